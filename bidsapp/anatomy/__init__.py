@@ -1,0 +1,1 @@
+"""Coordinate spaces, and projection to the template's surface and volume."""

@@ -1,0 +1,1 @@
+"""Arguments, the TOML file and exit codes."""

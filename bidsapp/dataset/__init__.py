@@ -1,0 +1,1 @@
+"""iEEG-BIDS to a typed Recording."""

@@ -1,0 +1,1 @@
+"""The output files: their columns, atomic writing and reading back."""

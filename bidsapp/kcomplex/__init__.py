@@ -1,0 +1,1 @@
+"""K-complexes (Mak-McCully et al. 2015), on arrays."""

@@ -1,0 +1,1 @@
+"""Derivative tables to figures, brain maps and HTML."""

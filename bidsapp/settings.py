@@ -1,0 +1,241 @@
+"""Every setting, declared once. The flags, the TOML schema and docs/settings.md derive from here.
+
+Top-level settings are also command-line flags; those in sections live in the TOML file alone.
+"""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+Stage = Literal["W", "N1", "N2", "N3", "REM", "NREM", "sleep"]
+StageOrUnscored = Literal[Stage, "unscored"]
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("the first number must be below the second")
+    return pair
+
+
+Positive = Annotated[float, Field(gt=0)]
+Span = Annotated[tuple[float, float], AfterValidator(_ascending)]
+Range = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
+
+
+def setting(default: Any, text: str, unit: str = "", **limits: Any) -> Any:
+    """Declare a setting of the TOML file."""
+    return Field(default, description=text, json_schema_extra={"unit": unit}, **limits)
+
+
+def option(
+    default: Any, text: str, group: str, metavar: str = "", unit: str = "", **limits: Any
+) -> Any:
+    """Declare a setting that is also a flag, listed under `group` by --help."""
+    extra: dict[str, Any] = {"unit": unit, "group": group, "metavar": metavar}
+    return Field(default, description=text, json_schema_extra=extra, **limits)
+
+
+class Section(BaseModel):
+    """Immutable settings that refuse unknown names."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class DatasetSettings(Section):
+    """Reading the dataset."""
+
+    montage: Literal["auto", "referential", "bipolar"] = setting(
+        "auto", "How the channels were recorded; `auto` asks their names and the sidecars."
+    )
+    max_pair_distance: Positive = setting(20.0, "Contacts farther apart form no pair.", "mm")
+    max_step_ratio: float = setting(
+        2.5, "Nor do contacts farther apart than this many of their shaft's usual steps.", gt=1
+    )
+    grid_row_length: int = setting(
+        8, "Contacts per row of an ECoG grid that has no coordinates.", ge=2
+    )
+    seizure_length: Positive = setting(300.0, "Length of a seizure with no marked end.", "s")
+    mark_length: Positive = setting(
+        2.0, "Least time left out after the onset of a marked artefact or stimulation.", "s"
+    )
+    near_seizure: float = setting(6.0, "Sleep this close to a seizure is warned of.", "h", ge=0)
+    exclude_near_seizure: bool = setting(False, "Leave that sleep out.")
+
+
+class ArtefactSettings(Section):
+    """Finding unusable time in the signal."""
+
+    flat_length: float = setting(0.1, "A constant run this long is flat.", "s", gt=0, le=2)
+    clip_length: float = setting(
+        0.02, "A constant run this long is clipped if it cuts off a steep peak.", "s", gt=0, le=2
+    )
+    gross_ratio: float = setting(
+        10.0,
+        "A second is a gross artefact when its amplitude or fast activity exceeds the channel's "
+        "90th percentile this many times.",
+        gt=1,
+    )
+    margin: float = setting(
+        0.5, "Also left out around unusable time and at both ends of a recording.", "s", ge=0
+    )
+    plausible_amplitude: Range = setting(
+        (0.5, 5000.0), "A channel's typical peak amplitude must lie in this range.", "µV"
+    )
+
+
+class SpikeSettings(Section):
+    """Interictal spikes."""
+
+    band: Range = setting((10.0, 60.0), "Band of the envelope.", "Hz")
+    window: float = setting(5.0, "Window of the log-normal background.", "s", ge=1)
+    threshold: Positive = setting(3.65, "Multiple of the background's mode plus median.")
+    burst_ratio: Positive = setting(
+        0.35, "100 ms before or after its peak, the envelope must be down to this share."
+    )
+    prominence: float = setting(
+        8.0, "Least height over the signal 15, 30 or 60 ms to either side, in robust SD.", ge=0
+    )
+    merge: Positive = setting(0.12, "Detections this close are one spike.", "s")
+    irritative_rate: Positive = setting(
+        2.0, "Rate from which a channel is EIZ, where only the SOZ is labelled.", "1/min"
+    )
+
+
+class PacSettings(Section):
+    """Phase-amplitude coupling."""
+
+    phase_bands: dict[str, Range] = setting(
+        {"delta": (0.3, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)},
+        "Bands that give the phase, by name.",
+        "Hz",
+        min_length=1,
+    )
+    amplitude_bands: dict[str, Annotated[tuple[Range, ...], Field(min_length=1)]] = setting(
+        {
+            "gamma": tuple((float(low), low + 10.0) for low in range(30, 80, 10)),
+            "ripple": tuple((float(low), low + 30.0) for low in range(80, 260, 30)),
+        },
+        "Sub-bands that give the amplitude, by class.",
+        "Hz",
+        min_length=1,
+    )
+    window: Positive = setting(240.0, "Usable time taken per stage.", "s")
+    min_length: float = setting(30.0, "Least time analysed, after spikes are dropped.", "s", ge=5)
+    whole_night: bool = setting(False, "Average over all windows of a stage, not the first alone.")
+    cycle_gap: Positive = setting(900.0, "REM bouts this close end the same sleep cycle.", "s")
+    exclude_spikes: bool = setting(True, "Drop the time around spikes.")
+    spike_window: Span = setting((-0.1, 0.4), "The time dropped around a spike.", "s")
+    n_bins: int = setting(18, "Phase bins.", ge=4, le=360)
+    n_surrogates: int = setting(200, "Circular shifts.", ge=19, le=100_000)
+    min_shift: Positive = setting(1.0, "Least shift, in both directions.", "s")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if not 4 * self.min_shift <= self.min_length <= self.window:
+            raise ValueError("min_length must lie between four times min_shift and window")
+        names = [*self.phase_bands, *self.amplitude_bands]
+        if not all(name.isascii() and name.isalnum() for name in names):
+            raise ValueError("band names go into file names, so use letters and digits only")
+        return self
+
+
+class KcSettings(Section):
+    """K-complexes."""
+
+    band: Range = setting((0.1, 5.0), "Band in which waves are detected.", "Hz")
+    duration: Range = setting((0.25, 1.0), "Length of the half-wave.", "s")
+    threshold: Positive = setting(3.0, "Least peak, in robust SD of the channel's background.")
+    isolation_window: Span = setting((-0.85, -0.35), "Time before the peak that is quiet.", "s")
+    isolation_ratio: Positive = setting(0.5, "Largest wave there, as a share of the peak.")
+    spike_window: Span = setting((-0.75, 0.1), "No spike may lie here, from the peak.", "s")
+    polarity_threshold: Positive = setting(
+        1.5, "Least peak of the half-waves on which high gamma is tested, in robust SD."
+    )
+    gamma_baseline: Span = setting((-1.5, -1.0), "Baseline of high gamma, from the peak.", "s")
+    alpha: float = setting(0.01, "Level at which the gamma drop confirms a channel.", gt=0, lt=1)
+    min_waves: int = setting(5, "Fewest half-waves on which it is tested.", ge=3)
+    event_window: Positive = setting(0.2, "Peaks this close to the first are one event.", "s")
+    max_lateral_gap: float = setting(
+        10.0, "Largest difference in x within a front-to-back pair.", "mm", ge=0
+    )
+
+
+class MapSettings(Section):
+    """Brain maps."""
+
+    radius: Positive = setting(10.0, "A channel colours the brain up to this distance.", "mm")
+
+
+class GroupSettings(Section):
+    """Group models."""
+
+    pac_outcome: Literal["excess", "mi", "z"] = setting(
+        "excess", "What is modelled: MI minus its surrogates' mean, raw MI, or z."
+    )
+    pac_scale: Positive = setting(0.001, "Excess or raw MI is modelled as asinh(value / this).")
+    min_participants: int = setting(3, "Fewest patients for whom a model is fitted.", ge=3)
+    alpha: float = setting(
+        0.05, "An interaction below this level adds the simple effects.", gt=0, lt=1
+    )
+
+
+class Settings(Section):
+    """All settings of a run."""
+
+    participant_label: tuple[str, ...] = option((), "Only these patients.", "selection", "LABEL")
+    session_label: tuple[str, ...] = option((), "Only these sessions.", "selection", "LABEL")
+    task: tuple[str, ...] = option((), "Only these tasks.", "selection", "LABEL")
+    analyses: tuple[Literal["pac", "kc"], ...] = option(
+        ("pac", "kc"), "Analyses to run.", "selection", "{pac,kc}", min_length=1
+    )
+
+    assume_stage: Stage | None = option(
+        None, "Stage of recordings that have no scoring.", "stages and regions", "STAGE"
+    )
+    stage_column: str | None = option(
+        None, "Column of events.tsv that holds the stages.", "stages and regions", "NAME"
+    )
+    stage_map: dict[str, StageOrUnscored] = option(
+        {}, "Meaning of stage codes, as in 2=N2 or 9=unscored.", "stages and regions", "CODE=STAGE"
+    )
+    stage_margin: float = option(
+        15.0, "PAC keeps this clear of stage changes.", "stages and regions", "SECONDS", "s", ge=0
+    )
+    pac_stages: tuple[Stage, ...] = option(
+        ("N1", "N2", "N3", "REM", "NREM", "sleep"),
+        "Stages in which PAC is measured.",
+        "stages and regions",
+        "STAGE",
+        min_length=1,
+    )
+    kc_stages: tuple[Stage, ...] = option(
+        ("N2", "N3", "NREM", "sleep"),
+        "Stages searched for K-complexes.",
+        "stages and regions",
+        "STAGE",
+        min_length=1,
+    )
+    region_column: str | None = option(
+        None, "Column of electrodes.tsv that names regions.", "stages and regions", "NAME"
+    )
+
+    n_cpus: int | None = option(
+        None, "Recordings processed at once; unset, one per allowed CPU.", "running", "N", ge=1
+    )
+    seed: int = option(0, "Seed of the surrogates.", "running", "N", ge=0)
+    overwrite: bool = option(False, "Redo recordings whose results are up to date.", "running")
+    reports_only: bool = option(False, "Rebuild reports from saved results.", "running")
+
+    dataset: DatasetSettings = DatasetSettings()
+    artefacts: ArtefactSettings = ArtefactSettings()
+    spikes: SpikeSettings = SpikeSettings()
+    pac: PacSettings = PacSettings()
+    kc: KcSettings = KcSettings()
+    maps: MapSettings = MapSettings()
+    group: GroupSettings = GroupSettings()
+
+    def of_participant_results(self) -> dict[str, Any]:
+        """The settings on which a recording's results depend, as JSON values."""
+        unrelated = {"participant_label", "session_label", "task", "group"}
+        unrelated |= {"n_cpus", "overwrite", "reports_only"}
+        return self.model_dump(mode="json", exclude=unrelated)

@@ -1,0 +1,1 @@
+"""Filters, intervals, artefacts and spikes."""

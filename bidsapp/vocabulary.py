@@ -1,0 +1,20 @@
+"""Names and array types that every package shares."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+# Shape (n, 2): start and stop in seconds, the stop excluded.
+Intervals: TypeAlias = NDArray[np.float64]
+Band: TypeAlias = tuple[float, float]
+
+# Contrasts are later minus earlier in these orders.
+STAGES = ("W", "REM", "N1", "N2", "N3", "NREM", "sleep")
+ZONES = ("NoZ", "EIZ", "SOZ")
+
+# Where K-complexes are expected, and so where their threshold and polarity are learned.
+KC_STAGES = ("N2", "N3", "NREM", "sleep")
