@@ -1,0 +1,40 @@
+"""Which time of a stage goes into PAC."""
+
+import numpy as np
+
+from bidsapp.settings import PacSettings
+from bidsapp.signal import intervals
+from bidsapp.vocabulary import Floats, Intervals
+
+
+def clear_of_changes(stage: Intervals, duration: float, margin: float) -> Intervals:
+    """A stage less a margin at each change. The ends of the recording are no changes."""
+    elsewhere = intervals.subtract(intervals.union([0, duration]), stage)
+    # Scoring in whole epochs or rounded seconds may stop just short of the last sample.
+    elsewhere = elsewhere[elsewhere[:, 1] - elsewhere[:, 0] >= 1]
+    return intervals.subtract(stage, intervals.widen(elsewhere, margin))
+
+
+def sleep_cycles(rem: Intervals, settings: PacSettings) -> Intervals:
+    """Consecutive stretches of the recording, each ending with a REM period."""
+    ends = intervals.widen(rem, settings.cycle_gap / 2)[:, 1] - settings.cycle_gap / 2
+    return np.column_stack([np.r_[0.0, ends], np.r_[ends, np.inf]])
+
+
+def choose_windows(
+    usable: Intervals, cycles: Intervals, spikes: Floats, settings: PacSettings
+) -> list[Intervals]:
+    """The windows of one channel and stage, less the time around spikes. They may be too short."""
+    if settings.whole_night:
+        windows = []
+        while len(usable):
+            windows.append(intervals.first_seconds(usable, settings.window))
+            usable = intervals.subtract(usable, windows[-1])
+    else:
+        by_cycle = (intervals.intersect(usable, cycle[None]) for cycle in cycles)
+        enough = next((s for s in by_cycle if intervals.total(s) >= settings.window), usable)
+        windows = [intervals.first_seconds(enough, settings.window)]
+    if not settings.exclude_spikes:
+        return windows
+    spiking = intervals.around(spikes, settings.spike_window)
+    return [intervals.subtract(window, spiking) for window in windows]

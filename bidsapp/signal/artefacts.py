@@ -1,0 +1,75 @@
+"""Stretches of a channel that hold no brain signal."""
+
+import numpy as np
+
+from bidsapp.settings import ArtefactSettings
+from bidsapp.signal import intervals
+from bidsapp.vocabulary import Floats, Intervals, Mask
+
+# Short constant runs occur by chance in quantised signals.
+_FEWEST_CONSTANT_SAMPLES = 4
+# A clipped peak is approached steeply: by this many quantisation steps within two samples.
+_STEEP = 12
+
+
+def find_dropouts(signal: Floats, sfreq: float, settings: ArtefactSettings) -> Mask:
+    """True where samples are flat, clipped or not numbers."""
+    lost = ~np.isfinite(signal)
+    runs = intervals.true_runs(signal[1:] == signal[:-1]) + np.array([0, 1])
+    shortest = min(settings.clip_length, settings.flat_length) * sfreq
+    for start, stop in runs[runs[:, 1] - runs[:, 0] >= max(shortest, _FEWEST_CONSTANT_SAMPLES)]:
+        if stop - start >= settings.flat_length * sfreq or _is_clipped(signal, start, stop, sfreq):
+            lost[start:stop] = True
+    return lost
+
+
+def bridge(signal: Floats, lost: Mask) -> Floats:
+    """Replace lost samples by straight lines, so that filters meet no step to ring on.
+
+    The result is for filtering only: the caller keeps those samples masked.
+    """
+    if not lost.any():
+        return signal
+    if lost.all():
+        return np.zeros_like(signal)
+    bridged = signal.copy()
+    for start, stop in intervals.true_runs(lost):
+        before = signal[start - 1] if start else signal[stop]
+        after = signal[stop] if stop < len(signal) else before
+        bridged[start:stop] = np.linspace(before, after, stop - start + 2)[1:-1]
+    return bridged
+
+
+def find_gross_artefacts(
+    signal: Floats, sfreq: float, usable: Mask, settings: ArtefactSettings
+) -> tuple[Intervals, float]:
+    """The seconds that dwarf the rest of a channel, and the channel's typical peak amplitude."""
+    length = round(sfreq)
+    whole = len(signal) // length * length
+    seconds = signal[:whole].reshape(-1, length)
+    clean = usable[:whole].reshape(-1, length).all(axis=1)
+    if not clean.any():
+        return intervals.union(), float("nan")
+    amplitude = np.ptp(seconds, axis=1) / 2
+    # A median ignores spikes, which are brief, and rises with sustained noise.
+    fast = np.median(np.abs(np.diff(seconds, n=2, axis=1)), axis=1)
+    gross = np.zeros(len(seconds), dtype=bool)
+    for measure in (amplitude, fast):
+        usual = np.quantile(measure[clean], 0.9)
+        if usual > 0:
+            gross |= measure > settings.gross_ratio * usual
+    found = intervals.union(intervals.true_runs(gross) * length / sfreq)
+    return found, float(np.median(amplitude[clean]))
+
+
+def _is_clipped(signal: Floats, start: int, stop: int, sfreq: float) -> bool:
+    reach = round(sfreq / 2)
+    nearby = signal[max(0, start - reach) : stop + reach]
+    nearby = nearby[np.isfinite(nearby)]
+    level = signal[start]
+    if start < 2 or stop + 2 > len(signal) or not np.isfinite(level):
+        return False
+    if nearby.min() < level < nearby.max():
+        return False
+    quantum = np.diff(np.unique(nearby)).min(initial=np.inf)
+    return bool(np.abs(signal[[start - 2, stop + 1]] - level).mean() >= _STEEP * quantum)
