@@ -1,0 +1,52 @@
+"""What a coordinate space allows: template maps, front-to-back distances, a side from x."""
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from bidsapp.vocabulary import Floats
+
+# FreeSurfer's published affine between its two templates.
+_MNI305_TO_MNI152 = np.array(
+    [
+        [0.9975, -0.0073, 0.0176, -0.0429],
+        [0.0146, 1.0009, -0.0024, 1.5496],
+        [-0.0130, -0.0093, 0.9971, 1.1840],
+        [0.0, 0.0, 0.0, 1.0],
+    ]
+)
+# A box around the template's head, with room for contacts in the skull (mm).
+_HEAD = np.array([[-90.0, -125.0, -75.0], [90.0, 90.0, 105.0]])
+
+
+def is_template(space: str) -> bool:
+    """Whether positions can be put on MNI152 and fsaverage."""
+    return _is_mni305(space) or space.lower().startswith(("mni", "icbm", "ixi549"))
+
+
+def has_midline_origin(space: str) -> bool:
+    """Whether the sign of x gives the hemisphere."""
+    return is_template(space) or space.lower() in {"acpc", "talairach"}
+
+
+def is_ras(space: str) -> bool:
+    """Whether x runs to the right, y to the front and z upward."""
+    return has_midline_origin(space) or space.lower() == "scanras"
+
+
+def to_mni152(positions: Floats, space: str) -> Floats:
+    """Template positions (n, 3) in MNI152, whose variants differ by less than a map resolves."""
+    return apply_affine(_MNI305_TO_MNI152, positions) if _is_mni305(space) else positions
+
+
+def mni152_to_fsaverage(positions: Floats) -> Floats:
+    """MNI152 positions (n, 3) in the space of the fsaverage surfaces."""
+    return apply_affine(np.linalg.inv(_MNI305_TO_MNI152), positions)
+
+
+def outside_template(positions: Floats) -> bool:
+    """Whether any position lies where no head of the template could be."""
+    return bool(((positions < _HEAD[0]) | (positions > _HEAD[1])).any())
+
+
+def _is_mni305(space: str) -> bool:
+    return space.lower() == "mni305" or space.lower().startswith("fsaverage")

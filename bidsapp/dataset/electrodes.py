@@ -1,0 +1,92 @@
+"""Contact positions, in millimetres and in the most useful space on offer."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from bidsapp.anatomy import spaces
+from bidsapp.dataset.layout import entities_of
+from bidsapp.dataset.names import Contact, contact_of
+from bidsapp.dataset.sidecars import Row, Table, read_json, read_table
+from bidsapp.vocabulary import Floats
+
+_MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0}
+# The farthest coordinate of any implant lies in this range (mm).
+_PLAUSIBLE_EXTENT = (5.0, 500.0)
+UNKNOWN_SPACE = "Other"
+
+
+@dataclass
+class Electrodes:
+    """The electrodes.tsv files of a recording."""
+
+    space: str = ""
+    positions: dict[Contact, Floats] = field(default_factory=dict)
+    # Labels may stand in the table of any space; the chosen space's rows come first.
+    rows: dict[Contact, list[Row]] = field(default_factory=dict)
+    tables: list[Table] = field(default_factory=list)
+
+
+def read_electrodes(files: dict[Path, list[Path]], notes: list[str]) -> Electrodes:
+    """Prefer a template space, then ACPC, then any RAS space."""
+    options = []
+    for path, systems in files.items():
+        table, system = read_table(path, ["name"]), read_json(systems)
+        space = _space(str(system.get("iEEGCoordinateSystem") or ""), path)
+        unit = str(system.get("iEEGCoordinateUnits", "")).strip().lower()
+        positions = _positions(table, unit, notes)
+        located = np.reshape(list(positions.values()), (-1, 3))
+        if spaces.is_template(space) and spaces.outside_template(located):
+            notes.append(
+                f"{path.name} says {space}, but contacts lie outside that template's head; "
+                "the space counts as unknown."
+            )
+            space = UNKNOWN_SPACE
+        options.append((space, positions, table))
+
+    tests = (spaces.is_template, spaces.has_midline_origin, spaces.is_ras)
+    options.sort(key=lambda each: (bool(each[1]), *(t(each[0]) for t in tests)), reverse=True)
+    electrodes = Electrodes(*options[0][:2]) if options else Electrodes()
+    for _, _, table in options:
+        electrodes.tables.append(table)
+        for row in table.rows:
+            electrodes.rows.setdefault(contact_of(row.cells.get("name", "")), []).append(row)
+    return electrodes
+
+
+def _space(declared: str, path: Path) -> str:
+    # `Other` in coordsystem.json is a statement, and outranks a hopeful file name.
+    if declared.strip().lower() not in {"", "n/a"}:
+        return declared.strip()
+    return entities_of(path).get("space", UNKNOWN_SPACE)
+
+
+def _positions(table: Table, unit: str, notes: list[str]) -> dict[Contact, Floats]:
+    found: dict[Contact, Floats] = {}
+    for row in table.rows:
+        position = np.array([row.number(axis) for axis in "xyz"], dtype=float)
+        # 0 0 0 stands for "not located".
+        if np.isfinite(position).all() and position.any():
+            first = found.setdefault(contact_of(row.cells.get("name", "")), position)
+            if not np.array_equal(first, position):
+                raise row.error("this contact was already given another position.", "Keep one.")
+    if not found:
+        return found
+    extent = np.abs(list(found.values())).max()
+    # Centimetres cannot be told from a small implant in millimetres, so they are never inferred.
+    fitting = [
+        candidate
+        for candidate in (unit, "mm", "m")
+        if unit != "pixels"
+        and _PLAUSIBLE_EXTENT[0] <= extent * _MILLIMETRES.get(candidate, 0) <= _PLAUSIBLE_EXTENT[1]
+    ]
+    if not fitting:
+        notes.append(f"The coordinates in {table.path.name} fit no head and were not used.")
+        return {}
+    if fitting[0] != unit:
+        notes.append(
+            f"The coordinates in {table.path.name} were read as {fitting[0]}, going by their size; "
+            f"the stated unit is {unit or 'missing'}."
+        )
+    return {contact: position * _MILLIMETRES[fitting[0]] for contact, position in found.items()}

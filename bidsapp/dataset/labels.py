@@ -1,0 +1,90 @@
+"""What the rows of channels.tsv and electrodes.tsv say of zone, quality, tissue and region."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from bidsapp.dataset.sidecars import Row, Table
+
+_SOZ_FLAGS = ("soz", "seizure_onset_zone")
+_IRRITATIVE_FLAGS = ("eiz", "irritative", "irritative_zone", "spiking")
+_ZONE_LISTS = ("zone", "seizure_zone", "status_description")
+_SOZ = {"soz", "seizureonsetzone", "seizureonset"}
+_IRRITATIVE = {"eiz", "irritative", "irritativezone", "spiking", "spikes", "spike"}
+_OTHER_EPILEPTIC = {"resect", "resected", "resection", "earlypropagationzone"}
+
+# In order of preference.
+_REGION_COLUMNS = (
+    "region", "destrieux_label_text", "ind.region", "anatomicallocation", "label", "lobe",
+)  # fmt: skip
+_OUTSIDE = re.compile(r"outside( brain)?|out of brain|csf|screw|bone|skull", re.IGNORECASE)
+_NO_CORTEX = re.compile(r"\bwm\b|white[ _-]?matter|^unknown$", re.IGNORECASE)
+
+
+def is_soz(rows: Iterable[Row]) -> bool:
+    """Whether any row puts its contact in the seizure onset zone."""
+    return any(row.flag(*_SOZ_FLAGS) or _terms(row, _ZONE_LISTS) & _SOZ for row in rows)
+
+
+def is_irritative(rows: Iterable[Row]) -> bool:
+    """Whether any row calls its contact spiking."""
+    return any(
+        row.flag(*_IRRITATIVE_FLAGS) or _terms(row, _ZONE_LISTS) & _IRRITATIVE for row in rows
+    )
+
+
+def labels_soz(table: Table) -> bool:
+    """Whether a table says which contacts are in the SOZ, be it none."""
+    return is_soz(table.rows) or any(
+        row.text(*_SOZ_FLAGS) or row.text("zone").lower() == "noz" for row in table.rows
+    )
+
+
+def labels_irritative(table: Table) -> bool:
+    """Whether a table says which contacts spike, be it none."""
+    return is_irritative(table.rows) or any(row.text(*_IRRITATIVE_FLAGS) for row in table.rows)
+
+
+def is_marked_bad(row: Row) -> bool:
+    """Whether a row of channels.tsv rules its channel out."""
+    status = row.text("status").lower()
+    if status not in {"", "good", "bad"}:
+        raise row.error("`status` is neither good nor bad.", "Write good, bad or n/a.")
+    return bool(row.flag("bad")) or (status == "bad" and not is_bad_for_epilepsy(row))
+
+
+def is_bad_for_epilepsy(row: Row) -> bool:
+    """Whether a channel is called bad only for being what this analysis is about."""
+    reasons = _terms(row, ["status_description"])
+    epileptic = _SOZ | _IRRITATIVE
+    return (
+        row.text("status").lower() == "bad"
+        and bool(reasons & epileptic)
+        and reasons <= epileptic | _OTHER_EPILEPTIC
+    )
+
+
+def is_outside_brain(rows: Iterable[Row]) -> bool:
+    """Whether a contact lies in bone or fluid."""
+    return any(
+        row.flag("screw", "csf")
+        or any(_OUTSIDE.fullmatch(row.text(column)) for column in (*_REGION_COLUMNS, "tissue"))
+        for row in rows
+    )
+
+
+def region_columns(tables: Sequence[Table], chosen: str | None) -> list[str]:
+    """The anatomical columns that hold something, the chosen or else the preferred one first."""
+    wanted = dict.fromkeys([chosen.lower(), *_REGION_COLUMNS] if chosen else _REGION_COLUMNS)
+    return [name for name in wanted if any(row.text(name) for t in tables for row in t.rows)]
+
+
+def region_of(rows: Sequence[Row], column: str) -> str:
+    """The region of a channel's first contact in grey matter, else of its first contact."""
+    names = [row.text(column) for row in rows if row.text(column)]
+    grey = [name for name in names if not (_NO_CORTEX.search(name) or _OUTSIDE.fullmatch(name))]
+    return next(iter(grey or names), "")
+
+
+def _terms(row: Row, columns: Iterable[str]) -> set[str]:
+    parts = (part for column in columns for part in re.split(r"[,;/+&]", row.text(column)))
+    return {re.sub(r"[^a-z]", "", part.lower()) for part in parts} - {""}

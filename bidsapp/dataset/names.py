@@ -1,0 +1,71 @@
+"""Contact and pair names as clinics write them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_PREFIX = re.compile(r"^(eeg|seeg|ecog|pol)\s+", re.IGNORECASE)
+_REFERENCE = re.compile(r"\s*-\s*(ref\d*|av|avg|car)$", re.IGNORECASE)
+_NUMBERED = re.compile(r"(.*?\D)(\d{1,6})")
+_NOT_BRAIN = re.compile(
+    r"(e[ck]g|emg|eog|chin|dc|spo2|etco2|osat|pulse|pleth|resp|trig(ger)?|event|status|mkr)"
+    r"[lr]?[\d+-]*"
+)
+_SCALP = re.compile(r"fp[12]|f[3478]|c[34]|p[34]|o[12]|t[3-8]")
+
+
+class Contact(NamedTuple):
+    """A name reduced to what identifies it. Without a number, `shaft` is the whole name."""
+
+    shaft: str
+    number: int | None
+
+
+def bare(name: str) -> str:
+    """A name without the recording system's prefix and reference suffix."""
+    return _REFERENCE.sub("", _PREFIX.sub("", name.strip()))
+
+
+def contact_of(name: str) -> Contact:
+    """Ignore prefix, suffix, case, spaces and zero padding. A and A' stay different."""
+    text = re.sub(r"\s+", "", bare(name)).lower().replace("\u2019", "'")
+    numbered = _NUMBERED.fullmatch(text)
+    return Contact(numbered[1], int(numbered[2])) if numbered else Contact(text, None)
+
+
+def shaft_label(name: str) -> str:
+    """The shaft as the dataset spells it."""
+    return re.sub(r"\s*\d+$", "", bare(name))
+
+
+def is_not_brain(name: str) -> bool:
+    """Whether the name is that of a heart, muscle, eye or auxiliary input."""
+    return bool(_NOT_BRAIN.fullmatch(re.sub(r"\s+", "", bare(name)).lower().split("-")[0]))
+
+
+def is_scalp(shaft_names: Sequence[str]) -> bool:
+    """Whether every contact of a supposed shaft bears a name of the 10-20 system."""
+    return all(_SCALP.fullmatch(bare(name).lower()) for name in shaft_names)
+
+
+def split_pairs(names: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """The two contacts of each name that is a pair, as in A1-A2 or A1-2.
+
+    LAF14-1, LAF14-2, ... are contacts of the shaft LAF14, and RAF-A1 is one contact.
+    """
+    halves = {name: [part.strip() for part in bare(name).split("-")] for name in names}
+    stems = Counter(parts[0] for parts in halves.values())
+    pairs = {}
+    for name, parts in halves.items():
+        middle = len(parts) // 2
+        first, second = "-".join(parts[:middle]), "-".join(parts[middle:])
+        number = contact_of(first).number
+        if len(parts) % 2 or number is None:
+            continue
+        if not second.isdecimal():
+            if contact_of(second).number is not None:
+                pairs[name] = (first, second)
+        elif stems[first] == 1 and second.lstrip("0") == str(number + 1):
+            pairs[name] = (first, shaft_label(first) + second)
+    return pairs
