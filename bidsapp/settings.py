@@ -133,6 +133,8 @@ class PacSettings(Section):
     def _is_consistent(self) -> Self:
         if not 4 * self.min_shift <= self.min_length <= self.window:
             raise ValueError("min_length must lie between four times min_shift and window")
+        if any(len(set(bands)) < len(bands) for bands in self.amplitude_bands.values()):
+            raise ValueError("amplitude_bands lists a sub-band twice")
         names = [*self.phase_bands, *self.amplitude_bands]
         if not all(name.isascii() and name.isalnum() for name in names):
             raise ValueError("band names go into file names, so use letters and digits only")

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from bids.layout import BIDSLayout, BIDSLayoutIndexer
 
-from bidsapp.errors import InvalidBidsError, MissingInputError, NoMatchError
+from bidsapp.errors import InvalidBidsError, MissingInputError
+from bidsapp.selection import select
 from bidsapp.settings import Settings
 
 _SIGNAL_EXTENSIONS = {".edf", ".vhdr", ".set", ".nwb", ".mefd"}
@@ -71,7 +72,8 @@ def find_recordings(root: Path, settings: Settings) -> list[RecordingFiles]:
             "Signal files belong in sub-*/[ses-*/]ieeg/ and end in _ieeg.edf or _ieeg.vhdr.",
             root,
         )
-    recordings = [_with_sidecars(path, by_ending) for path in _select(signals, root, settings)]
+    signals = select(signals, entities_of, settings, "iEEG recording", root)
+    recordings = [_with_sidecars(path, by_ending) for path in signals]
     _refuse_twins(recordings)
     return recordings
 
@@ -80,26 +82,6 @@ def entities_of(path: Path) -> dict[str, str]:
     """The key-value parts of a file name, as written: run-01 stays 01, and unknown keys stay."""
     parts = (part.partition("-") for part in path.name.split("_")[:-1])
     return {key: value for key, _, value in parts if value}
-
-
-def _select(signals: list[Path], root: Path, settings: Settings) -> list[Path]:
-    filters = {"sub": settings.participant_label, "ses": settings.session_label}
-    for key, labels in (filters | {"task": settings.task}).items():
-        if not labels:
-            continue
-        # Tasks are spelled in either case within one dataset; patients could differ by case alone.
-        fold = str.lower if key == "task" else str
-        wanted = {fold(label.removeprefix(f"{key}-")) for label in labels}
-        present = {path: fold(entities_of(path).get(key, "")) for path in signals}
-        if unknown := wanted - set(present.values()):
-            known = ", ".join(sorted(set(present.values()) - {""})) or "none"
-            raise NoMatchError(
-                f"No iEEG recording matches {', '.join(f'{key}-{u}' for u in sorted(unknown))}.",
-                f"The labels to choose from are: {known}.",
-                root,
-            )
-        signals = [path for path in signals if present[path] in wanted]
-    return signals
 
 
 def _with_sidecars(signal: Path, by_ending: dict[str, list[Path]]) -> RecordingFiles:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -69,14 +70,14 @@ def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
     )
 
 
-def no_channel_error(reasons: list[str], samples: Header | Samples) -> DataError:
+def no_channel_error(reasons: list[str], signal: Path) -> DataError:
     """The error for a recording whose every channel was left out."""
     commonest = Counter(reason.rpartition(": ")[2] for reason in reasons).most_common(3)
     told = "; ".join(f"{count} because {reason}" for reason, count in commonest)
     return DataError(
         f"No channel can be analysed. Left out: {told or 'the file has none'}.",
         "Check the names, types, units and status in the signal file and channels.tsv.",
-        samples.path,
+        signal,
     )
 
 
@@ -94,7 +95,7 @@ def _refuse_unclear_reference(
 def _open_samples(header: Header, leads: list[Lead], channels: list[Channel]) -> Samples:
     needed = {label for channel in channels if not channel.left_out for label in channel.inputs}
     if not needed:
-        raise no_channel_error([channel.left_out for channel in channels], header)
+        raise no_channel_error([channel.left_out for channel in channels], header.path)
     units = {
         lead.input.label: lead.microvolts_per_unit
         for lead in leads

@@ -1,0 +1,93 @@
+"""Writing files whole or not at all, and reading them back."""
+
+import csv
+import json
+import re
+import uuid
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bidsapp.derivatives.schema import Column, TableSpec
+from bidsapp.errors import DataError, InputOutputError
+
+# Spreadsheets run a cell that starts like a formula, and open a quoted field at a quote. A
+# leading apostrophe stops both. One that was there already gets a second, so reading can undo it.
+_NEEDS_GUARD = r"'*(?:[=+\-@\"]|n/a$)"
+REDO = "Run the participant level again with --overwrite."
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Replace a file in one step, so that no reader meets half of it."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputOutputError(
+            f"Cannot write the file ({error.strerror}).",
+            "Check the permissions and the free disk space, then run again.",
+            path,
+        ) from error
+
+
+def json_bytes(content: dict[str, Any]) -> bytes:
+    """A JSON file's content."""
+    return (json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
+
+
+def table_files(spec: TableSpec, table: pd.DataFrame, metadata: dict[str, Any]) -> dict[str, bytes]:
+    """The content of a table and of its sidecar, by the endings of their names."""
+    table = spec.frame(table)
+    cells = [_cells(table[column.name], column) for column in spec.columns]
+    lines = ["\t".join(table.columns), *map("\t".join, zip(*cells, strict=True))]
+    sidecar = {"Description": spec.description} | metadata
+    for column in spec.columns:
+        units = {"Units": column.units} if column.units else {}
+        sidecar[column.name] = {"Description": column.description} | units
+    return {
+        f"{spec.ending}.tsv": ("\n".join(lines) + "\n").encode(),
+        f"{spec.ending}.json": json_bytes(sidecar),
+    }
+
+
+def read_table(path: Path, spec: TableSpec) -> pd.DataFrame:
+    """A table with its declared types. Further columns are text."""
+    types = {column.name: column.dtype for column in spec.columns}
+    try:
+        with path.open(encoding="utf-8") as file:
+            header = file.readline().rstrip("\n").split("\t")
+        table = pd.read_csv(
+            path,
+            sep="\t",
+            dtype=dict.fromkeys(header, "str") | types,
+            na_values=["n/a"],
+            keep_default_na=False,
+            quoting=csv.QUOTE_NONE,
+        )
+    except (FileNotFoundError, ValueError, TypeError) as error:
+        raise DataError("This result is missing or damaged.", REDO, path) from error
+    if absent := [name for name in types if name not in table]:
+        raise DataError(f"This result lacks the column {absent[0]}.", REDO, path)
+    for name in table.columns:
+        if types.get(name, "str") == "str":
+            table[name] = table[name].str.replace(f"^'(?={_NEEDS_GUARD})", "", regex=True)
+    return table
+
+
+def _cells(values: pd.Series, column: Column) -> list[str]:
+    def spell(value: Any) -> str:
+        if column.dtype == "float64":
+            return format(value, column.digits)
+        if column.dtype != "str":
+            return str(value).lower()
+        value = re.sub(r"[\t\r\n\0]", " ", value)
+        return f"'{value}" if re.match(_NEEDS_GUARD, value) else value or "n/a"
+
+    spelled = {value: spell(value) for value in values.dropna().unique()}
+    return values.map(spelled).astype(object).fillna("n/a").tolist()

@@ -1,0 +1,100 @@
+"""The output folder: where things go, and its description."""
+
+import json
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bidsapp import __version__
+from bidsapp.derivatives import files
+from bidsapp.derivatives.record import RECORD_ENDING, SavedRecording
+from bidsapp.errors import DataError, OutputError, UsageError
+
+FORMAT_VERSION = 1
+SIMULATED = "These results come from simulated data, not from patients."
+_NAME = "ieeg-sleep"
+# What BIDS has no place for. The validator needs the folders without a trailing slash.
+_BIDSIGNORE = (
+    "*.html", "logs", "figures", "group", "*_record.json", "*_pac.*", "*_pacmap.*",
+    "*_summary.*", "*_grouping.*", "*_pairs.*", "*_waveforms.*", "*_timefrequency.*",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    """OUTPUT_DIR."""
+
+    root: Path
+
+    @property
+    def group(self) -> Path:
+        """The folder of group results."""
+        return self.root / "group"
+
+    @property
+    def logs(self) -> Path:
+        """The folder of logs."""
+        return self.root / "logs"
+
+    def prefix(self, entities: dict[str, str]) -> Path:
+        """The folder and the start of the names of a recording's files."""
+        folders = [f"{key}-{entities[key]}" for key in ("sub", "ses") if key in entities]
+        name = "_".join(f"{key}-{value}" for key, value in entities.items())
+        return self.root.joinpath(*folders, "ieeg", name)
+
+    def recordings(self, participant: str | None = None) -> list[SavedRecording]:
+        """Every complete set of results, or those of one patient."""
+        folders = [self.root / f"sub-{participant}"] if participant else self.root.glob("sub-*")
+        records = sorted(path for each in folders for path in each.rglob(f"sub-*{RECORD_ENDING}"))
+        return [SavedRecording.open(Path(str(p).removesuffix(RECORD_ENDING))) for p in records]
+
+    def check(self, dataset: Path) -> None:
+        """Refuse a folder whose use would harm the dataset or another program's results."""
+        output, source = self.root.resolve(), dataset.resolve()
+        if output.is_relative_to(source) and not output.is_relative_to(source / "derivatives"):
+            raise UsageError(
+                f"The output folder {'is' if output == source else 'lies in'} the input dataset, "
+                "which is never written to.",
+                f"Choose a folder outside it, or {dataset / 'derivatives' / _NAME}.",
+                self.root,
+            )
+        path = self.root / "dataset_description.json"
+        if not path.is_file():
+            return
+        try:
+            description = json.loads(path.read_bytes())
+            ours = description["GeneratedBy"][0]["Name"] == _NAME
+            newer = ours and description["DerivativeFormatVersion"] > FORMAT_VERSION
+        except (ValueError, LookupError, TypeError):
+            ours = newer = False
+        if not ours:
+            raise OutputError(
+                "The folder holds a dataset that ieeg-sleep did not write.",
+                "Choose a new or empty folder; the input comes first and the output second.",
+                self.root,
+            )
+        if newer:
+            raise DataError("A newer ieeg-sleep wrote these results.", "Upgrade.", self.root)
+
+    def create(self, source: dict[str, Any], simulated: bool) -> None:
+        """Make the folder and describe it."""
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.root).close()
+        except OSError as error:
+            raise OutputError(
+                f"Cannot create the output folder or write to it ({error.strerror}).",
+                "Choose a folder that you may write to.",
+                self.root,
+            ) from error
+        description = {
+            "Name": f"{_NAME} results" + (" (simulated data)" if simulated else ""),
+            "BIDSVersion": "1.10.0",
+            "DatasetType": "derivative",
+            "GeneratedBy": [{"Name": _NAME, "Version": __version__}],
+            "SourceDatasets": [source],
+            "DerivativeFormatVersion": FORMAT_VERSION,
+        }
+        files.write_bytes(self.root / "dataset_description.json", files.json_bytes(description))
+        files.write_bytes(self.root / ".bidsignore", "\n".join([*_BIDSIGNORE, ""]).encode())

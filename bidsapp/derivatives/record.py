@@ -1,0 +1,99 @@
+"""The saved results of one recording, and the record that vouches for them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.alias_generators import to_pascal
+
+from bidsapp.derivatives import files
+from bidsapp.derivatives.schema import TableSpec
+from bidsapp.errors import DataError
+
+RECORD_ENDING = "_record.json"
+
+
+class Record(BaseModel):
+    """How a recording's results were made. It is written last, so a set without one is void."""
+
+    model_config = ConfigDict(alias_generator=to_pascal, populate_by_name=True, frozen=True)
+
+    entities: dict[str, str]
+    source: str
+    version: str
+    fingerprint: str
+    simulated: bool
+    settings: dict[str, Any]
+    duration: float
+    sampling_frequency: float
+    power_line_frequency: float | None
+    stage_seconds: dict[str, float]
+    notes: list[str]
+    endings: list[str]
+
+
+@dataclass(frozen=True)
+class SavedRecording:
+    """A complete set of results on disk."""
+
+    prefix: Path  # the folder and the entities that all its files start with
+    record: Record
+
+    @classmethod
+    def open(cls, prefix: Path) -> Self:
+        """Read the record."""
+        path = Path(f"{prefix}{RECORD_ENDING}")
+        try:
+            return cls(prefix, Record.model_validate_json(path.read_bytes()))
+        except ValidationError as error:
+            raise DataError("This record is damaged.", files.REDO, path) from error
+
+    @classmethod
+    def find(cls, prefix: Path) -> Self | None:
+        """The set, if there is one that can be read."""
+        try:
+            return cls.open(prefix)
+        except (FileNotFoundError, DataError):
+            return None
+
+    @property
+    def participant(self) -> str:
+        """The label without its prefix."""
+        return self.record.entities["sub"]
+
+    def paths(self) -> list[Path]:
+        """Every file of the set but the record."""
+        return [Path(f"{self.prefix}_{Path(ending).name}") for ending in self.record.endings]
+
+    def has(self, spec: TableSpec) -> bool:
+        """Whether the analysis behind a table was run."""
+        return f"{spec.ending}.tsv" in self.record.endings
+
+    def table(self, spec: TableSpec) -> pd.DataFrame:
+        """A table; without rows if its analysis was not run."""
+        if not self.has(spec):
+            return spec.frame()
+        return files.read_table(Path(f"{self.prefix}_{spec.ending}.tsv"), spec)
+
+
+def save_recording(prefix: Path, record: Record, contents: dict[str, bytes]) -> None:
+    """Replace a recording's results by `contents`, keyed by the endings of the file names."""
+    record_path = Path(f"{prefix}{RECORD_ENDING}")
+    earlier = SavedRecording.find(prefix)
+    new = {Path(f"{prefix}_{ending}"): content for ending, content in contents.items()}
+    new[record_path] = files.json_bytes(record.model_dump(by_alias=True))
+    # Everything is on disk before anything is replaced, so a full disk spoils nothing.
+    staged = {path: path.with_name(f".{path.name}.staged") for path in new}
+    try:
+        for path, content in new.items():
+            files.write_bytes(staged[path], content)
+        record_path.unlink(missing_ok=True)
+        for outdated in set(earlier.paths() if earlier else ()) - set(new):
+            outdated.unlink(missing_ok=True)
+        for path in new:
+            staged[path].replace(path)
+    finally:
+        for path in staged.values():
+            path.unlink(missing_ok=True)

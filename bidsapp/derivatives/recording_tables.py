@@ -1,0 +1,171 @@
+"""The tables written for each recording."""
+
+from bidsapp.derivatives.schema import Column, TableSpec, count, flag, moment, number, text
+
+_CHANNEL = text("channel", "Name of the bipolar channel.")
+_STAGE = text("stage", "Sleep stage: W, N1, N2, N3, REM, or NREM or sleep if scored no finer.")
+_EVENT_ID = count("event_id", "Shared by the KCs of one event; n/a on channels not selected.")
+_PEAK_TIME = moment("peak_time", "Time of the peak, from the recording's start.")
+_FROM_PEAK = number("time", "Time from the KC's peak.", "s")
+_REGION_PREFIX = "region_by_"
+
+
+def region_column(source: str) -> Column:
+    """The column of the channel table that carries one of the dataset's anatomical columns."""
+    return text(_REGION_PREFIX + source.lower(), f"Region by the dataset's column {source}.")
+
+
+def region_sources(columns: list[str]) -> list[str]:
+    """The dataset's anatomical columns that a channel table carries."""
+    return [c.removeprefix(_REGION_PREFIX) for c in columns if c.startswith(_REGION_PREFIX)]
+
+
+CHANNELS = TableSpec(
+    "desc-bipolar_channels",
+    "One row per channel of the bipolar montage, with those left out.",
+    (
+        text("name", "Lower contact minus higher, or the name of a channel recorded as bipolar."),
+        text("type", "SEEG, ECOG or DBS; OTHER for an input that is none of these."),
+        text("units", "Unit in which the channel was analysed."),
+        number("low_cutoff", "The recording's high-pass filter.", "Hz"),
+        number("high_cutoff", "The recording's low-pass filter.", "Hz"),
+        text("group", "Shaft, strip or grid, going by the name."),
+        text("anode", "The contact that is subtracted from."),
+        text("cathode", "The contact that is subtracted."),
+        text("status", "good if analysed, bad if left out."),
+        text("status_description", "Why the channel was left out."),
+        *(number(axis, f"The {axis} of the contacts' midpoint.", "mm") for axis in "xyz"),
+        text("space", "Coordinate space of x, y and z."),
+        text("hemisphere", "L or R: from the sign of x where the space allows, else as stated."),
+        text("region", "Region of the first contact in grey matter."),
+        text("zone", "SOZ, EIZ or NoZ."),
+        text("zone_source", "labels, or spike_rate where that told EIZ from NoZ."),
+        number("usable_seconds", "Time left after flat stretches, artefacts and seizures.", "s"),
+        number("spike_rate", "Spikes per usable minute of sleep (of any time, if none).", "1/min"),
+        count("kc_polarity", "Sign of the downstate, -1 or 1; n/a if undecided."),
+        flag("kc_confirmed", "Whether the channel has KCs at which high gamma falls."),
+        flag("kc_selected", "Whether it is used for events, pairs and the group models."),
+        text("kc_reason", "Why it is not confirmed or not selected."),
+        number("kc_gamma_low", "Lower edge of the gamma band used.", "Hz"),
+        number("kc_gamma_high", "Upper edge of the gamma band used.", "Hz"),
+        number("kc_gamma_p", "Adjusted p of the gamma drop, at the better sign."),
+        number("kc_gamma_drop", "Fall of the gamma envelope at the peak of its KCs.", "%"),
+    ),
+)
+
+SPIKES = TableSpec(
+    "desc-spike_events",
+    "One row per interictal spike.",
+    (
+        moment("onset", "Time of the spike, from the recording's start."),
+        number("duration", "Zero: a spike is given by its peak.", "s"),
+        _CHANNEL,
+        _PEAK_TIME,
+        _STAGE,
+        text("source", "detected, or marked in the dataset's events.tsv."),
+    ),
+)
+
+PAC = TableSpec(
+    "pac",
+    "One row per channel, stage and pair of bands.",
+    (
+        _CHANNEL,
+        _STAGE,
+        text("phase_band", "Name of the band that gives the phase."),
+        text("amplitude_band", "Class of the sub-band that gives the amplitude."),
+        number("phase_low", "Lower edge of the phase band.", "Hz"),
+        number("phase_high", "Upper edge of the phase band.", "Hz"),
+        number("amplitude_low", "Lower edge of the amplitude sub-band.", "Hz"),
+        number("amplitude_high", "Upper edge of the amplitude sub-band.", "Hz"),
+        number("seconds", "Time analysed, after spikes were dropped.", "s"),
+        number("mi", "Tort's modulation index."),
+        number("mi_surrogate", "Mean index of the circular shifts."),
+        number("z", "The index in standard deviations of the shifts. Not normally distributed."),
+        number("p", "Rank of the index among the shifts."),
+        number("p_fwe", "The same against the maximum over this channel and stage's cells."),
+        number(
+            "preferred_phase", "Phase of largest amplitude: 0 at a peak, pi at a trough.", "rad"
+        ),
+        flag("resolvable", "Whether the sub-band is at least twice as wide as the phase's centre."),
+        text("reason", "Why the values are n/a."),
+    ),
+)
+
+KC_EVENTS = TableSpec(
+    "desc-kc_events",
+    "One row per K-complex on a confirmed channel.",
+    (
+        moment("onset", "Start of the half-wave, from the recording's start."),
+        moment("duration", "Length of the half-wave at a tenth of its height."),
+        _CHANNEL,
+        _PEAK_TIME,
+        number("amplitude", "Height of the peak in the detection band; always positive.", "uV"),
+        _STAGE,
+        text("source", "How the KC was found: detected."),
+        _EVENT_ID,
+        number("pre_ratio", "Largest deflection in the isolation window, over the peak."),
+        moment("interval", "Since the channel's last KC; n/a unless usable NREM lies between."),
+    ),
+)
+
+KC_SUMMARY = TableSpec(
+    "desc-kc_summary",
+    "One row per confirmed channel and searched stage.",
+    (
+        _CHANNEL,
+        _STAGE,
+        number("seconds", "Usable time searched.", "s"),
+        count("count", "K-complexes found."),
+        number("density", "K-complexes per minute.", "1/min"),
+    ),
+)
+
+KC_GROUPING = TableSpec(
+    "desc-kc_grouping",
+    "One row per way of grouping the KCs of selected channels into events.",
+    (
+        text("window", "fixed, which gives event_id, or crawling, the control."),
+        count("n_events", "Events."),
+        count("n_multichannel", "Events on more than one channel."),
+        number("delay_mean", "Mean first-to-last delay of those.", "ms"),
+        number("delay_sd", "Its standard deviation.", "ms"),
+    ),
+)
+
+KC_PAIRS = TableSpec(
+    "desc-kc_pairs",
+    "One row per front-to-back pair of selected channels and event on both.",
+    (
+        text("anterior", "The channel nearer the front."),
+        text("posterior", "The channel nearer the back."),
+        number("distance", "Their distance in the sagittal plane.", "mm"),
+        _EVENT_ID,
+        _STAGE,
+        number("delay", "Posterior peak minus anterior: positive means front first.", "ms"),
+    ),
+)
+
+KC_WAVEFORMS = TableSpec(
+    "desc-kc_waveforms",
+    "One row per confirmed channel and time: the mean of its KCs in NREM sleep.",
+    (
+        _CHANNEL,
+        _FROM_PEAK,
+        number("amplitude", "Mean signal in the detection band, with its recorded sign.", "uV"),
+        number("gamma_change", "Mean gamma envelope against its baseline.", "%"),
+    ),
+)
+
+KC_TIME_FREQUENCY = TableSpec(
+    "desc-kc_timefrequency",
+    "One row per confirmed channel, frequency and time: power around its KCs in NREM sleep.",
+    (
+        _CHANNEL,
+        number("frequency", "Centre of the Morlet wavelet.", "Hz"),
+        _FROM_PEAK,
+        number("power", "Mean power against that from -1.5 to -0.5 s.", "dB"),
+    ),
+)
+
+KC_TABLES = (KC_EVENTS, KC_SUMMARY, KC_GROUPING, KC_PAIRS, KC_WAVEFORMS, KC_TIME_FREQUENCY)

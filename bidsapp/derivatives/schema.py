@@ -1,0 +1,67 @@
+"""How an output table is declared."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column, with the pandas type that it has when read back."""
+
+    name: str
+    dtype: str
+    description: str
+    units: str = ""
+    digits: str = ".7g"
+
+
+def text(name: str, description: str) -> Column:
+    """A column of text."""
+    return Column(name, "str", description)
+
+
+def number(name: str, description: str, units: str = "") -> Column:
+    """A column of real numbers."""
+    return Column(name, "float64", description, units)
+
+
+def moment(name: str, description: str) -> Column:
+    """A column of times, which need their fractions even late in a night."""
+    return Column(name, "float64", description, "s", ".4f")
+
+
+def count(name: str, description: str) -> Column:
+    """A column of whole numbers."""
+    return Column(name, "Int64", description)
+
+
+def flag(name: str, description: str) -> Column:
+    """A column of true and false."""
+    return Column(name, "boolean", description)
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    """A table: the end of its file name, what a row is, and its columns."""
+
+    ending: str
+    description: str
+    columns: tuple[Column, ...]
+
+    def with_columns(self, *columns: Column) -> Self:
+        """The same table with further columns."""
+        return replace(self, columns=(*self.columns, *columns))
+
+    def frame(self, content: Any = None) -> pd.DataFrame:
+        """Rows or a DataFrame in this table's column order and types; absent columns are n/a."""
+        frame = pd.DataFrame(content)
+        types = {column.name: column.dtype for column in self.columns}
+        if undeclared := set(frame.columns) - set(types):
+            raise KeyError(f"{self.ending} declares no column {sorted(undeclared)}")
+        return frame.reindex(columns=list(types)).astype(types).reset_index(drop=True)
+
+    def stack(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
+        """Any number of pieces as one table."""
+        return pd.concat([self.frame(), *map(self.frame, parts)], ignore_index=True)
