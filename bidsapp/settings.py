@@ -180,6 +180,11 @@ class GroupSettings(Section):
         0.05, "An interaction below this level adds the simple effects.", gt=0, lt=1
     )
 
+    def outcome_in_words(self) -> str:
+        """The value that the PAC models explain."""
+        measure = {"excess": "excess MI", "mi": "MI", "z": "z"}[self.pac_outcome]
+        return "asinh(z)" if measure == "z" else f"asinh({measure} / {self.pac_scale:g})"
+
 
 class Settings(Section):
     """All settings of a run."""
@@ -225,7 +230,9 @@ class Settings(Section):
         None, "Recordings processed at once; unset, one per allowed CPU.", "running", "N", ge=1
     )
     seed: int = option(0, "Seed of the surrogates.", "running", "N", ge=0)
-    overwrite: bool = option(False, "Redo recordings whose results are up to date.", "running")
+    overwrite: bool = option(
+        False, "Redo results that are up to date, and keep only those of --analyses.", "running"
+    )
     reports_only: bool = option(False, "Rebuild reports from saved results.", "running")
 
     dataset: DatasetSettings = DatasetSettings()
@@ -235,6 +242,11 @@ class Settings(Section):
     kc: KcSettings = KcSettings()
     maps: MapSettings = MapSettings()
     group: GroupSettings = GroupSettings()
+
+    def keeping_analyses_of(self, earlier: dict[str, Any]) -> Self:
+        """With the analyses of earlier results too, which would else be lost by replacing them."""
+        analyses = {*self.analyses, *(() if self.overwrite else earlier.get("analyses", ()))}
+        return self.model_copy(update={"analyses": tuple(sorted(analyses, reverse=True))})
 
     def of_participant_results(self) -> dict[str, Any]:
         """The settings on which a recording's results depend, as JSON values."""

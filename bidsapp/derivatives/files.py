@@ -15,7 +15,7 @@ from bidsapp.errors import DataError, InputOutputError
 # Spreadsheets run a cell that starts like a formula, and open a quoted field at a quote. A
 # leading apostrophe stops both. One that was there already gets a second, so reading can undo it.
 _NEEDS_GUARD = r"'*(?:[=+\-@\"]|n/a$)"
-REDO = "Run the participant level again with --overwrite."
+REDO = "Run the level that wrote it again, with --overwrite."
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -34,6 +34,26 @@ def write_bytes(path: Path, content: bytes) -> None:
             "Check the permissions and the free disk space, then run again.",
             path,
         ) from error
+
+
+def replace_set(
+    contents: dict[Path, bytes], earlier: list[Path], record_path: Path, record: dict[str, Any]
+) -> None:
+    """Replace the `earlier` files. The record, which vouches for a set, goes first and comes last."""
+    new = contents | {record_path: json_bytes(record)}
+    # Everything is on disk before anything is replaced, so a full disk spoils nothing.
+    staged = {path: path.with_name(f".{path.name}.staged") for path in new}
+    try:
+        for path, content in new.items():
+            write_bytes(staged[path], content)
+        record_path.unlink(missing_ok=True)
+        for outdated in set(earlier) - set(new):
+            outdated.unlink(missing_ok=True)
+        for path in new:
+            staged[path].replace(path)
+    finally:
+        for path in staged.values():
+            path.unlink(missing_ok=True)
 
 
 def json_bytes(content: dict[str, Any]) -> bytes:

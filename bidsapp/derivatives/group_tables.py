@@ -1,7 +1,10 @@
 """The tables written at the group level."""
 
-from bidsapp.derivatives.schema import Column, TableSpec, count, number, text
+from bidsapp.derivatives.schema import Column, TableSpec, count, flag, number, text
 
+_PARTICIPANT = text("participant", "The patient's label.")
+_CHANNEL = text("channel", "Name of the bipolar channel.")
+_ZONE = text("zone", "SOZ, EIZ or NoZ.")
 _BANDS = (
     text("phase_band", "Name of the band that gives the phase."),
     text("amplitude_band", "Class of amplitude sub-bands, over which the outcome is averaged."),
@@ -21,14 +24,31 @@ def _interval(units: str = "") -> tuple[Column, Column]:
     )
 
 
+COHORT_CHANNELS = TableSpec(
+    "cohort_channels",
+    "One row per patient and analysed channel, however many recordings it appears in.",
+    (
+        _PARTICIPANT,
+        _CHANNEL,
+        *(number(axis, f"The {axis} of the contacts' midpoint.", "mm") for axis in "xyz"),
+        text("space", "Coordinate space of x, y and z."),
+        text("region", "The region, as the K-complex models use it."),
+        _ZONE,
+        flag("kc_confirmed", "Whether K-complexes are confirmed in some recording."),
+        flag("kc_selected", "Whether the K-complex models use the channel."),
+        number("kc_amplitude", "Geometric mean of a selected channel's KCs in NREM sleep.", "uV"),
+        number("kc_density", "Their number per minute.", "1/min"),
+    ),
+)
+
 PAC_CHANNELS = TableSpec(
     "pac_channels",
     "One row per patient, channel, stage and pair of bands: the data of the PAC models.",
     (
-        text("participant", "The patient's label."),
-        text("channel", "Name of the bipolar channel."),
+        _PARTICIPANT,
+        _CHANNEL,
         text("stage", "Sleep stage."),
-        text("zone", "SOZ, EIZ or NoZ."),
+        _ZONE,
         *_BANDS,
         number("outcome", "The modelled value (see Outcome), averaged over recordings."),
     ),
@@ -115,4 +135,15 @@ KC_PROPAGATION = TableSpec(
     ),
 )
 
-GROUP_TABLES = (PAC_CHANNELS, PAC_TESTS, PAC_CONTRASTS, KC_AMPLITUDE, KC_INTERVAL, KC_PROPAGATION)
+KC_PAIR_MEANS = TableSpec(
+    "kc_pair_means",
+    "One row per patient and front-to-back pair: the data of the pair-level regression.",
+    (
+        _PARTICIPANT,
+        text("anterior", "The channel nearer the front."),
+        text("posterior", "The channel nearer the back."),
+        number("distance", "Their distance in the sagittal plane.", "mm"),
+        number("delay", "Mean of posterior peak minus anterior.", "ms"),
+        count("n_events", "Events on both channels."),
+    ),
+)

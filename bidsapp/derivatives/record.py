@@ -15,23 +15,37 @@ from bidsapp.errors import DataError
 RECORD_ENDING = "_record.json"
 
 
-class Record(BaseModel):
-    """How a recording's results were made. It is written last, so a set without one is void."""
+class SetRecord(BaseModel):
+    """How a set of files was made. It is written last, so a set without one is void."""
 
     model_config = ConfigDict(alias_generator=to_pascal, populate_by_name=True, frozen=True)
 
-    entities: dict[str, str]
-    source: str
     version: str
-    fingerprint: str
     simulated: bool
     settings: dict[str, Any]
+    notes: list[str]
+    endings: list[str]
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """The record in a file."""
+        try:
+            return cls.model_validate_json(path.read_bytes())
+        except ValidationError as error:
+            raise DataError("This record is damaged.", files.REDO, path) from error
+
+
+class Record(SetRecord):
+    """The record of a recording's results."""
+
+    entities: dict[str, str]
+    source: str
+    fingerprint: str
     duration: float
     sampling_frequency: float
     power_line_frequency: float | None
+    region_column: str | None
     stage_seconds: dict[str, float]
-    notes: list[str]
-    endings: list[str]
 
 
 @dataclass(frozen=True)
@@ -44,11 +58,7 @@ class SavedRecording:
     @classmethod
     def open(cls, prefix: Path) -> Self:
         """Read the record."""
-        path = Path(f"{prefix}{RECORD_ENDING}")
-        try:
-            return cls(prefix, Record.model_validate_json(path.read_bytes()))
-        except ValidationError as error:
-            raise DataError("This record is damaged.", files.REDO, path) from error
+        return cls(prefix, Record.read(Path(f"{prefix}{RECORD_ENDING}")))
 
     @classmethod
     def find(cls, prefix: Path) -> Self | None:
@@ -80,20 +90,10 @@ class SavedRecording:
 
 def save_recording(prefix: Path, record: Record, contents: dict[str, bytes]) -> None:
     """Replace a recording's results by `contents`, keyed by the endings of the file names."""
-    record_path = Path(f"{prefix}{RECORD_ENDING}")
     earlier = SavedRecording.find(prefix)
-    new = {Path(f"{prefix}_{ending}"): content for ending, content in contents.items()}
-    new[record_path] = files.json_bytes(record.model_dump(by_alias=True))
-    # Everything is on disk before anything is replaced, so a full disk spoils nothing.
-    staged = {path: path.with_name(f".{path.name}.staged") for path in new}
-    try:
-        for path, content in new.items():
-            files.write_bytes(staged[path], content)
-        record_path.unlink(missing_ok=True)
-        for outdated in set(earlier.paths() if earlier else ()) - set(new):
-            outdated.unlink(missing_ok=True)
-        for path in new:
-            staged[path].replace(path)
-    finally:
-        for path in staged.values():
-            path.unlink(missing_ok=True)
+    files.replace_set(
+        {Path(f"{prefix}_{ending}"): content for ending, content in contents.items()},
+        earlier.paths() if earlier else [],
+        Path(f"{prefix}{RECORD_ENDING}"),
+        record.model_dump(by_alias=True),
+    )

@@ -1,0 +1,57 @@
+"""The saved results of the group level."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from bidsapp.derivatives import files
+from bidsapp.derivatives.record import SetRecord
+from bidsapp.derivatives.schema import TableSpec
+from bidsapp.errors import DataError
+
+_RECORD_NAME = "record.json"
+
+
+class GroupRecord(SetRecord):
+    """The record of the group's results."""
+
+    # The labels of each patient's recordings.
+    recordings: dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class SavedGroup:
+    """A complete set of group results on disk."""
+
+    folder: Path
+    record: GroupRecord
+
+    @classmethod
+    def find(cls, folder: Path) -> Self | None:
+        """The set, if there is one that can be read."""
+        try:
+            return cls(folder, GroupRecord.read(folder / _RECORD_NAME))
+        except (FileNotFoundError, DataError):
+            return None
+
+    def has(self, spec: TableSpec) -> bool:
+        """Whether the analysis behind a table was run."""
+        return f"{spec.ending}.tsv" in self.record.endings
+
+    def table(self, spec: TableSpec) -> pd.DataFrame:
+        """A table that the set has."""
+        return files.read_table(self.folder / f"{spec.ending}.tsv", spec)
+
+
+def save_group(folder: Path, record: GroupRecord, contents: dict[str, bytes]) -> SavedGroup:
+    """Replace the group's results by `contents`, keyed by file name."""
+    earlier = SavedGroup.find(folder)
+    files.replace_set(
+        {folder / name: content for name, content in contents.items()},
+        [folder / Path(name).name for name in earlier.record.endings] if earlier else [],
+        folder / _RECORD_NAME,
+        record.model_dump(by_alias=True),
+    )
+    return SavedGroup(folder, record)

@@ -1,0 +1,109 @@
+"""Methods text from the settings in force, and the versions used."""
+
+from importlib import metadata
+
+from bidsapp import __version__
+from bidsapp.derivatives.folder import SIMULATED
+from bidsapp.report.page import Page
+from bidsapp.settings import Settings
+from bidsapp.vocabulary import Band
+
+_LIBRARIES = (
+    "edfio", "matplotlib", "mne", "mne-bids", "nibabel", "nilearn", "numba", "numpy", "pandas",
+    "pybids", "scipy", "statsmodels",
+)  # fmt: skip
+
+
+def versions() -> dict[str, str]:
+    """This program's version and those of the libraries that shape its results."""
+    return {"ieeg-sleep": __version__} | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def add_methods(page: Page, settings: Settings, simulated: bool, with_group: bool) -> None:
+    """End a report with its methods and versions."""
+    page.heading("Methods")
+    page.text(*methods_text(settings, simulated, with_group))
+    used = ", ".join(f"{name} {version}" for name, version in versions().items())
+    page.text(f"This page was made with {used}. The logs folder has the versions of each run.")
+
+
+def methods_text(settings: Settings, simulated: bool, with_group: bool) -> list[str]:
+    """Paragraphs for a paper's methods section."""
+    paragraphs = [SIMULATED] if simulated else []
+    paragraphs.append(
+        "Recordings were analysed with ieeg-sleep in a bipolar montage of adjacent contacts. Mains "
+        "and its harmonics were removed. Flat or clipped stretches, gross artefacts, and marked "
+        "seizures, artefacts and stimulation were left out. Interictal spikes were detected in "
+        f"the {_span(settings.spikes.band)} Hz envelope (Janca et al. 2015), with tests of "
+        "brevity and sharpness."
+    )
+    if "pac" in settings.analyses:
+        paragraphs.append(_pac(settings) + (_pac_group(settings) if with_group else ""))
+    if "kc" in settings.analyses:
+        paragraphs.append(_kc(settings) + (_KC_GROUP if with_group else ""))
+    if with_group:
+        paragraphs.append(
+            "Mixed models were fitted by restricted maximum likelihood and tested with "
+            "Satterthwaite's degrees of freedom."
+        )
+    return paragraphs
+
+
+def _pac(settings: Settings) -> str:
+    pac = settings.pac
+    phases = ", ".join(f"{name} {_span(band)} Hz" for name, band in pac.phase_bands.items())
+    amplitudes = ", ".join(
+        f"{name} {_span((min(bands)[0], max(bands)[1]))} Hz in {len(bands)} sub-bands"
+        for name, bands in pac.amplitude_bands.items()
+    )
+    taken = f"all windows of {pac.window:g} s" if pac.whole_night else f"up to {pac.window:g} s"
+    before, after = pac.spike_window
+    spikes = f"Time from {before:g} to {after:g} s around each spike was dropped. "
+    return (
+        "Phase-amplitude coupling (Amiri, Frauscher and Gotman 2016) was measured per channel and "
+        f"sleep stage in {taken} of usable signal (at least {pac.min_length:g} s), "
+        f"{settings.stage_margin:g} s clear of stage changes. {spikes if pac.exclude_spikes else ''}"
+        f"Phases ({phases}) and envelopes ({amplitudes}, as far as the recording held them) came "
+        "from zero-phase filters and the analytic signal. The modulation index (MI; Tort et al. "
+        f"2010) over {pac.n_bins} phase bins was ranked among {pac.n_surrogates} circular shifts "
+        f"of at least {pac.min_shift:g} s. Excess MI is the MI minus the mean of the shifts."
+    )
+
+
+def _pac_group(settings: Settings) -> str:
+    return (
+        f" For each pair of bands, {settings.group.outcome_in_words()}, with the measure averaged "
+        "over sub-bands, was modelled with fixed effects of stage, zone and their interaction, as "
+        "far as the data held them, and random intercepts for patient, patient by stage, patient "
+        "by zone and channel. Type III tests were adjusted over the pairs of bands by Holm's "
+        "method, and contrasts by Tukey's."
+    )
+
+
+def _kc(settings: Settings) -> str:
+    kc = settings.kc
+    return (
+        "K-complexes (KCs; after Mak-McCully et al. 2015) were detected automatically in the "
+        f"{_span(kc.band)} Hz band, as half-waves of {_span(kc.duration)} s that reached "
+        f"{kc.threshold:g} robust standard deviations of the channel's NREM sleep, followed no "
+        f"spike, and had no deflection over {kc.isolation_ratio:.0%} of their peak from "
+        f"{kc.isolation_window[0]:g} to {kc.isolation_window[1]:g} s. The downstate was the sign "
+        f"at which the gamma envelope fell against {kc.gamma_baseline[0]:g} to "
+        f"{kc.gamma_baseline[1]:g} s (t test, adjusted p < {kc.alpha:g}). Confirmed channels "
+        "outside the seizure onset and irritative zones that shared no contact were selected. "
+        f"Their peaks within {1000 * kc.event_window:g} ms of the first formed an event. "
+        "Front-to-back pairs lay on different shafts of one hemisphere, at most "
+        f"{kc.max_lateral_gap:g} mm apart from left to right."
+    )
+
+
+_KC_GROUP = (
+    " Log amplitude and the Box-Cox-transformed interval between KCs were modelled by region, with "
+    "random intercepts for patient and channel. Delay was regressed on sagittal distance for pair "
+    "means (random patient) and single events (random patient and pair), with Nakagawa and "
+    "Schielzeth's marginal R²."
+)
+
+
+def _span(band: Band) -> str:
+    return f"{band[0]:g}-{band[1]:g}"

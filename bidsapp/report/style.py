@@ -1,0 +1,50 @@
+"""The look that all figures share."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from bidsapp.vocabulary import STAGES, ZONES
+
+NO_ZONE = "no zone"
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+ZONE_COLOURS = {"NoZ": "#0072b2", "EIZ": "#e69f00", "SOZ": "#d55e00", NO_ZONE: "#009e73"}
+LINE, SECOND_LINE = "#0072b2", "#cc79a7"
+COLOUR_MAP = "viridis"
+WIDTH = 10.4  # inches
+
+
+@contextmanager
+def figure_style() -> Iterator[None]:
+    """In force while a report is drawn."""
+    style = {
+        # A $ in a channel's name stays a $.
+        "text.parse_math": False,
+        "font.size": 9,
+        "axes.titlesize": 10,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+    }
+    with mpl.rc_context(style), warnings.catch_warnings():
+        # The tables show names in any script, even where the figures' font cannot.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
+def new_figure(height: float, width: float = WIDTH) -> Figure:
+    """A figure that needs no display."""
+    return Figure((width, height), layout="constrained")
+
+
+def ordered_stages(present: Iterable[str]) -> list[str]:
+    """The stages among these, in the order of the tables."""
+    return sorted(set(present), key=STAGES.index)
+
+
+def ordered_zones(present: Iterable[str]) -> list[str]:
+    """The zones among these, in the order of the tables, and then NO_ZONE."""
+    return sorted(set(present), key=[*ZONES, NO_ZONE].index)

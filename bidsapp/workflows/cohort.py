@@ -1,0 +1,157 @@
+"""The saved results that a group run or a report draws on."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bidsapp.derivatives import recording_tables as tables
+from bidsapp.derivatives.folder import OutputFolder
+from bidsapp.derivatives.record import SavedRecording
+from bidsapp.derivatives.schema import TableSpec
+from bidsapp.errors import DataError, MissingInputError, UsageError
+from bidsapp.selection import select
+from bidsapp.settings import Settings
+from bidsapp.vocabulary import STAGES, ZONES
+
+# The settings in which results must agree to be pooled.
+_METHOD = ("stage_margin", "artefacts", "spikes", "pac", "kc")
+# Given to the group level, these narrow the models down; else every stage with results counts.
+_STAGE_LISTS = ("pac_stages", "kc_stages")
+
+
+def saved_recordings(output: OutputFolder, settings: Settings) -> list[SavedRecording]:
+    """The complete results that pass the participant, session and task filters."""
+    recordings = output.recordings()
+    if not recordings:
+        raise MissingInputError(
+            "There are no participant results here.",
+            "Run the participant level first, with this output folder.",
+            output.root,
+        )
+    return select(recordings, lambda each: each.record.entities, settings, "result", output.root)
+
+
+def patients(labels: Iterable[str]) -> str:
+    """A list of patients, for a message."""
+    return ", ".join(f"sub-{label}" for label in sorted(labels))
+
+
+def absent_patients(
+    dataset: Path, recordings: list[SavedRecording], settings: Settings
+) -> list[str]:
+    """Notes on patients of the dataset who have no results, as after a failure."""
+    if not dataset.is_dir():
+        return [f"There is no folder {dataset}, so patients without results cannot be named."]
+    folders = (*dataset.glob("sub-*/ieeg"), *dataset.glob("sub-*/ses-*/ieeg"))
+    absent = {folder.relative_to(dataset).parts[0].removeprefix("sub-") for folder in folders}
+    absent -= {each.participant for each in recordings}
+    if not absent or settings.participant_label:
+        return []
+    return [f"In the dataset, but not in this cohort for lack of results: {patients(absent)}."]
+
+
+def settings_in_force(
+    recordings: list[SavedRecording], output: OutputFolder, settings: Settings, notes: list[str]
+) -> Settings:
+    """The group run's settings, with the methods by which the participant results were made."""
+    _refuse_mixed_methods(recordings, output)
+    made = [Settings.model_validate(each.record.settings) for each in recordings]
+    taken = {name: getattr(made[0], name) for name in _METHOD}
+    for name in _STAGE_LISTS:
+        stages = {stage for each in made for stage in getattr(each, name)}
+        taken[name] = tuple(stage for stage in STAGES if stage in stages)
+    given = settings.model_fields_set
+    if idle := [
+        name for name in _METHOD if name in given and getattr(settings, name) != taken[name]
+    ]:
+        notes.append(f"These settings act at the participant level alone: {', '.join(idle)}.")
+    return settings.model_copy(
+        update={n: v for n, v in taken.items() if n in _METHOD or n not in given}
+    )
+
+
+def pooled(recordings: list[SavedRecording], spec: TableSpec) -> pd.DataFrame:
+    """One table of all recordings, with the patient's label."""
+    return pd.concat(
+        [each.table(spec).assign(participant=each.participant) for each in recordings],
+        ignore_index=True,
+    )
+
+
+def cohort_channels(
+    recordings: list[SavedRecording], region_column: str | None, notes: list[str]
+) -> pd.DataFrame:
+    """One row per patient and analysed channel, however many recordings it appears in."""
+    rows = pooled(recordings, tables.CHANNELS)
+    if region_column:
+        column = tables.region_column(region_column).name
+        if column not in rows:
+            offered = ", ".join(tables.region_sources(list(rows.columns))) or "none"
+            raise UsageError(
+                f"The participant results carry no region column `{region_column}`.",
+                f"Choose one of theirs ({offered}), or run the participant level again with "
+                "this --region-column.",
+            )
+        rows["region"] = rows[column]
+    elif len(sources := {each.record.region_column for each in recordings} - {None}) > 1:
+        notes.append(
+            f"Regions come from different columns ({', '.join(sorted(map(str, sources)))}); "
+            "choose one with --region-column."
+        )
+    rows = rows[rows["status"] == "good"].assign(channel=rows["name"])
+    rows["zone"] = pd.Categorical(rows["zone"], ZONES, ordered=True)
+    by_channel = rows.groupby(["participant", "channel"], sort=False)
+    if changing := (by_channel["zone"].nunique() > 1).sum():
+        notes.append(
+            f"{changing} channels differ in zone between recordings; the graver one counts."
+        )
+    channels = by_channel.first()
+    channels["zone"] = by_channel["zone"].max().astype("str")
+    for flag in ("kc_confirmed", "kc_selected"):
+        channels[flag] = by_channel[flag].any()
+    channels["kc_selected"] &= ~channels["zone"].isin(["SOZ", "EIZ"])
+    return channels.reset_index()
+
+
+def pooled_on_selected(
+    recordings: list[SavedRecording], spec: TableSpec, channels: pd.DataFrame, *columns: str
+) -> pd.DataFrame:
+    """The rows whose channels, named in `columns`, were selected in their own recording."""
+    parts = []
+    for each in recordings:
+        own = each.table(tables.CHANNELS)
+        of_patient = channels[
+            (channels["participant"] == each.participant) & channels["kc_selected"]
+        ]
+        selected = set(own["name"][own["kc_selected"].fillna(False)]) & set(of_patient["channel"])
+        table = each.table(spec).assign(participant=each.participant)
+        parts.append(table[table[list(columns)].isin(selected).all(axis=1)])
+    return pd.concat(parts, ignore_index=True)
+
+
+def _refuse_mixed_methods(recordings: list[SavedRecording], output: OutputFolder) -> None:
+    """Results made with different settings do not measure the same thing."""
+    users: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for each in recordings:
+        for name, value in _method_settings(each.record.settings):
+            users[name][str(value)].add(each.participant)
+    for name, by_value in users.items():
+        if len(by_value) > 1:
+            told = "; ".join(f"{value} for {patients(who)}" for value, who in by_value.items())
+            raise DataError(
+                f"The results differ in the setting {name}: {told}.",
+                "Run the participant level again with one value, or choose patients with "
+                "--participant-label.",
+                output.root,
+            )
+
+
+def _method_settings(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name in _METHOD:
+        if isinstance(value := settings[name], dict):
+            yield from ((f"{name}.{key}", inner) for key, inner in value.items())
+        else:
+            yield name, value

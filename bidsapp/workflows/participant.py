@@ -1,0 +1,101 @@
+"""The participant level: every recording, then every patient's report."""
+
+import logging
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+from bidsapp.dataset.description import read_origin
+from bidsapp.dataset.layout import RecordingFiles, find_recordings
+from bidsapp.derivatives.folder import SIMULATED, OutputFolder
+from bidsapp.errors import AppError, InternalError, NoStagesError
+from bidsapp.report.participant import write_participant_report
+from bidsapp.settings import Settings
+from bidsapp.workflows.cohort import saved_recordings
+from bidsapp.workflows.execution import Outcome, run_tasks
+from bidsapp.workflows.progress import Tracker
+from bidsapp.workflows.provenance import logged_run
+from bidsapp.workflows.recording import RecordingJob, process_recording
+
+log = logging.getLogger("bidsapp")
+
+
+def run_participant_level(dataset: Path, output: OutputFolder, settings: Settings) -> None:
+    """Do all that can be done, then raise if anything failed."""
+    output.check(dataset)
+    if settings.reports_only:
+        labels = {each.participant for each in saved_recordings(output, settings)}
+        _raise_summary(_write_reports(labels, output, settings), len(labels), "reports")
+        return
+    recordings = find_recordings(dataset, settings)
+    origin = read_origin(dataset)
+    output.create(origin.source, origin.simulated)
+    with logged_run(output, "participant", settings, origin.simulated):
+        if origin.simulated:
+            log.info(SIMULATED)
+        jobs = [RecordingJob(f, dataset, output, origin.simulated, settings) for f in recordings]
+        done, failures = _process(jobs, settings)
+        labels = {files.participant for files in done}
+        failed_reports = _write_reports(labels, output, settings)
+        _raise_summary(failures, len(recordings), "recordings")
+        _raise_summary(failed_reports, len(labels), "reports")
+        log.info("Results for %d patients are in %s", len(labels), output.root)
+
+
+def _process(
+    jobs: list[RecordingJob], settings: Settings
+) -> tuple[list[RecordingFiles], list[Outcome]]:
+    files = {job.files.name: job.files for job in jobs}
+    tasks = {job.files.name: partial(process_recording, job) for job in jobs}
+    done, failures, skipped = [], [], []
+    with Tracker("Recordings", len(tasks)) as tracker:
+        for outcome in run_tasks(tasks, settings.n_cpus, tracker.advance):
+            name, task = outcome.name, files[outcome.name].entities.get("task", "sleep")
+            if isinstance(outcome.error, NoStagesError) and "sleep" not in task.lower():
+                skipped.append(outcome)
+                tracker.finish(name, "skipped, as it is no sleep task and has no stages")
+            elif outcome.error:
+                failures.append(outcome)
+                tracker.finish(name, "failed")
+            else:
+                done.append(files[name])
+                tracker.finish(name, "up to date" if outcome.value is None else "done")
+                for note in outcome.value or ():
+                    log.warning("%s: %s", name, note)
+    # With nothing else to analyse, the missing stages are the failure.
+    return done, failures if done or failures else skipped
+
+
+def _write_reports(
+    labels: Iterable[str], output: OutputFolder, settings: Settings
+) -> list[Outcome]:
+    tasks = {f"sub-{label}.html": partial(_report, output, label) for label in sorted(labels)}
+    failures = []
+    with Tracker("Reports", len(tasks)) as tracker:
+        for outcome in run_tasks(tasks, settings.n_cpus, tracker.advance):
+            tracker.finish(outcome.name, "failed" if outcome.error else "done")
+            failures += [outcome] if outcome.error else []
+    return failures
+
+
+def _report(output: OutputFolder, label: str, _advance: Callable[[float], None]) -> None:
+    write_participant_report(output, label)
+
+
+def _raise_summary(failures: list[Outcome], n_tasks: int, what: str) -> None:
+    errors = {f.name: f.error for f in sorted(failures, key=lambda f: f.name) if f.error}
+    for failure in failures:
+        if isinstance(failure.error, InternalError):
+            log.debug("%s\n%s", failure.name, failure.trace)
+    if not errors:
+        return
+    first = next(iter(errors.values()))
+    if n_tasks == 1:
+        raise first
+    lines = "".join(f"\n  {name}: {error}" for name, error in errors.items())
+    summary = AppError(
+        f"{len(errors)} of {n_tasks} {what} failed:{lines}\n",
+        "What was finished is saved, and is not redone when you run again.",
+    )
+    summary.exit_code = first.exit_code
+    raise summary

@@ -1,0 +1,130 @@
+"""What of a channel can be used, and where it spikes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.dataset.channels import Channel
+from bidsapp.dataset.recording import Recording
+from bidsapp.settings import Settings
+from bidsapp.signal import intervals
+from bidsapp.signal.artefacts import bridge, find_gross_artefacts
+from bidsapp.signal.spikes import detect_spikes
+from bidsapp.vocabulary import Floats, Intervals
+
+
+@dataclass(frozen=True)
+class Screened:
+    """A channel that can be analysed."""
+
+    channel: Channel
+    spoiled: Intervals  # to be bridged before filtering
+    usable: Intervals  # clear of that by a margin
+    spikes: pd.DataFrame  # peak_time, source
+    spike_rate: float
+    zone: str
+    zone_source: str
+
+    @property
+    def spike_times(self) -> Floats:
+        """Detected and marked peaks, in order."""
+        return self.spikes["peak_time"].to_numpy()
+
+
+def time_in(recording: Recording, stages: tuple[str, ...]) -> Intervals:
+    """The time in any of these stages."""
+    return intervals.union(*(time for stage, time in recording.stages.items() if stage in stages))
+
+
+def stage_at(recording: Recording, times: Floats) -> list[str | None]:
+    """The stage at each time."""
+    found = np.full(len(times), None)
+    for stage, time in recording.stages.items():
+        found[intervals.locate(time, times) >= 0] = stage
+    return list(found)
+
+
+def time_near_seizures(recording: Recording, settings: Settings, notes: list[str]) -> Intervals:
+    """The time to leave out for being close to a seizure; there is a warning either way."""
+    seizures = intervals.union(*([mark.start, mark.stop] for mark in recording.marks.seizures))
+    near = intervals.widen(seizures, 3600 * settings.dataset.near_seizure)
+    excluded = settings.dataset.exclude_near_seizure
+    if seconds := intervals.total(intervals.intersect(near, _sleep(recording))):
+        fate = "were left out" if excluded else "were kept (see dataset.exclude_near_seizure)"
+        notes.append(
+            f"{seconds / 60:.0f} min of sleep lie within {settings.dataset.near_seizure:g} h "
+            f"of a marked seizure and {fate}."
+        )
+    return near if excluded else intervals.union()
+
+
+def screen_channel(
+    recording: Recording,
+    channel: Channel,
+    signal: Floats,
+    sfreq: float,
+    dropouts: Intervals,
+    excluded: Intervals,
+    settings: Settings,
+) -> tuple[Screened, Floats] | str:
+    """The channel and its reduced signal with spoiled time bridged, or why it is left out."""
+    marks = [*recording.marks.seizures, *recording.marks.unusable]
+    marked = [[mark.start, mark.stop] for mark in marks if mark.touches(channel.contacts)]
+    spoiled = intervals.union(dropouts, marked)
+    intact = ~intervals.to_mask(spoiled, sfreq, len(signal))
+    gross, amplitude = find_gross_artefacts(signal, sfreq, intact, settings.artefacts)
+    spoiled = intervals.union(spoiled, gross)
+
+    margin = settings.artefacts.margin
+    whole = intervals.union([margin, recording.samples.duration - margin])
+    usable = intervals.subtract(whole, intervals.union(intervals.widen(spoiled, margin), excluded))
+    if np.isnan(amplitude) or not len(usable):
+        return "all of it is flat, marked as unusable or too near a seizure"
+    least, most = settings.artefacts.plausible_amplitude
+    if not least <= amplitude <= most:
+        return (
+            f"typical amplitude {amplitude:.3g} µV: its amplitude is outside the plausible "
+            f"{least:g} to {most:g} µV, so its unit or scale is probably wrong"
+        )
+
+    signal = bridge(signal, intervals.to_mask(spoiled, sfreq, len(signal)))
+    spikes = _spikes(recording, channel, signal, sfreq, usable, settings)
+    counted = intervals.intersect(usable, _sleep(recording))
+    counted = counted if len(counted) else usable
+    n_counted = (intervals.locate(counted, spikes["peak_time"].to_numpy()) >= 0).sum()
+    rate = float(60 * n_counted / intervals.total(counted))
+    zone, source = channel.zone, "labels" if channel.zone else ""
+    if channel.zone_awaits_spike_rate:
+        zone, source = "EIZ" if rate >= settings.spikes.irritative_rate else "NoZ", "spike_rate"
+    return Screened(channel, spoiled, usable, spikes, rate, zone, source), signal
+
+
+def _sleep(recording: Recording) -> Intervals:
+    return time_in(recording, tuple(stage for stage in recording.stages if stage != "W"))
+
+
+def _spikes(
+    recording: Recording,
+    channel: Channel,
+    signal: Floats,
+    sfreq: float,
+    usable: Intervals,
+    settings: Settings,
+) -> pd.DataFrame:
+    mask = intervals.to_mask(usable, sfreq, len(signal))
+    detected = detect_spikes(signal, sfreq, mask, settings.spikes)
+    marks = [[m.start, m.stop] for m in recording.marks.spikes if m.lies_on(channel.contacts)]
+    spans = np.reshape(marks, (-1, 2))
+    # A mark that the detector also found is one spike, at the detector's peak.
+    reach = spans + np.array([-1, 1]) * settings.spikes.merge
+    missed = np.diff(np.searchsorted(detected, reach), axis=1)[:, 0] == 0
+    marked = np.unique(spans[missed].mean(axis=1))
+    marked = marked[intervals.locate(usable, marked) >= 0]
+    spikes = pd.DataFrame(
+        {
+            "peak_time": np.r_[detected, marked],
+            "source": ["detected"] * len(detected) + ["marked"] * len(marked),
+        }
+    )
+    return spikes.sort_values("peak_time", ignore_index=True)
