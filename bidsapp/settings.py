@@ -233,6 +233,8 @@ class Settings(Section):
     overwrite: bool = option(
         False, "Redo results that are up to date, and keep only those of --analyses.", "running"
     )
+    dry_run: bool = option(False, "Show what would be analysed, and write nothing.", "running")
+    skip_bids_validator: bool = option(False, "Do not run the validator, if installed.", "running")
     reports_only: bool = option(False, "Rebuild reports from saved results.", "running")
 
     dataset: DatasetSettings = DatasetSettings()
@@ -251,5 +253,5 @@ class Settings(Section):
     def of_participant_results(self) -> dict[str, Any]:
         """The settings on which a recording's results depend, as JSON values."""
         unrelated = {"participant_label", "session_label", "task", "group"}
-        unrelated |= {"n_cpus", "overwrite", "reports_only"}
+        unrelated |= {"n_cpus", "overwrite", "reports_only", "dry_run", "skip_bids_validator"}
         return self.model_dump(mode="json", exclude=unrelated)

@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def run_level(level: str, dataset: Path, output: Path, settings: Settings) -> None:
-    """Run `participant` or `group`; the latter prints its report's path."""
+    """Run `participant` or `group`."""
     from bidsapp.derivatives.folder import OutputFolder
 
     dataset, folder = dataset.resolve(), OutputFolder(output.resolve())
@@ -34,7 +34,7 @@ def run_level(level: str, dataset: Path, output: Path, settings: Settings) -> No
     else:
         from bidsapp.workflows.group import run_group_level
 
-        print(run_group_level(dataset, folder, settings))
+        run_group_level(dataset, folder, settings)
 
 
 def _parse_and_run(argv: Sequence[str] | None) -> None:

@@ -58,7 +58,7 @@ def read_marks(
         stimulated = _STIMULATION.search(label) or row.text(
             "electrical_stimulation_site", "stim_contacts"
         )
-        unusable = stimulated or _ARTEFACT.search(label)
+        unusable = bool(stimulated or _ARTEFACT.search(label))
         if not unusable and not _SPIKE.search(label):
             continue
         start, length = onset_of(row), max(row.number("duration") or 0, 0)

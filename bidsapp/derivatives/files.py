@@ -39,7 +39,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 def replace_set(
     contents: dict[Path, bytes], earlier: list[Path], record_path: Path, record: dict[str, Any]
 ) -> None:
-    """Replace the `earlier` files. The record, which vouches for a set, goes first and comes last."""
+    """Replace the `earlier` files. The record vouches for a set, so it is absent meanwhile."""
     new = contents | {record_path: json_bytes(record)}
     # Everything is on disk before anything is replaced, so a full disk spoils nothing.
     staged = {path: path.with_name(f".{path.name}.staged") for path in new}

@@ -51,6 +51,7 @@ PAC_CHANNELS = TableSpec(
         _ZONE,
         *_BANDS,
         number("outcome", "The modelled value (see Outcome), averaged over recordings."),
+        number("seconds", "Time behind it, in all recordings.", "s"),
     ),
 )
 
@@ -66,6 +67,7 @@ PAC_TESTS = TableSpec(
         number("df_den", "Its denominator degrees of freedom, by Satterthwaite's method."),
         _P,
         number("p_adjusted", "p adjusted over the pairs of bands, by Holm's method."),
+        number("seconds_power", "The model weighs each row by its seconds to this power."),
         _PARTICIPANTS,
         _CHANNELS,
         _NOTE,

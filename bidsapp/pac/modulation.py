@@ -10,6 +10,8 @@ from scipy.special import xlogy
 from bidsapp.settings import PacSettings
 from bidsapp.vocabulary import Floats, Integers
 
+_TILE = 4096  # samples
+
 
 @dataclass(frozen=True)
 class Modulation:
@@ -56,8 +58,7 @@ def measure_modulation(
     for phase in phases:
         turns = (phase.astype(np.float64) + np.pi) / (2 * np.pi)
         bins = np.floor(turns * n_bins).astype(np.int64) % n_bins
-        edges = np.r_[0, np.flatnonzero(np.diff(bins)) + 1, n_samples]
-        sums = _sum_by_bin(edges, bins[edges[:-1]], cumulative, shifts, n_bins)
+        sums = _sum_by_bin(bins, cumulative, shifts, n_bins)
         # A bin that the phase never visits has no mean, and makes the MI not a number.
         with np.errstate(invalid="ignore"):
             means = sums.transpose(0, 2, 1) / np.bincount(bins, minlength=n_bins)
@@ -92,17 +93,42 @@ def against_surrogates(windows: Sequence[Modulation]) -> Comodulogram:
     )
 
 
+def _sum_by_bin(bins: Integers, cumulative: Floats, shifts: Integers, n_bins: int) -> Floats:
+    """Amplitude sums per (shift, bin, band), at one look-up per change of phase bin.
+
+    The running sum at a change counts for the bin that is left and against the one entered.
+    """
+    padded = np.r_[n_bins, bins, n_bins]  # a spare bin before the start and after the end
+    changes = np.flatnonzero(np.diff(padded))
+    codes = padded[changes] * (n_bins + 1) + padded[changes + 1]
+    kinds = np.flatnonzero(np.bincount(codes))
+    totals = _total_by_kind(
+        changes.astype(np.uint32),
+        np.searchsorted(kinds, codes).astype(np.uint32),
+        len(kinds),
+        cumulative,
+        shifts,
+    )
+    left, entered = np.divmod(kinds, n_bins + 1)
+    one_hot = np.eye(n_bins, n_bins + 1)
+    return (one_hot[:, left] - one_hot[:, entered]) @ totals
+
+
 @numba.njit(nogil=True)  # type: ignore[untyped-decorator]
-def _sum_by_bin(
-    edges: Integers, run_bins: Integers, cumulative: Floats, shifts: Integers, n_bins: int
+def _total_by_kind(
+    changes: Integers, kinds: Integers, n_kinds: int, cumulative: Floats, shifts: Integers
 ) -> Floats:
-    """Amplitude sums per (shift, bin, band), at one look-up per change of phase bin."""
     n_bands = cumulative.shape[1]
-    sums = np.zeros((len(shifts), n_bins, n_bands))
-    for shift in range(len(shifts)):
-        for run in range(len(run_bins)):
-            start, stop = edges[run] + shifts[shift], edges[run + 1] + shifts[shift]
-            target = run_bins[run]
-            for band in range(n_bands):
-                sums[shift, target, band] += cumulative[stop, band] - cumulative[start, band]
-    return sums
+    totals = np.zeros((len(shifts), n_kinds, n_bands))
+    reached = np.zeros(len(shifts), np.int64)
+    # All shifts visit one tile of the sums before the next, so that it stays in the CPU's cache.
+    for tile_end in range(_TILE, len(cumulative) + _TILE, _TILE):
+        for index, shift in enumerate(shifts):
+            stop = np.searchsorted(changes, tile_end - shift)
+            total, shifted = totals[index], cumulative[shift:]
+            for change in range(np.uint64(reached[index]), np.uint64(stop)):
+                kind, sample = kinds[change], changes[change]
+                for band in range(n_bands):
+                    total[kind, band] += shifted[sample, band]
+            reached[index] = stop
+    return totals

@@ -20,9 +20,11 @@ from bidsapp.vocabulary import Floats
 
 VIEWS = (("L", "lateral"), ("L", "medial"), ("R", "medial"), ("R", "lateral"))
 _ROW_HEIGHT = 1.9
-_HALF_BOX = np.array([40.0, 90.0, 70.0])  # mm
+_HALF_BOX = (40.0, 90.0, 70.0)  # mm
 # The vertices that stand for the hemisphere's width at one point of the side view.
 _NEIGHBOURS = 120
+# Less than half of that width, so that the insula counts as lateral.
+_MEDIAL_SHARE = 0.4
 
 
 def glass_brain(channels: pd.DataFrame) -> Figure:
@@ -31,18 +33,15 @@ def glass_brain(channels: pd.DataFrame) -> Figure:
     display = plot_glass_brain(
         None, display_mode="lyrz", figure=figure, axes=(0, 0.08, 1, 0.92), colorbar=False
     )
-    colours = channels["zone"].fillna(style.NO_ZONE).map(style.ZONE_COLOURS)
-    display.add_markers(positions_of(channels), colours.to_numpy(), marker_size=14)
-    _zone_legend(figure, channels)
+    display.add_markers(*_markers(figure, channels, "zone"), marker_size=14)
     return figure
 
 
-def electrodes_on_surface(channels: pd.DataFrame) -> Figure:
-    """Each channel by zone, on the face of its hemisphere that it lies nearer to."""
+def electrodes_on_surface(channels: pd.DataFrame, by: str) -> Figure:
+    """Each channel by `zone` or `region`, on the lateral or the medial face of its hemisphere."""
     figure = Figure((style.WIDTH, _ROW_HEIGHT + 0.55))
-    colours = channels["zone"].fillna(style.NO_ZONE).map(style.ZONE_COLOURS).to_numpy()
-    sides = np.array(hemisphere_of(positions_of(channels)))
-    points = mni152_to_fsaverage(positions_of(channels))
+    positions, colours = _markers(figure, channels, by)
+    sides, points = np.array(hemisphere_of(positions)), mni152_to_fsaverage(positions)
     for column, (side, view) in enumerate(VIEWS):
         axes = _draw_surface(figure, (column / 4, 0.12, 1 / 4, 0.78), side, view, None, Normalize())
         _title(figure, (column + 0.5) / 4, 0.92, side, view)
@@ -56,7 +55,6 @@ def electrodes_on_surface(channels: pd.DataFrame) -> Figure:
             depthshade=False,
             zorder=10,
         )
-    _zone_legend(figure, channels)
     return figure
 
 
@@ -103,7 +101,7 @@ def _draw_surface(
     # Matplotlib keeps 3-D axes square, so they are made as high as wide and may overlap.
     x, y, width, height = box
     square = width * figure.get_figwidth() / figure.get_figheight()
-    axes = figure.add_axes(
+    axes: Axes3D = figure.add_axes(
         (x, y + (height - square) / 2, width, square),
         projection="3d",
         proj_type="ortho",
@@ -127,21 +125,30 @@ def _draw_surface(
         axes=axes,
     )
     axes.set(**{f"{a}lim": (-half, half) for a, half in zip("xyz", _HALF_BOX, strict=True)})
-    axes.set_box_aspect(_HALF_BOX, zoom=1.3)
+    axes.set_box_aspect(_HALF_BOX, zoom=1.22)
     return axes
+
+
+def _markers(figure: Figure, channels: pd.DataFrame, by: str) -> tuple[Floats, np.ndarray]:
+    """Add a legend, and return positions and colours; the graver zones last, to lie on top."""
+    labels = channels[by].fillna(f"no {by}")
+    if by == "zone":
+        palette = {zone: style.ZONE_COLOURS[zone] for zone in style.ordered_zones(labels)}
+    else:
+        palette = dict(zip(sorted(set(labels)), style.REGION_COLOURS, strict=False))
+    marks = [Line2D([], [], marker="o", ls="", color=colour) for colour in palette.values()]
+    figure.legend(
+        marks, palette, loc="lower center", ncols=len(palette), borderaxespad=0, handletextpad=0
+    )
+    order = pd.Categorical(labels, list(palette)).codes.argsort(kind="stable")
+    return positions_of(channels)[order], labels.map(palette).to_numpy()[order]
 
 
 def _is_medial(points: Floats, side: str) -> np.ndarray:
     pial = surface(side).pial
     across = np.abs(pial[KDTree(pial[:, 1:]).query(points[:, 1:], _NEIGHBOURS)[1], 0])
-    return np.abs(points[:, 0]) < (across.min(axis=1) + across.max(axis=1)) / 2
+    return np.abs(points[:, 0]) < across.min(axis=1) + _MEDIAL_SHARE * np.ptp(across, axis=1)
 
 
 def _title(figure: Figure, x: float, y: float, side: str, view: str) -> None:
     figure.text(x, y, f"{HEMISPHERES[side].title()} {view}", ha="center", va="bottom")
-
-
-def _zone_legend(figure: Figure, channels: pd.DataFrame) -> None:
-    zones = style.ordered_zones(channels["zone"].fillna(style.NO_ZONE))
-    marks = [Line2D([], [], marker="o", ls="", color=style.ZONE_COLOURS[zone]) for zone in zones]
-    figure.legend(marks, zones, loc="lower center", ncols=len(zones), borderaxespad=0)

@@ -65,8 +65,8 @@ def _skipped_tests(group: SavedGroup) -> list[str]:
         return []
     tests = group.table(tables.PAC_TESTS).dropna(subset="note")
     return [
-        f"PAC, {' and '.join(rows['amplitude_band'].unique())} bands, "
-        f"{', '.join(rows['term'].unique())}. {note}"
+        f"PAC tests of {' and '.join(rows['amplitude_band'].unique())} bands "
+        f"({', '.join(rows['term'].unique())}). {note}"
         for note, rows in tests.groupby("note", sort=False)
     ]
 
@@ -76,16 +76,18 @@ def _add_coverage(page: Page, channels: pd.DataFrame, located: pd.DataFrame) -> 
     if located.empty:
         page.reason(NO_TEMPLATE)
         return
+    few_regions = 1 < located["region"].nunique(dropna=False) <= len(style.REGION_COLOURS)
+    by = "region" if few_regions else "zone"
     page.figure(
-        brain.electrodes_on_surface(located),
+        brain.electrodes_on_surface(located, by),
         "electrodes-surface",
-        f"The {len(located)} of {len(channels)} channels that have template coordinates, by zone. "
-        "Each is drawn once, over the face of its hemisphere that it lies nearer to.",
+        f"Channels with template coordinates ({len(located)} of {len(channels)}), by {by}. Each is "
+        "drawn once, over the lateral or the medial face of its hemisphere, however deep it lies.",
     )
     page.figure(
         brain.glass_brain(located),
         "electrodes-glass",
-        "The same channels seen through the brain, which shows their depth. The maps below can "
+        "The same channels by zone, seen through the brain to show their depth. The maps below "
         "speak only for cortex near these points.",
     )
 
@@ -99,7 +101,8 @@ def _add_pac(page: Page, group: SavedGroup, located: pd.DataFrame, settings: Set
         pac_charts.by_stage_and_zone(outcomes, label),
         "pac-stage-zone",
         "Coupling by stage and zone. Small dots are patients' means and lines join the means of "
-        "those; zero is no coupling. Narrow gamma sub-bands cannot show coupling to alpha or beta.",
+        "those. A sub-band narrower than twice the phase's frequency is nearly blind to coupling, "
+        "so low values there are no evidence against it.",
     )
     tests = group.table(tables.PAC_TESTS).dropna(subset="p")
     if tests.empty:

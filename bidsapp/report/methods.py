@@ -58,11 +58,12 @@ def _pac(settings: Settings) -> str:
     )
     taken = f"all windows of {pac.window:g} s" if pac.whole_night else f"up to {pac.window:g} s"
     before, after = pac.spike_window
-    spikes = f"Time from {before:g} to {after:g} s around each spike was dropped. "
+    dropped = f"Time from {before:g} to {after:g} s around each spike was dropped. "
+    spikes = dropped if pac.exclude_spikes else ""
     return (
         "Phase-amplitude coupling (Amiri, Frauscher and Gotman 2016) was measured per channel and "
         f"sleep stage in {taken} of usable signal (at least {pac.min_length:g} s), "
-        f"{settings.stage_margin:g} s clear of stage changes. {spikes if pac.exclude_spikes else ''}"
+        f"{settings.stage_margin:g} s clear of stage changes. {spikes}"
         f"Phases ({phases}) and envelopes ({amplitudes}, as far as the recording held them) came "
         "from zero-phase filters and the analytic signal. The modulation index (MI; Tort et al. "
         f"2010) over {pac.n_bins} phase bins was ranked among {pac.n_surrogates} circular shifts "
@@ -75,8 +76,9 @@ def _pac_group(settings: Settings) -> str:
         f" For each pair of bands, {settings.group.outcome_in_words()}, with the measure averaged "
         "over sub-bands, was modelled with fixed effects of stage, zone and their interaction, as "
         "far as the data held them, and random intercepts for patient, patient by stage, patient "
-        "by zone and channel. Type III tests were adjusted over the pairs of bands by Holm's "
-        "method, and contrasts by Tukey's."
+        "by zone and channel. The residual variance fell as a fitted power of the time analysed. "
+        "Type III tests were adjusted over the pairs of bands by Holm's method, and contrasts by "
+        "Tukey's."
     )
 
 

@@ -48,7 +48,7 @@ def by_stage_and_zone(outcomes: pd.DataFrame, label: str) -> Figure:
     grid = figure.subplots(len(amplitudes), len(phases), sharey="row", squeeze=False)
     for (row, column), axes in np.ndenumerate(grid):
         pair = (phases[column], amplitudes[row])
-        own = (outcomes[["phase_band", "amplitude_band"]] == pair).all(axis="columns")
+        own = (outcomes[["phase_band", "amplitude_band"]] == list(pair)).all(axis="columns")
         _patient_means(axes, outcomes[own])
         axes.set(title="-".join(pair), ylabel="" if column else label)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

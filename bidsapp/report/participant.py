@@ -12,7 +12,8 @@ from bidsapp.report.page import Page
 from bidsapp.settings import Settings
 
 _CHANNEL_COLUMNS = [
-    "name", "region", "zone", "usable_seconds", "spike_rate", "kc_polarity", "kc_selected", "remark",
+    "name", "region", "zone", "usable_seconds", "spike_rate", "kc_polarity", "kc_selected",
+    "remark",
 ]  # fmt: skip
 
 
@@ -53,7 +54,7 @@ def _add_recording(page: Page, recording: SavedRecording) -> None:
             brain.glass_brain(located),
             f"{name}_electrodes",
             f"The {len(located)} analysed channels with template coordinates, by zone. Check that "
-            "the shafts lie where they were implanted, and on the right side.",
+            "the shafts lie where they were implanted, and on the correct side.",
         )
     _add_pac(page, recording, analysed)
     _add_kcomplexes(page, recording)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
@@ -10,8 +11,9 @@ from matplotlib.figure import Figure
 from bidsapp.vocabulary import STAGES, ZONES
 
 NO_ZONE = "no zone"
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+# From Okabe and Ito's and from Tol's palettes, which colour-blind readers can tell apart.
 ZONE_COLOURS = {"NoZ": "#0072b2", "EIZ": "#e69f00", "SOZ": "#d55e00", NO_ZONE: "#009e73"}
+REGION_COLOURS = ("#332288", "#88ccee", "#117733", "#ddcc77", "#cc6677", "#aa4499", "#000000")
 LINE, SECOND_LINE = "#0072b2", "#cc79a7"
 COLOUR_MAP = "viridis"
 WIDTH = 10.4  # inches
@@ -20,7 +22,7 @@ WIDTH = 10.4  # inches
 @contextmanager
 def figure_style() -> Iterator[None]:
     """In force while a report is drawn."""
-    style = {
+    style: dict[Any, Any] = {
         # A $ in a channel's name stays a $.
         "text.parse_math": False,
         "font.size": 9,

@@ -1,27 +1,41 @@
 """Telling 50 Hz mains from 60 Hz."""
 
 import numpy as np
-from scipy.signal import welch
+from scipy import stats
+from scipy.signal import periodogram
 
 from bidsapp.vocabulary import Floats
 
+SEGMENT_SECONDS = 2.0
 _CLEAR_PEAK = 3.0
+# A spectrum of few segments is ragged, so a peak must also be this unlikely in noise.
+_CHANCE = 1e-7
+# The floor, a median of overlapping bins, is about as steady as a mean of this many.
+_FLOOR_BINS = 4
 
 
-def find_mains(signals: Floats, sfreq: float, stated: float | None) -> float | None:
-    """The mains frequency of (channels, samples): the stated one, unless only the other shows."""
-    if sfreq < 130 or signals.shape[1] < 2 * sfreq:
+def find_mains(segments: Floats, sfreq: float, stated: float | None) -> float | None:
+    """The mains frequency: the stated one, unless only the other shows.
+
+    `segments` is shaped (channels, segments, samples). Those that hold a NaN do not count.
+    """
+    intact = np.isfinite(segments.sum(axis=-1))
+    if sfreq < 130 or not intact.any():
         return stated
-    frequencies, power = welch(np.nan_to_num(signals), sfreq, nperseg=round(2 * sfreq))
+    frequencies, power = periodogram(np.where(intact[..., None], segments, 0), sfreq, "hann")
+    power, n_segments = power.sum(axis=1), np.maximum(intact.sum(axis=1), 1)
+    needed = np.maximum(
+        _CLEAR_PEAK, stats.f.isf(_CHANCE, 2 * n_segments, 2 * _FLOOR_BINS * n_segments)
+    )
     heights = {}
     for candidate in (50.0, 60.0):
         distance = np.abs(frequencies - candidate)
         peak = power[:, distance < 0.6].max(axis=1)
-        floor = np.median(power[:, (distance > 1.5) & (distance < 5)], axis=1)
+        floor = np.median(power[:, (distance > 1.5) & (distance < 5)], axis=1) * needed
         live = floor > 0
         # Hum often sits on a few channels only.
         heights[candidate] = np.quantile(peak[live] / floor[live], 0.9) if live.any() else 0.0
-    clear = [candidate for candidate, height in heights.items() if height > _CLEAR_PEAK]
+    clear = [candidate for candidate, height in heights.items() if height > 1]
     if not clear or stated in clear:
         return stated
     return max(clear, key=lambda candidate: heights[candidate])

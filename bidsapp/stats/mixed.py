@@ -22,6 +22,9 @@ _FIRST_FIT_PATIENTS, _FIRST_FIT_LEVELS, _FIRST_FIT_ROWS = 12, 20, 80
 _SEARCH_LIMIT = 25.0
 _FLAT_GRADIENT = 0.01
 _RELATIVE_STEP = 1e-3
+# The variance of an MI falls as one over the length where there is coupling, and as its square
+# where there is none. Real differences between rows do not fall at all.
+_LENGTH_POWERS = (0.0, 0.5, 1.0, 1.5, 2.0)
 
 
 class NoFitError(Exception):
@@ -60,6 +63,7 @@ class MixedFit:
     coefficients: Floats
     covariance: Floats
     r2_marginal: float
+    length_power: float
     # The covariance's derivatives by the variance parameters, and those parameters' covariance.
     _derivatives: Floats
     _parameter_covariance: Floats
@@ -84,11 +88,17 @@ class MixedFit:
 
 
 def fit_mixed(
-    data: pd.DataFrame, outcome: Floats, design: Floats, within: Sequence[str], min_patients: int
+    data: pd.DataFrame,
+    outcome: Floats,
+    design: Floats,
+    within: Sequence[str],
+    min_patients: int,
+    lengths: Floats | None = None,
 ) -> MixedFit:
     """Random intercepts for `participant` and, within it, for each of the columns `within`.
 
-    The first column of `design` is the intercept.
+    The first column of `design` is the intercept. Where rows rest on different `lengths` of data,
+    the residual variance falls as the power of the length that fits best.
     """
     patients = pd.factorize(data["participant"])[0]
     if (n_patients := data["participant"].nunique()) < min_patients:
@@ -104,9 +114,15 @@ def fit_mixed(
     standardised = (outcome - centre) / spread
     factors, sizes = _factors(data, patients, within)
 
-    criterion = Criterion(standardised, design, patients, factors)
+    relative = np.ones(n_rows) if lengths is None else lengths / stats.gmean(lengths)
+    ratios = _first_fit(standardised, design, patients, factors)
     try:
-        ratios = _refine(criterion, _first_fit(standardised, design, patients, factors), sizes)
+        fits = {}
+        for power in _LENGTH_POWERS if np.ptp(relative) else (0.0,):
+            criterion = Criterion(standardised, design, relative**power, patients, factors)
+            ratios = _refine(criterion, ratios, sizes)
+            fits[criterion.deviance(ratios)] = power, criterion, ratios
+        power, criterion, ratios = fits[min(fits)]
         solution = criterion.solve(ratios)
         residual = solution.sum_of_squares / criterion.residual_df
         derivatives, parameter_covariance = _uncertainty(criterion, ratios, residual, sizes)
@@ -118,6 +134,7 @@ def fit_mixed(
         spread * solution.coefficients + centre * np.eye(n_fixed)[0],
         spread**2 * residual * solution.unscaled_covariance,
         float(fixed / (fixed + residual * (1 + ratios.sum()))),
+        power,
         spread**2 * derivatives,
         parameter_covariance,
     )

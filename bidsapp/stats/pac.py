@@ -41,8 +41,11 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
             )
         scale = 1 if settings.pac_outcome == "z" else settings.pac_scale
         outcome = np.arcsinh(common.mean(axis="columns").dropna() / scale).rename("outcome")
-        parts.append(outcome.reset_index().assign(phase_band=phase, amplitude_band=amplitude))
-    empty = pd.DataFrame(columns=[*_CELL, *BANDS], dtype="str").assign(outcome=np.nan)
+        values = outcome.to_frame().join(totals["seconds"].groupby(_CELL).max()).reset_index()
+        parts.append(values.assign(phase_band=phase, amplitude_band=amplitude))
+    empty = pd.DataFrame(columns=[*_CELL, *BANDS], dtype="str").assign(
+        outcome=np.nan, seconds=np.nan
+    )
     return pd.concat([empty, *parts], ignore_index=True)
 
 
@@ -52,8 +55,9 @@ def pac_models(
     """F tests and contrasts. `band_pairs` gives each pair's reason in case it has no values."""
     tests, contrasts = [], []
     for pair, reason in band_pairs.items():
-        labels = dict(zip(BANDS, pair, strict=True)) | {"model": "mixed"}
-        rows = outcomes[(outcomes[BANDS] == pair).all(axis="columns")]
+        bands = dict(zip(BANDS, pair, strict=True))
+        labels = bands | {"model": "mixed"}
+        rows = _matching(outcomes, bands)
         if rows.empty:
             tests += [labels | {"term": term, "note": f"Skipped: {reason}."} for term in _TERMS]
             continue
@@ -77,7 +81,14 @@ def stage_by_zone(
     if factors:
         try:
             outcome, within = rows["outcome"].to_numpy(), [*factors, "channel"]
-            fit = fit_mixed(rows, outcome, cells.design(rows), within, settings.min_participants)
+            fit = fit_mixed(
+                rows,
+                outcome,
+                cells.design(rows),
+                within,
+                settings.min_participants,
+                rows["seconds"].to_numpy(),
+            )
         except NoFitError as error:
             skipped = dict.fromkeys(_TERMS, str(error)) | skipped
 
@@ -85,7 +96,8 @@ def stage_by_zone(
     if fit is None:
         return list(tests.values()), []
     for term in set(_TERMS) - set(skipped):
-        tests[term] |= fit.f_test(cells.hypothesis(term)) | {"note": " ".join(remarks) or None}
+        tests[term] |= fit.f_test(cells.hypothesis(term))
+        tests[term] |= {"seconds_power": fit.length_power, "note": " ".join(remarks) or None}
     simple_effects = tests["stage:zone"].get("p", 1) < settings.alpha
     return list(tests.values()), list(_contrasts(fit, cells, rows, simple_effects))
 

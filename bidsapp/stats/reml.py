@@ -25,11 +25,17 @@ class Solution:
 class Criterion:
     """`factors` give each row's level, counted from zero within its patient.
 
-    The last factor is absorbed in closed form, so it should be the one with most levels.
+    The last factor is absorbed in closed form, so it should be the one with most levels. A row's
+    residual variance goes as one over its weight; the weights have a geometric mean of one.
     """
 
     def __init__(
-        self, outcome: Floats, design: Floats, patients: Integers, factors: Sequence[Integers]
+        self,
+        outcome: Floats,
+        design: Floats,
+        weights: Floats,
+        patients: Integers,
+        factors: Sequence[Integers],
     ) -> None:
         *coarse, finest = factors
         widths = [int(levels.max()) + 1 for levels in coarse]
@@ -46,11 +52,11 @@ class Criterion:
             indicators = [np.eye(n)[levels[rows]] for n, levels in zip(widths, coarse, strict=True)]
             columns = np.column_stack([*indicators, design[rows], outcome[rows]])
             membership = sparse.coo_array(
-                (np.ones(len(rows)), (finest[rows], np.arange(len(rows)))), (n_finest, len(rows))
+                (weights[rows], (finest[rows], np.arange(len(rows)))), (n_finest, len(rows))
             )
-            self._products[patient] = columns.T @ columns
+            self._products[patient] = (columns.T * weights[rows]) @ columns
             self._sums[patient] = membership @ columns
-            self._counts[patient] = np.bincount(finest[rows], minlength=n_finest)
+            self._counts[patient] = membership.sum(axis=1)
 
     def solve(self, ratios: Floats) -> Solution:
         """`ratios` are the factors' variances over the residual variance."""

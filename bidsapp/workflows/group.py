@@ -25,17 +25,26 @@ log = logging.getLogger("bidsapp")
 _CHANNEL = ["participant", "channel"]
 
 
-def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> Path:
-    """Write the group's tables and report, and return the report's path."""
+def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> None:
+    """Write the group's tables and report, and print the report's path."""
     output.check(dataset)
     saved = SavedGroup.find(output.group)
-    if settings.reports_only:
-        if saved is None:
-            raise MissingInputError(
-                "There are no group results here.", "Run once without --reports-only.", output.root
-            )
-        return write_group_report(output, saved)
+    if settings.dry_run:
+        for recording in cohort.saved_recordings(output, settings):
+            print(f"{recording.prefix.name}: would be pooled")
+    elif not settings.reports_only:
+        print(_analyse(dataset, output, settings, saved))
+    elif saved:
+        print(write_group_report(output, saved))
+    else:
+        raise MissingInputError(
+            "There are no group results here.", "Run once without --reports-only.", output.root
+        )
 
+
+def _analyse(
+    dataset: Path, output: OutputFolder, settings: Settings, saved: SavedGroup | None
+) -> Path:
     recordings = cohort.saved_recordings(output, settings)
     notes = cohort.absent_patients(dataset, recordings, settings)
     settings = settings.keeping_analyses_of(saved.record.settings if saved else {})
@@ -46,7 +55,7 @@ def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> 
             log.info(SIMULATED)
         tables = _tables(recordings, settings, notes)
         outcome = settings.group.outcome_in_words()
-        contents = {}
+        contents: dict[str, bytes] = {}
         for spec, table in tables.items():
             about = {"Outcome": outcome} if spec.ending.startswith("pac") else {}
             contents |= table_files(spec, table, {"Simulated": simulated} | about)
@@ -72,7 +81,7 @@ def _tables(
     recordings: list[SavedRecording], settings: Settings, notes: list[str]
 ) -> dict[TableSpec, pd.DataFrame]:
     channels = cohort.cohort_channels(recordings, settings.region_column, notes)
-    tables = {}
+    tables: dict[TableSpec, pd.DataFrame] = {}
     if "pac" in settings.analyses and (
         some := _having(recordings, recording_tables.PAC, "PAC", notes)
     ):

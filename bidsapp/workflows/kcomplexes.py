@@ -46,7 +46,8 @@ class KcAnalysis:
 
     def channel_columns(self) -> dict[str, dict[str, object]]:
         """The kc_ columns of the channel table, by channel."""
-        selected, columns = self._selected(), {}
+        selected = self._selected()
+        columns: dict[str, dict[str, object]] = {}
         for name, result in self._results.items():
             reason = result.unconfirmed
             if not reason and name not in selected:

@@ -7,39 +7,75 @@ from pathlib import Path
 
 from bidsapp.dataset.description import read_origin
 from bidsapp.dataset.layout import RecordingFiles, find_recordings
+from bidsapp.dataset.validator import validator_warnings
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
 from bidsapp.errors import AppError, InternalError, NoStagesError
 from bidsapp.report.participant import write_participant_report
 from bidsapp.settings import Settings
 from bidsapp.workflows.cohort import saved_recordings
 from bidsapp.workflows.execution import Outcome, run_tasks
+from bidsapp.workflows.preview import preview_recording
 from bidsapp.workflows.progress import Tracker
 from bidsapp.workflows.provenance import logged_run
 from bidsapp.workflows.recording import RecordingJob, process_recording
 
 log = logging.getLogger("bidsapp")
+_SKIPPED = "skipped, as it is no sleep task and has no stages"
 
 
 def run_participant_level(dataset: Path, output: OutputFolder, settings: Settings) -> None:
     """Do all that can be done, then raise if anything failed."""
     output.check(dataset)
-    if settings.reports_only:
+    if settings.dry_run:
+        _preview(dataset, settings)
+    elif settings.reports_only:
         labels = {each.participant for each in saved_recordings(output, settings)}
         _raise_summary(_write_reports(labels, output, settings), len(labels), "reports")
-        return
+    else:
+        _analyse(dataset, output, settings)
+
+
+def _preview(dataset: Path, settings: Settings) -> None:
+    recordings = find_recordings(dataset, settings)
+    _validate(dataset, settings)
+    failures = []
+    tasks = {files.name: partial(preview_recording, files, settings) for files in recordings}
+    for files, outcome in zip(recordings, run_tasks(tasks, 1, lambda *_: None), strict=True):
+        if _is_skipped(files, outcome):
+            print(f"{files.name}: {_SKIPPED}")
+        elif outcome.error:
+            failures.append(outcome)
+        else:
+            print(outcome.value)
+    _raise_summary(failures, len(recordings), "recordings")
+
+
+def _analyse(dataset: Path, output: OutputFolder, settings: Settings) -> None:
     recordings = find_recordings(dataset, settings)
     origin = read_origin(dataset)
     output.create(origin.source, origin.simulated)
     with logged_run(output, "participant", settings, origin.simulated):
         if origin.simulated:
             log.info(SIMULATED)
+        _validate(dataset, settings)
         jobs = [RecordingJob(f, dataset, output, origin.simulated, settings) for f in recordings]
         done, failures = _process(jobs, settings)
         labels = {files.participant for files in done}
         failed_reports = _write_reports(labels, output, settings)
+        if labels:
+            log.info("The results are in %s", output.root)
         _raise_summary(failures, len(recordings), "recordings")
         _raise_summary(failed_reports, len(labels), "reports")
-        log.info("Results for %d patients are in %s", len(labels), output.root)
+
+
+def _validate(dataset: Path, settings: Settings) -> None:
+    for warning in () if settings.skip_bids_validator else validator_warnings(dataset):
+        log.warning("%s", warning)
+
+
+def _is_skipped(files: RecordingFiles, outcome: Outcome) -> bool:
+    is_sleep = "sleep" in files.entities.get("task", "sleep").lower()
+    return isinstance(outcome.error, NoStagesError) and not is_sleep
 
 
 def _process(
@@ -50,10 +86,10 @@ def _process(
     done, failures, skipped = [], [], []
     with Tracker("Recordings", len(tasks)) as tracker:
         for outcome in run_tasks(tasks, settings.n_cpus, tracker.advance):
-            name, task = outcome.name, files[outcome.name].entities.get("task", "sleep")
-            if isinstance(outcome.error, NoStagesError) and "sleep" not in task.lower():
+            name = outcome.name
+            if _is_skipped(files[name], outcome):
                 skipped.append(outcome)
-                tracker.finish(name, "skipped, as it is no sleep task and has no stages")
+                tracker.finish(name, _SKIPPED)
             elif outcome.error:
                 failures.append(outcome)
                 tracker.finish(name, "failed")
@@ -95,7 +131,7 @@ def _raise_summary(failures: list[Outcome], n_tasks: int, what: str) -> None:
     lines = "".join(f"\n  {name}: {error}" for name, error in errors.items())
     summary = AppError(
         f"{len(errors)} of {n_tasks} {what} failed:{lines}\n",
-        "What was finished is saved, and is not redone when you run again.",
+        "Mend these and run again; finished recordings are not redone.",
     )
     summary.exit_code = first.exit_code
     raise summary

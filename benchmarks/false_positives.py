@@ -1,0 +1,39 @@
+"""How often each test gives p < 0.05 without an effect: python -m benchmarks.false_positives"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from threadpoolctl import threadpool_limits
+
+from tests import nulls
+
+SIMULATIONS = {
+    "one channel, no coupling": nulls.surrogates,
+    "one channel, no drop": nulls.gamma_drop,
+}
+for n in (9, 25):
+    SIMULATIONS |= {
+        f"PAC, {n} patients": partial(nulls.pac_model, n_patients=n),
+        f"PAC, {n} patients, noise alone": partial(nulls.pac_model, n_patients=n, coupled=False),
+        f"regions, {n} patients": partial(nulls.region_models, n_patients=n),
+        f"delay, {n} patients": partial(nulls.delay_models, n_patients=n),
+        f"delay, {n} patients, channel lags": partial(
+            nulls.delay_models, n_patients=n, channel_sd=10
+        ),
+    }
+
+
+def report(name, n_draws):
+    with threadpool_limits(1):
+        p = nulls.p_values(SIMULATIONS[name], n_draws)
+    rates = ", ".join(f"{test} {rate:.1%}" for test, rate in (p < 0.05).mean().items())
+    return f"{name}: {rates}; draws without a p: {p.isna().any(axis=1).sum()}"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=500)
+    with ProcessPoolExecutor() as pool:
+        for line in pool.map(partial(report, n_draws=parser.parse_args().draws), SIMULATIONS):
+            print(line, flush=True)

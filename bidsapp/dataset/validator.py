@@ -1,0 +1,37 @@
+"""The BIDS validator's opinion of a dataset, where it is installed."""
+
+import json
+import os
+import subprocess
+from collections import Counter
+from importlib.util import find_spec
+from pathlib import Path
+
+_TIME_LIMIT = 300  # s
+
+
+def validator_warnings(root: Path) -> list[str]:
+    """Its errors, as warnings: most do not affect us, and the reader refuses those that do."""
+    package = find_spec("bids_validator_deno")
+    if package is None or package.origin is None:
+        return []
+    from deno import find_deno_bin
+
+    # Its own launcher would also let it write files and use the network.
+    script = Path(package.origin).with_name("bids-validator.js")
+    command = [find_deno_bin(), "run", "--no-prompt", "--allow-read", "--allow-env", str(script)]
+    try:
+        result = subprocess.run(
+            [*command, str(root), "--format", "json", "--ignoreWarnings"],
+            capture_output=True,
+            timeout=_TIME_LIMIT,
+            env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"},
+        )
+        issues = json.loads(result.stdout)["issues"]["issues"]
+        codes = Counter(issue["code"] for issue in issues if issue["severity"] == "error")
+    except (OSError, subprocess.TimeoutExpired, ValueError, LookupError):
+        return ["The BIDS validator gave no verdict; --skip-bids-validator saves its time."]
+    if not codes:
+        return []
+    found = ", ".join(f"{code} ({count})" for code, count in codes.most_common())
+    return [f"The BIDS validator reports {found}. Run bids-validator-deno for the details."]

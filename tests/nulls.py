@@ -1,0 +1,59 @@
+"""Null simulations. Each returns, per test, its p value for one draw without an effect."""
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.settings import GroupSettings
+from bidsapp.signal import intervals
+from bidsapp.stats import pac, propagation, regions
+from tests import analyses, cohorts, signals
+
+SETTINGS = GroupSettings()
+
+
+def surrogates(rng):
+    """Uncoupled noise, with pieces cut out as around spikes."""
+    cuts = intervals.around(rng.uniform(0, 40, 10), (-0.1, 0.4))
+    kept = intervals.subtract(np.array([[0.0, 40]]), cuts)
+    result = analyses.comodulogram(signals.pink_noise(rng, 40, 250), 250, kept)
+    return {"PAC p": result.p[0, 0], "PAC p_fwe": result.p_fwe.min()}
+
+
+def gamma_drop(rng):
+    """KC-shaped waves that leave gamma as it is."""
+    peaks = np.arange(3, 58, 4.0)
+    signal = signals.with_kcomplexes(rng, 60, 250, peaks, gamma_drop=0)
+    return {"gamma drop": analyses.kcomplexes(signal, 250).gamma_p}
+
+
+def pac_model(rng, n_patients=9, coupled=True):
+    """Patients differ, and SOZ channels and N1 have far less data."""
+    rows = cohorts.pac_cohort(rng, n_patients, coupled=coupled)
+    tests, contrasts = map(pd.DataFrame, pac.stage_by_zone(rows, SETTINGS))
+    # Each factor's contrasts are one family.
+    overall = contrasts[contrasts["within"] == "all"]
+    of_stage = overall["contrast"].str.contains("REM|N1|N2")
+    tukey = {"any Tukey contrast of stage": overall["p_adjusted"][of_stage].min()}
+    return dict(zip(tests["term"], tests["p"], strict=True)) | tukey
+
+
+def region_models(rng, n_patients=9):
+    """Patients and channels differ, and regions do not."""
+    kcs = cohorts.kc_cohort(rng, n_patients)
+    models = {"amplitude": regions.amplitude_by_region, "interval": regions.interval_by_region}
+    return {
+        name: model(kcs, SETTINGS).set_index("region")["p"]["frontal"]
+        for name, model in models.items()
+    }
+
+
+def delay_models(rng, n_patients=9, channel_sd=0.0):
+    """Patients and pairs differ, but not with distance."""
+    delays = cohorts.delay_cohort(rng, n_patients, channel_sd=channel_sd)
+    fits = propagation.delay_on_distance(delays, SETTINGS)
+    return dict(zip(fits["level"], fits["p"], strict=True))
+
+
+def p_values(simulation, n_draws):
+    """One row per draw and one column per test."""
+    return pd.DataFrame(simulation(np.random.default_rng(seed)) for seed in range(n_draws))

@@ -1,0 +1,37 @@
+"""Signals with known content, made without the product's simulator."""
+
+import numpy as np
+from scipy import signal
+
+
+def pink_noise(rng, seconds, sfreq, sd=20.0):
+    frequencies = np.fft.rfftfreq(round(seconds * sfreq), 1 / sfreq)
+    spectrum = rng.normal(size=(len(frequencies), 2)) @ [1, 1j]
+    noise = np.fft.irfft(spectrum * np.maximum(frequencies, 1) ** -0.8, round(seconds * sfreq))
+    return sd * noise / noise.std()
+
+
+def band_noise(rng, seconds, sfreq, band):
+    filters = signal.butter(3, band, "bandpass", fs=sfreq, output="sos")
+    noise = signal.sosfiltfilt(filters, rng.normal(size=round(seconds * sfreq)))
+    return noise / noise.std()
+
+
+def bumps(seconds, sfreq, centres, width):
+    time = np.arange(round(seconds * sfreq)) / sfreq
+    return sum((np.exp(-0.5 * ((time - each) / width) ** 2) for each in centres), 0 * time)
+
+
+def coupled(rng, seconds, sfreq, preferred_phase=np.pi, depth=0.6):
+    """40-70 Hz activity that follows the phase of an irregular delta rhythm."""
+    slow = band_noise(rng, seconds, sfreq, (1, 3))
+    gain = 1 + depth * np.cos(np.angle(signal.hilbert(slow)) - preferred_phase)
+    fast = band_noise(rng, seconds, sfreq, (40, 70))
+    return 50 * slow + 5 * gain * fast + pink_noise(rng, seconds, sfreq, 5)
+
+
+def with_kcomplexes(rng, seconds, sfreq, peaks, polarity=-1, gamma_drop=0.8):
+    gain = 1 - gamma_drop * bumps(seconds, sfreq, peaks, 0.14)
+    gamma = 8 * gain * band_noise(rng, seconds, sfreq, (35, min(120, 0.45 * sfreq)))
+    waves = bumps(seconds, sfreq, peaks, 0.11) - 0.25 * bumps(seconds, sfreq, peaks + 0.5, 0.15)
+    return polarity * 220 * waves + gamma + pink_noise(rng, seconds, sfreq, 15)

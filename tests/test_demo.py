@@ -1,0 +1,150 @@
+"""The demo, run once: its planted answers come back, and its files are as documented."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bidsapp.cli.demo import main
+from bidsapp.simulate import planted
+from tests.datasets import read_tsv, snapshot
+
+CHANNEL = ["participant", "channel"]
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    assert main([str(folder)]) == 0
+    return folder
+
+
+def of_all_patients(demo, ending):
+    return pd.concat(
+        read_tsv(folder, ending).assign(participant=folder.name.removeprefix("sub-"))
+        for folder in demo.glob("derivatives/sub-*/")
+    )
+
+
+def planted_events(demo, kind):
+    return read_tsv(demo, "planted_events").query("kind == @kind")
+
+
+def share_matched(events, others, tolerance):
+    matched = pd.merge_asof(
+        events.sort_values("peak_time"),
+        others[[*CHANNEL, "peak_time"]].sort_values("peak_time").assign(found=True),
+        on="peak_time",
+        by=CHANNEL,
+        direction="nearest",
+        tolerance=tolerance,
+    )
+    return matched["found"].notna().mean()
+
+
+@pytest.mark.parametrize("amplitude_band", ["gamma", "ripple"])
+def test_planted_stage_and_zone_effects_come_back(demo, amplitude_band):
+    delta = "phase_band == 'delta' and amplitude_band == @amplitude_band"
+    tests = read_tsv(demo, "pac_tests").query(delta).set_index("term")
+    assert (tests.loc[["stage", "zone"], "p_adjusted"] < 0.001).all()
+    contrasts = read_tsv(demo, "pac_contrasts").query(f"{delta} and within == 'all'")
+    steps = contrasts.set_index("contrast").loc[
+        ["N1 - REM", "N2 - N1", "N3 - N2", "EIZ - NoZ", "SOZ - EIZ"]
+    ]
+    assert (steps["ci_low"] > 0).all()
+    assert (steps["p_adjusted"] < 0.01).all()
+
+
+def test_bands_without_planted_coupling_show_next_to_none(demo):
+    contrasts = read_tsv(demo, "pac_contrasts").query("phase_band != 'delta'")
+    assert contrasts["estimate"].abs().max() < 0.03
+
+
+def test_planted_delay_comes_back(demo):
+    # The wave travels along y, and the distance also counts z, so the slopes differ a little.
+    y = read_tsv(demo, "planted_channels").set_index(CHANNEL)["y"]
+    pairs = read_tsv(demo, "kc_pair_means")
+    front, back = (
+        y[pairs.set_index(["participant", end]).index] for end in ("anterior", "posterior")
+    )
+    expected = np.polyfit(pairs["distance"], planted.KC_LAG * (front.array - back.array), 1)[0]
+    fits = read_tsv(demo, "kc_propagation")
+    assert list(fits["level"]) == ["pair", "event"]
+    assert (fits["p"] < 0.001).all()
+    assert ((fits["ci_low"] < expected) & (expected < fits["ci_high"])).all()
+
+
+def test_planted_regional_amplitudes_come_back(demo):
+    table = read_tsv(demo, "kc_amplitude").set_index("region")
+    assert set(table["reference"]) == {"orbitofrontal"}
+    assert table.loc["frontal", "ci_low"] > 0 > table.loc["occipital", "ci_high"]
+
+
+def test_zones_positions_and_polarities_are_as_planted(demo):
+    truth = read_tsv(demo, "planted_channels").set_index(CHANNEL)
+    found = of_all_patients(demo, "bipolar_channels").set_index(["participant", "name"])
+    found, cortex = found.loc[truth.index], truth["region"] != "white matter"
+    assert found["zone"].equals(truth["zone"])
+    np.testing.assert_allclose(found[list("xyz")], truth[list("xyz")], atol=0.01)
+    assert (found["kc_confirmed"] == cortex).all()
+    assert set(truth["polarity"]) == {-1, 1}
+    assert (found["kc_polarity"] == truth["polarity"])[cortex].all()
+    assert set(found["zone"][found["kc_selected"]]) == {"NoZ"}
+
+
+def test_planted_spikes_and_kcomplexes_are_found(demo):
+    spikes, kcs = of_all_patients(demo, "spike_events"), of_all_patients(demo, "kc_events")
+    assert share_matched(planted_events(demo, "spike"), spikes, 0.02) > 0.95
+    assert share_matched(spikes, planted_events(demo, "spike"), 0.02) > 0.95
+    assert share_matched(planted_events(demo, "kc"), kcs, 0.1) > 0.9
+    # In N3 the slow rhythm has large isolated waves of its own.
+    assert share_matched(kcs.query("stage == 'N2'"), planted_events(demo, "kc"), 0.1) > 0.95
+
+
+@pytest.mark.parametrize("folder", ["bids", "derivatives"])
+def test_the_validator_finds_no_error(demo, folder):
+    pytest.importorskip("bids_validator_deno")
+    validator = Path(sys.executable).with_name("bids-validator-deno")
+    result = subprocess.run([validator, demo / folder, "--format", "json"], capture_output=True)
+    report = json.loads(result.stdout)
+    assert len(report["summary"]["subjects"]) == planted.N_PATIENTS
+    assert [each for each in report["issues"]["issues"] if each["severity"] == "error"] == []
+
+
+def test_every_table_has_a_sidecar_that_describes_it_and_says_simulated(demo):
+    for path in demo.glob("derivatives/**/*.tsv"):
+        sidecar = json.loads(path.with_suffix(".json").read_text())
+        assert sidecar["Simulated"] is True
+        assert all(sidecar[name]["Description"] for name in pd.read_csv(path, sep="\t", nrows=0))
+    for name in ("group.html", "sub-sim01.html", "dataset_description.json"):
+        assert "simulated data" in (demo / "derivatives" / name).read_text(encoding="utf-8")
+
+
+def test_files_and_columns_are_those_that_programs_rely_on(demo):
+    """outputs.txt may gain lines and columns, and never loses one."""
+    found = set()
+    for path in snapshot(demo / "derivatives"):
+        name = re.sub(r"sim\d+", "X", path.as_posix())
+        name = re.sub(r"(?<=logs/)[^/]+|(?<=_)(stage|phase|amplitude)-\w+?(?=_)", "*", name)
+        header = (
+            list(pd.read_csv(demo / "derivatives" / path, sep="\t", nrows=0))
+            if path.suffix == ".tsv"
+            else []
+        )
+        found.add(" ".join([name, *header]))
+    pinned = Path(__file__).parent / "reference" / "outputs.txt"
+    assert sorted(found) == pinned.read_text().splitlines()
+
+
+def test_the_demo_leaves_a_real_dataset_alone(tmp_path, capsys):
+    (tmp_path / "bids").mkdir()
+    (tmp_path / "bids" / "dataset_description.json").write_text('{"Name": "patients"}')
+    before = snapshot(tmp_path)
+    assert main([str(tmp_path)]) == 73
+    assert "Choose a new folder" in capsys.readouterr().err
+    assert snapshot(tmp_path) == before

@@ -1,0 +1,27 @@
+"""Small null simulations; benchmarks/false_positives.py runs the same ones at length."""
+
+from functools import partial
+
+import pytest
+from scipy import stats
+
+from tests import nulls
+
+
+@pytest.mark.parametrize(
+    ("simulation", "n_draws"),
+    [
+        pytest.param(nulls.surrogates, 200, id="surrogates"),
+        pytest.param(nulls.gamma_drop, 300, id="gamma drop"),
+        pytest.param(nulls.pac_model, 25, id="PAC model"),
+        pytest.param(partial(nulls.pac_model, coupled=False), 25, id="unequal seconds alone"),
+        pytest.param(nulls.region_models, 50, id="regions"),
+        pytest.param(nulls.delay_models, 50, id="delays"),
+    ],
+)
+def test_no_more_rejections_than_chance_gives(simulation, n_draws):
+    p = nulls.p_values(simulation, n_draws)
+    assert p.notna().all(axis=None)
+    for level in (0.05, 0.25):
+        assert ((p < level).sum() <= stats.binom.ppf(0.995, n_draws, level)).all()
+    assert (p < 0.25).any().all()

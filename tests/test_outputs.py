@@ -1,0 +1,70 @@
+"""Files are whole, and users' text stays text."""
+
+import html
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bidsapp.derivatives import files
+from bidsapp.derivatives.schema import TableSpec, moment, text
+from tests.datasets import SFREQ, add_recording, snapshot
+from tests.signals import with_kcomplexes
+
+SPEC = TableSpec("table", "A test.", (text("label", "Any text."), moment("time", "A time.")))
+
+
+@given(st.lists(st.text("=+-@'\"n/aNA0, é<", min_size=1, max_size=5), min_size=1, max_size=5))
+def test_text_reads_back_as_written_and_no_cell_is_a_formula(tmp_path_factory, labels):
+    content = files.table_files(SPEC, SPEC.frame({"label": labels, "time": 28800.0005}), {})
+    (path := tmp_path_factory.getbasetemp() / "table.tsv").write_bytes(content["table.tsv"])
+    table = files.read_table(path, SPEC)
+    assert table["label"].tolist() == labels
+    assert set(table["time"]) == {28800.0005}
+    assert not any(line[0] in '=+-@"' for line in content["table.tsv"].decode().splitlines())
+
+
+def test_markup_in_names_stays_text_in_both_reports(run, tmp_path):
+    name, region = "<i>$\\x${}1", "<script>$\\bad{$</script>"
+    signal = with_kcomplexes(np.random.default_rng(0), 60, SFREQ, np.arange(4, 58, 4.0))
+    signals = {
+        name: signal,
+        name.replace("1", "2"): np.random.default_rng(1).normal(size=len(signal)),
+    }
+    electrodes = {"x": [20, 25], "y": 10, "z": 40, "region": region}
+    add_recording(tmp_path / "bids", signals, electrodes=electrodes)
+    for level, page in (("participant", "sub-01.html"), ("group", "group.html")):
+        assert run(tmp_path / "bids", tmp_path / "out", level, "--analyses", "kc")[0] == 0
+        content = (tmp_path / "out" / page).read_text(encoding="utf-8")
+        assert html.escape(region) in content
+        assert "<script" not in content
+        assert "<i>" not in content
+
+
+def test_a_full_disk_leaves_earlier_results_whole(run, tmp_path, monkeypatch):
+    add_recording(tmp_path / "bids")
+    run(tmp_path / "bids", tmp_path / "out", "participant")
+    before, write = snapshot(tmp_path / "out" / "sub-01"), Path.write_bytes
+
+    def fill_up(path, content):
+        if b"phase_band" in content[:100]:
+            raise OSError(28, "No space left on device")
+        return write(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    code, printed = run(tmp_path / "bids", tmp_path / "out", "participant", "--seed", 1)
+    assert (code, "No space left" in printed) == (74, True)
+    assert snapshot(tmp_path / "out" / "sub-01") == before
+
+
+@pytest.mark.parametrize("level", ["participant", "group"])
+def test_results_of_a_newer_format_are_refused(run, tmp_path, level):
+    add_recording(tmp_path / "bids")
+    (tmp_path / "out").mkdir()
+    description = {"GeneratedBy": [{"Name": "ieeg-sleep"}], "DerivativeFormatVersion": 99}
+    (tmp_path / "out" / "dataset_description.json").write_text(json.dumps(description))
+    code, printed = run(tmp_path / "bids", tmp_path / "out", level)
+    assert (code, "newer" in printed) == (65, True)
