@@ -16,10 +16,13 @@ for n in (9, 25):
     SIMULATIONS |= {
         f"PAC, {n} patients": partial(nulls.pac_model, n_patients=n),
         f"PAC, {n} patients, noise alone": partial(nulls.pac_model, n_patients=n, coupled=False),
+        f"PAC, {n} patients, noise alone, equal weights": partial(
+            nulls.pac_model, n_patients=n, coupled=False, weighted=False
+        ),
         f"regions, {n} patients": partial(nulls.region_models, n_patients=n),
         f"delay, {n} patients": partial(nulls.delay_models, n_patients=n),
         f"delay, {n} patients, channel lags": partial(
-            nulls.delay_models, n_patients=n, channel_sd=10
+            nulls.delay_models, n_patients=n, channel_sd=10, least_channels=10
         ),
     }
 

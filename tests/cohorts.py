@@ -51,11 +51,11 @@ def kc_cohort(rng, n_patients, frontal_gain=1.0):
     return pd.concat(parts, ignore_index=True)
 
 
-def delay_cohort(rng, n_patients, slope=0.0, channel_sd=0.0):
+def delay_cohort(rng, n_patients, slope=0.0, channel_sd=0.0, least_channels=4):
     """Delays that vary by patient and by pair; with `channel_sd`, channels lead or lag too."""
     parts = []
     for patient in range(n_patients):
-        offset, n_channels = rng.normal(0, 8), rng.integers(4, 7)
+        offset, n_channels = rng.normal(0, 8), least_channels + rng.integers(3)
         places = np.sort(rng.uniform(0, 140, n_channels))
         lags = rng.normal(0, channel_sd, n_channels)
         for front, back in combinations(range(n_channels), 2):

@@ -26,9 +26,10 @@ def gamma_drop(rng):
     return {"gamma drop": analyses.kcomplexes(signal, 250).gamma_p}
 
 
-def pac_model(rng, n_patients=9, coupled=True):
+def pac_model(rng, n_patients=9, coupled=True, weighted=True):
     """Patients differ, and SOZ channels and N1 have far less data."""
     rows = cohorts.pac_cohort(rng, n_patients, coupled=coupled)
+    rows = rows if weighted else rows.assign(seconds=1.0)
     tests, contrasts = map(pd.DataFrame, pac.stage_by_zone(rows, SETTINGS))
     # Each factor's contrasts are one family.
     overall = contrasts[contrasts["within"] == "all"]
@@ -47,9 +48,9 @@ def region_models(rng, n_patients=9):
     }
 
 
-def delay_models(rng, n_patients=9, channel_sd=0.0):
+def delay_models(rng, n_patients=9, **layout):
     """Patients and pairs differ, but not with distance."""
-    delays = cohorts.delay_cohort(rng, n_patients, channel_sd=channel_sd)
+    delays = cohorts.delay_cohort(rng, n_patients, **layout)
     fits = propagation.delay_on_distance(delays, SETTINGS)
     return dict(zip(fits["level"], fits["p"], strict=True))
 

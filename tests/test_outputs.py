@@ -2,6 +2,7 @@
 
 import html
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 
 from bidsapp.derivatives import files
 from bidsapp.derivatives.schema import TableSpec, moment, text
-from tests.datasets import SFREQ, add_recording, snapshot
+from tests.datasets import SFREQ, add_recording, read_tsv, snapshot
 from tests.signals import with_kcomplexes
 
 SPEC = TableSpec("table", "A test.", (text("label", "Any text."), moment("time", "A time.")))
@@ -68,3 +69,12 @@ def test_results_of_a_newer_format_are_refused(run, tmp_path, level):
     (tmp_path / "out" / "dataset_description.json").write_text(json.dumps(description))
     code, printed = run(tmp_path / "bids", tmp_path / "out", level)
     assert (code, "newer" in printed) == (65, True)
+
+
+def test_results_in_the_first_format_still_open(run, tmp_path):
+    out = shutil.copytree(Path(__file__).parent / "reference" / "format-1", tmp_path / "out")
+    saved = read_tsv(out, "kc_amplitude")
+    for arguments in ("participant --reports-only", "group --reports-only", "group"):
+        assert run(tmp_path / "gone", out, *arguments.split())[0] == 0
+    assert "A1-A2" in (out / "sub-01.html").read_text(encoding="utf-8")
+    assert read_tsv(out, "kc_amplitude")[saved.columns].equals(saved)

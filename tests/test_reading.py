@@ -142,6 +142,7 @@ def test_tables_saved_on_windows(tmp_path, encoding):
     recording = reopen(tmp_path)
     assert kept(recording)["A1-A2"].regions == {"region": "précunéus"}
     assert np.array_equal(recording.stages["N2"], [[0, 60]])
+    assert any("Windows-1252" in note for note in recording.notes) == (encoding == "cp1252")
 
 
 @given(
@@ -152,3 +153,12 @@ def test_tables_saved_on_windows(tmp_path, encoding):
 def test_spellings_of_one_contact_agree(shaft, number, spelling):
     if shaft not in ("EEG", "POL"):
         assert contact_of(spelling.format(shaft, number)) == (shaft.lower(), number)
+
+
+def test_unscored_time_and_unreadable_cutoffs_are_warned_of(tmp_path):
+    events = [(0, 30, "N2"), (30, 30, "N2?")]
+    notes = " ".join(
+        opened(tmp_path, ["A1", "A2"], events=events, channels={"high_cutoff": "70,5"}).notes
+    )
+    assert "30 s of 60 s have no stage" in notes
+    assert "`70,5`" in notes

@@ -64,6 +64,13 @@ def describe_channels(
     elif not any(map(labels.labels_soz, tables)):
         notes.append("Irritative contacts are labelled but no SOZ, so EIZ may include the SOZ.")
 
+    cutoffs = _cutoff_cells(table.rows if table else [])
+    if unread := [c for c in cutoffs if as_number(c) is None and any(map(str.isdigit, c))]:
+        notes.append(
+            f"Cutoffs in channels.tsv such as `{unread[0]}` are not numbers and were not used, so "
+            "bands may be analysed that a filter removed. Write them as in 70.5."
+        )
+
     channels, contradicted = [], []
     for derivation in montage:
         rows_by_contact = _rows_by_contact(derivation, electrodes)
@@ -149,13 +156,14 @@ def _zone(rows: list[Row], labelled: bool) -> str:
 
 def _cutoffs(derivation: Derivation) -> tuple[float | None, float | None]:
     # BIDS once defined the two columns the other way round, so the values decide.
-    stated = [
-        value
-        for lead in derivation.leads
-        for column in ("low_cutoff", "high_cutoff")
-        if lead.row and (value := as_number(lead.row.text(column).lower().removesuffix("hz")))
-    ]
+    rows = [lead.row for lead in derivation.leads if lead.row]
+    stated = [value for value in map(as_number, _cutoff_cells(rows)) if value]
     return (
         max((value for value in stated if value < _LOWEST_LOW_PASS), default=None),
         min((value for value in stated if value >= _LOWEST_LOW_PASS), default=None),
     )
+
+
+def _cutoff_cells(rows: list[Row]) -> list[str]:
+    cells = (row.text(column) for row in rows for column in ("low_cutoff", "high_cutoff"))
+    return [cell.lower().removesuffix("hz") for cell in cells]

@@ -32,7 +32,7 @@ def read_electrodes(files: dict[Path, list[Path]], notes: list[str]) -> Electrod
     """Prefer a template space, then ACPC, then any RAS space."""
     options = []
     for path, systems in files.items():
-        table, system = read_table(path, ["name"]), read_json(systems)
+        table, system = read_table(path, ["name"], notes), read_json(systems)
         space = _space(str(system.get("iEEGCoordinateSystem") or ""), path)
         unit = str(system.get("iEEGCoordinateUnits", "")).strip().lower()
         positions = _positions(table, unit, notes)

@@ -189,4 +189,7 @@ def _resolve(
         changes = np.flatnonzero(np.diff(np.r_[False, claim & ~contested, False]))
         if stage != "unscored" and len(changes):
             hypnogram[stage] = edges[changes].reshape(-1, 2).astype(np.float64)
+    unscored = duration - sum(np.ptp(time, axis=1).sum() for time in hypnogram.values())
+    if unscored > _STANDARD_EPOCH / 2:
+        notes.append(f"{unscored:.0f} s of {duration:.0f} s have no stage and were not analysed.")
     return hypnogram

@@ -44,8 +44,8 @@ def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
     header = read_header(files.signal)
     notes = list(header.notes)
     sidecar = read_json(files.ieeg_json)
-    table = read_table(files.channels, ["name", "type"]) if files.channels else None
-    events = read_table(files.events, ["onset"]) if files.events else None
+    table = read_table(files.channels, ["name", "type"], notes) if files.channels else None
+    events = read_table(files.events, ["onset"], notes) if files.events else None
     electrodes = read_electrodes(files.electrodes, notes)
 
     leads = list_leads(header, table, notes)

@@ -66,10 +66,13 @@ class Table:
         return column.lower() in map(str.lower, self.columns)
 
 
-def read_table(path: Path, required: Sequence[str]) -> Table:
+def read_table(path: Path, required: Sequence[str], notes: list[str]) -> Table:
     """Read a table that must have the given columns."""
+    text, encoding = _decode(path)
+    if encoding == "cp1252":
+        notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check its accents.")
     lines = []
-    for number, line in enumerate(io.StringIO(_decode(path), newline=None), start=1):
+    for number, line in enumerate(io.StringIO(text, newline=None), start=1):
         # Line by line, so that a stray quote cannot swallow the rows after it.
         try:
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter="\t"))]
@@ -100,7 +103,7 @@ def read_json(paths: Iterable[Path]) -> dict[str, Any]:
     merged: dict[str, Any] = {}
     for path in paths:
         try:
-            content = json.loads(_decode(path))
+            content = json.loads(_decode(path)[0])
         except json.JSONDecodeError as error:
             cause = f"Line {error.lineno} is not valid JSON ({error.msg})."
             raise DataError(cause, "Correct the file.", path) from error
@@ -127,7 +130,7 @@ def require_file(path: Path) -> None:
         raise MissingInputError("The file is missing.", "Restore it.", path)
 
 
-def _decode(path: Path) -> str:
+def _decode(path: Path) -> tuple[str, str]:
     require_file(path)
     content = path.read_bytes()
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -136,7 +139,7 @@ def _decode(path: Path) -> str:
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         try:
-            return content.decode(encoding)
+            return content.decode(encoding), encoding
         except UnicodeDecodeError:
             continue
     raise DataError("The text encoding is unknown.", "Save the file as UTF-8.", path)

@@ -167,5 +167,3 @@ KC_TIME_FREQUENCY = TableSpec(
         number("power", "Mean power against that from -1.5 to -0.5 s.", "dB"),
     ),
 )
-
-KC_TABLES = (KC_EVENTS, KC_SUMMARY, KC_GROUPING, KC_PAIRS, KC_WAVEFORMS, KC_TIME_FREQUENCY)

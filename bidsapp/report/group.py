@@ -173,7 +173,11 @@ def _add_propagation(page: Page, group: SavedGroup) -> None:
         "Mean delay of each front-to-back pair; larger dots have more events. A rising line means "
         "that K-complexes tend to peak at the front first.",
     )
-    page.table(fits, "Delay on distance (ms/mm), for pair means and for single events.")
+    page.table(
+        fits,
+        "Delay on distance (ms/mm), for pair means and for single events. Both models take pairs "
+        "that share a channel as independent, so a borderline p is no firm evidence.",
+    )
 
 
 def _how_mapped(radius: float) -> str:

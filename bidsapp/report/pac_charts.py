@@ -61,9 +61,10 @@ def _patient_means(axes: Axes, rows: pd.DataFrame) -> None:
         own = rows[rows["zone"] == zone]
         means = own.pivot_table("outcome", "participant", "stage").reindex(columns=stages)
         x = np.arange(len(stages)) + 0.2 * (index - (len(zones) - 1) / 2)
-        spread = np.linspace(-0.18, 0.18, len(means)) / len(zones)
+        spread = np.linspace(-0.2, 0.2, len(means) + 2)[1:-1] / len(zones)
         colour = style.ZONE_COLOURS[zone]
         axes.scatter(x + spread[:, None], means, s=8, color=colour, alpha=0.45, lw=0)
         axes.plot(x, means.mean(), "o-", color=colour, label=zone, ms=5, mec="white")
     axes.set_xticks(range(len(stages)), stages)
+    axes.set_xlim(-0.5, max(len(stages), 1) - 0.5)
     axes.axhline(0, color="0.8", lw=0.8, zorder=0)

@@ -102,7 +102,7 @@ def fit_mixed(
     """
     patients = pd.factorize(data["participant"])[0]
     if (n_patients := data["participant"].nunique()) < min_patients:
-        raise NoFitError(f"A model needs {min_patients} patients, and there are {n_patients}.")
+        raise NoFitError(f"A model needs {min_patients} patients, not {n_patients}.")
     n_rows, n_fixed = design.shape
     if n_rows <= n_fixed + 1 or np.linalg.matrix_rank(design.T @ design) < n_fixed:
         raise NoFitError("The data are too few or too confounded to tell the effects apart.")

@@ -39,7 +39,9 @@ def delay_on_distance(delays: pd.DataFrame, settings: GroupSettings) -> pd.DataF
 
 def _regress(rows: pd.DataFrame, within: list[str], settings: GroupSettings) -> dict[str, Any]:
     if rows.empty:
-        return {"note": "No event falls on two selected channels that lie one behind the other."}
+        return {
+            "note": "No event falls on two selected channels known to lie one behind the other."
+        }
     design = np.column_stack([np.ones(len(rows)), rows["distance"]])
     try:
         fit = fit_mixed(rows, rows["delay"].to_numpy(), design, within, settings.min_participants)

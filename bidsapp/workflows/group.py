@@ -47,6 +47,8 @@ def _analyse(
 ) -> Path:
     recordings = cohort.saved_recordings(output, settings)
     notes = cohort.absent_patients(dataset, recordings, settings)
+    if n_warned := sum(bool(each.record.notes) for each in recordings):
+        notes.append(f"Recordings with warnings in their patient's report: {n_warned}.")
     settings = settings.keeping_analyses_of(saved.record.settings if saved else {})
     settings = cohort.settings_in_force(recordings, output, settings, notes)
     simulated = any(each.record.simulated for each in recordings)

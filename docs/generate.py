@@ -1,0 +1,85 @@
+"""Write settings.md and columns.md from the declarations in the package: make docs"""
+
+import json
+from pathlib import Path
+
+from bidsapp.cli.arguments import flag_of
+from bidsapp.derivatives import group_tables, recording_tables
+from bidsapp.derivatives.schema import TableSpec
+from bidsapp.settings import Section, Settings
+
+GENERATED = "<!-- Written by `make docs` from the declarations in bidsapp; edit those. -->"
+SETTINGS_INTRO = """\
+Flags override the `--config` file, which overrides the defaults. In the file, a flag is spelled
+with underscores and stands above any section. An unknown name is an error.
+
+```toml
+stage_margin = 0
+pac_stages = ["N2", "N3", "REM"]
+
+[pac]
+n_surrogates = 1000
+```
+
+Flags may also be spelled with underscores, and labels with or without their `sub-`, `ses-` or
+`task-`. The group level takes the methods from the participant results. Of the settings here it
+uses the filters, `--analyses`, `--region-column`, `[maps]` and `[group]`; given `--pac-stages` or
+`--kc-stages`, it models only those stages."""
+
+
+def table(header, rows):
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(toml, value))}]"
+    return f"{value:g}" if isinstance(value, float) else json.dumps(value)
+
+
+def settings_table(model, spell):
+    rows = [
+        (
+            f"`{spell(name)}`",
+            "" if field.default in (None, (), {}) else f"`{toml(field.default)}`",
+            field.json_schema_extra["unit"],
+            field.description,
+        )
+        for name, field in model.model_fields.items()
+        if not isinstance(field.default, Section)
+    ]
+    return table(("Name", "Default", "Unit", "Meaning"), rows)
+
+
+def settings_page():
+    parts = ["# Settings", GENERATED, SETTINGS_INTRO, "## Flags", settings_table(Settings, flag_of)]
+    for name, field in Settings.model_fields.items():
+        if isinstance(field.default, Section):
+            section = type(field.default)
+            parts += [f"## `[{name}]`", section.__doc__, settings_table(section, str)]
+    return parts
+
+
+def columns_page():
+    parts = ["# Columns", GENERATED, "[Outputs](outputs.md) says where these tables are."]
+    for module, prefix in ((recording_tables, "*_"), (group_tables, "group/")):
+        for spec in (each for each in vars(module).values() if isinstance(each, TableSpec)):
+            rows = [(f"`{each.name}`", each.units, each.description) for each in spec.columns]
+            heading = f"## `{prefix}{spec.ending}.tsv`"
+            parts += [heading, spec.description, table(("Column", "Unit", "Meaning"), rows)]
+    return parts
+
+
+def pages():
+    """Each page's text, by its path."""
+    made = {"settings.md": settings_page(), "columns.md": columns_page()}
+    return {
+        Path(__file__).with_name(name): "\n\n".join(parts) + "\n" for name, parts in made.items()
+    }
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")

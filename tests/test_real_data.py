@@ -1,0 +1,59 @@
+"""Real recordings, read in place. docs/validation.md credits them."""
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+from bidsapp.settings import SpikeSettings
+from bidsapp.signal.filters import reduce_rate
+from bidsapp.signal.spikes import detect_spikes
+from tests.analyses import comodulogram
+from tests.atlas import beside_plain_scipy
+from tests.datasets import read_tsv
+
+pytestmark = pytest.mark.realdata
+
+
+def test_atlas_sleep_through_both_levels(run, real_data, tmp_path):
+    """Every third patient; benchmarks/atlas.py runs all."""
+    atlas = real_data / "mni-atlas"
+    labels = sorted(folder.name for folder in atlas.glob("sub-*"))[::3]
+    options = ("--stage-margin", 0, "--participant-label", *labels)
+    code, printed = run(atlas, tmp_path, "participant", *options)
+    assert code == 0
+    assert "spectrum shows mains" not in printed
+    assert run(atlas, tmp_path, "group", "--region-column", "lobe")[0] == 0
+
+    tests = read_tsv(tmp_path, "pac_tests")
+    assert tests.query("amplitude_band == 'ripple'")["note"].str.contains("above the 80 Hz").all()
+    gamma_zone = tests.query("amplitude_band == 'gamma' and term == 'zone'")
+    assert gamma_zone["note"].str.contains("no channel has a zone").all()
+    contrasts = read_tsv(tmp_path, "pac_contrasts").set_index(["phase_band", "contrast"])
+    assert contrasts["ci_low"]["delta", "N3 - REM"] > 0
+
+    both = beside_plain_scipy(atlas, tmp_path)
+    assert both["mi"].corr(both["plain"], method="spearman") > 0.95
+    assert (both["mi"] / both["plain"]).median() == pytest.approx(1, abs=0.05)
+    amplitudes = read_tsv(tmp_path, "kc_amplitude")
+    assert {"Frontal", "Temporal"} <= set(amplitudes["region"])
+    assert amplitudes["n_events"].sum() > 100
+
+
+@pytest.mark.parametrize(("channel", "band"), [("lfpHG", 0), ("lfpHFO", 1)])
+def test_torts_hippocampal_channels_couple_in_their_known_bands(real_data, channel, band):
+    signal = loadmat(real_data / "signals/tort-lfp/LFP_HG_HFO.mat")[channel].ravel()
+    (mi,) = comodulogram(signal, 1000, None, [(6, 12)], [(60, 100), (120, 160)]).mi
+    assert mi[band] > 3 * mi[1 - band]
+    assert mi[band] == pytest.approx((0.0095, 0.0205)[band], abs=0.004)
+
+
+def test_the_zurich_spike_is_found(real_data):
+    content = loadmat(real_data / "signals/zurich-sws-1ch/ieeg_I1.mat")
+    signal = reduce_rate(content["channels"].ravel(), 2000, 50)
+    spikes = detect_spikes(signal, 250, np.ones(len(signal), bool), SpikeSettings())
+    assert np.abs(spikes - 3.5).min() < 0.1
+
+
+def test_a_recording_at_the_wrong_scale_is_refused(run, real_data, tmp_path):
+    code, printed = run(real_data / "wrong-scale", tmp_path, "participant", "--assume-stage", "N2")
+    assert (code, "unit or scale is probably wrong" in printed) == (65, True)
