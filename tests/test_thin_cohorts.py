@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from bidsapp.settings import GroupSettings
 from bidsapp.stats import pac, propagation, regions
@@ -65,3 +66,12 @@ def test_two_patients_get_medians_and_no_p(rng):
     fits = propagation.delay_on_distance(cohorts.delay_cohort(rng, 2), SETTINGS)
     assert "p" not in fits
     assert fits["note"].str.contains("needs 3 patients").all()
+
+
+def test_with_no_variance_between_patients_the_model_is_plain_regression():
+    delays = cohorts.delay_cohort(np.random.default_rng(220), 9)
+    fit = propagation.delay_on_distance(delays, SETTINGS).iloc[0]
+    pairs = propagation.pair_means(delays)
+    plain = stats.linregress(pairs["distance"], pairs["delay"])
+    expected = [plain.slope, plain.pvalue, len(pairs) - 2]
+    assert fit[["slope", "p", "df"]].tolist() == pytest.approx(expected, rel=1e-3)

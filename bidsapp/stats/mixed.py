@@ -201,8 +201,8 @@ def _refine(criterion: Criterion, ratios: Floats, sizes: Floats) -> Floats:
         for start in (np.log1p(ratios * sizes).clip(0, _SEARCH_LIMIT / 2), np.ones(len(sizes)))
     ]
     best = min(searches, key=lambda search: search.fun)
-    downhill = np.where(best.x > 0, best.jac, np.minimum(best.jac, 0))
-    if not np.all(np.abs(downhill) < _FLAT_GRADIENT):
+    # A variance at zero can go no lower, however steep the slope there.
+    if not np.all(np.abs(np.minimum(best.jac, best.x)) < _FLAT_GRADIENT):
         raise NoFitError("The fit did not converge.")
     return np.expm1(best.x) / sizes
 
