@@ -11,7 +11,7 @@ from tests.datasets import read_tsv
 
 
 def pooled(out, ending):
-    return pd.concat(read_tsv(folder, ending) for folder in out.glob("sub-*/"))
+    return pd.concat(read_tsv(folder, ending) for folder in out.glob("sub-*/")).infer_objects()
 
 
 def describe(atlas, out):

@@ -39,4 +39,4 @@ def _plain_rows(folder):
             kept = intact & (raw.times >= block.onset) & (raw.times < block.onset + block.duration)
             if kept.sum() > 30 * sfreq:
                 mi = np.mean([plain_mi(phase[kept], each[kept]) for each in envelopes])
-                yield folder.name, name, block.trial_type, mi
+                yield folder.name, name, {"R": "REM"}.get(block.trial_type, block.trial_type), mi

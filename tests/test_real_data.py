@@ -32,6 +32,7 @@ def test_atlas_sleep_through_both_levels(run, real_data, tmp_path):
     assert contrasts["ci_low"]["delta", "N3 - REM"] > 0
 
     both = beside_plain_scipy(atlas, tmp_path)
+    assert set(both["stage"]) == {"N2", "N3", "REM"}
     assert both["mi"].corr(both["plain"], method="spearman") > 0.95
     assert (both["mi"] / both["plain"]).median() == pytest.approx(1, abs=0.05)
     amplitudes = read_tsv(tmp_path, "kc_amplitude")

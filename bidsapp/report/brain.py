@@ -50,7 +50,7 @@ def electrodes_on_surface(channels: pd.DataFrame, by: str) -> Figure:
             *(points[shown] - surface(side).pial.mean(axis=0)).T,
             c=colours[shown],
             s=13,
-            edgecolors="white",
+            edgecolors="0.15",
             linewidths=0.4,
             depthshade=False,
             zorder=10,

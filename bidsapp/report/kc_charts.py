@@ -32,7 +32,7 @@ def mean_kcomplexes(waveforms: pd.DataFrame, counts: pd.Series) -> Figure:
         gamma.set(ylim=(-100, 100), yticks=(-50, 50))
         is_lowest = index + n_columns >= len(by_channel)
         wave.tick_params(labelbottom=False, labelleft=not column)
-        gamma.tick_params(labelbottom=is_lowest and row == n_rows - 1, labelleft=not column)
+        gamma.tick_params(labelbottom=is_lowest, labelleft=not column)
         for axes, unit in ((wave, "µV"), (gamma, "gamma %")):
             axes.axhline(0, color="0.8", lw=0.8, zorder=0)
             axes.set_ylabel("" if column else unit)
