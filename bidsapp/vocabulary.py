@@ -1,5 +1,6 @@
 """Names and array types that every package shares."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +16,16 @@ Band: TypeAlias = tuple[float, float]
 # Contrasts are later minus earlier in these orders.
 STAGES = ("W", "REM", "N1", "N2", "N3", "NREM", "sleep")
 ZONES = ("NoZ", "EIZ", "SOZ")
+# Channels here are not selected for the K-complex analyses.
+EPILEPTIC_ZONES = ("EIZ", "SOZ")
+
+# The columns that name a pair of bands.
+BAND_COLUMNS = ["phase_band", "amplitude_band"]
 
 # Where K-complexes are expected, and so where their threshold and polarity are learned.
 KC_STAGES = ("N2", "N3", "NREM", "sleep")
+
+
+def ordered_stages(present: Iterable[str]) -> list[str]:
+    """The stages among these, once each, in the order of the tables."""
+    return sorted(set(present), key=STAGES.index)

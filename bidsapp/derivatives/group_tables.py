@@ -1,5 +1,6 @@
 """The tables written at the group level."""
 
+from bidsapp.derivatives.recording_tables import PAIR_COLUMNS
 from bidsapp.derivatives.schema import Column, TableSpec, count, flag, number, text
 
 _PARTICIPANT = text("participant", "The patient's label.")
@@ -142,9 +143,7 @@ KC_PAIR_MEANS = TableSpec(
     "One row per patient and front-to-back pair: the data of the pair-level regression.",
     (
         _PARTICIPANT,
-        text("anterior", "The channel nearer the front."),
-        text("posterior", "The channel nearer the back."),
-        number("distance", "Their distance in the sagittal plane.", "mm"),
+        *PAIR_COLUMNS,
         number("delay", "Mean of posterior peak minus anterior.", "ms"),
         count("n_events", "Events on both channels."),
     ),

@@ -7,6 +7,11 @@ _STAGE = text("stage", "Sleep stage: W, N1, N2, N3, REM, or NREM or sleep if sco
 _EVENT_ID = count("event_id", "Shared by the KCs of one event; n/a on channels not selected.")
 _PEAK_TIME = moment("peak_time", "Time of the peak, from the recording's start.")
 _FROM_PEAK = number("time", "Time from the KC's peak.", "s")
+PAIR_COLUMNS = (
+    text("anterior", "The channel nearer the front."),
+    text("posterior", "The channel nearer the back."),
+    number("distance", "Their distance in the sagittal plane.", "mm"),
+)
 _REGION_PREFIX = "region_by_"
 
 
@@ -137,9 +142,7 @@ KC_PAIRS = TableSpec(
     "desc-kc_pairs",
     "One row per front-to-back pair of selected channels and event on both.",
     (
-        text("anterior", "The channel nearer the front."),
-        text("posterior", "The channel nearer the back."),
-        number("distance", "Their distance in the sagittal plane.", "mm"),
+        *PAIR_COLUMNS,
         _EVENT_ID,
         _STAGE,
         number("delay", "Posterior peak minus anterior: positive means front first.", "ms"),

@@ -24,7 +24,7 @@ class Modulation:
 
 @dataclass(frozen=True)
 class Comodulogram:
-    """Arrays shaped (phase bands, amplitude bands), and the time behind them."""
+    """Arrays shaped (phase bands, amplitude bands)."""
 
     mi: Floats
     mi_surrogate: Floats
@@ -32,7 +32,6 @@ class Comodulogram:
     p: Floats
     p_fwe: Floats
     preferred_phase: Floats
-    seconds: float
 
 
 def measure_modulation(
@@ -89,7 +88,6 @@ def against_surrogates(windows: Sequence[Modulation]) -> Comodulogram:
         p=np.where(defined, (indices >= observed).mean(axis=0), np.nan),
         p_fwe=np.where(defined, (maxima[:, None, None] >= scores[0]).mean(axis=0), np.nan),
         preferred_phase=np.angle(histogram @ np.exp(1j * centres)),
-        seconds=sum(seconds),
     )
 
 

@@ -12,8 +12,7 @@ from bidsapp.report.maps import NO_TEMPLATE, on_template
 from bidsapp.report.methods import add_methods
 from bidsapp.report.page import Page
 from bidsapp.settings import Settings
-
-_BANDS = ["phase_band", "amplitude_band"]
+from bidsapp.vocabulary import BAND_COLUMNS, ordered_stages
 
 
 def write_group_report(output: OutputFolder, group: SavedGroup) -> Path:
@@ -118,8 +117,8 @@ def _add_pac(page: Page, group: SavedGroup, located: pd.DataFrame, settings: Set
     positions = located[["participant", "channel", "x", "y", "z"]]
     mapped = outcomes.rename(columns={"outcome": "value"}).merge(positions)
     first_phase = next(iter(settings.pac.phase_bands))
-    for pair, rows in mapped[mapped["phase_band"] == first_phase].groupby(_BANDS, sort=False):
-        stages = {s: rows[rows["stage"] == s] for s in style.ordered_stages(rows["stage"])}
+    for pair, rows in mapped[mapped["phase_band"] == first_phase].groupby(BAND_COLUMNS, sort=False):
+        stages = {s: rows[rows["stage"] == s] for s in ordered_stages(rows["stage"])}
         page.figure(
             brain.values_on_surface(stages, label, settings.maps.radius),
             f"pac-surface-{'-'.join(pair)}",

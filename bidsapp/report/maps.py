@@ -11,7 +11,7 @@ from nibabel.gifti.gifti import GiftiDataArray, GiftiImage, GiftiMetaData
 from bidsapp.anatomy import spaces
 from bidsapp.anatomy.projection import HEMISPHERES, Projection, grid
 from bidsapp.derivatives.files import json_bytes
-from bidsapp.vocabulary import Floats
+from bidsapp.vocabulary import BAND_COLUMNS, Floats
 
 NO_TEMPLATE = "Nothing is drawn on the brain: that needs coordinates in an MNI or fsaverage space."
 
@@ -38,9 +38,7 @@ def pac_map_files(
     projection = Projection(positions_of(located), radius)
     measured = pac[pac["channel"].isin(located["name"])].dropna(subset="mi")
     contents = {}
-    for (stage, phase, amplitude), rows in measured.groupby(
-        ["stage", "phase_band", "amplitude_band"]
-    ):
+    for (stage, phase, amplitude), rows in measured.groupby(["stage", *BAND_COLUMNS]):
         excess = (rows["mi"] - rows["mi_surrogate"]).groupby(rows["channel"]).mean()
         values = excess.reindex(located["name"]).to_numpy()
         ending = f"stage-{stage}_phase-{phase}_amplitude-{amplitude}_pacmap"

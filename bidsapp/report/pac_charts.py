@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bidsapp.report import style
+from bidsapp.vocabulary import BAND_COLUMNS, ordered_stages
 
 _PHASE = ["phase_low", "phase_high", "phase_band"]
 _AMPLITUDE = ["amplitude_low", "amplitude_high"]
@@ -14,7 +15,7 @@ _AMPLITUDE = ["amplitude_low", "amplitude_high"]
 def comodulograms(pac: pd.DataFrame) -> Figure:
     """Mean excess MI per zone and stage, from a recording's measured rows with their zone."""
     pac = pac.assign(zone=pac["zone"].fillna(style.NO_ZONE), excess=pac["mi"] - pac["mi_surrogate"])
-    stages, zones = style.ordered_stages(pac["stage"]), style.ordered_zones(pac["zone"])
+    stages, zones = ordered_stages(pac["stage"]), style.ordered_zones(pac["zone"])
     means = 1000 * pac.pivot_table("excess", ["zone", "stage", *_AMPLITUDE], _PHASE)
     resolvable = pac.pivot_table("resolvable", _AMPLITUDE, _PHASE, "all")
     highest = max(means.max(axis=None), 1e-3)
@@ -48,7 +49,7 @@ def by_stage_and_zone(outcomes: pd.DataFrame, label: str) -> Figure:
     grid = figure.subplots(len(amplitudes), len(phases), sharey="row", squeeze=False)
     for (row, column), axes in np.ndenumerate(grid):
         pair = (phases[column], amplitudes[row])
-        own = (outcomes[["phase_band", "amplitude_band"]] == list(pair)).all(axis="columns")
+        own = (outcomes[BAND_COLUMNS] == list(pair)).all(axis="columns")
         _patient_means(axes, outcomes[own])
         axes.set(title="-".join(pair), ylabel="" if column else label)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
@@ -56,7 +57,7 @@ def by_stage_and_zone(outcomes: pd.DataFrame, label: str) -> Figure:
 
 
 def _patient_means(axes: Axes, rows: pd.DataFrame) -> None:
-    stages, zones = style.ordered_stages(rows["stage"]), style.ordered_zones(rows["zone"])
+    stages, zones = ordered_stages(rows["stage"]), style.ordered_zones(rows["zone"])
     for index, zone in enumerate(zones):
         own = rows[rows["zone"] == zone]
         means = own.pivot_table("outcome", "participant", "stage").reindex(columns=stages)

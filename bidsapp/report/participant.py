@@ -10,6 +10,7 @@ from bidsapp.report.maps import NO_TEMPLATE, on_template
 from bidsapp.report.methods import add_methods
 from bidsapp.report.page import Page
 from bidsapp.settings import Settings
+from bidsapp.vocabulary import ordered_stages
 
 _CHANNEL_COLUMNS = [
     "name", "region", "zone", "usable_seconds", "spike_rate", "kc_polarity", "kc_selected",
@@ -37,7 +38,7 @@ def _add_recording(page: Page, recording: SavedRecording) -> None:
     analysed = channels[channels["status"] == "good"]
     stages = ", ".join(
         f"{stage} {record.stage_seconds[stage] / 60:.1f}"
-        for stage in style.ordered_stages(record.stage_seconds)
+        for stage in ordered_stages(record.stage_seconds)
     )
     page.heading(name)
     page.text(

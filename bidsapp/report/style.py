@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from bidsapp.vocabulary import STAGES, ZONES
+from bidsapp.vocabulary import ZONES
 
 NO_ZONE = "no zone"
 # From Okabe and Ito's and from Tol's palettes, which colour-blind readers can tell apart.
@@ -40,11 +40,6 @@ def figure_style() -> Iterator[None]:
 def new_figure(height: float, width: float = WIDTH) -> Figure:
     """A figure that needs no display."""
     return Figure((width, height), layout="constrained")
-
-
-def ordered_stages(present: Iterable[str]) -> list[str]:
-    """The stages among these, in the order of the tables."""
-    return sorted(set(present), key=STAGES.index)
 
 
 def ordered_zones(present: Iterable[str]) -> list[str]:

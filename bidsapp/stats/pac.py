@@ -11,9 +11,8 @@ from scipy.stats import studentized_range
 from bidsapp.settings import GroupSettings
 from bidsapp.stats.mixed import Estimate, MixedFit, NoFitError, fit_mixed
 from bidsapp.stats.summaries import count_units, holm
-from bidsapp.vocabulary import STAGES, ZONES, Floats
+from bidsapp.vocabulary import BAND_COLUMNS, STAGES, ZONES, Floats
 
-BANDS = ["phase_band", "amplitude_band"]
 _TERMS = ("stage", "zone", "stage:zone")
 _ORDER = {"stage": STAGES, "zone": ZONES}
 _CELL = ["participant", "channel", "stage"]
@@ -24,7 +23,7 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
     value = {"excess": pac["mi"] - pac["mi_surrogate"], "mi": pac["mi"], "z": pac["z"]}
     measured = pac.assign(value=value[settings.pac_outcome]).dropna(subset="value")
     parts = []
-    for (phase, amplitude), rows in measured.groupby(BANDS, sort=False):
+    for (phase, amplitude), rows in measured.groupby(BAND_COLUMNS, sort=False):
         # A patient's recordings are averaged, by their length, and so never count as more data.
         rows = rows.assign(weighted=rows["value"] * rows["seconds"])
         sums = rows.groupby([*_CELL, "amplitude_low", "amplitude_high"])[["weighted", "seconds"]]
@@ -43,7 +42,7 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
         outcome = np.arcsinh(common.mean(axis="columns").dropna() / scale).rename("outcome")
         values = outcome.to_frame().join(totals["seconds"].groupby(_CELL).max()).reset_index()
         parts.append(values.assign(phase_band=phase, amplitude_band=amplitude))
-    empty = pd.DataFrame(columns=[*_CELL, *BANDS], dtype="str").assign(
+    empty = pd.DataFrame(columns=[*_CELL, *BAND_COLUMNS], dtype="str").assign(
         outcome=np.nan, seconds=np.nan
     )
     return pd.concat([empty, *parts], ignore_index=True)
@@ -55,7 +54,7 @@ def pac_models(
     """F tests and contrasts. `band_pairs` gives each pair's reason in case it has no values."""
     tests, contrasts = [], []
     for pair, reason in band_pairs.items():
-        bands = dict(zip(BANDS, pair, strict=True))
+        bands = dict(zip(BAND_COLUMNS, pair, strict=True))
         labels = bands | {"model": "mixed"}
         rows = _matching(outcomes, bands)
         if rows.empty:

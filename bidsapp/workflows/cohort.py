@@ -14,7 +14,7 @@ from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError, MissingInputError, UsageError
 from bidsapp.selection import select
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import STAGES, ZONES
+from bidsapp.vocabulary import EPILEPTIC_ZONES, ZONES, ordered_stages
 
 # The settings in which results must agree to be pooled.
 _METHOD = ("stage_margin", "artefacts", "spikes", "pac", "kc")
@@ -61,8 +61,7 @@ def settings_in_force(
     made = [Settings.model_validate(each.record.settings) for each in recordings]
     taken = {name: getattr(made[0], name) for name in _METHOD}
     for name in _STAGE_LISTS:
-        stages = {stage for each in made for stage in getattr(each, name)}
-        taken[name] = tuple(stage for stage in STAGES if stage in stages)
+        taken[name] = tuple(ordered_stages(s for each in made for s in getattr(each, name)))
     given = settings.model_fields_set
     if idle := [
         name for name in _METHOD if name in given and getattr(settings, name) != taken[name]
@@ -112,7 +111,7 @@ def cohort_channels(
     channels["zone"] = by_channel["zone"].max().astype("str")
     for flag in ("kc_confirmed", "kc_selected"):
         channels[flag] = by_channel[flag].any()
-    channels["kc_selected"] &= ~channels["zone"].isin(["SOZ", "EIZ"])
+    channels["kc_selected"] &= ~channels["zone"].isin(EPILEPTIC_ZONES)
     return channels.reset_index()
 
 

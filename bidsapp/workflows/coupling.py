@@ -14,7 +14,7 @@ from bidsapp.settings import PacSettings, Settings
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import bridge
 from bidsapp.signal.filters import padding_for
-from bidsapp.vocabulary import STAGES, Band, Intervals
+from bidsapp.vocabulary import Band, Intervals, ordered_stages
 from bidsapp.workflows.scan import read_channels
 from bidsapp.workflows.screening import Screened, time_in
 
@@ -32,9 +32,7 @@ def channel_pac(
     cycles = windows.sleep_cycles(time_in(recording, ("REM",)), settings.pac)
 
     tables = []
-    for stage in STAGES:
-        if stage not in settings.pac_stages or stage not in recording.stages:
-            continue
+    for stage in ordered_stages(recording.stages.keys() & settings.pac_stages):
         steady = windows.clear_of_changes(
             recording.stages[stage], recording.samples.duration, settings.stage_margin
         )

@@ -17,7 +17,7 @@ from bidsapp.errors import MissingInputError
 from bidsapp.report.group import write_group_report
 from bidsapp.settings import Settings
 from bidsapp.stats import pac, propagation, regions
-from bidsapp.vocabulary import KC_STAGES
+from bidsapp.vocabulary import BAND_COLUMNS, KC_STAGES
 from bidsapp.workflows import cohort
 from bidsapp.workflows.provenance import logged_run
 
@@ -122,7 +122,9 @@ def _pac_tables(
     outcomes = outcomes.merge(channels[[*_CHANNEL, "zone"]], on=_CHANNEL)
     if without := sorted({each.participant for each in recordings} - set(outcomes["participant"])):
         notes.append(f"No PAC could be measured in {cohort.patients(without)}.")
-    reasons = rows.dropna(subset="reason").groupby(pac.BANDS)["reason"].agg(lambda r: r.mode()[0])
+    reasons = (
+        rows.dropna(subset="reason").groupby(BAND_COLUMNS)["reason"].agg(lambda r: r.mode()[0])
+    )
     band_pairs = {
         (phase, amplitude): reasons.get((phase, amplitude), "no recording has a stage for PAC")
         for amplitude in settings.pac.amplitude_bands

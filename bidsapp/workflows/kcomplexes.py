@@ -14,7 +14,7 @@ from bidsapp.kcomplex.detection import ChannelKcs, find_kcomplexes, intervals_si
 from bidsapp.kcomplex.polarity import gamma_band
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import KC_STAGES, STAGES, Band, Floats
+from bidsapp.vocabulary import EPILEPTIC_ZONES, KC_STAGES, Band, Floats, ordered_stages
 from bidsapp.workflows.screening import Screened, stage_at, time_in
 
 
@@ -52,7 +52,7 @@ class KcAnalysis:
             reason = result.unconfirmed
             if not reason and name not in selected:
                 zone = self._screened[name].zone
-                epileptic = zone in {"SOZ", "EIZ"}
+                epileptic = zone in EPILEPTIC_ZONES
                 reason = f"in the {zone}" if epileptic else "shares a contact with a better channel"
             low, high = self._gamma(self._screened[name]) or (None, None)
             columns[name] = {
@@ -99,7 +99,7 @@ class KcAnalysis:
         eligible = [
             name
             for name, result in self._results.items()
-            if not result.unconfirmed and self._screened[name].zone not in {"SOZ", "EIZ"}
+            if not result.unconfirmed and self._screened[name].zone not in EPILEPTIC_ZONES
         ]
         eligible.sort(key=lambda name: (self._results[name].gamma_p, name))
         return events.select_channels({n: _contacts(self._screened[n].channel) for n in eligible})
@@ -138,7 +138,7 @@ class KcAnalysis:
         counts = kcs.value_counts(["channel", "stage"])
         rows = []
         for name in names:
-            for stage in (each for each in STAGES if each in self._settings.kc_stages):
+            for stage in ordered_stages(self._settings.kc_stages):
                 time = time_in(self._recording, (stage,))
                 if seconds := intervals.total(
                     intervals.intersect(time, self._screened[name].usable)
