@@ -28,7 +28,6 @@ def describe(atlas, out):
         print(f"{measure}: N3 above REM in {(means['N3'] > means['REM']).sum()} of {len(means)}")
     channels = pooled(out, "_channels")
     print(len(channels), "channels:", channels[["kc_confirmed", "kc_selected"]].sum().to_dict())
-    print(f"{channels['spike_rate'].mean():.2f} spikes per channel and minute of sleep")
     totals = pooled(out, "kc_summary").groupby("stage")[["count", "seconds"]].sum()
     print(totals.eval("per_minute = 60 * count / seconds"))
 

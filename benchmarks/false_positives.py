@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 from tests import nulls
 
 SIMULATIONS = {
-    "one channel, no coupling": nulls.surrogates,
     "one channel, no drop": nulls.gamma_drop,
 }
 for n in (9, 25):

@@ -1,7 +1,27 @@
 """Phase-amplitude coupling and K-complexes in intracranial sleep recordings.
 
-The command line, the settings and the output files are the public interface.
-Everything below this module is internal.
+The command line, the settings, the output files and the functions in `__all__` are the public
+interface. Everything below this module is internal.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bidsapp.api.coupling import comodulogram
+    from bidsapp.api.detectors import detect_spikes
+
 __version__ = "0.1.0"
+__all__ = ["comodulogram", "detect_spikes"]
+# Imported on first use, so that the command's --help need not wait for SciPy and numba.
+_HOMES = {"comodulogram": "coupling", "detect_spikes": "detectors"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"bidsapp.api.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -88,12 +88,17 @@ class SpikeSettings(Section):
 
     band: Range = setting((10.0, 60.0), "Band of the envelope.", "Hz")
     window: float = setting(5.0, "Window of the log-normal background.", "s", ge=1)
-    threshold: Positive = setting(3.65, "Multiple of the background's mode plus median.")
+    threshold: Positive = setting(
+        2.0, "Multiple of the background's mode plus median that makes a peak a candidate."
+    )
     burst_ratio: Positive = setting(
-        0.35, "100 ms before or after its peak, the envelope must be down to this share."
+        0.5, "100 ms before or after its peak, the envelope must be down to this share."
     )
     prominence: float = setting(
-        8.0, "Least height over the signal 15, 30 or 60 ms to either side, in robust SD.", ge=0
+        2.0, "Least height over the signal 30, 60 or 90 ms to either side, in robust SD.", ge=0
+    )
+    sharpness: float = setting(
+        6.85, "Least geometric mean of that height and a matched filter's local contrast.", ge=0
     )
     merge: Positive = setting(0.12, "Detections this close are one spike.", "s")
     irritative_rate: Positive = setting(
@@ -119,6 +124,9 @@ class PacSettings(Section):
         "Hz",
         min_length=1,
     )
+    widen_bands: bool = setting(
+        False, "Widen each amplitude sub-band until it holds the sidebands of the phase band."
+    )
     window: Positive = setting(240.0, "Usable time taken per stage.", "s")
     min_length: float = setting(30.0, "Least time analysed, after spikes are dropped.", "s", ge=5)
     whole_night: bool = setting(False, "Average over all windows of a stage, not the first alone.")
@@ -128,6 +136,8 @@ class PacSettings(Section):
     n_bins: int = setting(18, "Phase bins.", ge=4, le=360)
     n_surrogates: int = setting(200, "Circular shifts.", ge=19, le=100_000)
     min_shift: Positive = setting(1.0, "Least shift, in both directions.", "s")
+    delta_band: Range = setting((0.3, 4.0), "Numerator of relative delta power.", "Hz")
+    power_band: Range = setting((0.3, 30.0), "Its denominator.", "Hz")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -135,6 +145,8 @@ class PacSettings(Section):
             raise ValueError("min_length must lie between four times min_shift and window")
         if any(len(set(bands)) < len(bands) for bands in self.amplitude_bands.values()):
             raise ValueError("amplitude_bands lists a sub-band twice")
+        if not self.power_band[0] <= self.delta_band[0] < self.delta_band[1] <= self.power_band[1]:
+            raise ValueError("delta_band must lie within power_band")
         names = [*self.phase_bands, *self.amplitude_bands]
         if not all(name.isascii() and name.isalnum() for name in names):
             raise ValueError("band names go into file names, so use letters and digits only")

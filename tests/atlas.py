@@ -1,4 +1,4 @@
-"""The atlas's delta-gamma MI by plain SciPy, to compare the product's with."""
+"""The MNI atlas, read without the product's code: its pieces, and its MI by plain SciPy."""
 
 import mne
 import numpy as np
@@ -31,8 +31,7 @@ def _plain_rows(folder):
         return signal.hilbert(signal.sosfiltfilt(filters, x))
 
     for name, x in zip(raw.ch_names, raw.get_data(), strict=True):
-        flat = ndimage.binary_opening(np.diff(x, prepend=np.nan) == 0, np.ones(20))
-        intact = ~ndimage.maximum_filter1d(flat, round(sfreq))
+        intact = ~ndimage.maximum_filter1d(_flat(x), round(sfreq))
         phase = np.angle(analytic(x, (0.3, 4)))
         envelopes = [np.abs(analytic(x, (low, low + 10))) for low in range(30, 80, 10)]
         for block in read_tsv(folder, "_events").itertuples():
@@ -40,3 +39,21 @@ def _plain_rows(folder):
             if kept.sum() > 30 * sfreq:
                 mi = np.mean([plain_mi(phase[kept], each[kept]) for each in envelopes])
                 yield folder.name, name, {"R": "REM"}.get(block.trial_type, block.trial_type), mi
+
+
+def stage_pieces(atlas, stages, every=1):
+    """(Channel, stage, microvolts at 200 Hz) of each block's longest stretch that is not flat."""
+    for path in sorted(atlas.rglob("*_ieeg.edf"))[::every]:
+        raw = mne.io.read_raw(path, verbose="error")
+        blocks = read_tsv(path.parent, "_events").replace({"trial_type": {"R": "REM"}})
+        for name, x in zip(raw.ch_names, 1e6 * raw.get_data(), strict=True):
+            for block in blocks[blocks["trial_type"].isin(stages)].itertuples():
+                piece = x[round(200 * block.onset) : round(200 * (block.onset + block.duration))]
+                labels, _ = ndimage.label(~_flat(piece))
+                if labels.any():
+                    longest = piece[labels == np.bincount(labels)[1:].argmax() + 1]
+                    yield f"{path.name[:7]} {name}", block.trial_type, longest
+
+
+def _flat(x):
+    return ndimage.binary_opening(np.diff(x, prepend=x[0]) == 0, np.ones(20))

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bidsapp import comodulogram
 from bidsapp.settings import GroupSettings
-from bidsapp.signal import intervals
 from bidsapp.stats import pac, propagation, regions
 from tests import analyses, cohorts, signals
 
@@ -13,9 +13,9 @@ SETTINGS = GroupSettings()
 
 def surrogates(rng):
     """Uncoupled noise, with pieces cut out as around spikes."""
-    cuts = intervals.around(rng.uniform(0, 40, 10), (-0.1, 0.4))
-    kept = intervals.subtract(np.array([[0.0, 40]]), cuts)
-    result = analyses.comodulogram(signals.pink_noise(rng, 40, 250), 250, kept)
+    mask = analyses.mask_around(rng.uniform(0, 40, 10), 250, 10_000)
+    noise, bands = signals.pink_noise(rng, 40, 250), [(40, 70), (80, 110)]
+    result = comodulogram(noise, 250, amplitude_bands=bands, mask=mask, seed=rng.integers(1000))
     return {"PAC p": result.p[0, 0], "PAC p_fwe": result.p_fwe.min()}
 
 

@@ -35,3 +35,30 @@ def with_kcomplexes(rng, seconds, sfreq, peaks, polarity=-1, gamma_drop=0.8):
     gamma = 8 * gain * band_noise(rng, seconds, sfreq, (35, min(120, 0.45 * sfreq)))
     waves = bumps(seconds, sfreq, peaks, 0.11) - 0.25 * bumps(seconds, sfreq, peaks + 0.5, 0.15)
     return polarity * 220 * waves + gamma + pink_noise(rng, seconds, sfreq, 15)
+
+
+def phase_randomised(rng, samples):
+    """The same spectrum without any structure in time."""
+    spectrum = np.fft.rfft(samples)
+    return np.fft.irfft(spectrum * np.exp(2j * np.pi * rng.random(len(spectrum))), len(samples))
+
+
+def spike_shape(rng, sfreq, duration):
+    """A unit spike with its peak at 0.3 s: round, pointed or biphasic, then a slow wave."""
+    fine = round(2000 / sfreq) or 1
+    time = np.arange(-0.3, 0.7, 1 / (fine * sfreq)) + rng.uniform(-0.5, 0.5) / sfreq
+
+    def bump(centre, width):
+        return np.exp(-0.5 * ((time - centre) / width) ** 2)
+
+    sharp = (
+        bump(0, duration / 4),
+        np.interp(time, [-0.4 * duration, 0, 0.6 * duration], [0, 1, 0]),
+        bump(0, duration / 5) - 0.4 * bump(0.7 * duration, duration / 3),
+    )[rng.integers(3)]
+    return signal.resample_poly(sharp + rng.uniform(-0.5, 0.5) * bump(0.2, 0.07), 1, fine)
+
+
+def add_at(samples, sfreq, time, shape):
+    start = round(time * sfreq)
+    samples[start : start + len(shape)] += shape[: len(samples) - start]

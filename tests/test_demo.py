@@ -1,7 +1,6 @@
 """The demo, run once: its planted answers come back, and its files are as documented."""
 
 import json
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +12,7 @@ import pytest
 from bidsapp.cli.demo import main
 from bidsapp.simulate import planted
 from tests.datasets import read_tsv, snapshot
+from tests.reference.pin import PINNED, listing
 
 CHANNEL = ["participant", "channel"]
 
@@ -127,18 +127,7 @@ def test_every_table_has_a_sidecar_that_describes_it_and_says_simulated(demo):
 
 def test_files_and_columns_are_those_that_programs_rely_on(demo):
     """outputs.txt may gain lines and columns, and never loses one."""
-    found = set()
-    for path in snapshot(demo / "derivatives"):
-        name = re.sub(r"sim\d+", "X", path.as_posix())
-        name = re.sub(r"(?<=logs/)[^/]+|(?<=_)(stage|phase|amplitude)-\w+?(?=_)", "*", name)
-        header = (
-            list(pd.read_csv(demo / "derivatives" / path, sep="\t", nrows=0))
-            if path.suffix == ".tsv"
-            else []
-        )
-        found.add(" ".join([name, *header]))
-    pinned = Path(__file__).parent / "reference" / "outputs.txt"
-    assert sorted(found) == pinned.read_text().splitlines()
+    assert listing(demo / "derivatives") == PINNED.read_text().splitlines()
 
 
 def test_the_demo_leaves_a_real_dataset_alone(tmp_path, capsys):

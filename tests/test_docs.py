@@ -34,3 +34,9 @@ def test_every_setting_is_used():
     used = set(re.findall(r"\.(\w+)", "".join(p.read_text(encoding="utf-8") for p in sources)))
     for model in Section.__subclasses__():
         assert set(model.model_fields) - used == set()
+
+
+def test_the_python_example_runs(capsys):
+    text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python(.*?)```", text, re.DOTALL)[1], {})
+    assert capsys.readouterr().out.startswith("(4, 11)")

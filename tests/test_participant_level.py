@@ -7,7 +7,7 @@ import pytest
 from bidsapp.dataset.signal_file import Samples
 from bidsapp.workflows import scan
 from tests.datasets import SFREQ, add_recording, read_tsv
-from tests.signals import bumps, coupled, pink_noise, with_kcomplexes
+from tests.signals import band_noise, bumps, coupled, pink_noise, with_kcomplexes
 
 PEAKS = np.arange(10, 115, 5.0)  # every other one on the edge of a 10 s block
 
@@ -90,6 +90,41 @@ def test_spikes_pass_for_coupling_unless_they_are_dropped(analyse, rng):
     )
     assert kept["A1-A2"] > 5 > 1 > dropped["A1-A2"]
     assert dropped["B1-B2"] > 5
+
+
+def test_the_notch_does_not_spread_a_dropped_spike_into_the_time_kept(analyse, rng):
+    times = np.arange(2, 118, 4) + rng.uniform(-1, 1, 29)
+    signal = 20 * np.cumsum(pink_noise(rng, 120, SFREQ, 0.02)) + pink_noise(rng, 120, SFREQ, 2)
+    signal += 1500 * bumps(120, SFREQ, times, 0.005) - 300 * bumps(120, SFREQ, times + 0.2, 0.07)
+    signal += 30 * np.sin(2 * np.pi * 50 * np.arange(len(signal)) / SFREQ)
+    assert delta_gamma(analyse({"A1-A2": signal}, "--analyses", "pac"))["z"].max() < 4
+
+
+def test_amplitude_by_phase_and_relative_delta_power_are_those_planted(analyse, rng):
+    time = np.arange(120 * SFREQ) / SFREQ
+    tones = 30 * np.sin(2 * np.pi * 2 * time) + 40 * np.sin(2 * np.pi * 11 * time)
+    signals = {"A1-A2": coupled(rng, 120, SFREQ, 1), "B1-B2": tones + rng.normal(size=len(time))}
+    out = analyse(signals, "--analyses", "pac")
+    power = read_tsv(out, "delta_power").set_index("channel")["relative_delta_power"]
+    assert power["B1-B2"] == pytest.approx(30**2 / 50**2, abs=0.002)
+    bins = read_tsv(out, "pac_histogram").query(
+        "channel == 'A1-A2' and phase_band == 'delta' and amplitude_band == 'gamma'"
+    )
+    assert (len(bins), bins["share"].sum()) == (18, pytest.approx(1))
+    assert bins["share"].corr(np.cos(bins["phase"] - 1)) > 0.98
+
+
+def test_widened_bands_see_the_alpha_coupling_that_the_papers_miss(analyse, rng):
+    alpha = band_noise(rng, 120, SFREQ, (9, 12))
+    signal = 30 * alpha + 3 * (2.5 + alpha).clip(0) * band_noise(rng, 120, SFREQ, (35, 100))
+    narrow, wide = (
+        read_tsv(analyse({"A1-A2": signal}, toml=f"[pac]\nwiden_bands = {on}", out=on), "_pac")
+        .query("phase_band == 'alpha' and amplitude_low + amplitude_high == 130")
+        .iloc[0]
+        for on in ("false", "true")
+    )
+    assert (narrow["resolvable"], wide["resolvable"], wide["amplitude_low"]) == (False, True, 52)
+    assert wide["mi"] > 20 * narrow["mi"]
 
 
 def test_with_only_the_soz_labelled_the_spike_rate_gives_the_eiz(analyse, rng):

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from bidsapp.settings import SpikeSettings
-from bidsapp.signal.filters import reduce_rate
-from bidsapp.signal.spikes import detect_spikes
-from tests.analyses import comodulogram
-from tests.atlas import beside_plain_scipy
+from bidsapp import comodulogram, detect_spikes
+from tests import pac_trials
+from tests.atlas import beside_plain_scipy, stage_pieces
 from tests.datasets import read_tsv
 
 pytestmark = pytest.mark.realdata
@@ -43,16 +41,40 @@ def test_atlas_sleep_through_both_levels(run, real_data, tmp_path):
 @pytest.mark.parametrize(("channel", "band"), [("lfpHG", 0), ("lfpHFO", 1)])
 def test_torts_hippocampal_channels_couple_in_their_known_bands(real_data, channel, band):
     signal = loadmat(real_data / "signals/tort-lfp/LFP_HG_HFO.mat")[channel].ravel()
-    (mi,) = comodulogram(signal, 1000, None, [(6, 12)], [(60, 100), (120, 160)]).mi
+    (mi,) = comodulogram(
+        signal, 1000, phase_bands=[(6, 12)], amplitude_bands=[(60, 100), (120, 160)]
+    ).mi
     assert mi[band] > 3 * mi[1 - band]
     assert mi[band] == pytest.approx((0.0095, 0.0205)[band], abs=0.004)
 
 
 def test_the_zurich_spike_is_found(real_data):
     content = loadmat(real_data / "signals/zurich-sws-1ch/ieeg_I1.mat")
-    signal = reduce_rate(content["channels"].ravel(), 2000, 50)
-    spikes = detect_spikes(signal, 250, np.ones(len(signal), bool), SpikeSettings())
-    assert np.abs(spikes - 3.5).min() < 0.1
+    assert np.abs(detect_spikes(content["channels"].ravel(), 2000) - 3.5).min() < 0.1
+
+
+def test_the_lower_rate_changes_mi_by_under_two_percent(real_data):
+    errors = pac_trials.shortcut_errors(real_data)
+    assert len(errors) >= 4
+    assert 0 < errors.max() < 0.02
+
+
+@pytest.fixture(scope="module")
+def n2_pieces(real_data):
+    return list(stage_pieces(real_data / "mni-atlas", ["N2"]))
+
+
+def test_phase_randomised_channels_give_false_positives_at_the_stated_rate(n2_pieces):
+    cells, channels = pac_trials.null_rates(n2_pieces[::3], masked=True)
+    assert 0.035 < cells < 0.065
+    assert channels < 0.09
+
+
+def test_spikes_planted_in_the_atlas_are_found_and_its_own_sleep_passes(n2_pieces):
+    assert pac_trials.planted_spikes(n2_pieces[::2])["found"].mean() >= 0.9
+    rates = pac_trials.spike_rates(n2_pieces)
+    assert rates.mean() <= 0.5
+    assert (rates > 1.99).mean() <= 0.05
 
 
 def test_a_recording_at_the_wrong_scale_is_refused(run, real_data, tmp_path):

@@ -97,6 +97,30 @@ PAC = TableSpec(
     ),
 )
 
+PAC_HISTOGRAM = TableSpec(
+    "desc-pac_histogram",
+    "One row per channel, stage, phase band, class of amplitude bands and phase bin.",
+    (
+        _CHANNEL,
+        _STAGE,
+        text("phase_band", "Name of the band that gives the phase."),
+        text("amplitude_band", "Class of the sub-bands, over which the share is averaged."),
+        number("phase", "Centre of the bin: 0 at a peak of the channel, pi at a trough.", "rad"),
+        number("share", "Mean amplitude in the bin, over the sum for all bins."),
+    ),
+)
+
+DELTA_POWER = TableSpec(
+    "desc-delta_power",
+    "One row per channel and stage in which PAC was measured.",
+    (
+        _CHANNEL,
+        _STAGE,
+        number("seconds", "Time analysed, the same as for PAC.", "s"),
+        number("relative_delta_power", "Power in pac.delta_band over that in pac.power_band."),
+    ),
+)
+
 KC_EVENTS = TableSpec(
     "desc-kc_events",
     "One row per K-complex on a confirmed channel.",

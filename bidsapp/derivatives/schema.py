@@ -64,4 +64,5 @@ class TableSpec:
 
     def stack(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
         """Any number of pieces as one table."""
-        return pd.concat([self.frame(), *map(self.frame, parts)], ignore_index=True)
+        filled = [part for part in parts if len(part)]
+        return self.frame(pd.concat(filled, ignore_index=True) if filled else None)

@@ -1,21 +1,30 @@
 """Phases and envelopes of one channel."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bidsapp.pac.modulation import Modulation, draw_shifts, measure_modulation, phase_bins
+from bidsapp.settings import PacSettings
 from bidsapp.signal import intervals
-from bidsapp.signal.filters import Spectrum, padding_for
-from bidsapp.vocabulary import Band, Floats, Intervals
+from bidsapp.signal.blanking import blank_fast_activity
+from bidsapp.signal.filters import Spectrum, flanks, padding_for
+from bidsapp.vocabulary import Band, Floats, Integers, Intervals, Mask
 
 # Phases and envelopes change slowly, whatever their carrier, so this rate holds them (Hz).
-_LEAST_RATE = 490.0
+LEAST_RATE = 490.0
+# As many transforms as one vector of the FFT holds.
+_BATCH = 4
+# Longer pieces are filtered in overlapping parts, whose transforms fit the CPU's cache (s).
+_LONGEST_PART = 300.0
 
 
 class BandSeries:
     """Collects the phases and envelopes at the kept moments of a channel's pieces.
 
-    Each piece is filtered whole, with its surroundings, and only then cut and joined.
+    Each piece is filtered with its surroundings, and only then cut and joined.
     """
 
     def __init__(
@@ -24,33 +33,83 @@ class BandSeries:
         phase_bands: Sequence[Band],
         amplitude_bands: Sequence[Band],
         mains: float | None,
+        settings: PacSettings,
     ) -> None:
         widest = max(high - low for low, high in amplitude_bands)
         fastest = max(high for _, high in phase_bands)
-        self._step = max(1, int(sfreq // max(_LEAST_RATE, 16 * fastest, 4 * widest)))
-        self._source_rate, self._mains = sfreq, mains
+        least_rate = max(LEAST_RATE, 16 * fastest, 4 * widest, 2 * settings.power_band[1])
+        self._step = max(1, int(sfreq // least_rate))
+        self._source_rate, self._mains, self._settings = sfreq, mains, settings
         self._phase_bands, self._amplitude_bands = phase_bands, amplitude_bands
-        self._phases: list[Floats] = []
+        self._bins: list[Integers] = []
         self._amplitudes: list[Floats] = []
+        self._spectra: list[tuple[Spectrum, Mask]] = []
         self.sfreq = sfreq / self._step
+        self.padding = max(map(padding_for, phase_bands))
 
-    def add(self, piece: Floats, kept: Intervals) -> None:
-        """Add a continuous piece; `kept` counts from its first sample."""
-        pad = max(map(padding_for, self._phase_bands))
-        spectrum = Spectrum(piece, self._source_rate, pad, self._step, self._mains)
-        mask = intervals.to_mask(kept, self.sfreq, len(piece[:: self._step]))
-        self._phases.append(
-            np.stack([np.angle(spectrum.analytic(band)[mask]) for band in self._phase_bands])
-        )
-        self._amplitudes.append(
-            np.stack([np.abs(spectrum.analytic(band)[mask]) for band in self._amplitude_bands])
-        )
+    def add(self, piece: Floats, kept: Intervals, silenced: Intervals) -> None:
+        """Add a continuous piece. Nothing within `silenced` reaches the envelopes.
 
-    def joined(self) -> tuple[Floats, Floats]:
-        """Phases (bands, samples), zero at a positive peak, and envelopes (bands, samples)."""
-        return np.concatenate(self._phases, axis=1), np.concatenate(self._amplitudes, axis=1)
+        Both sets of time count from the piece's first sample.
+        """
+        rate, step = self._source_rate, self._step
+        n_parts = math.ceil(len(piece) / rate / max(_LONGEST_PART, 10 * self.padding))
+        size = math.ceil(len(piece) / n_parts / step) * step
+        overlap = math.ceil(self.padding * self.sfreq) * step
+        for start in range(0, len(piece), size):
+            first = max(start - overlap, 0)
+            own = intervals.intersect(kept, intervals.union([start / rate, (start + size) / rate]))
+            if len(own):
+                part = piece[first : start + size + overlap]
+                self._add_part(part, own - first / rate, silenced - first / rate)
+
+    def _add_part(self, piece: Floats, kept: Intervals, silenced: Intervals) -> None:
+        rate, step, mains = self._source_rate, self._step, self._mains
+        slow = fast = Spectrum(piece, rate, self.padding, step, mains)
+        silenced = intervals.intersect(silenced, intervals.union([0, len(piece) / rate]))
+        if len(silenced):
+            lowest = min(band[0] - flanks(band)[0] for band in self._amplitude_bands)
+            blanked = blank_fast_activity(piece, rate, silenced, lowest, mains)
+            fast = Spectrum(blanked, rate, padding_for(min(self._amplitude_bands)), step, mains)
+        mask = intervals.to_mask(kept, self.sfreq, len(piece[::step]))
+        bins, amplitudes = [], []
+        for rows in _batches(self._phase_bands, slow):
+            bins.append(phase_bins(rows, self._settings.n_bins).compress(mask, axis=1))
+        for rows in _batches(self._amplitude_bands, fast):
+            amplitudes.append(np.abs(rows).compress(mask, axis=1))
+        self._bins.append(np.concatenate(bins))
+        self._amplitudes.append(np.concatenate(amplitudes))
+        self._spectra.append((slow, mask))
+
+    def modulation(self, rng: np.random.Generator) -> Modulation:
+        """The MI of every pair of bands in all that was added, and of its shifts."""
+        bins, amplitudes = np.hstack(self._bins), np.hstack(self._amplitudes)
+        settings = self._settings
+        least = settings.min_shift * self.sfreq
+        shifts = draw_shifts(bins.shape[1], least, settings.n_surrogates, rng)
+        return measure_modulation(bins, amplitudes, self.sfreq, shifts, settings.n_bins)
+
+    def energy(self, band: Band) -> float:
+        """The sum of squares within a band, at the kept moments."""
+        passed = (spectrum.sharp_bandpass(band)[mask] for spectrum, mask in self._spectra)
+        return sum(float(np.square(each).sum(dtype=np.float64)) for each in passed)
+
+
+def _batches(bands: Sequence[Band], spectrum: Spectrum) -> Iterator[NDArray[np.complex64]]:
+    for first in range(0, len(bands), _BATCH):
+        yield spectrum.analytic_rows(bands[first : first + _BATCH])
 
 
 def is_resolvable(phase_band: Band, amplitude_band: Band) -> bool:
     """Whether the amplitude band can hold the sidebands of a modulation at the phase's centre."""
     return amplitude_band[1] - amplitude_band[0] >= phase_band[0] + phase_band[1]
+
+
+def widened(phase_band: Band, amplitude_band: Band) -> Band:
+    """The amplitude band, grown about its centre until it holds the phase band's sidebands.
+
+    It stops short of the phase band, whose own amplitude it would otherwise measure.
+    """
+    low, high = amplitude_band
+    growth = max(0.0, min(phase_band[1] - (high - low) / 2, low - phase_band[1]))
+    return low - growth, high + growth

@@ -1,16 +1,14 @@
 """Tort's modulation index of given phases and amplitudes, and its circular-shift null."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-import numba
 import numpy as np
-from scipy.special import xlogy
+from numpy.typing import NDArray
 
-from bidsapp.settings import PacSettings
+from bidsapp.pac.sums import shifted_sums, unshifted_sums
 from bidsapp.vocabulary import Floats, Integers
-
-_TILE = 4096  # samples
 
 
 @dataclass(frozen=True)
@@ -21,10 +19,29 @@ class Modulation:
     histogram: Floats  # (phase bands, amplitude bands, bins): amplitude by phase, summing to one
     seconds: float
 
+    def of_cells(self, phase_rows: Integers, amplitude_rows: Integers) -> Self:
+        """Only these pairs of bands, along one axis."""
+        return replace(
+            self,
+            indices=self.indices[:, phase_rows, amplitude_rows],
+            histogram=self.histogram[phase_rows, amplitude_rows],
+        )
+
 
 @dataclass(frozen=True)
 class Comodulogram:
-    """Arrays shaped (phase bands, amplitude bands)."""
+    """Phase-amplitude coupling, in arrays shaped (phase bands, amplitude bands).
+
+    Attributes:
+        mi: Tort's modulation index.
+        mi_surrogate: The mean index of the circular shifts, which is the bias of `mi`.
+        z: `mi` in standard deviations of the shifts. It is not normally distributed.
+        p: The rank of `mi` among the shifts.
+        p_fwe: The same against the maximum over all cells.
+        preferred_phase: Radians at which amplitude is largest: 0 at a peak, pi at a trough.
+        histogram: Mean amplitude per phase bin from -pi to pi, on a last axis that sums to one.
+        seconds: The time analysed.
+    """
 
     mi: Floats
     mi_surrogate: Floats
@@ -32,39 +49,50 @@ class Comodulogram:
     p: Floats
     p_fwe: Floats
     preferred_phase: Floats
+    histogram: Floats
+    seconds: float
+
+
+def phase_bins(analytic: NDArray[np.complexfloating[Any, Any]], n_bins: int) -> Integers:
+    """The bin of each sample's phase, counted from -pi."""
+    # Comparing cotangents is quicker than taking angles, and rounds both signs of a signal alike.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        cotangent = analytic.real / analytic.imag
+    upper = ~np.signbit(analytic.imag)
+    half_bins = np.zeros(analytic.shape, dtype=np.uint16)
+    for edge in np.arange(1, n_bins) * np.pi / n_bins:
+        half_bins += cotangent < float(1 / np.tan(edge))
+    return (half_bins + upper * np.uint16(n_bins)) >> 1
+
+
+def bin_centres(n_bins: int) -> Floats:
+    """The phase in the middle of each bin."""
+    return (np.arange(n_bins) + 0.5) * 2 * np.pi / n_bins - np.pi
+
+
+def draw_shifts(n_samples: int, least: float, n_shifts: int, rng: np.random.Generator) -> Integers:
+    """Shifts of at least `least` samples both ways. A seed gives the same times at any rate."""
+    least = np.ceil(least)
+    return np.rint(rng.uniform(least, n_samples - least, n_shifts)).astype(np.int64)
 
 
 def measure_modulation(
-    phases: Floats,
-    amplitudes: Floats,
-    sfreq: float,
-    settings: PacSettings,
-    rng: np.random.Generator,
+    bins: Integers, amplitudes: Floats, sfreq: float, shifts: Integers, n_bins: int
 ) -> Modulation:
-    """The MI of every pair of a row of `phases` and a row of `amplitudes`, shifted and not.
+    """The MI of every pair of a row of `bins` and a row of `amplitudes`, shifted and not.
 
     All pairs share the same shifts, which keeps their dependence for the family-wise test.
     """
-    n_samples, n_bins = phases.shape[1], settings.n_bins
-    least = int(np.ceil(settings.min_shift * sfreq))
-    shifts = np.r_[0, rng.integers(least, n_samples - least, settings.n_surrogates, endpoint=True)]
-    # Twice around the circle, so that a shifted stretch never has to wrap.
-    cumulative = np.zeros((2 * n_samples + 1, len(amplitudes)))
-    np.cumsum(amplitudes.T, axis=0, dtype=np.float64, out=cumulative[1 : n_samples + 1])
-    cumulative[n_samples + 1 :] = cumulative[1 : n_samples + 1] + cumulative[n_samples]
-
-    histograms = []
-    for phase in phases:
-        turns = (phase.astype(np.float64) + np.pi) / (2 * np.pi)
-        bins = np.floor(turns * n_bins).astype(np.int64) % n_bins
-        sums = _sum_by_bin(bins, cumulative, shifts, n_bins)
-        # A bin that the phase never visits has no mean, and makes the MI not a number.
-        with np.errstate(invalid="ignore"):
-            means = sums.transpose(0, 2, 1) / np.bincount(bins, minlength=n_bins)
-            histograms.append(means / means.sum(axis=-1, keepdims=True))
-    shares = np.stack(histograms, axis=1)
-    indices = 1 + xlogy(shares, shares).sum(axis=-1) / np.log(n_bins)
-    return Modulation(indices, shares[0], n_samples / sfreq)
+    observed = unshifted_sums(bins, amplitudes, n_bins)
+    sums = np.concatenate([observed[None], shifted_sums(bins, amplitudes, shifts, n_bins)])
+    counts = np.array([np.bincount(row, minlength=n_bins) for row in bins])
+    # A bin that the phase never visits has no mean, and makes the MI not a number.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        means = sums / counts[:, None]
+        shares = means / means.sum(axis=-1, keepdims=True)
+    logs = np.log(np.maximum(n_bins * shares, np.finfo(float).tiny))
+    indices = (shares * logs).sum(axis=-1) / np.log(n_bins)
+    return Modulation(indices, shares[0].copy(), bins.shape[1] / sfreq)
 
 
 def against_surrogates(windows: Sequence[Modulation]) -> Comodulogram:
@@ -72,61 +100,21 @@ def against_surrogates(windows: Sequence[Modulation]) -> Comodulogram:
     seconds = [window.seconds for window in windows]
     indices = np.average([window.indices for window in windows], axis=0, weights=seconds)
     histogram = np.average([window.histogram for window in windows], axis=0, weights=seconds)
-    observed, surrogates = indices[0], indices[1:]
+    observed = indices[0]
+    surrogates = indices[1:] if len(indices) > 2 else np.full((2, *observed.shape), np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):
         z = (observed - surrogates.mean(axis=0)) / surrogates.std(axis=0, ddof=1)
         # The observed value helps to set the scale, so that it and the shifts stay exchangeable.
         scores = (indices - indices.mean(axis=0)) / indices.std(axis=0)
-    maxima = np.fmax.reduce(scores, axis=(1, 2))
+    maxima = np.fmax.reduce(scores.reshape(len(scores), -1), axis=1)
     defined = np.isfinite(z)
-    n_bins = histogram.shape[-1]
-    centres = (np.arange(n_bins) + 0.5) * 2 * np.pi / n_bins - np.pi
     return Comodulogram(
         mi=observed,
         mi_surrogate=surrogates.mean(axis=0),
-        z=z,
+        z=np.where(defined, z, np.nan),
         p=np.where(defined, (indices >= observed).mean(axis=0), np.nan),
-        p_fwe=np.where(defined, (maxima[:, None, None] >= scores[0]).mean(axis=0), np.nan),
-        preferred_phase=np.angle(histogram @ np.exp(1j * centres)),
+        p_fwe=np.where(defined, (maxima >= scores[0][..., None]).mean(axis=-1), np.nan),
+        preferred_phase=np.angle(histogram @ np.exp(1j * bin_centres(histogram.shape[-1]))),
+        histogram=histogram,
+        seconds=sum(seconds),
     )
-
-
-def _sum_by_bin(bins: Integers, cumulative: Floats, shifts: Integers, n_bins: int) -> Floats:
-    """Amplitude sums per (shift, bin, band), at one look-up per change of phase bin.
-
-    The running sum at a change counts for the bin that is left and against the one entered.
-    """
-    padded = np.r_[n_bins, bins, n_bins]  # a spare bin before the start and after the end
-    changes = np.flatnonzero(np.diff(padded))
-    codes = padded[changes] * (n_bins + 1) + padded[changes + 1]
-    kinds = np.flatnonzero(np.bincount(codes))
-    totals = _total_by_kind(
-        changes.astype(np.uint32),
-        np.searchsorted(kinds, codes).astype(np.uint32),
-        len(kinds),
-        cumulative,
-        shifts,
-    )
-    left, entered = np.divmod(kinds, n_bins + 1)
-    one_hot = np.eye(n_bins, n_bins + 1)
-    return (one_hot[:, left] - one_hot[:, entered]) @ totals
-
-
-@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
-def _total_by_kind(
-    changes: Integers, kinds: Integers, n_kinds: int, cumulative: Floats, shifts: Integers
-) -> Floats:
-    n_bands = cumulative.shape[1]
-    totals = np.zeros((len(shifts), n_kinds, n_bands))
-    reached = np.zeros(len(shifts), np.int64)
-    # All shifts visit one tile of the sums before the next, so that it stays in the CPU's cache.
-    for tile_end in range(_TILE, len(cumulative) + _TILE, _TILE):
-        for index, shift in enumerate(shifts):
-            stop = np.searchsorted(changes, tile_end - shift)
-            total, shifted = totals[index], cumulative[shift:]
-            for change in range(np.uint64(reached[index]), np.uint64(stop)):
-                kind, sample = kinds[change], changes[change]
-                for band in range(n_bands):
-                    total[kind, band] += shifted[sample, band]
-            reached[index] = stop
-    return totals

@@ -34,7 +34,12 @@ def choose_windows(
         by_cycle = (intervals.intersect(usable, cycle[None]) for cycle in cycles)
         enough = next((s for s in by_cycle if intervals.total(s) >= settings.window), usable)
         windows = [intervals.first_seconds(enough, settings.window)]
-    if not settings.exclude_spikes:
-        return windows
-    spiking = intervals.around(spikes, settings.spike_window)
+    spiking = around_spikes(spikes, settings)
     return [intervals.subtract(window, spiking) for window in windows]
+
+
+def around_spikes(spikes: Floats, settings: PacSettings) -> Intervals:
+    """The time that is dropped for these spikes."""
+    return intervals.around(
+        spikes if settings.exclude_spikes else spikes[:0], settings.spike_window
+    )

@@ -58,16 +58,25 @@ def _pac(settings: Settings) -> str:
     )
     taken = f"all windows of {pac.window:g} s" if pac.whole_night else f"up to {pac.window:g} s"
     before, after = pac.spike_window
-    dropped = f"Time from {before:g} to {after:g} s around each spike was dropped. "
+    dropped = (
+        f"Time from {before:g} to {after:g} s around each spike was dropped, and its fast activity "
+        "silenced before filtering. "
+    )
+    wide = (
+        "Sub-bands were widened to twice the phase band's upper edge. " if pac.widen_bands else ""
+    )
     spikes = dropped if pac.exclude_spikes else ""
     return (
         "Phase-amplitude coupling (Amiri, Frauscher and Gotman 2016) was measured per channel and "
         f"sleep stage in {taken} of usable signal (at least {pac.min_length:g} s), "
         f"{settings.stage_margin:g} s clear of stage changes. {spikes}"
         f"Phases ({phases}) and envelopes ({amplitudes}, as far as the recording held them) came "
-        "from zero-phase filters and the analytic signal. The modulation index (MI; Tort et al. "
-        f"2010) over {pac.n_bins} phase bins was ranked among {pac.n_surrogates} circular shifts "
-        f"of at least {pac.min_shift:g} s. Excess MI is the MI minus the mean of the shifts."
+        f"from zero-phase filters and the analytic signal. {wide}"
+        f"The modulation index (MI; Tort et al. 2010) "
+        f"over {pac.n_bins} phase bins was ranked among {pac.n_surrogates} circular shifts "
+        f"of at least {pac.min_shift:g} s. Excess MI is the MI minus the mean of the shifts. "
+        f"Relative delta power is the power at {_span(pac.delta_band)} Hz over that at "
+        f"{_span(pac.power_band)} Hz, in the same time."
     )
 
 

@@ -9,15 +9,15 @@ from bidsapp.report import style
 from bidsapp.vocabulary import BAND_COLUMNS, ordered_stages
 
 _PHASE = ["phase_low", "phase_high", "phase_band"]
-_AMPLITUDE = ["amplitude_low", "amplitude_high"]
 
 
 def comodulograms(pac: pd.DataFrame) -> Figure:
     """Mean excess MI per zone and stage, from a recording's measured rows with their zone."""
     pac = pac.assign(zone=pac["zone"].fillna(style.NO_ZONE), excess=pac["mi"] - pac["mi_surrogate"])
+    pac["centre"] = ((pac["amplitude_low"] + pac["amplitude_high"]) / 2).round(3)
     stages, zones = ordered_stages(pac["stage"]), style.ordered_zones(pac["zone"])
-    means = 1000 * pac.pivot_table("excess", ["zone", "stage", *_AMPLITUDE], _PHASE)
-    resolvable = pac.pivot_table("resolvable", _AMPLITUDE, _PHASE, "all")
+    means = 1000 * pac.pivot_table("excess", ["zone", "stage", "centre"], _PHASE)
+    resolvable = pac.pivot_table("resolvable", "centre", _PHASE, "all")
     highest = max(means.max(axis=None), 1e-3)
 
     figure = style.new_figure(0.4 + 2.3 * len(zones), min(style.WIDTH, 1.8 + 2.2 * len(stages)))
@@ -30,13 +30,17 @@ def comodulograms(pac: pd.DataFrame) -> Figure:
             cells, style.COLOUR_MAP, vmin=0, vmax=highest, origin="lower", aspect="auto"
         )
         axes.scatter(
-            *np.nonzero(resolvable.eq(False).to_numpy(bool).T), marker="x", c="0.8", s=14, lw=0.8
+            *np.nonzero(resolvable.astype(float).eq(0).to_numpy().T),
+            marker="x",
+            c="0.8",
+            s=14,
+            lw=0.8,
         )
         axes.set_title(f"{stage}, {zone} (n = {n_channels})")
     grid[0, 0].set_xticks(range(resolvable.shape[1]), [name for *_, name in resolvable.columns])
-    grid[0, 0].set_yticks(range(len(resolvable)), [f"{a:g}-{b:g}" for a, b in resolvable.index])
+    grid[0, 0].set_yticks(range(len(resolvable)), [f"{centre:g}" for centre in resolvable.index])
     figure.supxlabel("Phase band", size="medium")
-    figure.supylabel("Amplitude band (Hz)", size="medium")
+    figure.supylabel("Centre of the amplitude band (Hz)", size="medium")
     figure.colorbar(image, ax=grid, label="Excess MI x 1000", aspect=14 * len(zones))
     return figure
 

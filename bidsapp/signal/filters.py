@@ -1,18 +1,19 @@
 """Zero-phase filters, applied in the frequency domain so that one FFT serves every band."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from bidsapp.vocabulary import Band, Floats
+from bidsapp.vocabulary import Band, Floats, Integers
 
 # The detectors need nothing above high gamma, so they work on a signal reduced to about 250 Hz.
 REDUCED_BANDWIDTH = 120.0
 _LEAST_REDUCED_RATE = 245.0
 # The notch is complete within the first distance of a harmonic, and over at the second (Hz).
-_NOTCH = (0.5, 1.5)
+NOTCH = (0.5, 1.5)
 
 
 class Spectrum:
@@ -33,44 +34,76 @@ class Spectrum:
         self._nyquist = sfreq / step / 2
         self._resolution = sfreq / (self._length * step)
 
-        tail = (self._length - n_pad) * step - len(signal)
-        padded = np.pad(signal, (n_pad * step, tail), mode="reflect")
-        # Drift would otherwise become a step where the transform wraps around.
-        drift = np.linspace(padded[0], padded[-1], len(padded), dtype=padded.dtype)
-        self._drift = drift[::step][self._kept]
-        self._values = fft.rfft((padded - drift).astype(np.float32, copy=False))
+        padded = np.empty(self._length * step, dtype=np.float32)
+        start, stop = n_pad * step, n_pad * step + len(signal)
+        # Single precision would spend its digits on a large offset.
+        offset = float(signal[0])
+        np.subtract(signal, offset, out=padded[start:stop], casting="same_kind")
+        padded[:start] = padded[start:stop][_mirrored(np.arange(-start, 0), len(signal))]
+        beyond = np.arange(len(signal), len(padded) - start)
+        padded[stop:] = padded[start:stop][_mirrored(beyond, len(signal))]
+        # The ends fade to one level, or they would make a step where the transform wraps around.
+        level = (padded[0] + padded[-1]) / 2
+        fade = ramp(np.arange(start // 2, dtype=float), 0, max(start // 2, 1))
+        for end in (padded[: len(fade)], padded[::-1][: len(fade)]):
+            end[:] = level + fade * (end - level)
+        self._offset = offset
+        self._values = fft.rfft(padded)
         if mains:
-            for harmonic in np.arange(mains, sfreq / 2 + _NOTCH[1], mains):
-                bins, frequencies = self._between(harmonic - _NOTCH[1], harmonic + _NOTCH[1])
-                self._values[bins] *= _ramp(np.abs(frequencies - harmonic), *_NOTCH)
+            for harmonic in np.arange(mains, sfreq / 2 + NOTCH[1], mains):
+                bins, frequencies = self._between(harmonic - NOTCH[1], harmonic + NOTCH[1])
+                self._values[bins] *= ramp(np.abs(frequencies - harmonic), *NOTCH)
 
     def analytic(self, band: Band) -> NDArray[np.complex64]:
         """The analytic signal of a band: its angle is the phase, its modulus the envelope."""
-        bins, passed = self._band(band)
-        folded = np.zeros(self._length, dtype=np.complex64)
-        # Folding a spectrum is the same as taking every step-th sample afterwards.
-        folded[np.arange(bins.start, bins.stop) % self._length] = passed
-        return fft.ifft(folded, overwrite_x=True)[self._kept] * np.float32(2 / self._step)
+        return self.analytic_rows([band])[0]
+
+    def analytic_rows(self, bands: Sequence[Band]) -> NDArray[np.complex64]:
+        """The same for several bands, which the FFT takes side by side."""
+        folded = np.zeros((len(bands), self._length), dtype=np.complex64)
+        for row, band in zip(folded, bands, strict=True):
+            bins, passed = self._band(band)
+            # Folding a spectrum is the same as taking every step-th sample afterwards.
+            row[np.arange(bins.start, bins.stop) % self._length] = passed * (2 / self._step)
+        return fft.ifft(folded, overwrite_x=True)[:, self._kept]
 
     def bandpass(self, band: Band) -> Floats:
         """The signal within a band that lies below the copies' Nyquist frequency."""
         return self._invert(*self._band(band))
 
+    def sharp_bandpass(self, band: Band) -> Floats:
+        """The same without flanks, for measuring power."""
+        bins, _ = self._between(*band)
+        return self._invert(bins, self._values[bins])
+
     def lowpass(self, start: float, stop: float) -> Floats:
         """The signal with a gain that falls from one at `start` to zero at `stop`."""
-        bins, frequencies = self._between(0, min(stop, self._nyquist))
-        passed = self._values[bins] * (1 - _ramp(frequencies, start, stop))
-        return self._invert(bins, passed) + self._drift
+        flank, frequencies = self._between(start, min(stop, self._nyquist))
+        passed = self._values[: min(flank.stop, self._length // 2 + 1)].copy()
+        passed[flank] *= 1 - ramp(frequencies, start, stop)
+        return self._invert(slice(0, len(passed)), passed) + np.float32(self._offset)
+
+    def highpass(self, start: float, stop: float) -> Floats:
+        """The signal with a gain that rises from zero at `start` to one at `stop`."""
+        flank, frequencies = self._between(0, stop)
+        passed = self._values.copy()
+        passed[flank] *= ramp(frequencies, start, stop)
+        return self._invert(slice(0, len(passed)), passed)
+
+    def whole(self) -> Floats:
+        """The signal less only its mains."""
+        return self._invert(slice(0, len(self._values)), self._values) + np.float32(self._offset)
+
+    def shaped(self, frequencies: Floats, gains: Floats) -> Floats:
+        """The signal with a gain that is interpolated between the given frequencies."""
+        bins, own = self._between(0, self._nyquist)
+        return self._invert(bins, self._values[bins] * np.interp(own, frequencies, gains))
 
     def _band(self, band: Band) -> tuple[slice, NDArray[np.complex64]]:
-        # The gain is one half at each edge. The flanks are as gentle as the band allows,
-        # which keeps ringing short.
-        low, high = band
-        flank = (high - low) / 4
-        below, above = min(flank, low / 2), min(flank, high / 4)
+        (low, high), (below, above) = band, flanks(band)
         bins, frequencies = self._between(low - below, high + above)
-        gain = _ramp(frequencies, low - below, low + below)
-        gain *= 1 - _ramp(frequencies, high - above, high + above)
+        gain = ramp(frequencies, low - below, low + below)
+        gain *= 1 - ramp(frequencies, high - above, high + above)
         return bins, self._values[bins] * gain
 
     def _between(self, low: float, high: float) -> tuple[slice, Floats]:
@@ -79,9 +112,19 @@ class Spectrum:
         return slice(start, stop), np.arange(start, stop) * self._resolution
 
     def _invert(self, bins: slice, passed: NDArray[np.complex64]) -> Floats:
-        values = np.zeros(bins.stop, dtype=np.complex64)
-        values[bins] = passed
-        return fft.irfft(values, self._length)[self._kept] / np.float32(self._step)
+        values = np.zeros(self._length // 2 + 1, dtype=np.complex64)
+        values[bins] = passed[: max(0, len(values) - bins.start)]
+        values /= np.float32(self._step)
+        return fft.irfft(values, self._length, overwrite_x=True)[self._kept]
+
+
+def flanks(band: Band) -> tuple[float, float]:
+    """How far a band's filter reaches beyond its lower and upper edge, where its gain is a half.
+
+    The flanks are as gentle as the band allows, which keeps ringing short.
+    """
+    low, high = band
+    return min((high - low) / 4, low / 2), (high - low) / 4
 
 
 def reduction_step(sfreq: float) -> int:
@@ -106,6 +149,12 @@ def robust_sd(values: Floats) -> float:
     return float(1.4826 * np.median(np.abs(values - np.median(values))))
 
 
-def _ramp(frequencies: Floats, start: float, stop: float) -> Floats:
-    position = np.clip((frequencies - start) / (stop - start), 0, 1).astype(np.float32)
+def ramp(values: Floats, start: float, stop: float) -> Floats:
+    """A smooth step from zero at `start` to one at `stop`."""
+    position = np.clip((values - start) / (stop - start), 0, 1).astype(np.float32)
     return np.sin(np.float32(np.pi / 2) * position) ** 2
+
+
+def _mirrored(indices: Integers, length: int) -> Integers:
+    period = max(2 * length - 2, 1)
+    return np.minimum(indices % period, -indices % period)

@@ -4,14 +4,22 @@ import numpy as np
 from scipy import stats
 from scipy.signal import periodogram
 
-from bidsapp.vocabulary import Floats
+from bidsapp.vocabulary import Floats, Integers
 
-SEGMENT_SECONDS = 2.0
+_SEGMENT_SECONDS = 2.0
+_MOST_SEGMENTS = 24
 _CLEAR_PEAK = 3.0
 # A spectrum of few segments is ragged, so a peak must also be this unlikely in noise.
 _CHANCE = 1e-7
 # The floor, a median of overlapping bins, is about as steady as a mean of this many.
 _FLOOR_BINS = 4
+
+
+def segment_starts(n_samples: int, sfreq: float) -> tuple[Integers, int]:
+    """The first samples of segments from all over a signal, and their length."""
+    length = round(_SEGMENT_SECONDS * sfreq)
+    n_segments = min(_MOST_SEGMENTS, n_samples // length)
+    return np.linspace(0, n_samples - length, n_segments, dtype=int), length
 
 
 def find_mains(segments: Floats, sfreq: float, stated: float | None) -> float | None:

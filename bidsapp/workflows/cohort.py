@@ -135,7 +135,7 @@ def _refuse_mixed_methods(recordings: list[SavedRecording], output: OutputFolder
     """Results made with different settings do not measure the same thing."""
     users: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
     for each in recordings:
-        for name, value in _method_settings(each.record.settings):
+        for name, value in _method_settings(Settings.model_validate(each.record.settings)):
             users[name][str(value)].add(each.participant)
     for name, by_value in users.items():
         if len(by_value) > 1:
@@ -148,9 +148,9 @@ def _refuse_mixed_methods(recordings: list[SavedRecording], output: OutputFolder
             )
 
 
-def _method_settings(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name in _METHOD:
-        if isinstance(value := settings[name], dict):
+def _method_settings(settings: Settings) -> Iterator[tuple[str, Any]]:
+    for name, value in settings.model_dump(mode="json", include=set(_METHOD)).items():
+        if isinstance(value, dict):
             yield from ((f"{name}.{key}", inner) for key, inner in value.items())
         else:
             yield name, value

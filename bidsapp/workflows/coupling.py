@@ -1,29 +1,32 @@
-"""The PAC table of a recording. Only the chosen windows are read again at full rate."""
+"""The PAC tables of a recording. Only the chosen windows are read again at full rate."""
 
-import hashlib
+from collections import defaultdict
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from bidsapp.dataset.recording import Recording
+from bidsapp.derivatives import recording_tables as tables
+from bidsapp.derivatives.schema import TableSpec
 from bidsapp.pac import windows
-from bidsapp.pac.bands import BandSeries, is_resolvable
-from bidsapp.pac.modulation import Comodulogram, against_surrogates, measure_modulation
+from bidsapp.pac.bands import BandSeries, is_resolvable, widened
+from bidsapp.pac.modulation import Comodulogram, against_surrogates, bin_centres
 from bidsapp.settings import PacSettings, Settings
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import bridge
-from bidsapp.signal.filters import padding_for
-from bidsapp.vocabulary import Band, Intervals, ordered_stages
+from bidsapp.vocabulary import BAND_COLUMNS, Band, Integers, Intervals, ordered_stages
 from bidsapp.workflows.scan import read_channels
 from bidsapp.workflows.screening import Screened, time_in
+from bidsapp.workflows.seeds import generator
 
+PAC_TABLES = (tables.PAC, tables.PAC_HISTOGRAM, tables.DELTA_POWER)
 _MEASURES = ("mi", "mi_surrogate", "z", "p", "p_fwe", "preferred_phase")
 
 
 def channel_pac(
     recording: Recording, screened: Screened, mains: float | None, settings: Settings
-) -> list[pd.DataFrame]:
+) -> dict[TableSpec, list[pd.DataFrame]]:
     """One channel's rows, per stage. Cells that cannot be measured are n/a, with the reason."""
     cells = _cells(settings.pac)
     bandwidth = recording.bandwidth(screened.channel)
@@ -31,7 +34,7 @@ def channel_pac(
     cells.loc[~held, "reason"] = f"the band lies above the {bandwidth:g} Hz that the channel holds"
     cycles = windows.sleep_cycles(time_in(recording, ("REM",)), settings.pac)
 
-    tables = []
+    rows = defaultdict(list)
     for stage in ordered_stages(recording.stages.keys() & settings.pac_stages):
         steady = windows.clear_of_changes(
             recording.stages[stage], recording.samples.duration, settings.stage_margin
@@ -39,21 +42,24 @@ def channel_pac(
         usable = intervals.intersect(steady, screened.usable)
         found = windows.choose_windows(usable, cycles, screened.spike_times, settings.pac)
         chosen = [window for window in found if intervals.total(window) >= settings.pac.min_length]
-        table = cells.assign(channel=screened.channel.name, stage=stage)
-        table["seconds"] = sum(map(intervals.total, chosen or found))
+        where = {"channel": screened.channel.name, "stage": stage}
+        seconds = sum(map(intervals.total, chosen or found))
+        table = cells.assign(**where, seconds=seconds)
         if not chosen:
             table.loc[held, "reason"] = (
                 f"the usable time is too short: under {settings.pac.min_length:g} s, once "
                 f"{settings.stage_margin:g} s at stage changes (--stage-margin) and spikes are gone"
             )
         elif held.any():
-            rng = _generator(settings.seed, recording.files.name, screened.channel.name, stage)
-            result = _measure(recording, screened, chosen, cells[held], mains, settings, rng)
-            for measure in _MEASURES:
-                table.loc[held, measure] = getattr(result, measure).ravel()
+            rng = generator(settings.seed, recording.files.name, screened.channel.name, stage)
+            result, delta = _measure(recording, screened, chosen, cells[held], mains, settings, rng)
+            table.loc[held, list(_MEASURES)] = np.transpose([getattr(result, m) for m in _MEASURES])
             table.loc[held & table["z"].isna(), "reason"] = "a band holds no varying signal"
-        tables.append(table)
-    return tables
+            rows[tables.PAC_HISTOGRAM].append(_histogram(cells[held], result).assign(**where))
+            power = where | {"seconds": seconds, "relative_delta_power": delta}
+            rows[tables.DELTA_POWER].append(pd.DataFrame([power]))
+        rows[tables.PAC].append(table)
+    return rows
 
 
 def explain_gaps(table: pd.DataFrame, settings: Settings) -> list[str]:
@@ -80,27 +86,17 @@ def explain_gaps(table: pd.DataFrame, settings: Settings) -> list[str]:
 
 def _cells(settings: PacSettings) -> pd.DataFrame:
     sub_bands = [(name, b) for name, bands in settings.amplitude_bands.items() for b in bands]
-    cells = pd.DataFrame(
-        {
-            "phase_band": phase_name,
-            "amplitude_band": amplitude_name,
-            "phase_low": phase[0],
-            "phase_high": phase[1],
-            "amplitude_low": amplitude[0],
-            "amplitude_high": amplitude[1],
-            "resolvable": is_resolvable(phase, amplitude),
-        }
-        for (phase_name, phase), (amplitude_name, amplitude) in product(
-            settings.phase_bands.items(), sub_bands
+    rows = []
+    for (phase_name, phase), (amplitude_name, band) in product(
+        settings.phase_bands.items(), sub_bands
+    ):
+        amplitude = widened(phase, band) if settings.widen_bands else band
+        rows.append(
+            (phase_name, amplitude_name, *phase, *amplitude, is_resolvable(phase, amplitude))
         )
-    )
-    return cells.assign(reason=pd.Series(dtype="str"))
-
-
-def _generator(seed: int, *names: str) -> np.random.Generator:
-    """Random numbers that depend on what is analysed, never on the order of work."""
-    digest = hashlib.sha256("\0".join(names).encode()).digest()
-    return np.random.default_rng([seed, int.from_bytes(digest)])
+    edges = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
+    cells = pd.DataFrame(rows, columns=[*BAND_COLUMNS, *edges, "resolvable"])
+    return cells.assign(reason=pd.Series(dtype="str"), **dict.fromkeys(_MEASURES, np.nan))
 
 
 def _measure(
@@ -111,25 +107,36 @@ def _measure(
     mains: float | None,
     settings: Settings,
     rng: np.random.Generator,
-) -> Comodulogram:
-    samples = recording.samples
-    phase_bands, amplitude_bands = _bands(cells, "phase"), _bands(cells, "amplitude")
-    pad = max(map(padding_for, phase_bands))
-    modulations = []
+) -> tuple[Comodulogram, float]:
+    """The coupling in each of the cells, and the relative delta power in the same time."""
+    samples, pac = recording.samples, settings.pac
+    phase_bands, phase_rows = _bands(cells, "phase")
+    amplitude_bands, amplitude_rows = _bands(cells, "amplitude")
+    spiking = windows.around_spikes(screened.spike_times, pac)
+    modulations, energies = [], np.zeros(2)
     for window in chosen:
-        series = BandSeries(samples.sfreq, phase_bands, amplitude_bands, mains)
-        pieces = intervals.to_samples(intervals.widen(window, pad), samples.sfreq)
+        series = BandSeries(samples.sfreq, phase_bands, amplitude_bands, mains, pac)
+        pieces = intervals.to_samples(intervals.widen(window, series.padding), samples.sfreq)
         for start, stop in pieces.clip(0, samples.n_samples):
             ((signal, _),) = read_channels(
                 samples, [screened.channel], start, stop, settings.artefacts
             )
             origin = start / samples.sfreq
             spoiled = intervals.to_mask(screened.spoiled - origin, samples.sfreq, len(signal))
-            series.add(bridge(signal, spoiled), window - origin)
-        modulations.append(measure_modulation(*series.joined(), series.sfreq, settings.pac, rng))
-    return against_surrogates(modulations)
+            series.add(bridge(signal, spoiled), window - origin, spiking - origin)
+        modulations.append(series.modulation(rng).of_cells(phase_rows, amplitude_rows))
+        energies += [series.energy(band) for band in (pac.delta_band, pac.power_band)]
+    return against_surrogates(modulations), energies[0] / (energies[1] or np.nan)
 
 
-def _bands(cells: pd.DataFrame, kind: str) -> list[Band]:
-    edges = cells[[f"{kind}_band", f"{kind}_low", f"{kind}_high"]].drop_duplicates()
-    return [(low, high) for _, low, high in edges.itertuples(index=False)]
+def _bands(cells: pd.DataFrame, kind: str) -> tuple[list[Band], Integers]:
+    """The distinct bands of a kind, and which of them each cell has."""
+    edges = cells[[f"{kind}_low", f"{kind}_high"]].to_numpy()
+    bands, rows = np.unique(edges, axis=0, return_inverse=True)
+    return [(low, high) for low, high in bands.tolist()], rows.ravel()
+
+
+def _histogram(cells: pd.DataFrame, result: Comodulogram) -> pd.DataFrame:
+    phases = pd.Index(bin_centres(result.histogram.shape[-1]), name="phase")
+    shares = pd.DataFrame(result.histogram, pd.MultiIndex.from_frame(cells[BAND_COLUMNS]), phases)
+    return shares.groupby(BAND_COLUMNS, sort=False).mean().stack().rename("share").reset_index()

@@ -48,7 +48,7 @@ class _Analysis:
     mains: float | None
     screened: dict[str, Screened]
     left_out: dict[str, str]
-    pac: list[pd.DataFrame]
+    pac: list[dict[TableSpec, list[pd.DataFrame]]]
     kc: KcAnalysis
 
 
@@ -133,7 +133,7 @@ def _analyse(
             if "kc" in settings.analyses:
                 analysis.kc.add(screened, signal, reduced.sfreq)
             if "pac" in settings.analyses:
-                analysis.pac += coupling.channel_pac(recording, screened, mains, settings)
+                analysis.pac.append(coupling.channel_pac(recording, screened, mains, settings))
             advance(_SCAN_SHARE + (1 - _SCAN_SHARE) * (index + 1) / len(channels))
     if not analysis.screened:
         raise no_channel_error(list(left_out.values()), recording.samples.path)
@@ -154,9 +154,12 @@ def _contents(
     contents = table_files(channel_spec, channels, metadata)
     contents |= table_files(tables.SPIKES, _spike_table(recording, analysis), metadata)
     if "pac" in settings.analyses:
-        pac = tables.PAC.stack(analysis.pac)
+        for spec in coupling.PAC_TABLES:
+            table = spec.stack([rows for each in analysis.pac for rows in each[spec]])
+            contents |= table_files(spec, table, metadata)
+            if spec is tables.PAC:
+                pac = table
         notes += coupling.explain_gaps(pac, settings)
-        contents |= table_files(tables.PAC, pac, metadata)
         if spaces.is_template(recording.space) and channels["x"].notna().any():
             contents |= pac_map_files(channels, pac, settings.maps.radius, metadata)
         else:

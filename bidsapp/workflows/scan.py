@@ -13,7 +13,7 @@ from bidsapp.settings import ArtefactSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import bridge, find_dropouts
 from bidsapp.signal.filters import reduce_rate, reduction_step
-from bidsapp.signal.mains import SEGMENT_SECONDS, find_mains
+from bidsapp.signal.mains import find_mains, segment_starts
 from bidsapp.vocabulary import Floats, Intervals, Mask
 
 # A block holds about this many values over all channels, 128 MB as read.
@@ -21,7 +21,6 @@ BLOCK_VALUES = 16_000_000
 _BLOCK_SECONDS = (10.0, 600.0)
 # Each block is read with this much of its neighbours, for the filters to settle in (s).
 _OVERLAP = 3.0
-_MAINS_SEGMENTS = 24
 
 
 def read_channels(
@@ -47,12 +46,9 @@ def settle_mains(
 ) -> float | None:
     """The mains frequency to remove, checked against stretches from all over the signal."""
     samples, stated = recording.samples, recording.stated_mains
-    length = round(SEGMENT_SECONDS * samples.sfreq)
-    n_segments = min(_MAINS_SEGMENTS, samples.n_samples // length)
-    segments = np.empty((len(channels), n_segments, length), dtype=np.float32)
-    for index, start in enumerate(
-        np.linspace(0, samples.n_samples - length, n_segments, dtype=int)
-    ):
+    starts, length = segment_starts(samples.n_samples, samples.sfreq)
+    segments = np.empty((len(channels), len(starts), length), dtype=np.float32)
+    for index, start in enumerate(starts):
         pieces = read_channels(samples, channels, start, start + length, settings)
         segments[:, index] = [np.where(lost, np.nan, signal) for signal, lost in pieces]
     mains = find_mains(segments, samples.sfreq, stated)

@@ -1,0 +1,104 @@
+"""Checks of the arrays that the public functions are given."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bidsapp.settings import ArtefactSettings
+from bidsapp.signal import intervals
+from bidsapp.signal.artefacts import bridge, find_dropouts
+from bidsapp.vocabulary import Band, Floats, Intervals, Mask
+
+
+def checked_rate(sfreq: Any, least: float = 0) -> float:
+    """The sampling rate as a float."""
+    if not isinstance(sfreq, Real) or not 0 < float(sfreq) < math.inf:
+        raise ValueError(f"sfreq is {sfreq!r}. Give the sampling rate in Hz, as a positive number.")
+    if float(sfreq) < least:
+        raise ValueError(f"sfreq is {sfreq!r}, too low a rate. At least {least:g} Hz is needed.")
+    return float(sfreq)
+
+
+def checked_count(value: Any, name: str) -> int:
+    """A whole number that is not negative."""
+    if not isinstance(value, Integral) or int(value) < 0:
+        raise ValueError(f"{name} is {value!r}. Give a whole number, zero or more.")
+    return int(value)
+
+
+def checked_bands(bands: Iterable[Any], name: str, sfreq: float) -> list[Band]:
+    """Bands that a signal of this rate holds."""
+    try:
+        pairs = [(float(low), float(high)) for low, high in bands]
+    except (TypeError, ValueError):
+        pairs = []
+    if not pairs:
+        raise ValueError(f"{name} must be a sequence of (low, high) in Hz, such as [(4, 8)].")
+    for low, high in pairs:
+        if not 0 < low < high:
+            raise ValueError(f"{name} has the band ({low:g}, {high:g}). It needs 0 < low < high.")
+        if high > sfreq / 2:
+            raise ValueError(
+                f"{name} has the band ({low:g}, {high:g}), above the Nyquist frequency of "
+                f"{sfreq / 2:g} Hz. Pass {name} that the signal holds."
+            )
+    return pairs
+
+
+def checked_channel(
+    signal: ArrayLike, sfreq: float, mask: ArrayLike | None, least_seconds: float
+) -> tuple[Floats, Intervals]:
+    """A copy of the signal that is fit to filter, and the time in it that can be used."""
+    samples = _as_samples(signal)
+    if len(samples) < least_seconds * sfreq:
+        raise ValueError(
+            f"The signal is too short: {len(samples) / sfreq:.3g} s, where at least "
+            f"{least_seconds:.3g} s are needed."
+        )
+    allowed = _as_mask(mask, len(samples))
+    if n_missing := np.count_nonzero(~np.isfinite(samples) & allowed):
+        raise ValueError(
+            f"The signal holds {n_missing} samples that are NaN or infinite. Cut them off, or "
+            "mask them where the function takes a mask."
+        )
+    settings = ArtefactSettings()
+    lost = find_dropouts(samples, sfreq, settings)
+    if not (allowed & ~lost).any():
+        raise ValueError("The signal is flat (constant). Choose a channel that holds a signal.")
+    spoiled = intervals.widen(intervals.true_runs(lost) / sfreq, settings.margin)
+    usable = intervals.subtract(intervals.true_runs(allowed) / sfreq, spoiled)
+    if (seconds := intervals.total(usable)) < least_seconds - 1 / sfreq:
+        raise ValueError(
+            f"The usable signal is too short: the mask and flat stretches leave {seconds:.3g} s, "
+            f"where at least {least_seconds:.3g} s are needed."
+        )
+    # As in a recording, the filters have nothing to settle in at the two ends.
+    inner = intervals.widen(intervals.union([0, len(samples) / sfreq]), -settings.margin)
+    return bridge(samples, lost), intervals.intersect(usable, inner)
+
+
+def _as_samples(signal: ArrayLike) -> Floats:
+    samples = np.asanyarray(signal)
+    if samples.dtype.kind not in "fiu":
+        raise ValueError(f"The signal is of type {samples.dtype}. Give real numbers.")
+    if samples.ndim != 1:
+        raise ValueError(f"The signal has shape {samples.shape}. Give one channel, as a 1-D array.")
+    return np.ma.filled(samples.astype(np.float64), np.nan)
+
+
+def _as_mask(mask: ArrayLike | None, n_samples: int) -> Mask:
+    allowed = np.ones(n_samples, dtype=bool) if mask is None else np.asarray(mask)
+    if allowed.shape != (n_samples,):
+        raise ValueError(
+            f"The mask has shape {allowed.shape}. Give one value for each of the signal's "
+            f"{n_samples} samples."
+        )
+    if allowed.dtype != bool and not np.isin(allowed, (0, 1)).all():
+        raise ValueError("The mask must be boolean: true where a sample may be used.")
+    if not allowed.any():
+        raise ValueError("The mask is empty. It must be true where a sample may be used.")
+    return allowed.astype(bool, copy=False)

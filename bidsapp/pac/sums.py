@@ -1,0 +1,141 @@
+"""Sums of amplitude per phase bin, for many circular shifts at once. PAC spends its time here.
+
+A stretch in one bin sums to the difference of two running sums, so a shift costs one look-up per
+change of bin. The running sums of 16 bands fill one cache line, and are added as one vector.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from bidsapp.vocabulary import Floats, Integers
+
+_LANES = 16
+_TILE = 2048  # samples
+# Running sums are whole numbers that reach this at the end. They then wrap as the shifts do, and
+# are good to about 1e-7 of a bin's sum, which single-precision floats would not be.
+_FULL = 2.0**32 - 1
+
+
+@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+def unshifted_sums(bins: Integers, amplitudes: Floats, n_bins: int) -> Floats:
+    """Sums shaped (phase bands, amplitude bands, bins), in double precision."""
+    sums = np.zeros((bins.shape[0], amplitudes.shape[0], n_bins))
+    for band in range(amplitudes.shape[0]):
+        for sample in range(amplitudes.shape[1]):
+            for row in range(bins.shape[0]):
+                sums[row, band, bins[row, sample]] += amplitudes[band, sample]
+    return sums
+
+
+def shifted_sums(bins: Integers, amplitudes: Floats, shifts: Integers, n_bins: int) -> Floats:
+    """Sums shaped (shifts, phase bands, amplitude bands, bins), each band on a scale of its own.
+
+    A shift pairs the bin of each sample with the amplitude that many samples later.
+    """
+    # A kind of change is a phase band, the bin that is left and the bin that is entered.
+    shape = (len(bins), n_bins, n_bins)
+    samples, kinds, codes = _changes(bins, n_bins)
+    wraps = np.searchsorted(samples, (bins.shape[1] - shifts).astype(samples.dtype))
+    rows, left, entered = np.unravel_index(codes, shape)
+    sums = np.zeros((len(bins), n_bins, len(shifts), len(amplitudes)), dtype=np.uint32)
+    for first in range(0, len(amplitudes), _LANES):
+        some = amplitudes[first : first + _LANES]
+        running = _aligned_zeros(bins.shape[1], _LANES)
+        totals = _aligned_zeros(len(shifts), len(codes), _LANES)
+        whole = some.sum(axis=1, dtype=np.float64)
+        _accumulate(some, _FULL / np.where(whole > 0, whole, np.inf), running)
+        _total_by_kind(samples, kinds, running, shifts, wraps, totals)
+        target = sums[..., first : first + _LANES]
+        for kind, row in enumerate(rows):
+            target[row, left[kind]] += totals[:, kind, : len(some)]
+            target[row, entered[kind]] -= totals[:, kind, : len(some)]
+    return sums.transpose(2, 0, 3, 1).astype(np.float64, order="C")
+
+
+def _aligned_zeros(*shape: int) -> Integers:
+    size = int(np.prod(shape))
+    spare = np.zeros(size + _LANES, dtype=np.uint32)
+    return spare[-(spare.ctypes.data // 4) % _LANES :][:size].reshape(shape)
+
+
+@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+def _changes(bins: Integers, n_bins: int) -> tuple[Integers, Integers, Integers]:
+    """In order, the samples at which a bin changes around the circle; their kinds; the codes."""
+    n_rows, n_samples = bins.shape
+    samples, kinds = np.empty(bins.size + 1, np.uint32), np.empty(bins.size, np.uint32)
+    count = 0
+    for sample in range(n_samples):
+        for row in range(n_rows):
+            left, entered = bins[row, sample - 1], bins[row, sample]
+            # Written every time and kept on a change, as a branch here cannot be predicted.
+            samples[count], kinds[count] = sample, (row * n_bins + left) * n_bins + entered
+            count += left != entered
+    numbers = np.zeros(n_rows * n_bins * n_bins, np.int64)
+    codes = np.empty(len(numbers), np.int64)
+    n_kinds = 0
+    for change in range(count):
+        code = kinds[change]
+        if not numbers[code]:
+            codes[n_kinds] = code
+            n_kinds += 1
+            numbers[code] = n_kinds
+        kinds[change] = numbers[code] - 1
+    samples[count] = n_samples  # stops the loops over them
+    return samples[: count + 1], kinds[:count], codes[:n_kinds]
+
+
+@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+def _accumulate(amplitudes: Floats, scales: Floats, running: Integers) -> None:
+    sums = np.zeros(len(amplitudes))
+    for sample in range(amplitudes.shape[1]):
+        for band in range(len(amplitudes)):
+            running[sample, band] = np.int64(sums[band] * scales[band])
+            sums[band] += amplitudes[band, sample]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _add_row(_typing: Any, target: Any, target_row: Any, source: Any, source_row: Any) -> Any:
+    """target[target_row] += source[source_row], which numba would not make one vector addition."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = ir.VectorType(ir.IntType(32), _LANES)
+        places = []
+        for index in (0, 2):
+            data = context.make_array(signature.args[index])(context, builder, values[index]).data
+            rows = builder.bitcast(data, vector.as_pointer())
+            places.append(builder.gep(rows, [values[index + 1]], source_etype=vector))
+        loaded = (builder.load(place, align=4, typ=vector) for place in places)
+        builder.store(builder.add(*loaded), places[0], align=4)
+
+    return numba.void(target, numba.int64, source, numba.int64), generate
+
+
+@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+def _total_by_kind(
+    samples: Integers,
+    kinds: Integers,
+    running: Integers,
+    shifts: Integers,
+    wraps: Integers,
+    totals: Integers,
+) -> None:
+    n_samples, n_kinds = len(running), totals.shape[1]
+    # A shift has two laps: the changes that it keeps within the signal, and those that it wraps.
+    reached = np.zeros((len(shifts), 2), np.uint64)
+    for index in range(len(shifts)):
+        reached[index, 1] = wraps[index]
+    # All shifts visit one tile of the running sums before the next, so it stays in the cache.
+    for stop in range(_TILE, n_samples + _TILE, _TILE):
+        for index in range(len(shifts)):
+            for lap in range(2):
+                lag, change = shifts[index] - lap * n_samples, reached[index, lap]
+                limit = min(min(stop, n_samples) - lag, n_samples)
+                while samples[change] < limit:
+                    row = index * n_kinds + kinds[change]
+                    _add_row(totals, row, running, samples[change] + lag)
+                    change += np.uint64(1)
+                reached[index, lap] = change
