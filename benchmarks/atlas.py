@@ -34,7 +34,10 @@ def describe(atlas, out):
 
 if __name__ == "__main__":
     atlas, out = sys.argv[1:]
-    for arguments in ("participant --stage-margin 0", "group --region-column lobe"):
+    for arguments in (
+        "participant --stage-margin 0 --kc-stages W N2 N3 REM",
+        "group --region-column lobe",
+    ):
         if code := main([atlas, out, *arguments.split()]):
             sys.exit(code)
     describe(Path(atlas), Path(out))

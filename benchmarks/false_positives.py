@@ -1,6 +1,7 @@
 """How often each test gives p < 0.05 without an effect: python -m benchmarks.false_positives"""
 
 import argparse
+import re
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -10,6 +11,8 @@ from tests import nulls
 
 SIMULATIONS = {
     "one channel, no drop": nulls.gamma_drop,
+    "independent channels": nulls.independent_channels,
+    "shared events in no order": nulls.random_orders,
 }
 for n in (9, 25):
     SIMULATIONS |= {
@@ -36,6 +39,9 @@ def report(name, n_draws):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=500)
+    parser.add_argument("--only", default="", help="a pattern for the simulations' names")
+    arguments = parser.parse_args()
+    names = [name for name in SIMULATIONS if re.search(arguments.only, name)]
     with ProcessPoolExecutor() as pool:
-        for line in pool.map(partial(report, n_draws=parser.parse_args().draws), SIMULATIONS):
+        for line in pool.map(partial(report, n_draws=arguments.draws), names):
             print(line, flush=True)

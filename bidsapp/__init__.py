@@ -9,12 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bidsapp.api.coupling import comodulogram
-    from bidsapp.api.detectors import detect_spikes
+    from bidsapp.api.detectors import detect_kcomplexes, detect_spikes
 
 __version__ = "0.1.0"
-__all__ = ["comodulogram", "detect_spikes"]
+__all__ = ["comodulogram", "detect_kcomplexes", "detect_spikes"]
 # Imported on first use, so that the command's --help need not wait for SciPy and numba.
-_HOMES = {"comodulogram": "coupling", "detect_spikes": "detectors"}
+_HOMES = {
+    "comodulogram": "coupling",
+    "detect_kcomplexes": "detectors",
+    "detect_spikes": "detectors",
+}
 
 
 def __getattr__(name: str) -> Any:

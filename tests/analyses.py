@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bidsapp.kcomplex.detection import find_kcomplexes
+from bidsapp.kcomplex.detection import Search
 from bidsapp.kcomplex.polarity import gamma_band
+from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import KcSettings
 
 
@@ -22,14 +23,13 @@ def mask_around(spikes, sfreq, n_samples):
     return mask
 
 
-def kcomplexes(signal, sfreq, spikes=(), usable=None):
-    whole = np.array([[0, len(signal) / sfreq]])
-    return find_kcomplexes(
-        signal,
-        sfreq,
-        usable=whole if usable is None else np.array(usable, dtype=float),
-        nrem=whole,
-        spikes=np.array(spikes, dtype=float),
-        gamma=gamma_band(sfreq / 2, 50),
-        settings=KcSettings(),
-    )
+def search(signal, sfreq, spikes=(), usable=None):
+    """Of a signal at about 250 Hz, with given spikes."""
+    whole, settings = np.array([[0, len(signal) / sfreq]]), KcSettings()
+    usable = whole if usable is None else np.array(usable, dtype=float)
+    traces = make_traces(signal, sfreq, usable, gamma_band(sfreq / 2, 50), settings)
+    return Search(traces, usable, usable, np.array(spikes, dtype=float), settings)
+
+
+def kcomplexes(signal, sfreq, **options):
+    return search(signal, sfreq, **options).detect()

@@ -6,7 +6,7 @@ import pandas as pd
 from bidsapp import comodulogram
 from bidsapp.settings import GroupSettings
 from bidsapp.stats import pac, propagation, regions
-from tests import analyses, cohorts, signals
+from tests import analyses, cohorts, kc_networks, signals
 
 SETTINGS = GroupSettings()
 
@@ -24,6 +24,26 @@ def gamma_drop(rng):
     peaks = np.arange(3, 58, 4.0)
     signal = signals.with_kcomplexes(rng, 60, 250, peaks, gamma_drop=0)
     return {"gamma drop": analyses.kcomplexes(signal, 250).gamma_p}
+
+
+def independent_channels(rng):
+    """KC rates that rise and fall together with the stage, and nothing else in common."""
+    network = kc_networks.related(rng, n_shuffles=199)
+    tests, pairs = network.cooccurrence, network.order.query("size == 2")
+    return {
+        "Fisher, two or more": tests["p"][0],
+        "permutation, two or more": tests["p_permutation"][0],
+        "any Fisher": tests["p_adjusted"].min(),
+        "any permutation": tests["p_permutation_adjusted"].min(),
+        "order, one pair": pairs["p"].iloc[0],
+        "order, any pair": pairs["p_adjusted"].min(),
+    }
+
+
+def random_orders(rng):
+    """Events that are shared, in no order."""
+    tests = kc_networks.related(rng, shared_per_minute=1, lag=0, n_shuffles=19).order
+    return tests.groupby("size")["p_adjusted"].min().add_prefix("any set of ").to_dict()
 
 
 def pac_model(rng, n_patients=9, coupled=True, weighted=True):

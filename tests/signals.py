@@ -18,8 +18,12 @@ def band_noise(rng, seconds, sfreq, band):
 
 
 def bumps(seconds, sfreq, centres, width):
-    time = np.arange(round(seconds * sfreq)) / sfreq
-    return sum((np.exp(-0.5 * ((time - each) / width) ** 2) for each in centres), 0 * time)
+    total = np.zeros(round(seconds * sfreq))
+    for centre in centres:
+        near = np.arange(round((centre - 8 * width) * sfreq), round((centre + 8 * width) * sfreq))
+        near = near[(near >= 0) & (near < len(total))]
+        total[near] += np.exp(-0.5 * ((near / sfreq - centre) / width) ** 2)
+    return total
 
 
 def coupled(rng, seconds, sfreq, preferred_phase=np.pi, depth=0.6):

@@ -13,6 +13,8 @@ from tests import nulls
     [
         pytest.param(nulls.surrogates, 200, id="surrogates"),
         pytest.param(nulls.gamma_drop, 300, id="gamma drop"),
+        pytest.param(nulls.independent_channels, 80, id="co-occurrence"),
+        pytest.param(nulls.random_orders, 80, id="order"),
         pytest.param(nulls.pac_model, 25, id="PAC model"),
         pytest.param(partial(nulls.pac_model, coupled=False), 25, id="unequal seconds alone"),
         pytest.param(nulls.region_models, 50, id="regions"),

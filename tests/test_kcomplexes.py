@@ -1,14 +1,13 @@
 """K-complexes, by the claims of Mak-McCully et al. (2015)."""
 
 import numpy as np
-import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from scipy.signal import resample_poly
 
-from bidsapp.kcomplex import events, propagation
+from bidsapp import detect_kcomplexes
 from bidsapp.kcomplex.detection import intervals_since_previous
 from bidsapp.kcomplex.polarity import gamma_band
+from tests import kc_nights
 from tests.analyses import kcomplexes
 from tests.signals import bumps, with_kcomplexes
 
@@ -39,15 +38,76 @@ def test_waves_without_a_gamma_drop_confirm_nothing():
     assert (result.unconfirmed, result.polarity) == ("no clear gamma drop at one sign", None)
 
 
-def test_a_kcomplex_is_isolated_so_a_slow_oscillation_gives_only_its_first_wave():
+@pytest.mark.parametrize("upstate", [0, 1])
+def test_a_kcomplex_is_isolated_so_a_slow_oscillation_holds_none(upstate):
     train = 160 + 1.2 * np.arange(8)
-    signal = night() - 200 * (bumps(180, 250, train, 0.15) - bumps(180, 250, train + 0.6, 0.15))
-    peaks = kcomplexes(signal, 250).events["peak_time"]
-    assert peaks[peaks > 155].tolist() == pytest.approx([160], abs=0.03)
+    waves = bumps(180, 250, train, 0.15) - upstate * bumps(180, 250, train + 0.6, 0.15)
+    signal = with_kcomplexes(np.random.default_rng(0), 180, 250, np.r_[PEAKS, train]) - 50 * waves
+    assert kcomplexes(signal, 250).events["peak_time"].to_numpy() == pytest.approx(PEAKS, abs=0.03)
+
+
+def test_a_lone_wave_without_the_drop_is_no_downstate():
+    found = kcomplexes(night() - 250 * bumps(180, 250, [165], 0.11), 250)
+    assert found.events["peak_time"].to_numpy() == pytest.approx(PEAKS, abs=0.03)
+
+
+def test_kcomplexes_are_told_from_slow_oscillations_spindles_and_spikes():
+    f1, error, right_polarity = kc_nights.trial(4)
+    assert f1 >= 0.9
+    assert error < 0.015
+    assert right_polarity == 1
+
+
+def test_a_given_polarity_finds_the_same_and_needs_no_gamma():
+    found = detect_kcomplexes(night(), 250)
+    assert found.attrs == {"polarity": -1, "reason": ""}
+    assert list(found) == ["onset", "duration", "peak_time", "amplitude"]
+    assert found.equals(detect_kcomplexes(night(), 250, polarity=-1))
+    on_scalp = detect_kcomplexes(night(gamma_drop=0), 250, polarity=-1)
+    assert kc_nights.score(on_scalp["peak_time"], PEAKS)[0] > 0.95
+
+
+@pytest.mark.parametrize("kind", kc_nights.IMPOSTORS)
+def test_channels_without_downstates_of_their_own_are_not_confirmed(kind):
+    signal, _ = kc_nights.night(np.random.default_rng(0), **kc_nights.IMPOSTORS[kind])
+    found = detect_kcomplexes(signal, 512)
+    assert found.empty
+    assert found.attrs["reason"]
+
+
+def test_a_spikes_slow_waves_confirm_nothing_even_if_some_spikes_are_missed():
+    peaks = np.arange(5, 595, 6.0)
+    signal = with_kcomplexes(np.random.default_rng(0), 600, 250, peaks)
+    detected = np.delete(peaks, np.s_[::10]) - 0.2
+    all_spikes, only_those = (
+        100 * bumps(600, 250, each, 0.012) for each in (peaks - 0.2, detected)
+    )
+    assert "follow spikes" in kcomplexes(signal + all_spikes, 250, spikes=detected).unconfirmed
+    assert len(kcomplexes(signal + only_those, 250, spikes=detected).events) == 10
+
+
+@pytest.mark.parametrize(("sfreq", "scale"), [(256, 1), (500, -1), (1024, 1e-3), (2048, -40)])
+def test_sign_scale_and_sampling_rate_do_not_change_the_events(sfreq, scale):
+    signal, _ = kc_nights.night(np.random.default_rng(0), 300, 2048)
+    first = detect_kcomplexes(signal, 2048)
+    second = detect_kcomplexes(scale * resample_poly(signal, sfreq, 2048), sfreq)
+    assert second.attrs["polarity"] == -np.sign(scale)
+    assert second["peak_time"].to_numpy() == pytest.approx(first["peak_time"], abs=0.001)
+    assert second["amplitude"].to_numpy() == pytest.approx(abs(scale) * first["amplitude"], 0.005)
+
+
+def test_only_the_masked_time_is_searched():
+    found = detect_kcomplexes(night(), 250, mask=np.arange(180 * 250) > 60 * 250)
+    assert found["peak_time"].to_numpy() == pytest.approx(PEAKS[PEAKS > 60], abs=0.03)
+
+
+def test_a_polarity_must_be_a_sign():
+    with pytest.raises(ValueError, match="-1, 1, or None"):
+        detect_kcomplexes(night(), 250, polarity=0)
 
 
 def test_a_spikes_slow_wave_and_unusable_time_hold_no_kcomplex():
-    result = kcomplexes(night(), 250, spikes=[PEAKS[1] - 0.2], usable=[[PEAKS[0] - 0.3, 180]])
+    result = kcomplexes(night(), 250, spikes=[PEAKS[1] - 0.2], usable=[[PEAKS[0] - 0.1, 180]])
     found = [(abs(result.events["peak_time"] - peak) < 0.1).any() for peak in PEAKS]
     assert found == [False, False] + [True] * (len(PEAKS) - 2)
 
@@ -60,42 +120,3 @@ def test_the_gamma_band_avoids_mains_and_fits_the_recording():
 def test_intervals_never_span_unusable_time():
     found = intervals_since_previous(np.array([1.0, 4, 12, 17]), np.array([[0.0, 5], [10, 20]]))
     assert found == pytest.approx([np.nan, 3, np.nan, 5], nan_ok=True)
-
-
-def test_an_event_spans_200_ms_from_its_first_peak_unless_the_window_crawls():
-    peaks, channels = np.array([10.0, 10.15, 10.2, 10.3, 10.35]), list("ABCDD")
-    assert events.group_peaks(peaks, channels, 0.2).tolist() == [1, 1, 1, 2, 3]
-    assert events.group_peaks(peaks, channels, 0.2, crawling=True).tolist() == [1, 1, 1, 1, 2]
-
-
-@given(st.lists(st.tuples(st.floats(0, 3), st.sampled_from("ABCD")), min_size=1, max_size=30))
-def test_no_event_is_too_long_or_holds_a_channel_twice(peaks):
-    table = pd.DataFrame(peaks, columns=["time", "channel"])
-    table["event"] = events.group_peaks(table["time"].to_numpy(), list(table["channel"]), 0.2)
-    assert table.groupby("event")["time"].agg(np.ptp).max() <= 0.2 + 1e-6
-    assert not table.duplicated(["event", "channel"]).any()
-
-
-def test_of_two_channels_that_share_a_contact_the_better_is_selected():
-    assert events.select_channels({"2-3": {2, 3}, "1-2": {1, 2}, "4-5": {4, 5}}) == ["2-3", "4-5"]
-
-
-def test_pairs_lie_one_behind_the_other_and_a_positive_delay_is_front_first():
-    channels = pd.DataFrame(
-        [
-            ("front", "A", "R", 4, 40, 0),
-            ("same shaft", "A", "R", -6.5, 30, 0),
-            ("back", "B", "R", 14, 10, 40),
-            ("too lateral", "C", "R", 25, -50, 0),
-            ("other side", "D", "L", -2, -50, 0),
-        ],
-        columns=["name", "group", "hemisphere", "x", "y", "z"],
-    )
-    kcs = pd.DataFrame(
-        {"channel": ["front", "back", "back"], "peak_time": [5, 5.03, 9], "event_id": [1, 1, 2]}
-    )
-    pairs = propagation.front_to_back_pairs(channels, 10)
-    assert pairs.to_numpy().tolist() == [["front", "back", 50]]
-    assert propagation.pair_delays(pairs, kcs.assign(stage="N2"))[
-        "delay"
-    ].tolist() == pytest.approx([30])

@@ -1,11 +1,12 @@
 """Real recordings, read in place. docs/validation.md credits them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import loadmat
 
 from bidsapp import comodulogram, detect_spikes
-from tests import pac_trials
+from tests import kc_trials, pac_trials
 from tests.atlas import beside_plain_scipy, stage_pieces
 from tests.datasets import read_tsv
 
@@ -16,7 +17,17 @@ def test_atlas_sleep_through_both_levels(run, real_data, tmp_path):
     """Every third patient; benchmarks/atlas.py runs all."""
     atlas = real_data / "mni-atlas"
     labels = sorted(folder.name for folder in atlas.glob("sub-*"))[::3]
-    options = ("--stage-margin", 0, "--participant-label", *labels)
+    options = (
+        "--stage-margin",
+        0,
+        "--kc-stages",
+        "W",
+        "N2",
+        "N3",
+        "REM",
+        "--participant-label",
+        *labels,
+    )
     code, printed = run(atlas, tmp_path, "participant", *options)
     assert code == 0
     assert "spectrum shows mains" not in printed
@@ -33,6 +44,10 @@ def test_atlas_sleep_through_both_levels(run, real_data, tmp_path):
     assert set(both["stage"]) == {"N2", "N3", "REM"}
     assert both["mi"].corr(both["plain"], method="spearman") > 0.95
     assert (both["mi"] / both["plain"]).median() == pytest.approx(1, abs=0.05)
+    summary = pd.concat(read_tsv(folder, "kc_summary") for folder in tmp_path.glob("sub-*/"))
+    totals = summary.groupby("stage")[["count", "seconds"]].sum()
+    density = 60 * totals["count"] / totals["seconds"]
+    assert density["N2"] > max(1, 5 * density["W"], 4 * density["REM"])
     amplitudes = read_tsv(tmp_path, "kc_amplitude")
     assert {"Frontal", "Temporal"} <= set(amplitudes["region"])
     assert amplitudes["n_events"].sum() > 100
@@ -75,6 +90,17 @@ def test_spikes_planted_in_the_atlas_are_found_and_its_own_sleep_passes(n2_piece
     rates = pac_trials.spike_rates(n2_pieces)
     assert rates.mean() <= 0.5
     assert (rates > 1.99).mean() <= 0.05
+
+
+def test_the_kcomplexes_that_experts_marked_on_the_scalp_are_found(real_data):
+    n_marked, n_found, n_extra = kc_trials.dreams(real_data)
+    assert n_marked == 15
+    assert n_found >= 12
+    assert n_extra <= 3
+
+
+def test_phase_randomised_channels_are_not_confirmed(n2_pieces):
+    assert kc_trials.share_confirmed_by_chance(n2_pieces[::2]) <= 0.02
 
 
 def test_a_recording_at_the_wrong_scale_is_refused(run, real_data, tmp_path):

@@ -51,8 +51,8 @@ def checked_bands(bands: Iterable[Any], name: str, sfreq: float) -> list[Band]:
 
 def checked_channel(
     signal: ArrayLike, sfreq: float, mask: ArrayLike | None, least_seconds: float
-) -> tuple[Floats, Intervals]:
-    """A copy of the signal that is fit to filter, and the time in it that can be used."""
+) -> tuple[Floats, float, Intervals]:
+    """A copy of the signal that is fit to filter, its unit, and the time that can be used."""
     samples = _as_samples(signal)
     if len(samples) < least_seconds * sfreq:
         raise ValueError(
@@ -78,7 +78,11 @@ def checked_channel(
         )
     # As in a recording, the filters have nothing to settle in at the two ends.
     inner = intervals.widen(intervals.union([0, len(samples) / sfreq]), -settings.margin)
-    return bridge(samples, lost), intervals.intersect(usable, inner)
+    samples = bridge(samples, lost)
+    # At one common scale, the rounding of the single-precision filters is the same for any unit.
+    unit = float(np.ptp(samples))
+    samples /= unit
+    return samples, unit, intervals.intersect(usable, inner)
 
 
 def _as_samples(signal: ArrayLike) -> Floats:

@@ -59,13 +59,11 @@ def comodulogram(
     rng = np.random.default_rng(checked_count(seed, "seed"))
     n_surrogates = checked_count(n_surrogates, "n_surrogates")
     least = max(_LEAST_SECONDS, _LEAST_CYCLES / min(phases)[0])
-    samples, usable = checked_channel(signal, sfreq, mask, least)
+    samples, _, usable = checked_channel(signal, sfreq, mask, least)
 
     settings = _DEFAULTS.model_copy(update={"n_surrogates": n_surrogates})
     series = BandSeries(sfreq, phases, amplitudes, mains, settings)
     dropped = np.empty(0) if mask is None else intervals.true_runs(~np.asarray(mask, dtype=bool))
-    # At one common scale, the rounding of the single-precision filters is the same for any unit.
-    samples /= np.ptp(samples)
     series.add(samples, usable, intervals.union(dropped / sfreq))
     result = against_surrogates([series.modulation(rng)])
     for row, column in np.argwhere(np.isnan(result.mi))[:1]:

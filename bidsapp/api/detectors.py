@@ -1,14 +1,23 @@
 """Events in one channel."""
 
+from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bidsapp.api.checks import checked_channel, checked_rate
-from bidsapp.settings import SpikeSettings
+from bidsapp.kcomplex.detection import LEAST_NREM, ChannelKcs, Search
+from bidsapp.kcomplex.polarity import gamma_band
+from bidsapp.kcomplex.traces import make_traces
+from bidsapp.settings import KcSettings, SpikeSettings
 from bidsapp.signal import intervals, spikes
 from bidsapp.signal.filters import reduce_rate, reduction_step
 from bidsapp.signal.mains import find_mains, segment_starts
-from bidsapp.vocabulary import Floats
+from bidsapp.vocabulary import Floats, Intervals
+
+_LEAST_RATE = 100.0
+_LEAST_FOR_SPIKES = 3.0  # s
 
 
 def detect_spikes(signal: ArrayLike, sfreq: float) -> Floats:
@@ -25,16 +34,68 @@ def detect_spikes(signal: ArrayLike, sfreq: float) -> Floats:
     Raises:
         ValueError: On NaNs, or a flat or too short signal.
     """
-    sfreq = checked_rate(sfreq, 100)
-    samples, usable = checked_channel(signal, sfreq, None, 3)
-    samples /= np.ptp(samples)
-    reduced, rate = reduce_rate(samples, sfreq, _mains(samples, sfreq)), _reduced_rate(sfreq)
-    mask = intervals.to_mask(usable, rate, len(reduced))
-    return spikes.detect_spikes(reduced, rate, mask, SpikeSettings())
+    sfreq = checked_rate(sfreq, _LEAST_RATE)
+    return _prepare(signal, sfreq, None, _LEAST_FOR_SPIKES).spikes
 
 
-def _reduced_rate(sfreq: float) -> float:
-    return sfreq / reduction_step(sfreq)
+def detect_kcomplexes(
+    signal: ArrayLike, sfreq: float, *, mask: ArrayLike | None = None, polarity: int | None = None
+) -> pd.DataFrame:
+    """The K-complexes in one channel: large, isolated downstates that follow no spike.
+
+    Mak-McCully et al. (2015) marked them by eye and tested high gamma at the marks. Here they are
+    detected, and gamma is tested at all larger slow waves, of both signs. Mains is removed where
+    the spectrum shows it. Flat or clipped stretches are not searched.
+
+    Args:
+        signal: One channel, in microvolts. There is no threshold in microvolts.
+        sfreq: Its sampling rate, 100 Hz or more.
+        mask: True where a sample may be used. The threshold and polarity are learned from these
+            samples, so they should be NREM sleep. The others may be NaN.
+        polarity: The sign of the downstate, -1 or 1. None asks high gamma, and gives no events if
+            that confirms neither sign.
+
+    Returns:
+        onset, duration and peak_time in seconds, and the positive amplitude. Its `attrs` hold the
+        `polarity` (None if undecided) and the `reason` why a channel is not confirmed (else "").
+
+    Raises:
+        ValueError: On NaNs, a flat or too short signal, or an empty mask.
+    """
+    sfreq = checked_rate(sfreq, _LEAST_RATE)
+    if polarity not in (None, -1, 1) or isinstance(polarity, bool):
+        raise ValueError(f"polarity is {polarity!r}. Give -1, 1, or None to ask high gamma.")
+    channel, settings = _prepare(signal, sfreq, mask, LEAST_NREM), KcSettings()
+    gamma = gamma_band(sfreq / 2, channel.mains)
+    traces = make_traces(channel.reduced, channel.sfreq, channel.usable, gamma, settings)
+    search = Search(traces, channel.usable, channel.usable, channel.spikes, settings)
+    if polarity is None:
+        result = search.detect()
+    else:
+        result = ChannelKcs(polarity=int(polarity), events=search.detect_with(polarity))
+    events = result.events[["onset", "duration", "peak_time", "amplitude"]]
+    events = events.assign(amplitude=events["amplitude"] * channel.unit)
+    events.attrs = {"polarity": result.polarity, "reason": result.unconfirmed}
+    return events
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    reduced: Floats
+    sfreq: float
+    unit: float  # in microvolts
+    usable: Intervals
+    mains: float | None
+    spikes: Floats
+
+
+def _prepare(signal: ArrayLike, sfreq: float, mask: ArrayLike | None, least: float) -> _Prepared:
+    samples, unit, usable = checked_channel(signal, sfreq, mask, least)
+    mains, rate = _mains(samples, sfreq), sfreq / reduction_step(sfreq)
+    reduced = reduce_rate(samples, sfreq, mains)
+    searched = intervals.to_mask(usable, rate, len(reduced))
+    found = spikes.detect_spikes(reduced, rate, searched, SpikeSettings())
+    return _Prepared(reduced, rate, unit, usable, mains, found)
 
 
 def _mains(samples: Floats, sfreq: float) -> float | None:

@@ -51,7 +51,7 @@ def read_marks(
     """Sort the rows by their labels. `known` holds every contact of the recording."""
     marks, seizure_rows, unplaced = Marks(), [], 0
     for row in events.rows:
-        label = re.sub(r"[\W_]+", " ", row.text("trial_type", "label", "value").lower())
+        label = label_of(row)
         if _SEIZURE.search(label):
             seizure_rows.append((row, bool(_END.search(label))))
             continue
@@ -63,7 +63,7 @@ def read_marks(
             continue
         start, length = onset_of(row), max(row.number("duration") or 0, 0)
         # Stimulation reaches every channel, wherever it is applied.
-        targets = () if stimulated else _targets(row)
+        targets = () if stimulated else targets_of(row)
         if any(not target <= known for target in targets) or not (targets or unusable):
             targets, unusable, unplaced = (), True, unplaced + 1
         if unusable:
@@ -79,7 +79,13 @@ def read_marks(
     return marks
 
 
-def _targets(row: Row) -> tuple[frozenset[Contact], ...]:
+def label_of(row: Row) -> str:
+    """What a row is, as words in lower case."""
+    return re.sub(r"[\W_]+", " ", row.text("trial_type", "label", "value").lower())
+
+
+def targets_of(row: Row) -> tuple[frozenset[Contact], ...]:
+    """The contacts or pairs that a row names."""
     text = row.text("channel", "channels", "electrodes_involved_onset")
     if text.lower() in {"", "all"}:
         return ()

@@ -10,6 +10,7 @@ import numpy as np
 from bidsapp.dataset.channels import Channel, describe_channels
 from bidsapp.dataset.electrodes import read_electrodes
 from bidsapp.dataset.hypnogram import read_hypnogram
+from bidsapp.dataset.kc_marks import read_kc_marks
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.leads import Lead, list_leads
 from bidsapp.dataset.marks import Marks, read_marks
@@ -30,6 +31,7 @@ class Recording:
     channels: list[Channel]
     stages: dict[str, Intervals]
     marks: Marks
+    kc_marks: dict[str, Intervals]  # by channel; with any, the detector is not used
     space: str
     stated_mains: float | None
     notes: list[str]
@@ -64,6 +66,7 @@ def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
         channels=channels,
         stages=_stages(files, events, samples.duration, settings, notes),
         marks=read_marks(events, known, settings.dataset, notes) if events else Marks(),
+        kc_marks=read_kc_marks(events, channels, samples.duration, settings, notes),
         space=electrodes.space,
         stated_mains=mains if mains in (50, 60) else None,
         notes=notes,

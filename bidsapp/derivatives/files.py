@@ -92,6 +92,9 @@ def read_table(path: Path, spec: TableSpec) -> pd.DataFrame:
         )
     except (FileNotFoundError, ValueError, TypeError) as error:
         raise DataError("This result is missing or damaged.", REDO, path) from error
+    for column in spec.columns:
+        if column.came_later and column.name not in table:
+            table[column.name] = pd.Series(column.fill, table.index, column.dtype)
     if absent := [name for name in types if name not in table]:
         raise DataError(f"This result lacks the column {absent[0]}.", REDO, path)
     for name in table.columns:

@@ -18,7 +18,7 @@ _NAME = "ieeg-sleep"
 _BIDSIGNORE = (
     "*.html", "logs", "figures", "group", "*_record.json", "*_pac.*", "*_pacmap.*",
     "*_summary.*", "*_grouping.*", "*_pairs.*", "*_waveforms.*", "*_timefrequency.*",
-    "*_histogram.*", "*_power.*",
+    "*_histogram.*", "*_power.*", "*_stats.*", "*_extent.*", "*_participation.*",
 )  # fmt: skip
 
 

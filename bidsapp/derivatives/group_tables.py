@@ -1,6 +1,6 @@
 """The tables written at the group level."""
 
-from bidsapp.derivatives.recording_tables import PAIR_COLUMNS
+from bidsapp.derivatives.kc_tables import PAIR_COLUMNS
 from bidsapp.derivatives.schema import Column, TableSpec, count, flag, number, text
 
 _PARTICIPANT = text("participant", "The patient's label.")

@@ -11,6 +11,7 @@ from pydantic.alias_generators import to_pascal
 from bidsapp.derivatives import files
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError
+from bidsapp.settings import Settings
 
 RECORD_ENDING = "_record.json"
 
@@ -25,6 +26,12 @@ class SetRecord(BaseModel):
     settings: dict[str, Any]
     notes: list[str]
     endings: list[str]
+    kc_marked: bool = False  # whether any K-complexes come from the dataset's marks
+
+    def methods(self) -> Settings:
+        """The settings, with the source of K-complexes that was in fact used."""
+        kc = self.settings["kc"] | {"source": "marked" if self.kc_marked else "detected"}
+        return Settings.model_validate(self.settings | {"kc": kc})
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -1,17 +1,10 @@
-"""The tables written for each recording."""
+"""The tables of channels, spikes and PAC that are written for each recording."""
 
 from bidsapp.derivatives.schema import Column, TableSpec, count, flag, moment, number, text
 
-_CHANNEL = text("channel", "Name of the bipolar channel.")
-_STAGE = text("stage", "Sleep stage: W, N1, N2, N3, REM, or NREM or sleep if scored no finer.")
-_EVENT_ID = count("event_id", "Shared by the KCs of one event; n/a on channels not selected.")
-_PEAK_TIME = moment("peak_time", "Time of the peak, from the recording's start.")
-_FROM_PEAK = number("time", "Time from the KC's peak.", "s")
-PAIR_COLUMNS = (
-    text("anterior", "The channel nearer the front."),
-    text("posterior", "The channel nearer the back."),
-    number("distance", "Their distance in the sagittal plane.", "mm"),
-)
+CHANNEL = text("channel", "Name of the bipolar channel.")
+STAGE = text("stage", "Sleep stage: W, N1, N2, N3, REM, or NREM or sleep if scored no finer.")
+PEAK_TIME = moment("peak_time", "Time of the peak, from the recording's start.")
 _REGION_PREFIX = "region_by_"
 
 
@@ -64,9 +57,9 @@ SPIKES = TableSpec(
     (
         moment("onset", "Time of the spike, from the recording's start."),
         number("duration", "Zero: a spike is given by its peak.", "s"),
-        _CHANNEL,
-        _PEAK_TIME,
-        _STAGE,
+        CHANNEL,
+        PEAK_TIME,
+        STAGE,
         text("source", "detected, or marked in the dataset's events.tsv."),
     ),
 )
@@ -75,8 +68,8 @@ PAC = TableSpec(
     "pac",
     "One row per channel, stage and pair of bands.",
     (
-        _CHANNEL,
-        _STAGE,
+        CHANNEL,
+        STAGE,
         text("phase_band", "Name of the band that gives the phase."),
         text("amplitude_band", "Class of the sub-band that gives the amplitude."),
         number("phase_low", "Lower edge of the phase band.", "Hz"),
@@ -101,8 +94,8 @@ PAC_HISTOGRAM = TableSpec(
     "desc-pac_histogram",
     "One row per channel, stage, phase band, class of amplitude bands and phase bin.",
     (
-        _CHANNEL,
-        _STAGE,
+        CHANNEL,
+        STAGE,
         text("phase_band", "Name of the band that gives the phase."),
         text("amplitude_band", "Class of the sub-bands, over which the share is averaged."),
         number("phase", "Centre of the bin: 0 at a peak of the channel, pi at a trough.", "rad"),
@@ -114,83 +107,9 @@ DELTA_POWER = TableSpec(
     "desc-delta_power",
     "One row per channel and stage in which PAC was measured.",
     (
-        _CHANNEL,
-        _STAGE,
+        CHANNEL,
+        STAGE,
         number("seconds", "Time analysed, the same as for PAC.", "s"),
         number("relative_delta_power", "Power in pac.delta_band over that in pac.power_band."),
-    ),
-)
-
-KC_EVENTS = TableSpec(
-    "desc-kc_events",
-    "One row per K-complex on a confirmed channel.",
-    (
-        moment("onset", "Start of the half-wave, from the recording's start."),
-        moment("duration", "Length of the half-wave at a tenth of its height."),
-        _CHANNEL,
-        _PEAK_TIME,
-        number("amplitude", "Height of the peak in the detection band; always positive.", "uV"),
-        _STAGE,
-        text("source", "How the KC was found: detected."),
-        _EVENT_ID,
-        number("pre_ratio", "Largest deflection in the isolation window, over the peak."),
-        moment("interval", "Since the channel's last KC; n/a unless usable NREM lies between."),
-    ),
-)
-
-KC_SUMMARY = TableSpec(
-    "desc-kc_summary",
-    "One row per confirmed channel and searched stage.",
-    (
-        _CHANNEL,
-        _STAGE,
-        number("seconds", "Usable time searched.", "s"),
-        count("count", "K-complexes found."),
-        number("density", "K-complexes per minute.", "1/min"),
-    ),
-)
-
-KC_GROUPING = TableSpec(
-    "desc-kc_grouping",
-    "One row per way of grouping the KCs of selected channels into events.",
-    (
-        text("window", "fixed, which gives event_id, or crawling, the control."),
-        count("n_events", "Events."),
-        count("n_multichannel", "Events on more than one channel."),
-        number("delay_mean", "Mean first-to-last delay of those.", "ms"),
-        number("delay_sd", "Its standard deviation.", "ms"),
-    ),
-)
-
-KC_PAIRS = TableSpec(
-    "desc-kc_pairs",
-    "One row per front-to-back pair of selected channels and event on both.",
-    (
-        *PAIR_COLUMNS,
-        _EVENT_ID,
-        _STAGE,
-        number("delay", "Posterior peak minus anterior: positive means front first.", "ms"),
-    ),
-)
-
-KC_WAVEFORMS = TableSpec(
-    "desc-kc_waveforms",
-    "One row per confirmed channel and time: the mean of its KCs in NREM sleep.",
-    (
-        _CHANNEL,
-        _FROM_PEAK,
-        number("amplitude", "Mean signal in the detection band, with its recorded sign.", "uV"),
-        number("gamma_change", "Mean gamma envelope against its baseline.", "%"),
-    ),
-)
-
-KC_TIME_FREQUENCY = TableSpec(
-    "desc-kc_timefrequency",
-    "One row per confirmed channel, frequency and time: power around its KCs in NREM sleep.",
-    (
-        _CHANNEL,
-        number("frequency", "Centre of the Morlet wavelet.", "Hz"),
-        _FROM_PEAK,
-        number("power", "Mean power against that from -1.5 to -0.5 s.", "dB"),
     ),
 )

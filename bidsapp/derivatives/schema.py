@@ -15,6 +15,14 @@ class Column:
     description: str
     units: str = ""
     digits: str = ".7g"
+    # Older results lack a column that came later; it then reads as `fill`.
+    came_later: bool = False
+    fill: Any = None
+
+
+def later(column: Column, fill: Any = None) -> Column:
+    """A column that older results lack."""
+    return replace(column, came_later=True, fill=fill)
 
 
 def text(name: str, description: str) -> Column:

@@ -1,93 +1,173 @@
 """The K-complexes of one channel: detection, polarity and confirmation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.kcomplex import averages, polarity, waves
+from bidsapp.kcomplex import polarity, waves
+from bidsapp.kcomplex.polarity import GammaDrop
+from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
-from bidsapp.signal.filters import Spectrum, padding_for, robust_sd
-from bidsapp.vocabulary import Band, Floats, Intervals
+from bidsapp.vocabulary import Floats, Intervals, Mask
 
-_LEAST_NREM = 20.0
+LEAST_NREM = 20.0
+EVENT_COLUMNS = ["onset", "duration", "peak_time", "amplitude", "pre_ratio", "gamma_drop"]
 # The KCs' own gamma drop must reach this share of the drop that decided the polarity.
 _LEAST_SHARE_OF_DROP = 0.5
+# Shorter waves are often sharp transients of wake, so each must show the drop itself (s).
+_BRIEF = 0.25
+# Where the spike detector misses some, fast activity before the waves is this many times the usual.
+_HIDDEN_SPIKES = 1.5
 
 
 @dataclass(frozen=True)
 class ChannelKcs:
-    """The outcome for one channel. The tables are empty unless it is confirmed."""
+    """The outcome for one channel. There are events only if it is confirmed."""
 
     unconfirmed: str = ""  # the reason
     polarity: int | None = None
     gamma_p: float | None = None
     gamma_drop: float | None = None  # percent, at the peak of its KCs
-    events: pd.DataFrame = field(default_factory=pd.DataFrame)
-    waveform: pd.DataFrame = field(default_factory=pd.DataFrame)
-    time_frequency: pd.DataFrame = field(default_factory=pd.DataFrame)
-
-
-def find_kcomplexes(
-    signal: Floats,
-    sfreq: float,
-    *,
-    usable: Intervals,
-    nrem: Intervals,
-    spikes: Floats,
-    gamma: Band | None,
-    settings: KcSettings,
-) -> ChannelKcs:
-    """KCs anywhere in the usable time, by a threshold and a polarity learned from `nrem`."""
-    learning = intervals.intersect(usable, nrem)
-    if gamma is None:
-        return ChannelKcs("the channel holds no gamma band")
-    if intervals.total(learning) < _LEAST_NREM:
-        return ChannelKcs(f"less than {_LEAST_NREM:g} s of usable NREM sleep")
-    spectrum = Spectrum(signal, sfreq, padding_for(settings.band))
-    slow, envelope = spectrum.bandpass(settings.band), np.abs(spectrum.analytic(gamma))
-    background = robust_sd(slow[intervals.to_mask(learning, sfreq, len(slow))])
-    least = min(settings.threshold, settings.polarity_threshold) * background
-    candidates = waves.find_half_waves(slow, sfreq, least, spikes, settings)
-
-    def testable_peaks(some: pd.DataFrame) -> Floats:
-        peaks = waves.within(some, usable, settings.gamma_baseline[0])["peak_time"].to_numpy()
-        return peaks[intervals.locate(learning, peaks) >= 0]
-
-    # Smaller and rhythmic downstates silence the cortex too, and short recordings need them all.
-    tested = candidates[candidates["amplitude"] >= settings.polarity_threshold * background]
-    drops = []
-    for sign in (-1, 1):
-        peaks = testable_peaks(tested[tested["sign"] == sign])
-        changes = polarity.gamma_changes(envelope, sfreq, peaks, settings)
-        if drop := polarity.measure_drop(changes, sign, settings):
-            drops.append(drop)
-    if not drops:
-        return ChannelKcs("too few slow waves to test")
-    drop = polarity.decide(drops, settings)
-    if drop is None:
-        return ChannelKcs("no clear gamma drop at one sign", gamma_p=min(d.p for d in drops))
-
-    events = waves.kcomplexes_among(candidates, drop.sign, background, settings)
-    events = waves.within(events, usable, settings.isolation_window[0])
-    peaks = testable_peaks(events)
-    if not len(peaks):
-        return ChannelKcs("no large isolated wave in NREM sleep", drop.sign, drop.p)
-    own = polarity.gamma_changes(envelope, sfreq, peaks, settings)[polarity.AT_PEAK].mean()
-    percent = float(-100 * np.expm1(own))
-    if own > _LEAST_SHARE_OF_DROP * drop.log_ratio:
-        return ChannelKcs(
-            "its large isolated waves lack the gamma drop", drop.sign, drop.p, percent
-        )
-    return ChannelKcs(
-        polarity=drop.sign,
-        gamma_p=drop.p,
-        gamma_drop=percent,
-        events=events.drop(columns="sign").reset_index(drop=True),
-        waveform=averages.mean_waveform(slow, envelope, sfreq, peaks, settings.gamma_baseline),
-        time_frequency=averages.time_frequency(signal, sfreq, peaks, gamma[1]),
+    events: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=EVENT_COLUMNS, dtype=float)
     )
+
+
+class Search:
+    """Finds KCs anywhere in the usable time, by a threshold and a polarity from `learning`."""
+
+    def __init__(
+        self,
+        traces: Traces,
+        usable: Intervals,
+        learning: Intervals,
+        spikes: Floats,
+        settings: KcSettings,
+    ) -> None:
+        self.traces, self.usable, self.settings = traces, usable, settings
+        self._learning, self.spikes = learning, spikes
+        least = min(settings.threshold, settings.polarity_threshold)
+        self._waves = waves.find_half_waves(traces, least, settings)
+
+    def detect(self) -> ChannelKcs:
+        """The KCs, if high gamma tells which sign is the downstate and confirms them."""
+        drop = self.downstate()
+        if isinstance(drop, ChannelKcs):
+            return drop
+        events, n_after_spikes = self._candidates(drop.sign)
+        if len(events) < n_after_spikes and self._follow_missed_spikes(events):
+            return ChannelKcs("its large slow waves follow spikes", gamma_p=drop.p)
+        result = self.confirm(events, drop)
+        return result if result.unconfirmed else replace(result, events=self._silent(result.events))
+
+    def detect_with(self, sign: int) -> pd.DataFrame:
+        """The KCs, if the downstate is known to have this sign."""
+        result = self.detect()
+        if result.polarity == sign and not result.unconfirmed:
+            return result.events
+        return self.measured(self._candidates(sign)[0])
+
+    def downstate(self) -> GammaDrop | ChannelKcs:
+        """The gamma drop at the sign that has one, or else the outcome that says why none has."""
+        if self.traces.log_gamma is None:
+            return ChannelKcs("the channel holds no gamma band")
+        # Smaller and rhythmic downstates silence the cortex too; short recordings need them all.
+        tested = self._waves[
+            (self._waves["amplitude"] >= self.settings.polarity_threshold * self.traces.background)
+            & self._waves["duration"].between(*self.settings.duration)
+        ]
+        drops = [self.drop_at(tested[tested["sign"] == sign], sign) for sign in (-1, 1)]
+        measured = [drop for drop in drops if drop]
+        if not measured:
+            return ChannelKcs("too few slow waves to test")
+        return polarity.decide(measured, self.settings) or ChannelKcs(
+            "no clear gamma drop at one sign", gamma_p=min(drop.p for drop in measured)
+        )
+
+    def drop_at(self, some: pd.DataFrame, sign: int) -> GammaDrop | None:
+        """The test of high gamma at these waves."""
+        return polarity.measure_drop(self.traces, some[self.testable(some)], sign, self.settings)
+
+    def confirm(self, events: pd.DataFrame, drop: GammaDrop) -> ChannelKcs:
+        """The outcome, given a channel's KCs and the drop that decided its polarity."""
+        events = self.measured(events)
+        tested = events["gamma_drop"][self.testable(events)]
+        if tested.empty:
+            return ChannelKcs("no large isolated wave in NREM sleep", drop.sign, drop.p)
+        own = np.log1p(-tested / 100).mean()
+        percent = float(polarity.as_percent(own))
+        if own > _LEAST_SHARE_OF_DROP * drop.log_ratio:
+            return ChannelKcs("its K-complexes lack the gamma drop", drop.sign, drop.p, percent)
+        return ChannelKcs("", drop.sign, drop.p, percent, events)
+
+    def measured(self, some: pd.DataFrame) -> pd.DataFrame:
+        """Waves with the columns of events. Gamma is n/a where its baseline is spoiled."""
+        changes = polarity.gamma_changes(self.traces, some["peak_time"].to_numpy(), self.settings)
+        drops = polarity.as_percent(changes[polarity.AT_PEAK])
+        return some.assign(
+            pre_ratio=waves.pre_ratio(self.traces, some, self.settings),
+            gamma_drop=np.where(self._has_baseline(some), drops, np.nan),
+        )[EVENT_COLUMNS].reset_index(drop=True)
+
+    def testable(self, some: pd.DataFrame) -> Mask:
+        """Whether each wave lies in the time learned from, and has a clean gamma baseline."""
+        learned = intervals.locate(self._learning, some["peak_time"].to_numpy()) >= 0
+        return learned & self._has_baseline(some)
+
+    def large_wave_times(self, sign: int) -> Floats:
+        """The peaks of downstates that reach the threshold, and of slow oscillations."""
+        own = self._waves[self._waves["sign"] == sign]
+        large = own["amplitude"] >= self.settings.threshold * self.traces.background
+        rhythmic = waves.in_train(own, self.traces.background, self.settings)
+        return own["peak_time"][large | rhythmic].to_numpy()
+
+    def _has_baseline(self, some: pd.DataFrame) -> Mask:
+        # A spike in the baseline would make any wave look like a drop.
+        since = self.settings.gamma_baseline[0]
+        window = (since - 0.1, self.settings.spike_window[1])
+        spiking = waves.has_event_in(some["peak_time"].to_numpy(), self.spikes, window)
+        return waves.within(some, self.usable, since) & ~spiking
+
+    def _candidates(self, sign: int) -> tuple[pd.DataFrame, int]:
+        """The large and isolated downstates, and how many large ones follow a spike."""
+        settings, background = self.settings, self.traces.background
+        own = self._waves[self._waves["sign"] == sign]
+        spiking = waves.has_event_in(
+            own["peak_time"].to_numpy(), self.spikes, settings.spike_window
+        )
+        large = (own["amplitude"] >= settings.threshold * background).to_numpy()
+        n_after_spikes = int((spiking & large).sum())
+        own, large = own[~spiking], large[~spiking]
+        own = own[
+            large
+            & own["duration"].between(*settings.duration)
+            & ~waves.in_train(own, background, settings)
+            & waves.within(own, self.usable)
+        ]
+        isolated = waves.pre_ratio(self.traces, own, settings) <= settings.isolation_ratio
+        return own[isolated], n_after_spikes
+
+    def _follow_missed_spikes(self, events: pd.DataFrame) -> bool:
+        """Some spikes go undetected, and their slow waves look like KCs but for what precedes."""
+        first, last = self.settings.spike_window
+        peaks = events["peak_time"].to_numpy()
+        before, earlier = (
+            around(self.traces.sharp, self.traces.sfreq, peaks, times_in(window)).max(axis=1)
+            for window in ((first, last), (2 * first - last, first))
+        )
+        return not len(peaks) or bool(np.median(before) > _HIDDEN_SPIKES * np.median(earlier))
+
+    def _silent(self, events: pd.DataFrame) -> pd.DataFrame:
+        """Less the waves at which gamma plainly did not fall, which are no downstates."""
+        changes = np.log1p(-events["gamma_drop"].to_numpy() / 100)
+        known = changes[self.testable(events)]
+        plenty = len(known) >= 2 * self.settings.min_waves
+        limit = polarity.limit_of_drop(known) if plenty else np.inf
+        brief = events["duration"].to_numpy() < _BRIEF
+        kept = np.where(brief, changes <= min(limit, np.median(known) / 2), ~(changes > limit))
+        return events[kept].reset_index(drop=True)
 
 
 def intervals_since_previous(peak_times: Floats, unbroken: Intervals) -> Floats:

@@ -1,14 +1,15 @@
 """K-complexes across channels: which channels count, and which peaks are one event."""
 
-from collections.abc import Hashable, Mapping, Sequence, Set
+from collections.abc import Hashable, Mapping, Set
 
+import numba
 import numpy as np
 import pandas as pd
 
 from bidsapp.vocabulary import Floats, Integers
 
 # Lets a peak exactly at the window's end count, whatever rounding did to it (s).
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-7
 
 
 def select_channels(best_first: Mapping[str, Set[Hashable]]) -> list[str]:
@@ -23,25 +24,37 @@ def select_channels(best_first: Mapping[str, Set[Hashable]]) -> list[str]:
 
 
 def group_peaks(
-    peak_times: Floats, channels: Sequence[str], window: float, crawling: bool = False
+    peak_times: Floats, channels: Integers, window: float, crawling: bool = False
 ) -> Integers:
-    """An event number, from one, for each peak.
+    """An event number, from one, for each peak. Channels are numbered from zero.
 
     The window starts at an event's first peak or, crawling, at its latest. A channel's second
     peak starts a new event.
     """
-    numbers = np.zeros(len(peak_times), dtype=np.int64)
+    order = np.lexsort((channels, peak_times))
+    numbers = np.empty(len(order), dtype=np.int64)
+    numbers[order] = group_sorted(peak_times[order], channels[order], window, crawling)
+    return numbers
+
+
+@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+def group_sorted(times: Floats, channels: Integers, window: float, crawling: bool) -> Integers:
+    """The same for peaks in the order of time."""
+    numbers = np.empty(len(times), np.int64)
+    last_event_of = np.zeros(channels.max() + 1 if len(times) else 0, np.int64)
     number, anchor = 0, -np.inf
-    members: set[str] = set()
-    for index in np.argsort(peak_times, kind="stable"):
-        time = peak_times[index]
-        if time - anchor > window + _TOLERANCE or channels[index] in members:
-            number, anchor, members = number + 1, time, set()
+    for index, time in enumerate(times):
+        if time - anchor > window + _TOLERANCE or last_event_of[channels[index]] == number:
+            number, anchor = number + 1, time
         elif crawling:
             anchor = time
-        members.add(channels[index])
-        numbers[index] = number
+        numbers[index] = last_event_of[channels[index]] = number
     return numbers
+
+
+def count_by_extent(numbers: Integers, n_channels: int) -> Integers:
+    """How many events lie on one channel, on two, and so on up to all."""
+    return np.bincount(np.bincount(numbers), minlength=n_channels + 1)[1:]
 
 
 def describe_events(peak_times: Floats, numbers: Integers) -> dict[str, float]:

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
+from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.settings import KcSettings
 from bidsapp.signal.filters import REDUCED_BANDWIDTH
 from bidsapp.vocabulary import Band, Floats
@@ -16,6 +18,9 @@ _LOW_GAMMA = (30.0, 80.0)
 _LEAST_BANDWIDTH = 50.0
 # With both signs significant, the winner's drop must be this many times the other's.
 _CLEAR_WIN = 2.0
+# Waves larger than this many robust SD weigh no more, so that no single one decides.
+_FULL_SIZE = 5.0
+_PLAIN_LACK = 3.0  # robust SD
 
 
 @dataclass(frozen=True)
@@ -36,28 +41,50 @@ def gamma_band(bandwidth: float, mains: float | None) -> Band | None:
     return None
 
 
-def gamma_changes(
-    envelope: Floats, sfreq: float, peak_times: Floats, settings: KcSettings
-) -> Floats:
+def gamma_changes(traces: Traces, peak_times: Floats, settings: KcSettings) -> Floats:
     """Log envelope less its baseline, shaped (before, at and after the peak; waves)."""
-    peaks = np.rint(peak_times * sfreq).astype(int)
+    if traces.log_gamma is None:
+        return np.full((len(_TEST_WINDOWS), len(peak_times)), np.nan)
+    # The mean of logs, as the log of a mean is lower for short windows than for long ones.
+    *levels, baseline = (
+        around(traces.log_gamma, traces.sfreq, peak_times, times_in(window)).mean(axis=1)
+        for window in (*_TEST_WINDOWS, settings.gamma_baseline)
+    )
+    return np.array(levels) - baseline
 
-    def level(window: tuple[float, float]) -> Floats:
-        offsets = np.arange(round(window[0] * sfreq), round(window[1] * sfreq) + 1)
-        samples = np.clip(peaks[:, None] + offsets, 0, len(envelope) - 1)
-        # The mean of logs, as the log of a mean is lower for short windows than for long ones.
-        return np.log(np.maximum(envelope[samples], np.finfo(np.float32).tiny)).mean(axis=1)
 
-    return np.array([level(window) for window in _TEST_WINDOWS]) - level(settings.gamma_baseline)
+def measure_drop(
+    traces: Traces, waves: pd.DataFrame, sign: int, settings: KcSettings
+) -> GammaDrop | None:
+    """A one-sided t test per window, FDR-adjusted, and doubled as both signs are tried.
 
-
-def measure_drop(changes: Floats, sign: int, settings: KcSettings) -> GammaDrop | None:
-    """A one-sided paired t test per window, FDR-adjusted, and doubled as both signs are tried."""
-    if changes.shape[1] < settings.min_waves or not np.all(changes.std(axis=1) > 0):
+    Larger downstates are more silent, so the test is of a drop in proportion to the wave's size.
+    """
+    changes = gamma_changes(traces, waves["peak_time"].to_numpy(), settings)
+    if len(waves) < settings.min_waves or not np.all(changes.std(axis=1) > 0):
         return None
-    p = stats.ttest_1samp(changes, 0, axis=1, alternative="less").pvalue
+    sizes = np.minimum(waves["amplitude"].to_numpy() / traces.background, _FULL_SIZE)
+    slopes = changes @ sizes / (sizes @ sizes)
+    errors = np.sqrt(((changes - np.outer(slopes, sizes)) ** 2).sum(axis=1) / (len(sizes) - 1))
+    p = stats.t.cdf(slopes * np.sqrt(sizes @ sizes) / errors, len(sizes) - 1)
     adjusted = min(1.0, 2 * float(stats.false_discovery_control(p).min()))
-    return GammaDrop(sign, float(changes[AT_PEAK].mean()), adjusted)
+    return GammaDrop(sign, float(changes[AT_PEAK] @ sizes / sizes.sum()), adjusted)
+
+
+def limit_of_drop(changes: Floats) -> float:
+    """Given the changes at a channel's KCs, that above which a wave plainly has no drop.
+
+    Where single waves are too noisy to tell, as is usual, hardly any is above it.
+    """
+    usual = np.median(changes)
+    # The spread of the lower half, which waves without a drop do not widen.
+    spread = 1.4826 * np.median(usual - changes[changes <= usual])
+    return float(max(usual / 3, usual + _PLAIN_LACK * spread))
+
+
+def as_percent(changes: Floats) -> Floats:
+    """The fall of the envelope."""
+    return -100 * np.expm1(changes)
 
 
 def decide(drops: list[GammaDrop], settings: KcSettings) -> GammaDrop | None:

@@ -24,13 +24,19 @@ def front_to_back_pairs(channels: pd.DataFrame, max_lateral_gap: float) -> pd.Da
 
 def pair_delays(pairs: pd.DataFrame, kcs: pd.DataFrame) -> pd.DataFrame:
     """One row per pair and event on both channels. A positive delay (ms) means front first."""
-    peaks = kcs.dropna(subset="event_id").set_index("event_id")
-    by_channel = dict(list(peaks[["peak_time", "stage"]].groupby(peaks["channel"].to_numpy())))
-    delays = []
-    for pair in pairs.to_dict("records"):
-        if pair["anterior"] in by_channel and pair["posterior"] in by_channel:
-            front, back = by_channel[pair["anterior"]], by_channel[pair["posterior"]]
-            both = front.join(back["peak_time"].rename("back_time"), how="inner").reset_index()
-            delay = 1000 * (both["back_time"] - both["peak_time"])
-            delays.append(both[["event_id", "stage"]].assign(delay=delay, **pair))
-    return pd.concat(delays, ignore_index=True) if delays else pd.DataFrame()
+    peaks = kcs.dropna(subset="event_id").sort_values("event_id")
+    events, times = peaks["event_id"].to_numpy(int), peaks["peak_time"].to_numpy()
+    rows_of = peaks.groupby("channel").indices
+    found = [np.empty((3, 0), dtype=int)]
+    for pair, ends in enumerate(zip(pairs["anterior"], pairs["posterior"], strict=True)):
+        front, back = (rows_of.get(name, found[0][0]) for name in ends)
+        _, i, j = np.intersect1d(events[front], events[back], True, return_indices=True)
+        found.append(np.stack([np.full(len(i), pair), front[i], back[j]]))
+    pair_rows, front, back = np.hstack(found)
+    matched = (peaks["source"] == "template").to_numpy()
+    return pairs.iloc[pair_rows].assign(
+        event_id=events[front],
+        stage=peaks["stage"].array[front],
+        delay=1000 * (times[back] - times[front]),
+        matched=matched[front] | matched[back],
+    )

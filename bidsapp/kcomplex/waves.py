@@ -1,84 +1,119 @@
-"""Slow half-waves of one channel, and which of them are K-complexes."""
+"""Slow half-waves of one channel, and which of them stand alone."""
 
 import numpy as np
 import pandas as pd
 
+from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import Floats, Integers, Intervals
+from bidsapp.vocabulary import Floats, Integers, Intervals, Mask
 
 # A wave begins and ends where it passes this share of its peak. Zero crossings would be at the
 # mercy of whatever drift the 0.1 Hz filter lets through.
 _FOOT = 0.1
+# Lobes are parted where the signal falls to this, in robust SD.
+_LOBE_FLOOR = 0.15
+# A slow oscillation has three waves or more, each at least this large: in robust SD, and as a
+# share of the wave that is judged.
+_TRAIN_SIZE, _TRAIN_SHARE = 2.25, 0.5
+_SHORTEST_CYCLE = 0.5  # s
 
 
-def find_half_waves(
-    slow: Floats, sfreq: float, least: float, spikes: Floats, settings: KcSettings
-) -> pd.DataFrame:
-    """Half-waves of either sign that reach `least`, last as a KC does and follow no spike.
+def find_half_waves(traces: Traces, least: float, settings: KcSettings) -> pd.DataFrame:
+    """Half-waves of either sign that reach `least` robust SD, as `describe` gives them."""
+    slow, floor = traces.slow, _LOBE_FLOOR * traces.background
+    least = min(least, _TRAIN_SIZE) * traces.background
+    peaks = np.sort(np.r_[_lobe_peaks(slow, floor, least), _lobe_peaks(-slow, floor, least)])
+    return describe(traces, peaks[(peaks > 0) & (peaks < len(slow) - 1)], settings)
 
-    Columns: onset, duration, peak_time, amplitude, sign, and pre_ratio, the largest deflection
-    in the isolation window as a share of the peak. Either sign counts there, since within a slow
-    oscillation that window holds the upstate.
+
+def describe(traces: Traces, peaks: Integers, settings: KcSettings) -> pd.DataFrame:
+    """The waves that peak at these samples: onset, duration, peak_time, amplitude and sign.
+
+    Onset and duration are not numbers where a wave lasts too long to tell.
     """
-    peaks = np.sort(np.r_[_lobe_peaks(slow, least), _lobe_peaks(-slow, least)])
-    reach = int(np.ceil(settings.duration[1] * sfreq)) + 1
-    quiet = np.arange(*np.rint(np.multiply(settings.isolation_window, sfreq)).astype(int))
-    room = max(reach, int(np.abs(quiet).max(initial=0)))
-    peaks = peaks[(peaks >= room) & (peaks < len(slow) - room)]
-
-    def relative(offsets: Integers) -> Floats:
-        return slow[peaks[:, None] + offsets] / slow[peaks, None]
-
-    rise = _samples_to_foot(relative(-np.arange(reach)))
-    fall = _samples_to_foot(relative(np.arange(reach)))
-    before, _, after = relative(np.arange(-1, 2)).T
-    # The vertex of a parabola through three samples places the peak between them.
-    vertex = (before - after) / np.minimum(2 * (before + after - 2), -1e-12)
-    waves = pd.DataFrame(
+    slow, sfreq = traces.slow, traces.sfreq
+    reach = np.arange(int(np.ceil(settings.duration[1] * sfreq)) + 1)
+    offset, height = vertex(*(slow[peaks + side] for side in (-1, 0, 1)))
+    rise, fall = (
+        _samples_to_foot(slow.take(peaks[:, None] + side * reach, mode="clip") / height[:, None])
+        for side in (-1, 1)
+    )
+    return pd.DataFrame(
         {
             "onset": (peaks - rise) / sfreq,
             "duration": (rise + fall) / sfreq,
-            "peak_time": (peaks + vertex) / sfreq,
-            "amplitude": np.abs(slow[peaks]).astype(float),
-            "sign": np.sign(slow[peaks]).astype(int),
-            "pre_ratio": np.abs(relative(quiet)).max(axis=1, initial=0),
+            "peak_time": (peaks + offset) / sfreq,
+            "amplitude": np.abs(height).astype(float),
+            "sign": np.sign(height).astype(int),
         }
     )
-    first, last = settings.spike_window
-    after_spike = intervals.locate(intervals.around(spikes, (-last, -first)), peaks / sfreq) >= 0
-    return waves[waves["duration"].between(*settings.duration) & ~after_spike]
 
 
-def within(waves: pd.DataFrame, usable: Intervals, since: float) -> pd.DataFrame:
-    """The waves that are usable from `since` seconds (negative) off their peak to their end."""
+def vertex(before: Floats, at: Floats, after: Floats) -> tuple[Floats, Floats]:
+    """Offset in samples and height of the top of the parabola through three samples."""
+    bend = before + after - 2 * at
+    offset = (before - after) / np.where(bend == 0, np.inf, 2 * bend)
+    return offset.astype(float), at - (before - after) * offset / 4
+
+
+def pre_ratio(traces: Traces, waves: pd.DataFrame, settings: KcSettings) -> Floats:
+    """The largest deflection in the isolation window, the wave's own flank aside, over its peak.
+
+    Either sign counts, since within a slow oscillation that window holds the upstate.
+    """
+    peaks, times = waves["peak_time"].to_numpy(), times_in(settings.isolation_window)
+    earlier = np.abs(around(traces.slow, traces.sfreq, peaks, times))
+    earlier[peaks[:, None] + times > waves["onset"].to_numpy()[:, None]] = 0
+    return earlier.max(axis=1) / waves["amplitude"].to_numpy()
+
+
+def in_train(waves: pd.DataFrame, background: float, settings: KcSettings) -> Mask:
+    """Whether each of a channel's waves of one sign is among three like ones in a row."""
+    times, sizes = waves["peak_time"].to_numpy(), waves["amplitude"].to_numpy()
+    least = np.maximum(_TRAIN_SHARE * sizes, _TRAIN_SIZE * background)
+    slow_enough = ~(waves["duration"].to_numpy() < _SHORTEST_CYCLE / 2)
+    n_others = np.zeros(len(waves), dtype=int)
+    for side in (-1, 1):
+        latest, distance, reachable = times, 1, np.ones(len(waves), dtype=bool)
+        while reachable.any():
+            others = np.arange(len(waves)) + side * distance
+            reachable &= (others >= 0) & (others < len(waves)) & (n_others < 2)
+            others = others.clip(0, len(waves) - 1)
+            reachable &= np.abs(times[others] - latest) <= settings.train_gap
+            alike = reachable & (sizes[others] >= least) & slow_enough[others]
+            alike &= np.abs(times[others] - latest) >= _SHORTEST_CYCLE
+            latest, distance = np.where(alike, times[others], latest), distance + 1
+            n_others += alike
+    return n_others >= 2
+
+
+def has_event_in(peak_times: Floats, events: Floats, window: tuple[float, float]) -> Mask:
+    """Whether any of the events lies in a window that counts from each peak."""
+    return intervals.locate(intervals.around(events, (-window[1], -window[0])), peak_times) >= 0
+
+
+def within(waves: pd.DataFrame, usable: Intervals, since: float = 0) -> Mask:
+    """Whether each wave is usable, and so is the time from `since` (negative) off its peak."""
     starts = np.minimum(waves["peak_time"] + since, waves["onset"])
     stops = waves["onset"] + waves["duration"]
-    return waves[intervals.covers(usable, starts.to_numpy(), stops.to_numpy())]
+    return intervals.covers(usable, starts.to_numpy(), stops.to_numpy())
 
 
-def kcomplexes_among(
-    waves: pd.DataFrame, polarity: int, background: float, settings: KcSettings
-) -> pd.DataFrame:
-    """The downstates that are large and isolated."""
-    return waves[
-        (waves["sign"] == polarity)
-        & (waves["amplitude"] >= settings.threshold * background)
-        & (waves["pre_ratio"] <= settings.isolation_ratio)
-    ]
-
-
-def _lobe_peaks(signal: Floats, least: float) -> Integers:
+def _lobe_peaks(signal: Floats, floor: float, least: float) -> Integers:
     """The highest sample of each positive lobe that reaches `least`."""
-    lobes = intervals.true_runs(signal > _FOOT * least)
-    if not len(lobes):
-        return np.empty(0, dtype=np.int64)
-    lobes = lobes[np.maximum.reduceat(signal, lobes[:, 0]) >= least]
-    return np.array([a + signal[a:b].argmax() for a, b in lobes], dtype=np.int64)
+    high = np.flatnonzero(signal >= max(least, np.nextafter(np.float32(floor), np.inf)))
+    lobes = np.searchsorted(intervals.true_runs(signal > floor)[:, 0], high, side="right")
+    starts = np.flatnonzero(np.diff(lobes, prepend=-1))
+    if not len(starts):
+        return high
+    tops = np.repeat(np.maximum.reduceat(signal[high], starts), np.diff(starts, append=len(high)))
+    at_top = signal[high] == tops
+    return high[at_top][np.diff(lobes[at_top], prepend=-1) > 0]
 
 
 def _samples_to_foot(flanks: Floats) -> Floats:
-    """Where each row, which starts at one, first falls to the foot; not a number if never."""
+    """Where each row, which starts near one, first falls to the foot; not a number if never."""
     rows = np.arange(len(flanks))
     below = (flanks <= _FOOT).argmax(axis=1)
     high, low = flanks[rows, below - 1], flanks[rows, below]

@@ -17,7 +17,7 @@ from bidsapp.vocabulary import BAND_COLUMNS, ordered_stages
 
 def write_group_report(output: OutputFolder, group: SavedGroup) -> Path:
     """Write group.html and its figures, and return its path."""
-    record, settings = group.record, Settings.model_validate(group.record.settings)
+    record, settings = group.record, group.record.methods()
     channels = group.table(tables.COHORT_CHANNELS)
     located = on_template(channels)
     page = Page("ieeg-sleep: group results", record.simulated)

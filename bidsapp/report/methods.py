@@ -93,16 +93,30 @@ def _pac_group(settings: Settings) -> str:
 
 def _kc(settings: Settings) -> str:
     kc = settings.kc
+    found = (
+        "were taken from a recording's marks where it had any, each moved to the highest peak "
+        f"within {kc.mark_reach:g} s. Otherwise they were detected"
+        if kc.source != "detected"
+        else "were detected automatically"
+    )
+    templates = (
+        f"Each channel's mean KC ({_span(kc.template_band)} Hz) was slid over the events that it "
+        f"missed, and matched above percentile {kc.template_percentile:g} of epochs free of KCs "
+        "and slow oscillations. "
+    )
     return (
-        "K-complexes (KCs; after Mak-McCully et al. 2015) were detected automatically in the "
-        f"{_span(kc.band)} Hz band, as half-waves of {_span(kc.duration)} s that reached "
-        f"{kc.threshold:g} robust standard deviations of the channel's NREM sleep, followed no "
-        f"spike, and had no deflection over {kc.isolation_ratio:.0%} of their peak from "
-        f"{kc.isolation_window[0]:g} to {kc.isolation_window[1]:g} s. The downstate was the sign "
-        f"at which the gamma envelope fell against {kc.gamma_baseline[0]:g} to "
+        f"K-complexes (KCs; after Mak-McCully et al. 2015) {found} in the {_span(kc.band)} Hz "
+        f"band, as half-waves of {_span(kc.duration)} s that reached {kc.threshold:g} robust "
+        "standard deviations of the channel's NREM sleep, followed no spike, were not among three "
+        f"like waves in a row, and had no deflection over {kc.isolation_ratio:.0%} of their peak "
+        f"from {kc.isolation_window[0]:g} to {kc.isolation_window[1]:g} s. The downstate was the "
+        f"sign at which the gamma envelope fell against {kc.gamma_baseline[0]:g} to "
         f"{kc.gamma_baseline[1]:g} s (t test, adjusted p < {kc.alpha:g}). Confirmed channels "
         "outside the seizure onset and irritative zones that shared no contact were selected. "
         f"Their peaks within {1000 * kc.event_window:g} ms of the first formed an event. "
+        f"Co-occurrence was tested against {kc.n_shuffles} shuffles of the intervals within "
+        "stretches of one stage, and order in sets of two to five channels by the count of the "
+        f"commonest order, both with Bonferroni's adjustment. {templates if kc.templates else ''}"
         "Front-to-back pairs lay on different shafts of one hemisphere, at most "
         f"{kc.max_lateral_gap:g} mm apart from left to right."
     )

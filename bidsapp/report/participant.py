@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bidsapp.derivatives import kc_tables
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import SavedRecording
@@ -9,7 +10,6 @@ from bidsapp.report import brain, kc_charts, pac_charts, style
 from bidsapp.report.maps import NO_TEMPLATE, on_template
 from bidsapp.report.methods import add_methods
 from bidsapp.report.page import Page
-from bidsapp.settings import Settings
 from bidsapp.vocabulary import ordered_stages
 
 _CHANNEL_COLUMNS = [
@@ -27,8 +27,9 @@ def write_participant_report(output: OutputFolder, label: str) -> None:
         for recording in recordings:
             _add_recording(page, recording)
     if any(each.record.settings != recordings[0].record.settings for each in recordings):
-        page.notes(["The recordings differ in their settings; the methods below are the first's."])
-    add_methods(page, Settings.model_validate(recordings[0].record.settings), simulated, False)
+        page.notes(["The recordings differ in their settings; the methods below are those of one."])
+    first = max(recordings, key=lambda each: each.record.kc_marked)
+    add_methods(page, first.record.methods(), simulated, False)
     page.save(output.root / f"sub-{label}.html", output.root / f"sub-{label}" / "figures")
 
 
@@ -85,18 +86,21 @@ def _add_pac(page: Page, recording: SavedRecording, channels: pd.DataFrame) -> N
 
 
 def _add_kcomplexes(page: Page, recording: SavedRecording) -> None:
-    waveforms = recording.table(tables.KC_WAVEFORMS)
+    waveforms = recording.table(kc_tables.KC_WAVEFORMS)
     if waveforms.empty:
         why = (
             "see the warnings above"
-            if recording.has(tables.KC_EVENTS)
+            if recording.has(kc_tables.KC_EVENTS)
             else "they were not asked for"
         )
         page.reason(f"No K-complexes: {why}.")
         return
     page.figure(
         kc_charts.mean_kcomplexes(
-            waveforms, recording.table(tables.KC_EVENTS)["channel"].value_counts()
+            waveforms,
+            recording.table(kc_tables.KC_EVENTS)
+            .query("source != 'template'")["channel"]
+            .value_counts(),
         ),
         f"{recording.prefix.name}_kcomplexes",
         "The mean K-complex of each confirmed channel, with its recorded sign, above the change "

@@ -51,6 +51,13 @@ def first_seconds(intervals: Intervals, seconds: float) -> Intervals:
     return union(np.column_stack([intervals[:, 0], stops]))
 
 
+def at_seconds(intervals: Intervals, seconds: Floats) -> Floats:
+    """The times by which so many seconds of the set have passed."""
+    passed = np.cumsum(intervals[:, 1] - intervals[:, 0])
+    rows = np.searchsorted(passed, seconds).clip(max=len(passed) - 1)
+    return intervals[rows, 1] - (passed[rows] - seconds)
+
+
 def locate(intervals: Intervals, times: Floats) -> Integers:
     """The row that holds each time, or -1."""
     edges_passed = np.searchsorted(intervals.ravel(), times, side="right")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp import __version__
-from bidsapp.derivatives import group_tables, recording_tables
+from bidsapp.derivatives import group_tables, kc_tables, recording_tables
 from bidsapp.derivatives.files import table_files
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
 from bidsapp.derivatives.group_record import GroupRecord, SavedGroup, save_group
@@ -71,6 +71,7 @@ def _analyse(
             notes=notes,
             endings=list(contents),
             recordings=names,
+            kc_marked=any(each.record.kc_marked for each in recordings),
         )
         saved = save_group(output.group, record, contents)
         for note in notes:
@@ -90,11 +91,16 @@ def _tables(
         log.info("Fitting the PAC models")
         tables |= _pac_tables(some, channels, settings, notes)
     if "kc" in settings.analyses and (
-        some := _having(recordings, recording_tables.KC_EVENTS, "K-complex", notes)
+        some := _having(recordings, kc_tables.KC_EVENTS, "K-complex", notes)
     ):
         log.info("Fitting the K-complex models")
-        channels, kc_tables = _kc_tables(some, channels, settings)
-        tables |= kc_tables
+        marked = {each.participant for each in some if each.record.kc_marked}
+        if marked and not all(each.record.kc_marked for each in some):
+            notes.append(
+                f"K-complexes marked in {cohort.patients(marked)} are pooled with detected ones."
+            )
+        channels, models = _kc_tables(some, channels, settings)
+        tables |= models
     if not tables:
         raise MissingInputError(
             f"The participant results hold no {' or '.join(settings.analyses)} analysis.",
@@ -147,14 +153,10 @@ def _kc_tables(
         rows = cohort.pooled_on_selected(recordings, spec, channels, *channel_columns)
         return rows[rows["stage"].isin(set(KC_STAGES) & set(settings.kc_stages))]
 
-    kcs = in_nrem(recording_tables.KC_EVENTS, "channel")
+    kcs = in_nrem(kc_tables.KC_EVENTS, "channel").query("source != 'template'")
     kcs = kcs.merge(channels[[*_CHANNEL, "region"]], on=_CHANNEL)
-    delays = in_nrem(recording_tables.KC_PAIRS, "anterior", "posterior")
-    totals = (
-        in_nrem(recording_tables.KC_SUMMARY, "channel")
-        .groupby(_CHANNEL)[["count", "seconds"]]
-        .sum()
-    )
+    delays = in_nrem(kc_tables.KC_PAIRS, "anterior", "posterior").query("not matched")
+    totals = in_nrem(kc_tables.KC_SUMMARY, "channel").groupby(_CHANNEL)[["count", "seconds"]].sum()
     logs = kcs.assign(log=np.log(kcs["amplitude"])).groupby(_CHANNEL)["log"].mean()
     measures = pd.DataFrame(
         {"kc_amplitude": np.exp(logs), "kc_density": 60 * totals["count"] / totals["seconds"]}

@@ -1,64 +1,62 @@
-"""The K-complex tables of a recording."""
+"""The K-complex tables of a recording, from its searched channels."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from functools import partial
 
 import pandas as pd
 
 from bidsapp.anatomy import spaces
 from bidsapp.dataset.channels import Channel
 from bidsapp.dataset.recording import Recording
-from bidsapp.derivatives import recording_tables as tables
+from bidsapp.derivatives import kc_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.kcomplex import events, propagation
-from bidsapp.kcomplex.detection import ChannelKcs, find_kcomplexes, intervals_since_previous
-from bidsapp.kcomplex.polarity import gamma_band
+from bidsapp.kcomplex.cooccurrence import shuffling_stretches
+from bidsapp.kcomplex.detection import intervals_since_previous
+from bidsapp.kcomplex.network import Member, relate
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import EPILEPTIC_ZONES, KC_STAGES, Band, Floats, ordered_stages
-from bidsapp.workflows.screening import Screened, stage_at, time_in
+from bidsapp.vocabulary import EPILEPTIC_ZONES, KC_STAGES, Band, ordered_stages
+from bidsapp.workflows.kc_channels import SearchedChannel
+from bidsapp.workflows.screening import stage_at, time_in
+from bidsapp.workflows.seeds import generator
+
+_TESTS = (tables.COOCCURRENCE, tables.ORDER, tables.KC_PARTICIPATION, tables.TEMPLATES)
 
 
 class KcAnalysis:
-    """Takes a recording's channels one at a time, then relates them."""
+    """Relates a recording's channels."""
 
-    def __init__(self, recording: Recording, mains: float | None, settings: Settings) -> None:
-        self._recording, self._mains, self._settings = recording, mains, settings
-        self._nrem = time_in(recording, KC_STAGES)
-        self._screened: dict[str, Screened] = {}
-        self._results: dict[str, ChannelKcs] = {}
-
-    def add(self, screened: Screened, signal: Floats, sfreq: float) -> None:
-        """Search one channel's reduced signal."""
-        self._screened[screened.channel.name] = screened
-        self._results[screened.channel.name] = find_kcomplexes(
-            signal,
-            sfreq,
-            usable=screened.usable,
-            nrem=self._nrem,
-            spikes=screened.spike_times,
-            gamma=self._gamma(screened),
-            settings=self._settings.kc,
+    def __init__(
+        self, recording: Recording, searched: Iterable[SearchedChannel], settings: Settings
+    ) -> None:
+        self._recording, self._settings = recording, settings
+        self._channels = {each.screened.channel.name: each for each in searched}
+        self._confirmed = {n: c for n, c in self._channels.items() if not c.result.unconfirmed}
+        eligible = [name for name, each in self._confirmed.items() if each.load_search]
+        eligible.sort(key=lambda name: (self._channels[name].result.gamma_p, name))
+        self._selected = events.select_channels(
+            {name: _contacts(self._channels[name].screened.channel) for name in eligible}
         )
 
     def gamma_bands(self) -> list[Band]:
         """The bands that served as high gamma."""
-        return sorted({band for each in self._screened.values() if (band := self._gamma(each))})
+        return sorted({each.gamma for each in self._channels.values() if each.gamma})
 
     def channel_columns(self) -> dict[str, dict[str, object]]:
         """The kc_ columns of the channel table, by channel."""
-        selected = self._selected()
         columns: dict[str, dict[str, object]] = {}
-        for name, result in self._results.items():
+        for name, each in self._channels.items():
+            result, zone = each.result, each.screened.zone
             reason = result.unconfirmed
-            if not reason and name not in selected:
-                zone = self._screened[name].zone
+            if not reason and name not in self._selected:
                 epileptic = zone in EPILEPTIC_ZONES
                 reason = f"in the {zone}" if epileptic else "shares a contact with a better channel"
-            low, high = self._gamma(self._screened[name]) or (None, None)
+            low, high = each.gamma or (None, None)
             columns[name] = {
                 "kc_polarity": result.polarity,
                 "kc_confirmed": not result.unconfirmed,
-                "kc_selected": name in selected,
+                "kc_selected": name in self._selected,
                 "kc_reason": reason or None,
                 "kc_gamma_low": low,
                 "kc_gamma_high": high,
@@ -67,98 +65,118 @@ class KcAnalysis:
             }
         return columns
 
-    def tables(self, channels: pd.DataFrame, notes: list[str]) -> dict[TableSpec, pd.DataFrame]:
-        """All KC tables, given the finished channel table."""
-        confirmed = {name: each for name, each in self._results.items() if not each.unconfirmed}
-        kcs = tables.KC_EVENTS.stack([self._events(name) for name in confirmed])
-        kcs = kcs.sort_values(["onset", "channel"], ignore_index=True)
-        selected = channels[channels["kc_selected"]]
-        grouping = self._group(kcs, kcs["channel"].isin(selected["name"]))
-        pairs = propagation.front_to_back_pairs(selected, self._settings.kc.max_lateral_gap)
-        if not spaces.is_ras(self._recording.space):
-            pairs = pairs[:0]
-        delays = propagation.pair_delays(pairs, kcs)
-        notes += self._explain(len(confirmed), len(selected), len(delays))
-        return {
-            tables.KC_EVENTS: kcs,
-            tables.KC_SUMMARY: self._summary(list(confirmed), kcs),
-            tables.KC_GROUPING: grouping,
-            tables.KC_PAIRS: delays,
-            tables.KC_WAVEFORMS: tables.KC_WAVEFORMS.stack(
-                [each.waveform.assign(channel=name) for name, each in confirmed.items()]
-            ),
-            tables.KC_TIME_FREQUENCY: tables.KC_TIME_FREQUENCY.stack(
-                [each.time_frequency.assign(channel=name) for name, each in confirmed.items()]
-            ),
-        }
-
-    def _gamma(self, screened: Screened) -> Band | None:
-        return gamma_band(self._recording.bandwidth(screened.channel), self._mains)
-
-    def _selected(self) -> list[str]:
-        eligible = [
-            name
-            for name, result in self._results.items()
-            if not result.unconfirmed and self._screened[name].zone not in EPILEPTIC_ZONES
-        ]
-        eligible.sort(key=lambda name: (self._results[name].gamma_p, name))
-        return events.select_channels({n: _contacts(self._screened[n].channel) for n in eligible})
-
-    def _events(self, name: str) -> pd.DataFrame:
-        kcs = self._results[name].events
-        peaks = kcs["peak_time"].to_numpy()
-        searched = intervals.intersect(
-            self._nrem, time_in(self._recording, self._settings.kc_stages)
+    def tables(
+        self, channels: pd.DataFrame, notes: list[str]
+    ) -> tuple[dict[TableSpec, pd.DataFrame], dict[TableSpec, str]]:
+        """All KC tables, given the finished channel table, and why some have no rows."""
+        found = {spec: spec.frame() for spec in tables.ALL}
+        primary = {name: self._primary(name) for name in self._confirmed}
+        parts = [rows.assign(channel=n) for n, rows in primary.items() if n not in self._selected]
+        if self._selected:
+            members = {name: self._member(name, primary[name]) for name in self._selected}
+            names = (self._settings.seed, self._recording.files.name, "kc")
+            network = relate(members, self._settings.kc, partial(generator, *names))
+            parts.append(network.kcs)
+            found |= {
+                tables.KC_GROUPING: network.grouping,
+                tables.KC_EXTENT: network.extent,
+                tables.COOCCURRENCE: network.cooccurrence,
+                tables.ORDER: network.order,
+                tables.KC_PARTICIPATION: network.participation,
+                tables.TEMPLATES: network.templates,
+            }
+        if parts:
+            found[tables.KC_EVENTS] = kcs = self._events(pd.concat(parts, ignore_index=True))
+            found[tables.KC_SUMMARY] = self._summary(kcs[kcs["source"] != "template"])
+            if spaces.is_ras(self._recording.space):
+                gap = self._settings.kc.max_lateral_gap
+                pairs = propagation.front_to_back_pairs(channels[channels["kc_selected"]], gap)
+                found[tables.KC_PAIRS] = propagation.pair_delays(pairs, kcs)
+        confirmed = self._confirmed.items()
+        found[tables.KC_WAVEFORMS] = tables.KC_WAVEFORMS.stack(
+            [each.waveform.assign(channel=name) for name, each in confirmed]
         )
-        unbroken = intervals.intersect(searched, self._screened[name].usable)
-        kcs = kcs.assign(
-            channel=name,
-            source="detected",
-            stage=stage_at(self._recording, peaks),
-            interval=intervals_since_previous(peaks, unbroken),
+        found[tables.KC_TIME_FREQUENCY] = tables.KC_TIME_FREQUENCY.stack(
+            [each.time_frequency.assign(channel=name) for name, each in confirmed]
         )
-        return kcs[kcs["stage"].isin(self._settings.kc_stages)]
+        reasons = {spec: self._why_empty(spec) for spec, table in found.items() if table.empty}
+        notes += self._about_marks(found[tables.KC_EVENTS]) + list(dict.fromkeys(reasons.values()))
+        return found, reasons
 
-    def _group(self, kcs: pd.DataFrame, selected: pd.Series) -> pd.DataFrame:
-        """Fill in event_id, and describe the events beside those of the crawling control."""
-        peaks, names = kcs["peak_time"][selected].to_numpy(), kcs["channel"][selected].tolist()
-        window = self._settings.kc.event_window
-        numbers = {
-            kind: events.group_peaks(peaks, names, window, crawling=kind == "crawling")
-            for kind in (("fixed", "crawling") if len(peaks) else ())
-        }
-        if numbers:
-            kcs.loc[selected, "event_id"] = numbers["fixed"]
-        return pd.DataFrame(
-            {"window": kind, **events.describe_events(peaks, each)}
-            for kind, each in numbers.items()
-        )
+    def _primary(self, name: str) -> pd.DataFrame:
+        kcs, searched = self._channels[name].result.events, self._settings.kc_stages
+        rows = intervals.locate(time_in(self._recording, searched), kcs["peak_time"].to_numpy())
+        return kcs[rows >= 0].assign(matched=False)
 
-    def _summary(self, names: list[str], kcs: pd.DataFrame) -> pd.DataFrame:
+    def _member(self, name: str, primary: pd.DataFrame) -> Member:
+        each = self._channels[name]
+        stages = [time_in(self._recording, (stage,)) for stage in set(self._settings.kc_stages)]
+        stretches = shuffling_stretches(stages, each.screened.usable, self._settings.kc)
+        assert each.result.polarity and each.load_search
+        return Member(primary, each.result.polarity, stretches, each.load_search)
+
+    def _events(self, kcs: pd.DataFrame) -> pd.DataFrame:
+        kcs = kcs.sort_values("peak_time", ignore_index=True)
+        matched, peaks = kcs.pop("matched").to_numpy(bool), kcs["peak_time"].to_numpy()
+        kcs["source"] = "marked" if self._recording.kc_marks else "detected"
+        kcs.loc[matched, "source"] = "template"
+        kcs = tables.KC_EVENTS.frame(kcs.assign(stage=stage_at(self._recording, peaks)))
+        nrem = time_in(self._recording, tuple(set(KC_STAGES) & set(self._settings.kc_stages)))
+        for name, rows in kcs.groupby("channel").indices.items():
+            unbroken = intervals.intersect(nrem, self._channels[name].screened.usable)
+            for column, own in (("interval", rows[~matched[rows]]), ("interval_all", rows)):
+                kcs.loc[own, column] = intervals_since_previous(peaks[own], unbroken)
+        return kcs.sort_values(["onset", "channel"], ignore_index=True)
+
+    def _summary(self, kcs: pd.DataFrame) -> pd.DataFrame:
         counts = kcs.value_counts(["channel", "stage"])
         rows = []
-        for name in names:
+        for name, each in self._confirmed.items():
             for stage in ordered_stages(self._settings.kc_stages):
                 time = time_in(self._recording, (stage,))
-                if seconds := intervals.total(
-                    intervals.intersect(time, self._screened[name].usable)
-                ):
+                if seconds := intervals.total(intervals.intersect(time, each.screened.usable)):
                     count = counts.get((name, stage), 0)
                     rows.append((name, stage, seconds, count, 60 * count / seconds))
         return pd.DataFrame(rows, columns=["channel", "stage", "seconds", "count", "density"])
 
-    def _explain(self, n_confirmed: int, n_selected: int, n_delays: int) -> list[str]:
-        if not len(self._nrem):
-            return ["No K-complexes: the recording has no N2, N3, NREM or unspecified sleep."]
-        if not n_confirmed:
-            reasons = pd.Series([each.unconfirmed for each in self._results.values()])
-            return [f"No channel has confirmed K-complexes; mostly: {reasons.mode()[0]}."]
-        if not spaces.is_ras(self._recording.space):
-            return ["No front-to-back pairs: they need coordinates in an RAS space."]
-        if not n_delays:
-            why = "no event falls on two selected channels that lie one behind the other"
-            return [f"No front-to-back pairs: {why if n_selected else 'no channel is selected'}."]
-        return []
+    def _about_marks(self, kcs: pd.DataFrame) -> list[str]:
+        if not (marks := self._recording.kc_marks):
+            return []
+        n_marks = sum(map(len, marks.values()))
+        n_confirmed = sum(len(marks[name]) for name in self._confirmed)
+        n_used = int((kcs["source"] == "marked").sum())
+        note = f"K-complexes come from the {n_marks} marks in events.tsv, not from the detector."
+        if n_confirmed < n_marks:
+            note += f" {n_marks - n_confirmed} lie on channels that are left out or not confirmed."
+        if n_used < n_confirmed:
+            note += (
+                f" {n_confirmed - n_used} lie outside the usable time of the searched stages, have "
+                "no peak nearby, or share their peak with another."
+            )
+        return [note]
+
+    def _why_empty(self, spec: TableSpec) -> str:
+        if not len(time_in(self._recording, KC_STAGES)):
+            return "No K-complexes: the recording has no N2, N3, NREM or unspecified sleep."
+        if not self._confirmed:
+            reasons = pd.Series([each.result.unconfirmed for each in self._channels.values()])
+            return f"No channel has confirmed K-complexes; mostly: {reasons.mode()[0]}."
+        if not any(len(self._primary(name)) for name in self._confirmed):
+            return f"No K-complexes lie in the stages {', '.join(self._settings.kc_stages)}."
+        if spec is tables.KC_PAIRS and not spaces.is_ras(self._recording.space):
+            return "No front-to-back pairs: they need coordinates in an RAS space."
+        if len(self._selected) < 2 or spec not in (tables.KC_PAIRS, *_TESTS):
+            return (
+                "Co-occurrence, template matches, order and front-to-back pairs need K-complexes "
+                f"on two selected channels; {len(self._selected)} are selected."
+            )
+        return {
+            tables.KC_PAIRS: "No front-to-back pairs: no event falls on two selected channels "
+            "known to lie one behind the other.",
+            tables.ORDER: f"No test of order: no channels share {self._settings.kc.min_events} "
+            "events without a tie.",
+            tables.TEMPLATES: "No template matches were sought (see kc.templates).",
+        }.get(spec, "No selected channel has a K-complex in the searched stages.")
 
 
 def _contacts(channel: Channel) -> set[Hashable]:

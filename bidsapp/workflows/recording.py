@@ -25,7 +25,9 @@ from bidsapp.report.maps import pac_map_files
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.workflows import coupling, scan, screening
+from bidsapp.workflows.kc_channels import SearchedChannel, search_channel
 from bidsapp.workflows.kcomplexes import KcAnalysis
+from bidsapp.workflows.scratch import Scratch
 from bidsapp.workflows.screening import Screened
 
 # The share of a recording's progress bar that the pass over its samples takes.
@@ -49,7 +51,7 @@ class _Analysis:
     screened: dict[str, Screened]
     left_out: dict[str, str]
     pac: list[dict[TableSpec, list[pd.DataFrame]]]
-    kc: KcAnalysis
+    kc: list[SearchedChannel]
 
 
 def process_recording(job: RecordingJob, advance: Callable[[float], None]) -> list[str] | None:
@@ -65,8 +67,9 @@ def process_recording(job: RecordingJob, advance: Callable[[float], None]) -> li
 
     recording = open_recording(job.files, job.settings)
     notes = list(recording.notes)
-    analysis = _analyse(recording, job, notes, advance)
-    contents = _contents(recording, analysis, job, notes)
+    with Scratch(job.output.root) as scratch:
+        analysis = _analyse(recording, job, notes, scratch, advance)
+        contents = _contents(recording, analysis, job, notes)
     record = Record(
         entities=job.files.entities,
         source=job.files.signal.relative_to(job.dataset).as_posix(),
@@ -81,6 +84,7 @@ def process_recording(job: RecordingJob, advance: Callable[[float], None]) -> li
         stage_seconds={stage: intervals.total(time) for stage, time in recording.stages.items()},
         notes=notes,
         endings=list(contents),
+        kc_marked=bool(recording.kc_marks),
     )
     save_recording(prefix, record, contents)
     return notes
@@ -100,14 +104,18 @@ def _fingerprint(job: RecordingJob) -> str:
 
 
 def _analyse(
-    recording: Recording, job: RecordingJob, notes: list[str], advance: Callable[[float], None]
+    recording: Recording,
+    job: RecordingJob,
+    notes: list[str],
+    kept: Scratch,
+    advance: Callable[[float], None],
 ) -> _Analysis:
     settings = job.settings
     channels = [channel for channel in recording.channels if not channel.left_out]
     mains = scan.settle_mains(recording, channels, settings.artefacts, notes)
     excluded = screening.time_near_seizures(recording, settings, notes)
     left_out = {c.name: c.left_out for c in recording.channels if c.left_out}
-    analysis = _Analysis(mains, {}, left_out, [], KcAnalysis(recording, mains, settings))
+    analysis = _Analysis(mains, {}, left_out, [], [])
 
     # In the output folder, as /tmp is often small or held in memory. The file has no name, so
     # even a killed run leaves nothing behind.
@@ -131,7 +139,11 @@ def _analyse(
             screened, signal = outcome
             analysis.screened[channel.name] = screened
             if "kc" in settings.analyses:
-                analysis.kc.add(screened, signal, reduced.sfreq)
+                analysis.kc.append(
+                    search_channel(
+                        recording, screened, signal, reduced.sfreq, mains, settings, kept
+                    )
+                )
             if "pac" in settings.analyses:
                 analysis.pac.append(coupling.channel_pac(recording, screened, mains, settings))
             advance(_SCAN_SHARE + (1 - _SCAN_SHARE) * (index + 1) / len(channels))
@@ -150,7 +162,10 @@ def _contents(
 ) -> dict[str, bytes]:
     """Every output file, by the ending of its name."""
     settings, metadata = job.settings, {"Simulated": job.simulated}
-    channel_spec, channels = _channel_table(recording, analysis, "kc" in settings.analyses)
+    kc = KcAnalysis(recording, analysis.kc, settings)
+    channel_spec, channels = _channel_table(
+        recording, analysis, kc.channel_columns(), "kc" in settings.analyses
+    )
     contents = table_files(channel_spec, channels, metadata)
     contents |= table_files(tables.SPIKES, _spike_table(recording, analysis), metadata)
     if "pac" in settings.analyses:
@@ -165,18 +180,20 @@ def _contents(
         else:
             notes.append("No PAC maps: they need coordinates in an MNI or fsaverage space.")
     if "kc" in settings.analyses:
-        for spec, table in analysis.kc.tables(channels, notes).items():
-            contents |= table_files(
-                spec, table, metadata | {"GammaBands": analysis.kc.gamma_bands()}
-            )
+        found, reasons = kc.tables(channels, notes)
+        for spec, table in found.items():
+            why = {"Reason": reasons[spec]} if spec in reasons else {}
+            contents |= table_files(spec, table, metadata | {"GammaBands": kc.gamma_bands()} | why)
     return contents
 
 
 def _channel_table(
-    recording: Recording, analysis: _Analysis, with_kc: bool
+    recording: Recording,
+    analysis: _Analysis,
+    kc_columns: dict[str, dict[str, object]],
+    with_kc: bool,
 ) -> tuple[TableSpec, pd.DataFrame]:
     spec = tables.CHANNELS.with_columns(*map(tables.region_column, recording.channels[0].regions))
-    kc_columns = analysis.kc.channel_columns()
     not_searched = {"kc_confirmed": False, "kc_selected": False} if with_kc else {}
     rows = []
     for channel in recording.channels:

@@ -1,0 +1,179 @@
+"""The K-complex tables that are written for each recording."""
+
+from bidsapp.derivatives.recording_tables import CHANNEL, PEAK_TIME, STAGE
+from bidsapp.derivatives.schema import TableSpec, count, flag, later, moment, number, text
+
+EVENTS = text("events", "primary for detected or marked KCs, all with template matches too.")
+_WINDOW = text("window", "fixed, which gives event_id, or crawling, the control.")
+_EVENT_ID = count("event_id", "Shared by the KCs of one event; n/a on channels not selected.")
+_FROM_PEAK = number("time", "Time from the KC's peak.", "s")
+PAIR_COLUMNS = (
+    text("anterior", "The channel nearer the front."),
+    text("posterior", "The channel nearer the back."),
+    number("distance", "Their distance in the sagittal plane.", "mm"),
+)
+
+KC_EVENTS = TableSpec(
+    "desc-kc_events",
+    "One row per K-complex on a confirmed channel.",
+    (
+        moment("onset", "Start of the half-wave, from the recording's start."),
+        moment("duration", "Length of the half-wave at a tenth of its height."),
+        CHANNEL,
+        PEAK_TIME,
+        number("amplitude", "Height of the peak in the detection band; always positive.", "uV"),
+        STAGE,
+        text("source", "detected or marked for a primary KC, template for a match."),
+        _EVENT_ID,
+        number("pre_ratio", "Largest deflection in the isolation window, over the peak."),
+        moment("interval", "Since the channel's last primary KC, if all is usable NREM between."),
+        later(moment("interval_all", "The same, with template matches counted too.")),
+        later(number("gamma_drop", "Fall of the gamma envelope at the peak.", "%")),
+    ),
+)
+
+KC_SUMMARY = TableSpec(
+    "desc-kc_summary",
+    "One row per confirmed channel and searched stage.",
+    (
+        CHANNEL,
+        STAGE,
+        number("seconds", "Usable time searched.", "s"),
+        count("count", "Detected or marked K-complexes."),
+        number("density", "Their number per minute.", "1/min"),
+    ),
+)
+
+KC_GROUPING = TableSpec(
+    "desc-kc_grouping",
+    "One row per way of grouping the KCs of selected channels into events.",
+    (
+        _WINDOW,
+        count("n_events", "Events."),
+        count("n_multichannel", "Events on more than one channel."),
+        number("delay_mean", "Mean first-to-last delay of those.", "ms"),
+        number("delay_sd", "Its standard deviation.", "ms"),
+        later(EVENTS, "primary"),
+    ),
+)
+
+KC_PAIRS = TableSpec(
+    "desc-kc_pairs",
+    "One row per front-to-back pair of selected channels and event on both.",
+    (
+        *PAIR_COLUMNS,
+        _EVENT_ID,
+        STAGE,
+        number("delay", "Posterior peak minus anterior: positive means front first.", "ms"),
+        later(flag("matched", "Whether either KC is a template match."), False),
+    ),
+)
+
+KC_WAVEFORMS = TableSpec(
+    "desc-kc_waveforms",
+    "One row per confirmed channel and time: the mean of its KCs in NREM sleep.",
+    (
+        CHANNEL,
+        _FROM_PEAK,
+        number("amplitude", "Mean signal in the detection band, with its recorded sign.", "uV"),
+        number("gamma_change", "Mean gamma envelope against its baseline.", "%"),
+    ),
+)
+
+KC_TIME_FREQUENCY = TableSpec(
+    "desc-kc_timefrequency",
+    "One row per confirmed channel, frequency and time: power around its KCs in NREM sleep.",
+    (
+        CHANNEL,
+        number("frequency", "Centre of the Morlet wavelet.", "Hz"),
+        _FROM_PEAK,
+        number("power", "Mean power against that from -1.5 to -0.5 s.", "dB"),
+    ),
+)
+
+KC_EXTENT = TableSpec(
+    "desc-kc_extent",
+    "One row per way of grouping and number of selected channels in an event.",
+    (
+        EVENTS,
+        _WINDOW,
+        count("n_channels", "Channels in the event."),
+        count("observed", "Events on exactly so many."),
+        number("expected", "Their mean number in the shuffles."),
+    ),
+)
+
+COOCCURRENCE = TableSpec(
+    "desc-cooccurrence_stats",
+    "One row per test of events on several channels against events on one. Template matches exist "
+    "only where another channel fired, so the rows with them are counts alone.",
+    (
+        EVENTS,
+        count("min_channels", "Events on at least so many channels count as multiple."),
+        count("observed_single", "Events on one channel."),
+        count("observed_multiple", "Events on several."),
+        number("expected_single", "Mean number of events on one channel in the shuffles."),
+        number("expected_multiple", "Mean number on several."),
+        number("p", "Fisher's exact test of observed against expected, one-sided."),
+        number("p_adjusted", "p times the number of sizes (Bonferroni)."),
+        number("p_permutation", "Rank of the ratio of multiple to single among the shuffles."),
+        number("p_permutation_adjusted", "That p times the number of sizes."),
+        text("note", "Why there is no test."),
+    ),
+)
+
+ORDER = TableSpec(
+    "desc-order_stats",
+    "One row per set of two to five selected channels that share enough events.",
+    (
+        EVENTS,
+        count("size", "Channels in the set."),
+        text("order", "The channels in their commonest order, earliest first."),
+        text("first", "The first of that order."),
+        text("last", "The last."),
+        count("n_events", "Events that hold the set, without a tie."),
+        count("n_in_order", "Those in the commonest order."),
+        count("n_ties", "Further events, in which two peaks tie."),
+        number("delay", "Mean peak of `last` minus that of `first`.", "ms"),
+        number("p", "Chance that some order is so common, if all are equally likely."),
+        number("p_adjusted", "p times the number of sets of this size (Bonferroni)."),
+    ),
+)
+
+KC_PARTICIPATION = TableSpec(
+    "desc-kc_participation",
+    "One row per selected channel: how often it takes part in events, and leads them.",
+    (
+        EVENTS,
+        CHANNEL,
+        count("n_events", "Events in which it takes part."),
+        number("share_of_events", "Their share of all events."),
+        count("n_shared", "Those that lie on other channels too."),
+        count("n_leads", "Those of them in which it peaks first, without a tie."),
+        number("share_leads", "n_leads over n_shared."),
+    ),
+)
+
+TEMPLATES = TableSpec(
+    "desc-template_stats",
+    "One row per selected channel: its template matches beside its primary KCs.",
+    (
+        CHANNEL,
+        count("n_primary", "Primary KCs, whose mean is the template."),
+        count("n_tried", "Events that it missed, and whose epoch is usable."),
+        count("n_matches", "Matches among them."),
+        count("n_null", "Null epochs, which give the threshold and the z scores."),
+        number("amplitude_z_primary", "Mean amplitude of the primary KCs, as a z score."),
+        number("amplitude_z_template", "The same for the matches."),
+        number("variance_z_primary", "Their mean variance from -1.4 to -0.4 s, as a z score."),
+        number("variance_z_template", "The same for the matches."),
+        number("lag_mean", "Mean of a match's peak minus its event's mean primary peak.", "ms"),
+        number("lag_sd", "Its standard deviation.", "ms"),
+        text("note", "Why the channel was not matched."),
+    ),
+)
+
+ALL = (
+    KC_EVENTS, KC_SUMMARY, KC_GROUPING, KC_EXTENT, COOCCURRENCE, ORDER, KC_PARTICIPATION,
+    TEMPLATES, KC_PAIRS, KC_WAVEFORMS, KC_TIME_FREQUENCY,
+)  # fmt: skip

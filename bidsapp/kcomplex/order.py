@@ -1,0 +1,98 @@
+"""Whether channels take part in their shared events in a consistent order."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bidsapp.vocabulary import Floats, Integers
+
+LARGEST_SET = 5
+# Peaks are known to about a millisecond, so closer ones are a tie (s).
+_TIE = 0.0005
+
+
+def order_tests(times: Floats, channels: Integers, events: Integers, least: int) -> pd.DataFrame:
+    """One row per set of channels with `least` events in order: `order` is its commonest one.
+
+    The sets are all pairs, and those of three to five channels that make up some whole event. A
+    set counts in every event that holds it, unless two of its peaks tie.
+    """
+    rows = []
+    for members, peaks in _sets(times, channels, events, least):
+        orders = np.argsort(peaks, axis=1)
+        untied = np.diff(np.take_along_axis(peaks, orders, axis=1), axis=1).min(axis=1) >= _TIE
+        if (n_events := int(untied.sum())) < least:
+            continue
+        shape = (len(members),) * len(members)
+        counts = np.bincount(np.ravel_multi_index(orders[untied].T, shape))
+        commonest = np.array(np.unravel_index(counts.argmax(), shape))
+        delay = 1000 * np.mean(peaks[:, commonest[-1]] - peaks[:, commonest[0]])
+        ordered = tuple(members[commonest].tolist())
+        rows.append((len(members), ordered, n_events, counts.max(), len(peaks) - n_events, delay))
+    columns = ["size", "order", "n_events", "n_in_order", "n_ties", "delay"]
+    tests = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[2:5], int))
+    tests["p"] = prevailing_p(tests["n_in_order"], tests["n_events"], tests["size"])
+    tests["p_adjusted"] = np.minimum(tests["p"] * tests.groupby("size")["p"].transform("size"), 1)
+    return tests
+
+
+def prevailing_p(n_in_order: Integers, n_events: Integers, size: Integers) -> Floats:
+    """The chance that some order is this common, if all are equally likely.
+
+    It is exact where that order has over half the events, as for pairs, and else slightly too high.
+    """
+    n_orders = np.array([math.factorial(each) for each in size], dtype=float)
+    return np.minimum(n_orders * stats.binom.sf(n_in_order - 1, n_events, 1 / n_orders), 1)
+
+
+def participation(
+    times: Floats, channels: Integers, events: Integers, n_channels: int
+) -> pd.DataFrame:
+    """Per channel, the events it takes part in, those shared with others, and those it leads."""
+    order = np.lexsort((times, events))
+    times, channels, events = times[order], channels[order], events[order]
+    shared = np.bincount(events)[events] > 1
+    leads = shared & (np.diff(events, prepend=-1) > 0) & (np.diff(times, append=np.inf) >= _TIE)
+    counts = pd.DataFrame(
+        {
+            name: np.bincount(channels[rows], minlength=n_channels)
+            for name, rows in (("n_events", ...), ("n_shared", shared), ("n_leads", leads))
+        }
+    )
+    return counts.assign(
+        share_of_events=counts["n_events"] / (len(np.unique(events)) or np.nan),
+        share_leads=counts["n_leads"] / counts["n_shared"],
+    )
+
+
+def _sets(
+    times: Floats, channels: Integers, events: Integers, least: int
+) -> Iterator[tuple[Integers, Floats]]:
+    """Each set's channels, and their peaks in the events that hold all of them."""
+    order = np.lexsort((channels, events))
+    order = order[np.bincount(events)[events[order]] > 1]
+    if not len(order):
+        return
+    times, channels = times[order], channels[order]
+    _, starts, rows, sizes = np.unique(
+        events[order], return_index=True, return_inverse=True, return_counts=True
+    )
+    peaks = np.full((channels.max() + 1, len(starts)), np.nan)
+    peaks[channels, rows] = times
+    present = ~np.isnan(peaks)
+    events_of = [np.flatnonzero(each) for each in present]
+
+    together = present.astype(np.float32) @ present.T.astype(np.float32) >= least
+    candidates = [np.argwhere(np.triu(together, 1))]
+    for size in range(3, LARGEST_SET + 1):
+        wholes = np.unique(channels[starts[sizes == size, None] + np.arange(size)], axis=0)
+        candidates.append(wholes[together[wholes[:, :, None], wholes[:, None]].all(axis=(1, 2))])
+    for members in (members for sets in candidates for members in sets):
+        holding = events_of[members[0]]
+        for member in members[1:]:
+            holding = holding[present[member, holding]]
+        if len(holding) >= least:
+            yield members, peaks[members[:, None], holding].T

@@ -1,0 +1,66 @@
+"""The K-complexes of one channel of a recording."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.dataset.recording import Recording
+from bidsapp.kcomplex import averages
+from bidsapp.kcomplex.detection import LEAST_NREM, ChannelKcs, Search
+from bidsapp.kcomplex.marks import from_marks
+from bidsapp.kcomplex.polarity import gamma_band
+from bidsapp.kcomplex.traces import make_traces
+from bidsapp.settings import Settings
+from bidsapp.signal import intervals
+from bidsapp.vocabulary import EPILEPTIC_ZONES, KC_STAGES, Band, Floats
+from bidsapp.workflows.scratch import Scratch
+from bidsapp.workflows.screening import Screened, time_in
+
+
+@dataclass(frozen=True)
+class SearchedChannel:
+    """What is kept of a channel's search. The tables are empty unless it is confirmed."""
+
+    screened: Screened
+    gamma: Band | None
+    result: ChannelKcs
+    waveform: pd.DataFrame = field(default_factory=pd.DataFrame)
+    time_frequency: pd.DataFrame = field(default_factory=pd.DataFrame)
+    load_search: Callable[[], Search] | None = None  # for a channel that may be selected
+
+
+def search_channel(
+    recording: Recording,
+    screened: Screened,
+    signal: Floats,
+    sfreq: float,
+    mains: float | None,
+    settings: Settings,
+    scratch: Scratch,
+) -> SearchedChannel:
+    """Search a reduced signal, or take the recording's marks if it has any."""
+    gamma = gamma_band(recording.bandwidth(screened.channel), mains)
+    learning = intervals.intersect(screened.usable, time_in(recording, KC_STAGES))
+    if intervals.total(learning) < LEAST_NREM:
+        reason = f"less than {LEAST_NREM:g} s of usable NREM sleep"
+        return SearchedChannel(screened, gamma, ChannelKcs(reason))
+    traces = make_traces(signal, sfreq, learning, gamma, settings.kc)
+    search = Search(traces, screened.usable, learning, screened.spike_times, settings.kc)
+    if recording.kc_marks:
+        marks = recording.kc_marks.get(screened.channel.name, np.empty((0, 2)))
+        result = from_marks(search, marks)
+    else:
+        result = search.detect()
+    if result.unconfirmed or gamma is None:
+        return SearchedChannel(screened, gamma, result)
+    peaks = result.events["peak_time"][search.testable(result.events)].to_numpy()
+    return SearchedChannel(
+        screened,
+        gamma,
+        result,
+        averages.mean_waveform(traces, peaks, settings.kc.gamma_baseline),
+        averages.time_frequency(signal, sfreq, peaks, gamma[1]),
+        None if screened.zone in EPILEPTIC_ZONES else scratch.keep(search),
+    )
