@@ -15,7 +15,7 @@ def pooled(out, ending):
 
 
 def describe(atlas, out):
-    contrasts = read_tsv(out, "pac_contrasts").query("phase_band == 'delta'")
+    contrasts = read_tsv(out, "pac_contrasts").query("phase_band == 'delta' and model == 'mixed'")
     print(contrasts.set_index("contrast")[["estimate", "ci_low", "ci_high", "p", "p_adjusted"]])
     both = beside_plain_scipy(atlas, out).eval("excess = mi - mi_surrogate")
     print(

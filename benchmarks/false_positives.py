@@ -26,6 +26,15 @@ for n in (9, 25):
         f"delay, {n} patients, channel lags": partial(
             nulls.delay_models, n_patients=n, channel_sd=10, least_channels=10
         ),
+        f"intervals that miss a planted effect, {n} patients": partial(
+            nulls.missed_effects, n_patients=n
+        ),
+        f"simple tests, {n} patients": partial(nulls.simple_tests, n_patients=n),
+        f"ANOVA, {n} patients": partial(nulls.paper_anova, n_patients=n),
+        f"ANOVA, {n} patients, independent": partial(
+            nulls.paper_anova, n_patients=n, independent=True
+        ),
+        f"paper's KC models, {n} patients": partial(nulls.papers_models, n_patients=n),
     }
 
 
@@ -40,8 +49,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=500)
     parser.add_argument("--only", default="", help="a pattern for the simulations' names")
+    parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     names = [name for name in SIMULATIONS if re.search(arguments.only, name)]
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(arguments.workers) as pool:
         for line in pool.map(partial(report, n_draws=arguments.draws), names):
             print(line, flush=True)

@@ -1,8 +1,12 @@
-"""Timing on one core."""
+"""Time and memory (Linux)."""
 
 import os
+import subprocess
+import sys
+import tempfile
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -23,3 +27,29 @@ def timed(function, *arguments, **options):
     start = time.perf_counter()
     result = function(*arguments, **options)
     return time.perf_counter() - start, result
+
+
+def run_command(*arguments):
+    """The seconds that ieeg-sleep takes, and the peak of its processes' summed memory in bytes."""
+    program = Path(sys.executable).with_name("ieeg-sleep")
+    start, peak = time.perf_counter(), 0
+    command = [program, *map(str, arguments), "--skip-bids-validator"]
+    with tempfile.TemporaryFile("w+") as log:
+        child = subprocess.Popen(command, stdout=log, stderr=log)
+        while child.poll() is None:
+            peak = max(peak, _peak_memory(child.pid))
+            time.sleep(0.1)
+        if child.returncode:
+            log.seek(0)
+            sys.exit(log.read())
+    return time.perf_counter() - start, peak
+
+
+def _peak_memory(pid):
+    try:
+        status = Path(f"/proc/{pid}/status").read_text()
+        children = " ".join(p.read_text() for p in Path(f"/proc/{pid}/task").glob("*/children"))
+        own = 1024 * int(status.split("VmHWM:")[1].split()[0])
+    except (OSError, IndexError):
+        return 0
+    return own + sum(map(_peak_memory, children.split()))

@@ -211,7 +211,10 @@ class GroupSettings(Section):
     pac_scale: Positive = setting(0.001, "Excess or raw MI is modelled as asinh(value / this).")
     min_participants: int = setting(3, "Fewest patients for whom a model is fitted.", ge=3)
     alpha: float = setting(
-        0.05, "An interaction below this level adds the simple effects.", gt=0, lt=1
+        0.05, "Level for simple effects, significant channels and consistent pairs.", gt=0, lt=1
+    )
+    regions: Literal["auto", "named", "lobes"] = setting(
+        "auto", "`auto` rolls over 12 regions up to lobes, unless --region-column is given."
     )
 
     def outcome_in_words(self) -> str:

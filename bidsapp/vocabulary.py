@@ -25,6 +25,9 @@ BAND_COLUMNS = ["phase_band", "amplitude_band"]
 # Where K-complexes are expected, and so where their threshold and polarity are learned.
 KC_STAGES = ("N2", "N3", "NREM", "sleep")
 
+# Peaks are known to about a millisecond, so closer ones are a tie (s).
+PEAK_TIE = 0.0005
+
 
 def ordered_stages(present: Iterable[str]) -> list[str]:
     """The stages among these, once each, in the order of the tables."""

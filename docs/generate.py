@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from bidsapp.cli.arguments import flag_of
-from bidsapp.derivatives import group_tables, kc_tables, recording_tables
+from bidsapp.derivatives import group_kc_tables, group_tables, kc_tables, recording_tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.settings import Section, Settings
 
@@ -64,7 +64,12 @@ def settings_page():
 
 def columns_page():
     parts = ["# Columns", GENERATED, "[Outputs](outputs.md) says where these tables are."]
-    for module, prefix in ((recording_tables, "*_"), (kc_tables, "*_"), (group_tables, "group/")):
+    for module, prefix in (
+        (recording_tables, "*_"),
+        (kc_tables, "*_"),
+        (group_tables, "group/"),
+        (group_kc_tables, "group/"),
+    ):
         for spec in (each for each in vars(module).values() if isinstance(each, TableSpec)):
             rows = [(f"`{each.name}`", each.units, each.description) for each in spec.columns]
             heading = f"## `{prefix}{spec.ending}.tsv`"

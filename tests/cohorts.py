@@ -5,6 +5,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from bidsapp.settings import GroupSettings
+from bidsapp.stats import regions
+
 STAGES = ("REM", "N1", "N2", "N3")
 ZONES = ("NoZ", "EIZ", "SOZ")
 REGIONS = ("orbitofrontal", "frontal", "parietal", "temporal")
@@ -33,6 +36,27 @@ def pac_cohort(rng, n_patients, stage_step=0.0, zone_step=0.0, coupled=True):
                     rows.append((f"p{patient}", f"c{channel}", stage, ZONES[zone], seconds, value))
     columns = ["participant", "channel", "stage", "zone", "seconds", "outcome"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def places(rng, rows):
+    """A template position for each channel."""
+    channels = pd.MultiIndex.from_frame(rows[["participant", "channel"]].drop_duplicates())
+    positions = pd.DataFrame(rng.uniform(-60, 60, (len(channels), 3)), channels, list("xyz"))
+    return positions.assign(frame="template")
+
+
+def region_model(kcs, measure, within=("channel",)):
+    """The product's table, from single KCs."""
+    keys = ["participant", "channel", "region"]
+    channels = (
+        kcs[keys]
+        .drop_duplicates(ignore_index=True)
+        .eval("is_reference = region == 'orbitofrontal'")
+    )
+    numbers, values = kcs.groupby(keys, sort=False).ngroup().to_numpy(), kcs[measure].to_numpy()
+    exponent = regions.box_cox_exponent(values) if measure == "interval" else 0
+    sums = regions.per_channel(channels, numbers, values, exponent)
+    return regions.by_region(sums, exponent, within, GroupSettings()).set_index("region")
 
 
 def kc_cohort(rng, n_patients, frontal_gain=1.0):

@@ -1,4 +1,5 @@
 import os
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pytest
@@ -25,12 +26,27 @@ def real_data():
     return folder
 
 
+@pytest.fixture(scope="session")
+def without_reports():
+    """Within it, no report is drawn: drawing takes most of a small run."""
+
+    @contextmanager
+    def skipping():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("bidsapp.workflows.participant._write_reports", lambda *_: [])
+            patch.setattr("bidsapp.workflows.group.write_group_report", lambda *_: "")
+            yield
+
+    return skipping
+
+
 @pytest.fixture
-def run(capsys):
+def run(capsys, without_reports):
     """The command, as a function that returns its exit code and all that it printed."""
 
-    def command(*arguments):
-        code = main([*map(str, arguments), "--skip-bids-validator"])
+    def command(*arguments, reports=False):
+        with nullcontext() if reports else without_reports():
+            code = main([*map(str, arguments), "--skip-bids-validator"])
         printed = capsys.readouterr()
         assert "Traceback" not in printed.err
         return code, printed.out + printed.err

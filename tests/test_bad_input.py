@@ -115,7 +115,7 @@ def test_output_cannot_be_made(run, bids, out):
 def test_one_failure_spares_the_other_patients(run, bids, out, n_cpus):
     broken = Path(f"{add_recording(bids, name='sub-00_task-sleep')}_ieeg.edf")
     broken.write_bytes(b"garbage")
-    result = run(bids, out, "participant", "--n-cpus", n_cpus, "--analyses", "kc")
+    result = run(bids, out, "participant", "--n-cpus", n_cpus, "--analyses", "kc", reports=True)
     refused(result, 65, "1 of 2 recordings failed", broken)
     assert (out / "sub-01.html").is_file()
     assert not (out / "sub-00").exists()

@@ -49,7 +49,7 @@ def share_matched(events, others, tolerance):
 
 @pytest.mark.parametrize("amplitude_band", ["gamma", "ripple"])
 def test_planted_stage_and_zone_effects_come_back(demo, amplitude_band):
-    delta = "phase_band == 'delta' and amplitude_band == @amplitude_band"
+    delta = "model == 'mixed' and phase_band == 'delta' and amplitude_band == @amplitude_band"
     tests = read_tsv(demo, "pac_tests").query(delta).set_index("term")
     assert (tests.loc[["stage", "zone"], "p_adjusted"] < 0.001).all()
     contrasts = read_tsv(demo, "pac_contrasts").query(f"{delta} and within == 'all'")
@@ -60,6 +60,23 @@ def test_planted_stage_and_zone_effects_come_back(demo, amplitude_band):
     assert (steps["p_adjusted"] < 0.01).all()
 
 
+def test_the_papers_anova_and_the_other_analyses_agree_with_what_was_planted(demo):
+    def delta_gamma(name):
+        return read_tsv(demo, name).query("phase_band == 'delta' and amplitude_band == 'gamma'")
+
+    steps = delta_gamma("pac_contrasts").query("within == 'all'")
+    estimates = steps.pivot_table("estimate", "contrast", "model")
+    assert estimates["anova"].to_numpy() == pytest.approx(estimates["mixed"], abs=0.15)
+    assert delta_gamma("pac_auc").query("stage == 'N3'")["auc"].min() > 0.9
+    assert delta_gamma("pac_means").query("stage == 'N3'")["share_significant"].min() > 0.95
+    # Fast activity was planted on the upstate, on channels of either polarity.
+    assert delta_gamma("pac_phases").query("stage == 'N3'")["phase"].abs().max() < 0.1
+    bins = delta_gamma("pac_histograms").query("stage == 'N3'")
+    assert bins["share"].corr(np.cos(bins["phase"])) > 0.9
+    power = read_tsv(demo, "delta_contrasts").query("within == 'all' and contrast == 'N3 - REM'")
+    assert (power["ci_low"] > 0).tolist() == [True, True]
+
+
 def test_bands_without_planted_coupling_show_next_to_none(demo):
     contrasts = read_tsv(demo, "pac_contrasts").query("phase_band != 'delta'")
     assert contrasts["estimate"].abs().max() < 0.03
@@ -68,19 +85,19 @@ def test_bands_without_planted_coupling_show_next_to_none(demo):
 def test_planted_delay_comes_back(demo):
     # The wave travels along y, and the distance also counts z, so the slopes differ a little.
     y = read_tsv(demo, "planted_channels").set_index(CHANNEL)["y"]
-    pairs = read_tsv(demo, "kc_pair_means")
+    pairs = read_tsv(demo, "kc_pair_means").query("events == 'primary'")
     front, back = (
         y[pairs.set_index(["participant", end]).index] for end in ("anterior", "posterior")
     )
     expected = np.polyfit(pairs["distance"], planted.KC_LAG * (front.array - back.array), 1)[0]
-    fits = read_tsv(demo, "kc_propagation")
+    fits = read_tsv(demo, "kc_propagation").query("events == 'primary'")
     assert list(fits["level"]) == ["pair", "event"]
     assert (fits["p"] < 0.001).all()
     assert ((fits["ci_low"] < expected) & (expected < fits["ci_high"])).all()
 
 
 def test_planted_regional_amplitudes_come_back(demo):
-    table = read_tsv(demo, "kc_amplitude").set_index("region")
+    table = read_tsv(demo, "kc_amplitude").query("events == 'primary'").set_index("region")
     assert set(table["reference"]) == {"orbitofrontal"}
     assert table.loc["frontal", "ci_low"] > 0 > table.loc["occipital", "ci_high"]
 
@@ -102,6 +119,7 @@ def test_planted_spikes_and_kcomplexes_are_found(demo):
     assert share_matched(planted_events(demo, "spike"), spikes, 0.02) > 0.95
     assert share_matched(spikes, planted_events(demo, "spike"), 0.02) > 0.95
     assert share_matched(planted_events(demo, "kc"), kcs, 0.1) > 0.9
+    kcs = kcs.query("source == 'detected'")
     # In N3 the slow rhythm has large isolated waves of its own.
     assert share_matched(kcs.query("stage == 'N2'"), planted_events(demo, "kc"), 0.1) > 0.95
 

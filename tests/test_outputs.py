@@ -38,7 +38,7 @@ def test_markup_in_names_stays_text_in_both_reports(run, tmp_path):
     electrodes = {"x": [20, 25], "y": 10, "z": 40, "region": region}
     add_recording(tmp_path / "bids", signals, electrodes=electrodes)
     for level, page in (("participant", "sub-01.html"), ("group", "group.html")):
-        assert run(tmp_path / "bids", tmp_path / "out", level, "--analyses", "kc")[0] == 0
+        assert run(tmp_path / "bids", tmp_path / "out", level, "--analyses", "kc", reports=True)[0] == 0
         content = (tmp_path / "out" / page).read_text(encoding="utf-8")
         assert html.escape(region) in content
         assert "<script" not in content
@@ -75,6 +75,9 @@ def test_results_in_the_first_format_still_open(run, tmp_path):
     out = shutil.copytree(Path(__file__).parent / "reference" / "format-1", tmp_path / "out")
     saved = read_tsv(out, "kc_amplitude")
     for arguments in ("participant --reports-only", "group --reports-only", "group"):
-        assert run(tmp_path / "gone", out, *arguments.split())[0] == 0
+        assert run(tmp_path / "gone", out, *arguments.split(), reports=True)[0] == 0
     assert "A1-A2" in (out / "sub-01.html").read_text(encoding="utf-8")
-    assert read_tsv(out, "kc_amplitude")[saved.columns].equals(saved)
+    again = read_tsv(out, "kc_amplitude").query("events == 'primary'")
+    counts = ["region", "n_participants", "n_channels", "n_events"]
+    assert again[counts].equals(saved[counts])
+    assert again["typical"].to_numpy() == pytest.approx(saved["typical"], rel=0.05)

@@ -6,7 +6,7 @@ import pytest
 
 from bidsapp.dataset.signal_file import Samples
 from bidsapp.workflows import scan
-from tests.datasets import SFREQ, add_recording, read_tsv
+from tests.datasets import SFREQ, add_recording, read_tsv, snapshot
 from tests.signals import band_noise, bumps, coupled, pink_noise, with_kcomplexes
 
 PEAKS = np.arange(10, 115, 5.0)  # every other one on the edge of a 10 s block
@@ -70,7 +70,7 @@ def test_marked_seizures_and_artefacts_are_left_out_and_their_text_is_not_copied
     events = [(0, 120, "N2"), (10, 20, "seizure, Mrs Doe"), (60, 10, "artefact")]
     out = analyse({"A1-A2": pink_noise(rng, 120, SFREQ)}, events=events)
     assert set(delta_gamma(out)["seconds"]) == {120 - 1 - 21 - 11}
-    page = (out / "sub-01.html").read_text(encoding="utf-8")
+    page = "".join(content.decode(errors="ignore") for content in snapshot(out).values())
     assert "within 6 h of a marked seizure" in page
     assert "Mrs Doe" not in page
 

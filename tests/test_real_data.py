@@ -37,7 +37,11 @@ def test_atlas_sleep_through_both_levels(run, real_data, tmp_path):
     assert tests.query("amplitude_band == 'ripple'")["note"].str.contains("above the 80 Hz").all()
     gamma_zone = tests.query("amplitude_band == 'gamma' and term == 'zone'")
     assert gamma_zone["note"].str.contains("no channel has a zone").all()
-    contrasts = read_tsv(tmp_path, "pac_contrasts").set_index(["phase_band", "contrast"])
+    contrasts = (
+        read_tsv(tmp_path, "pac_contrasts")
+        .query("model == 'mixed'")
+        .set_index(["phase_band", "contrast"])
+    )
     assert contrasts["ci_low"]["delta", "N3 - REM"] > 0
 
     both = beside_plain_scipy(atlas, tmp_path)

@@ -98,7 +98,9 @@ def read_table(path: Path, spec: TableSpec) -> pd.DataFrame:
     if absent := [name for name in types if name not in table]:
         raise DataError(f"This result lacks the column {absent[0]}.", REDO, path)
     for name in table.columns:
-        if types.get(name, "str") == "str":
+        if types.get(name, "str") == "str" and any(
+            text.startswith("'") for text in table[name].dropna().unique()
+        ):
             table[name] = table[name].str.replace(f"^'(?={_NEEDS_GUARD})", "", regex=True)
     return table
 

@@ -1,150 +1,206 @@
-"""The tables written at the group level."""
+"""The group's tables of channels, PAC and delta power."""
 
-from bidsapp.derivatives.kc_tables import PAIR_COLUMNS
-from bidsapp.derivatives.schema import Column, TableSpec, count, flag, number, text
+from bidsapp.derivatives.group_columns import (
+    CHANNEL,
+    CHANNELS,
+    DF,
+    NOTE,
+    PARTICIPANT,
+    PARTICIPANTS,
+    STAGE,
+    UNIT,
+    ZONE,
+    P,
+    holm_over,
+    interval,
+)
+from bidsapp.derivatives.schema import Column, TableSpec, count, flag, later, number, text
 
-_PARTICIPANT = text("participant", "The patient's label.")
-_CHANNEL = text("channel", "Name of the bipolar channel.")
-_ZONE = text("zone", "SOZ, EIZ or NoZ.")
 _BANDS = (
     text("phase_band", "Name of the band that gives the phase."),
     text("amplitude_band", "Class of amplitude sub-bands, over which the outcome is averaged."),
 )
-_MODEL = text("model", "mixed: the linear mixed model.")
-_DF = number("df", "Satterthwaite's degrees of freedom.")
-_P = number("p", "Unadjusted p.")
-_PARTICIPANTS = count("n_participants", "Patients behind the row.")
-_CHANNELS = count("n_channels", "Channels behind the row.")
-_NOTE = text("note", "How the model was simplified, or why there is no result.")
-
-
-def _interval(units: str = "") -> tuple[Column, Column]:
-    return (
-        number("ci_low", "Lower end of the unadjusted 95% confidence interval.", units),
-        number("ci_high", "Its upper end.", units),
-    )
-
+_MODEL = text("model", "mixed, or anova for the paper's, which takes channels as independent.")
+_SECONDS = number("seconds", "Time behind it, in all recordings.", "s")
+_F_TEST = (
+    number("F", "The F statistic."),
+    number("df_num", "Its numerator degrees of freedom."),
+    number("df_den", "Its denominator degrees of freedom; Satterthwaite's for the mixed model."),
+    P,
+)
 
 COHORT_CHANNELS = TableSpec(
     "cohort_channels",
     "One row per patient and analysed channel, however many recordings it appears in.",
     (
-        _PARTICIPANT,
-        _CHANNEL,
+        PARTICIPANT,
+        CHANNEL,
         *(number(axis, f"The {axis} of the contacts' midpoint.", "mm") for axis in "xyz"),
         text("space", "Coordinate space of x, y and z."),
         text("region", "The region, as the K-complex models use it."),
-        _ZONE,
+        ZONE,
         flag("kc_confirmed", "Whether K-complexes are confirmed in some recording."),
         flag("kc_selected", "Whether the K-complex models use the channel."),
-        number("kc_amplitude", "Geometric mean of a selected channel's KCs in NREM sleep.", "uV"),
+        number("kc_amplitude", "Geometric mean of a selected channel's primary KCs in NREM.", "uV"),
         number("kc_density", "Their number per minute.", "1/min"),
+        later(number("kc_amplitude_all", "The amplitude with template matches too.", "uV")),
+        later(number("kc_density_all", "The density with them.", "1/min")),
+        later(text("lobe", "The lobe of the channel's region.")),
     ),
 )
+
+
+def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec, ...]:
+    each = "pair of bands, model" if bands else "model"
+    tests = TableSpec(
+        f"{name}_tests",
+        f"One row per {each} and term: type III F tests of {what}.",
+        (
+            *bands,
+            _MODEL,
+            text("term", "stage, zone or stage:zone."),
+            *_F_TEST,
+            holm_over("the pairs of bands" if bands else "nothing else"),
+            number("seconds_power", "The mixed model weighs a row by its seconds to this power."),
+            PARTICIPANTS,
+            CHANNELS,
+            NOTE,
+        ),
+    )
+    contrasts = TableSpec(
+        f"{name}_contrasts",
+        f"One row per {each} and difference in {what} between two stages or two zones.",
+        (
+            *bands,
+            _MODEL,
+            text("within", "A level of the other factor, or all for the mean over its levels."),
+            text("contrast", "Later minus earlier in W REM N1 N2 N3 NREM sleep, or NoZ EIZ SOZ."),
+            number("estimate", "The difference in the outcome."),
+            *interval(),
+            DF,
+            P,
+            number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
+            PARTICIPANTS,
+            CHANNELS,
+        ),
+    )
+    simple = TableSpec(
+        f"{name}_simple_effects",
+        f"Where stage and zone interact in {what}, one row per {each}, factor and level of the "
+        "other.",
+        (
+            *bands,
+            _MODEL,
+            text("term", "stage or zone."),
+            text("within", "The level of the other factor."),
+            *_F_TEST,
+            holm_over("those levels"),
+            PARTICIPANTS,
+            CHANNELS,
+            NOTE,
+        ),
+    )
+    return tests, contrasts, simple
+
+
+_MEAN = (STAGE, ZONE, number("mean", "Mean of the patients' mean outcomes."), *interval(), DF)
 
 PAC_CHANNELS = TableSpec(
     "pac_channels",
     "One row per patient, channel, stage and pair of bands: the data of the PAC models.",
     (
-        _PARTICIPANT,
-        _CHANNEL,
-        text("stage", "Sleep stage."),
-        _ZONE,
+        PARTICIPANT,
+        CHANNEL,
+        STAGE,
+        ZONE,
         *_BANDS,
         number("outcome", "The modelled value (see Outcome), averaged over recordings."),
-        number("seconds", "Time behind it, in all recordings.", "s"),
+        _SECONDS,
+        later(number("significant", "Share of that time in which a sub-band has a low p_fwe.")),
     ),
 )
-
-PAC_TESTS = TableSpec(
-    "pac_tests",
-    "One row per pair of bands and term: type III F tests.",
+PAC_MODELS = PAC_TESTS, PAC_CONTRASTS, PAC_SIMPLE_EFFECTS = _models("pac", "PAC", _BANDS)
+PAC_MEANS = TableSpec(
+    "pac_means",
+    "One row per pair of bands, stage and zone.",
     (
         *_BANDS,
-        _MODEL,
-        text("term", "stage, zone or stage:zone."),
-        number("F", "The F statistic."),
-        number("df_num", "Its numerator degrees of freedom."),
-        number("df_den", "Its denominator degrees of freedom, by Satterthwaite's method."),
-        _P,
-        number("p_adjusted", "p adjusted over the pairs of bands, by Holm's method."),
-        number("seconds_power", "The model weighs each row by its seconds to this power."),
-        _PARTICIPANTS,
-        _CHANNELS,
-        _NOTE,
+        *_MEAN,
+        number("share_significant", "Patients' mean share of channels with p_fwe < group.alpha."),
+        PARTICIPANTS,
+        CHANNELS,
     ),
 )
-
-PAC_CONTRASTS = TableSpec(
-    "pac_contrasts",
-    "One row per pair of bands and difference between two stages or two zones.",
+PAC_AUC = TableSpec(
+    "pac_auc",
+    "One row per pair of bands, stage and patient with channels in both the SOZ and the NoZ.",
     (
         *_BANDS,
-        _MODEL,
-        text("within", "A level of the other factor, or all for the mean over its levels."),
-        text("contrast", "Later minus earlier in W REM N1 N2 N3 NREM sleep, or NoZ EIZ SOZ."),
-        number("estimate", "The difference in the outcome."),
-        *_interval(),
-        _DF,
-        _P,
-        number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
-        _PARTICIPANTS,
-        _CHANNELS,
+        STAGE,
+        PARTICIPANT,
+        number("auc", "Chance that an SOZ channel has a higher outcome than an NoZ channel."),
+        count("n_soz", "SOZ channels."),
+        count("n_noz", "NoZ channels."),
+    ),
+)
+PAC_PHASES = TableSpec(
+    "pac_phases",
+    "One row per pair of bands, stage and zone: preferred phase, on channels with a KC polarity.",
+    (
+        *_BANDS,
+        STAGE,
+        ZONE,
+        number("phase", "Circular mean of the patients' means; pi is the downstate.", "rad"),
+        *interval("rad"),
+        number("resultant", "Length of their mean vector, from 0 to 1."),
+        number("channel_resultant", "The same for the channels."),
+        number("p", "Rayleigh's test of the patients' means."),
+        holm_over("all rows"),
+        PARTICIPANTS,
+        CHANNELS,
+        NOTE,
+    ),
+)
+PAC_HISTOGRAMS = TableSpec(
+    "pac_histograms",
+    "One row per pair of bands, stage, zone and phase bin, over channels with a KC polarity.",
+    (
+        *_BANDS,
+        STAGE,
+        ZONE,
+        number("phase", "Centre of the bin; pi is the downstate.", "rad"),
+        number("share", "Patients' mean of the amplitude in the bin, over the sum for all bins."),
+        PARTICIPANTS,
     ),
 )
 
-
-def _by_region(ending: str, what: str, units: str) -> TableSpec:
-    return TableSpec(
-        ending,
-        f"One row per region: {what} against the reference region.",
-        (
-            text("region", "The region."),
-            text("reference", "Orbitofrontal cortex if sampled, else the best-sampled region."),
-            number("typical", f"The model's {what} there, transformed back.", units),
-            number("percent_difference", "Its difference from the reference's.", "%"),
-            *_interval("%"),
-            _DF,
-            _P,
-            number("p_adjusted", "p adjusted over the regions, by Holm's method."),
-            number("box_cox", "Exponent of the outcome's Box-Cox transform; 0 is the logarithm."),
-            _PARTICIPANTS,
-            _CHANNELS,
-            count("n_events", "K-complexes or intervals behind the row."),
-            _NOTE,
-        ),
-    )
-
-
-KC_AMPLITUDE = _by_region("kc_amplitude", "KC amplitude", "uV")
-KC_INTERVAL = _by_region("kc_interval", "interval between KCs", "s")
-
-KC_PROPAGATION = TableSpec(
-    "kc_propagation",
-    "One row per level: delay regressed on front-to-back distance.",
-    (
-        text("events", "primary: detected K-complexes."),
-        text("level", "pair for each pair's mean delay, event for single delays."),
-        number("slope", "Delay per distance; positive means front first.", "ms/mm"),
-        *_interval("ms/mm"),
-        _DF,
-        _P,
-        number("intercept", "Delay at no distance.", "ms"),
-        number("r2_marginal", "Nakagawa and Schielzeth's share of variance due to distance."),
-        _PARTICIPANTS,
-        count("n_pairs", "Pairs of channels."),
-        count("n_events", "Single delays: one per pair and event."),
-        _NOTE,
-    ),
+DELTA_CHANNELS = TableSpec(
+    "delta_channels",
+    "One row per patient, channel and stage: the data of the models of delta power.",
+    (PARTICIPANT, CHANNEL, STAGE, ZONE, number("outcome", "Relative delta power."), _SECONDS),
 )
-
-KC_PAIR_MEANS = TableSpec(
-    "kc_pair_means",
-    "One row per patient and front-to-back pair: the data of the pair-level regression.",
+DELTA_MODELS = DELTA_TESTS, DELTA_CONTRASTS, DELTA_SIMPLE_EFFECTS = _models(
+    "delta", "relative delta power", ()
+)
+DELTA_MEANS = TableSpec(
+    "delta_means",
+    "One row per stage and zone: relative delta power.",
+    (*_MEAN, PARTICIPANTS, CHANNELS),
+)
+DELTA_CORRELATION = TableSpec(
+    "delta_correlation",
+    "One row per class of amplitude bands, stage and unit: delta power against the slowest PAC.",
     (
-        _PARTICIPANT,
-        *PAIR_COLUMNS,
-        number("delay", "Mean of posterior peak minus anterior.", "ms"),
-        count("n_events", "Events on both channels."),
+        *_BANDS,
+        STAGE,
+        UNIT,
+        number("r", "Pearson's correlation of relative delta power with the PAC outcome."),
+        *interval(),
+        DF,
+        P,
+        holm_over("the rows of this unit"),
+        PARTICIPANTS,
+        CHANNELS,
+        NOTE,
     ),
 )

@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bidsapp.vocabulary import Floats, Integers
+from bidsapp.vocabulary import PEAK_TIE, Floats, Integers
 
 LARGEST_SET = 5
-# Peaks are known to about a millisecond, so closer ones are a tie (s).
-_TIE = 0.0005
 
 
 def order_tests(times: Floats, channels: Integers, events: Integers, least: int) -> pd.DataFrame:
@@ -23,7 +21,7 @@ def order_tests(times: Floats, channels: Integers, events: Integers, least: int)
     rows = []
     for members, peaks in _sets(times, channels, events, least):
         orders = np.argsort(peaks, axis=1)
-        untied = np.diff(np.take_along_axis(peaks, orders, axis=1), axis=1).min(axis=1) >= _TIE
+        untied = np.diff(np.take_along_axis(peaks, orders, axis=1), axis=1).min(axis=1) >= PEAK_TIE
         if (n_events := int(untied.sum())) < least:
             continue
         shape = (len(members),) * len(members)
@@ -55,7 +53,7 @@ def participation(
     order = np.lexsort((times, events))
     times, channels, events = times[order], channels[order], events[order]
     shared = np.bincount(events)[events] > 1
-    leads = shared & (np.diff(events, prepend=-1) > 0) & (np.diff(times, append=np.inf) >= _TIE)
+    leads = shared & (np.diff(events, prepend=-1) > 0) & (np.diff(times, append=np.inf) >= PEAK_TIE)
     counts = pd.DataFrame(
         {
             name: np.bincount(channels[rows], minlength=n_channels)

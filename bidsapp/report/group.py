@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bidsapp.derivatives import group_kc_tables as kc_tables
 from bidsapp.derivatives import group_tables as tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.group_record import SavedGroup
@@ -13,6 +14,8 @@ from bidsapp.report.methods import add_methods
 from bidsapp.report.page import Page
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import BAND_COLUMNS, ordered_stages
+
+_MAIN = "events == 'primary' and model == 'mixed'"
 
 
 def write_group_report(output: OutputFolder, group: SavedGroup) -> Path:
@@ -32,7 +35,7 @@ def write_group_report(output: OutputFolder, group: SavedGroup) -> Path:
         else:
             page.reason("This analysis was not run.")
         page.heading("K-complexes")
-        if group.has(tables.KC_AMPLITUDE):
+        if group.has(kc_tables.KC_AMPLITUDE):
             _add_kc_maps(page, located, settings.maps.radius)
             _add_regions(page, group)
             _add_propagation(page, group)
@@ -48,7 +51,7 @@ def _summary(group: SavedGroup, channels: pd.DataFrame) -> list[str]:
         f"Patients: {len(recordings)}. Recordings: {sum(map(len, recordings.values()))}. "
         f"Channels analysed: {len(channels)}."
     )
-    if group.has(tables.KC_AMPLITUDE):
+    if group.has(kc_tables.KC_AMPLITUDE):
         text += (
             f" With confirmed K-complexes: {channels['kc_confirmed'].sum()}, of which "
             f"{channels['kc_selected'].sum()} are selected for the models."
@@ -141,8 +144,8 @@ def _add_kc_maps(page: Page, located: pd.DataFrame, radius: float) -> None:
 
 def _add_regions(page: Page, group: SavedGroup) -> None:
     measures = {
-        "Amplitude (µV)": group.table(tables.KC_AMPLITUDE),
-        "Interval (s)": group.table(tables.KC_INTERVAL),
+        "Amplitude (µV)": group.table(kc_tables.KC_AMPLITUDE).query(_MAIN),
+        "Interval (s)": group.table(kc_tables.KC_INTERVAL).query(_MAIN),
     }
     if fitted := {
         name.split()[0]: table for name, table in measures.items() if table["p"].notna().any()
@@ -161,8 +164,9 @@ def _add_regions(page: Page, group: SavedGroup) -> None:
 
 
 def _add_propagation(page: Page, group: SavedGroup) -> None:
-    pairs, fits = group.table(tables.KC_PAIR_MEANS), group.table(tables.KC_PROPAGATION)
-    fit = fits.set_index("level").loc["pair"]
+    pairs, fits = group.table(kc_tables.KC_PAIR_MEANS), group.table(kc_tables.KC_PROPAGATION)
+    pairs = pairs[pairs["events"] == "primary"]
+    fit = fits.iloc[0]
     if pairs.empty:
         page.reason(f"No regression of delay on distance. {fit['note']}")
         return

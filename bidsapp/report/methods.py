@@ -87,7 +87,10 @@ def _pac_group(settings: Settings) -> str:
         "far as the data held them, and random intercepts for patient, patient by stage, patient "
         "by zone and channel. The residual variance fell as a fitted power of the time analysed. "
         "Type III tests were adjusted over the pairs of bands by Holm's method, and contrasts by "
-        "Tukey's."
+        "Tukey's. Relative delta power was modelled alike. The paper's mixed ANOVA, with channels "
+        "as units and missing stages filled from the nearest channel, is given for comparison. "
+        "Preferred phases were pooled per patient after turning each channel so that its "
+        "K-complexes are negative, and tested over patients with Rayleigh's test."
     )
 
 
@@ -126,7 +129,9 @@ _KC_GROUP = (
     " Log amplitude and the Box-Cox-transformed interval between KCs were modelled by region, with "
     "random intercepts for patient and channel. Delay was regressed on sagittal distance for pair "
     "means (random patient) and single events (random patient and pair), with Nakagawa and "
-    "Schielzeth's marginal R²."
+    "Schielzeth's marginal R², and also tested by leaving out each patient in turn. N3 was "
+    "compared with N2 by paired t tests of the patients' means, and by a chi-square test of "
+    "channels per event in each patient."
 )
 
 

@@ -11,49 +11,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
+from statsmodels.regression.linear_model import OLS
 from statsmodels.regression.mixed_linear_model import MixedLM, VCSpec
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
+from bidsapp.stats.estimates import Estimate, NoFitError, require_patients
 from bidsapp.stats.reml import Criterion
 from bidsapp.vocabulary import Floats, Integers
 
-_FIRST_FIT_PATIENTS, _FIRST_FIT_LEVELS, _FIRST_FIT_ROWS = 12, 20, 80
+_FIRST_FIT_PATIENTS, _FIRST_FIT_LEVELS, _FIRST_FIT_ROWS = 6, 8, 24
+_FIRST_FIT_STEPS = 5
 # The search runs over log(1 + variance ratio x rows per level), in which the criterion is round.
 _SEARCH_LIMIT = 25.0
 _FLAT_GRADIENT = 0.01
 _RELATIVE_STEP = 1e-3
+_ZERO_RATIO = 1e-6
 # The variance of an MI falls as one over the length where there is coupling, and as its square
 # where there is none. Real differences between rows do not fall at all.
 _LENGTH_POWERS = (0.0, 0.5, 1.0, 1.5, 2.0)
-
-
-class NoFitError(Exception):
-    """The data do not support the model. The message says why, for the `note` column."""
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A linear combination of the fixed effects."""
-
-    value: float
-    standard_error: float
-    df: float
-
-    @property
-    def p(self) -> float:
-        """Two-sided, against zero."""
-        return float(2 * stats.t.sf(abs(self.value) / self.standard_error, self.df))
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval."""
-        half = stats.t.ppf(0.975, self.df) * self.standard_error
-        return self.value - half, self.value + half
-
-    def columns(self, name: str) -> dict[str, float]:
-        """As part of a table's row, with the value under `name`."""
-        low, high = self.interval
-        return {name: self.value, "ci_low": low, "ci_high": high, "df": self.df, "p": self.p}
 
 
 @dataclass(frozen=True)
@@ -64,6 +39,7 @@ class MixedFit:
     covariance: Floats
     r2_marginal: float
     length_power: float
+    note: str  # how the model was simplified
     # The covariance's derivatives by the variance parameters, and those parameters' covariance.
     _derivatives: Floats
     _parameter_covariance: Floats
@@ -98,72 +74,110 @@ def fit_mixed(
     """Random intercepts for `participant` and, within it, for each of the columns `within`.
 
     The first column of `design` is the intercept. Where rows rest on different `lengths` of data,
-    the residual variance falls as the power of the length that fits best.
+    the residual variance falls as the power of the length that fits best. Where `data` has the
+    column `squares`, each row is the mean of `n_events` values with that sum of squares about it,
+    and the fit is exactly that of the single values.
     """
     patients = pd.factorize(data["participant"])[0]
-    if (n_patients := data["participant"].nunique()) < min_patients:
-        raise NoFitError(f"A model needs {min_patients} patients, not {n_patients}.")
+    require_patients(n_patients := data["participant"].nunique(), min_patients)
+    summed = "squares" in data
+    counts = data["n_events"].to_numpy(float) if summed else np.ones(len(data))
+    squares = data["squares"].to_numpy(float) if summed else np.zeros(len(data))
     n_rows, n_fixed = design.shape
     if n_rows <= n_fixed + 1 or np.linalg.matrix_rank(design.T @ design) < n_fixed:
         raise NoFitError("The data are too few or too confounded to tell the effects apart.")
     if not np.ptp(outcome) > 0:
         raise NoFitError("The outcome does not vary.")
-    if n_rows == n_patients:
-        raise NoFitError("A mixed model needs several values from some patient.")
-    centre, spread = outcome.mean(), outcome.std()
-    standardised = (outcome - centre) / spread
-    factors, sizes = _factors(data, patients, within)
+    centre, spread = outcome.mean(), np.sqrt(outcome.var() + squares.sum() / counts.sum())
+    standardised, squares = (outcome - centre) / spread, squares / spread**2
+    if counts.sum() == n_patients:
+        return _least_squares(outcome, design)
+    factors = _factors(data, patients, within, counts.sum())
+    levels = [
+        pd.Series(g).groupby(patients).rank("dense").to_numpy(int) - 1 for g in factors.values()
+    ]
+    sizes = np.array([counts.sum() / (groups.max() + 1) for groups in factors.values()])
 
     relative = np.ones(n_rows) if lengths is None else lengths / stats.gmean(lengths)
-    ratios = _first_fit(standardised, design, patients, factors)
+    scatter = squares.sum(), int(counts.sum()) - n_rows
+    starts = [_first_fit(standardised, np.sqrt(squares / counts), design, patients, levels)]
+    # The criterion can have a second minimum, so a neutral start is tried as well.
+    starts.append(1 / sizes)
     try:
         fits = {}
         for power in _LENGTH_POWERS if np.ptp(relative) else (0.0,):
-            criterion = Criterion(standardised, design, relative**power, patients, factors)
-            ratios = _refine(criterion, ratios, sizes)
+            weights = counts * relative**power
+            criterion = Criterion(standardised, design, weights, patients, levels, scatter)
+            ratios = _refine(criterion, starts, sizes)
             fits[criterion.deviance(ratios)] = power, criterion, ratios
+            starts = [ratios]
         power, criterion, ratios = fits[min(fits)]
+        if len(fits) > 1:
+            ratios = _refine(criterion, [ratios, 1 / sizes], sizes)
         solution = criterion.solve(ratios)
         residual = solution.sum_of_squares / criterion.residual_df
         derivatives, parameter_covariance = _uncertainty(criterion, ratios, residual, sizes)
     except np.linalg.LinAlgError as error:
         raise NoFitError("The fit did not converge.") from error
 
-    fixed = np.var(design @ solution.coefficients, ddof=1)
+    fixed = np.cov(design @ solution.coefficients, fweights=counts.astype(int))
+    absent = [
+        name for name, share in zip(factors, ratios * sizes, strict=True) if share < _ZERO_RATIO
+    ]
+    singular = f"Singular fit: no variance by {' or '.join(absent)}, so the model goes without."
     return MixedFit(
         spread * solution.coefficients + centre * np.eye(n_fixed)[0],
         spread**2 * residual * solution.unscaled_covariance,
         float(fixed / (fixed + residual * (1 + ratios.sum()))),
         power,
+        singular if absent else "",
         spread**2 * derivatives,
         parameter_covariance,
     )
 
 
-def _factors(
-    data: pd.DataFrame, patients: Integers, within: Sequence[str]
-) -> tuple[list[Integers], Floats]:
-    """Levels within patient, coarsest factor first, and each factor's mean rows per level.
+def _least_squares(outcome: Floats, design: Floats) -> MixedFit:
+    fit = OLS(outcome, design).fit()
+    if not fit.scale > 1e-20 * outcome.var():
+        raise NoFitError("The outcome does not vary about the fit.")
+    fixed, covariance = np.var(fit.fittedvalues, ddof=1), fit.cov_params()
+    return MixedFit(
+        fit.params,
+        covariance,
+        float(fixed / (fixed + fit.scale)),
+        0.0,
+        "Each patient has one value, so this is plain regression.",
+        covariance[None],
+        np.array([[2 / fit.df_resid]]),
+    )
 
-    A factor that groups the rows as an earlier one does, or not at all, has no variance of its own.
+
+def _factors(
+    data: pd.DataFrame, patients: Integers, within: Sequence[str], n_values: float
+) -> dict[str, Integers]:
+    """Each row's group under each factor, by the factor's name and with the coarsest first.
+
+    A factor that groups the values as an earlier one does, or not at all, has no variance.
     """
-    groupings = [patients]
+    factors = {"patient": patients}
     for column in within:
         groups = data.groupby([patients, column], sort=False, observed=True).ngroup().to_numpy()
-        if groups.max() + 1 < len(data) and not any(np.array_equal(groups, g) for g in groupings):
-            groupings.append(groups)
-    groupings.sort(key=np.max)
-    levels = [pd.Series(g).groupby(patients).rank("dense").to_numpy(int) - 1 for g in groupings]
-    return levels, np.array([len(data) / (groups.max() + 1) for groups in groupings])
+        if groups.max() + 1 < n_values and not any((groups == g).all() for g in factors.values()):
+            factors[f"{column} within patient"] = groups
+    return dict(sorted(factors.items(), key=lambda factor: factor[1].max()))
 
 
 def _first_fit(
-    outcome: Floats, design: Floats, patients: Integers, factors: list[Integers]
+    outcome: Floats, scatter: Floats, design: Floats, patients: Integers, factors: list[Integers]
 ) -> Floats:
     """Variance ratios from statsmodels; ones where it fails."""
+    if scatter.any():
+        # Two values with a row's mean and scatter stand in for all of its own.
+        outcome = np.column_stack([outcome - scatter, outcome + scatter]).ravel()
+        design, patients, *factors = (np.repeat(x, 2, axis=0) for x in (design, patients, *factors))
     eligible = np.flatnonzero((patients < _FIRST_FIT_PATIENTS) & (factors[-1] < _FIRST_FIT_LEVELS))
     by_patient = [eligible[patients[eligible] == each] for each in np.unique(patients[eligible])]
-    by_patient = [rows[:: -(-len(rows) // _FIRST_FIT_ROWS)] for rows in by_patient]
+    by_patient = [rows[:_FIRST_FIT_ROWS] for rows in by_patient]
     rows = np.concatenate(by_patient)
     indicators = [
         [pd.get_dummies(levels[own]).to_numpy(float) for own in by_patient] for levels in factors
@@ -178,27 +192,26 @@ def _first_fit(
             model = MixedLM(
                 outcome[rows], design[rows][:, present], patients[rows], exog_vc=components
             )
-            fit = model.fit(reml=True, method="lbfgs")
+            fit = model.fit(reml=True, method="lbfgs", maxiter=_FIRST_FIT_STEPS)
         except (np.linalg.LinAlgError, ValueError):
             return np.ones(len(factors))
         return np.nan_to_num(fit.vcomp / fit.scale, nan=1.0)
 
 
-def _refine(criterion: Criterion, ratios: Floats, sizes: Floats) -> Floats:
+def _refine(criterion: Criterion, starts: list[Floats], sizes: Floats) -> Floats:
     def deviance(point: Floats) -> float:
         return criterion.deviance(np.expm1(point) / sizes)
 
-    # The criterion can have a second minimum, so a neutral start is tried as well.
     searches = [
         optimize.minimize(
             deviance,
-            start,
+            np.log1p(start * sizes).clip(0, _SEARCH_LIMIT / 2),
             method="L-BFGS-B",
             jac="3-point",
             bounds=[(0, _SEARCH_LIMIT)] * len(sizes),
             options={"ftol": 1e-14, "gtol": 1e-5},
         )
-        for start in (np.log1p(ratios * sizes).clip(0, _SEARCH_LIMIT / 2), np.ones(len(sizes)))
+        for start in starts
     ]
     best = min(searches, key=lambda search: search.fun)
     # A variance at zero can go no lower, however steep the slope there.

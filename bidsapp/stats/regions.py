@@ -1,6 +1,6 @@
-"""K-complex amplitude and interval by region."""
+"""K-complex amplitude and interval by region, from each channel's sums."""
 
-import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,69 +8,84 @@ import pandas as pd
 from scipy import special, stats
 
 from bidsapp.settings import GroupSettings
-from bidsapp.stats.mixed import NoFitError, fit_mixed
+from bidsapp.stats.estimates import NoFitError
+from bidsapp.stats.mixed import fit_mixed
 from bidsapp.stats.summaries import count_units, holm
+from bidsapp.vocabulary import Floats, Integers
 
-_ORBITOFRONTAL = re.compile(r"orbito[ _-]?frontal|orbital|\bofc\b", re.IGNORECASE)
 # Wider exponents fit noise; intervals of a random process need about 0.25.
 _EXPONENTS = np.linspace(-2, 2, 81)
+# So many values, taken evenly from all, fix the exponent far within its step.
+_MOST_FOR_EXPONENT = 200_000
 
 
-def amplitude_by_region(kcs: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """Log amplitude, from rows of participant, channel, region and amplitude."""
-    return _by_region(kcs, "amplitude", 0.0, settings)
+def box_cox_exponent(values: Floats) -> float:
+    """The exponent that makes the values most nearly normal."""
+    values = values[np.isfinite(values)]
+    values = values[:: -(-len(values) // _MOST_FOR_EXPONENT) or 1]
+    if len(np.unique(values)) < 2:
+        return 0.0
+    # Over the geometric mean, the likeliest exponent is the one that leaves the least variance.
+    scaled = values / stats.gmean(values)
+    return float(round(min(_EXPONENTS, key=lambda each: special.boxcox(scaled, each).var()), 2))
 
 
-def interval_by_region(kcs: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """Box-Cox interval, from rows of participant, channel, region and interval."""
-    kcs = kcs.dropna(subset="interval")
-    values = kcs["interval"].to_numpy()
-    exponent = 0.0
-    if len(np.unique(values)) > 1:
-        exponent = round(max(_EXPONENTS, key=lambda each: stats.boxcox_llf(each, values)), 2)
-    return _by_region(kcs, "interval", exponent, settings)
-
-
-def _by_region(
-    kcs: pd.DataFrame, column: str, exponent: float, settings: GroupSettings
+def per_channel(
+    channels: pd.DataFrame, rows: Integers, values: Floats, exponent: float
 ) -> pd.DataFrame:
-    rows = kcs.dropna(subset="region")
+    """The channels that have values, with n_events, mean and squares on the Box-Cox scale."""
+    known = np.isfinite(values)
+    groups = pd.Series(special.boxcox(values[known], exponent)).groupby(rows[known])
+    sums = {"n_events": groups.size(), "mean": groups.mean()}
+    squares = groups.var(ddof=0) * sums["n_events"]
+    return channels.join(pd.DataFrame(sums | {"squares": squares}), how="inner")
+
+
+def by_region(
+    channels: pd.DataFrame, exponent: float, within: Sequence[str], settings: GroupSettings
+) -> pd.DataFrame:
+    """Each region against the reference, from `per_channel`'s rows with region and is_reference."""
+    rows = channels.dropna(subset="region")
     if rows.empty:
-        why = "No selected channel has a region." if len(kcs) else f"There is no KC {column}."
+        why = "No selected channel has a region." if len(channels) else "There are no such KCs."
         return pd.DataFrame([{"note": why}])
     table = pd.DataFrame(
-        {"region": region, "n_events": len(own), **count_units(own)}
+        {"region": region, "n_events": own["n_events"].sum(), **count_units(own)}
+        | {"preferred": own["is_reference"].any()}
         for region, own in rows.groupby("region")
     )
-    table["orbitofrontal"] = [bool(_ORBITOFRONTAL.search(name)) for name in table["region"]]
-    best_first = ["orbitofrontal", "n_participants", "n_channels", "n_events"]
+    best_first = ["preferred", "n_participants", "n_channels", "n_events"]
     table = table.sort_values(best_first, ascending=False, ignore_index=True)
-    table = table.drop(columns="orbitofrontal").assign(reference=table["region"][0])
+    table = table.drop(columns="preferred").assign(reference=table["region"][0], box_cox=exponent)
 
     remarks = []
-    if n_unplaced := count_units(kcs)["n_channels"] - count_units(rows)["n_channels"]:
+    if n_unplaced := len(channels) - len(rows):
         remarks.append(f"{n_unplaced} channels without a region were left out.")
     try:
-        effects = _effects(rows, column, list(table["region"]), exponent, settings)
+        effects, note = _effects(rows, list(table["region"]), exponent, within, settings)
     except NoFitError as error:
-        medians = table["region"].map(rows.groupby("region")[column].median())
-        return table.assign(typical=medians, note=f"{error} `typical` is the median.")
-    table = table.join(effects).assign(box_cox=exponent)
+        means = table["region"].map(rows.groupby("region")["mean"].mean())
+        note = f"{error} `typical` is the mean of the channels' means."
+        return table.assign(typical=special.inv_boxcox(means, exponent), note=note)
+    table = table.join(effects)
     alone = np.where(table["n_participants"] == 1, "Only one patient has this region.", "")
-    notes = [" ".join([*remarks, each]).strip() or None for each in alone]
+    notes = [" ".join(filter(None, [*remarks, note, each])) or None for each in alone]
     return table.assign(note=notes, p_adjusted=holm(table["p"]))
 
 
 def _effects(
-    rows: pd.DataFrame, column: str, regions: list[str], exponent: float, settings: GroupSettings
-) -> pd.DataFrame:
-    """One row per region, the reference first."""
+    rows: pd.DataFrame,
+    regions: list[str],
+    exponent: float,
+    within: Sequence[str],
+    settings: GroupSettings,
+) -> tuple[pd.DataFrame, str]:
+    """One row per region, the reference first, and how the model was simplified."""
     if len(regions) == 1:
         raise NoFitError("There is no second region to compare with.")
     design = np.eye(len(regions))[pd.Categorical(rows["region"], regions).codes]
     design[:, 0] = 1
-    outcome = special.boxcox(rows[column].to_numpy(), exponent)
-    fit = fit_mixed(rows, outcome, design, ["channel"], settings.min_participants)
+    fit = fit_mixed(rows, rows["mean"].to_numpy(), design, within, settings.min_participants)
 
     def typical(difference: float) -> float:
         return float(special.inv_boxcox(fit.coefficients[0] + difference, exponent))
@@ -81,5 +96,6 @@ def _effects(
         effect = estimate.columns("percent_difference")
         for name in ("percent_difference", "ci_low", "ci_high"):
             effect[name] = 100 * (typical(effect[name]) / typical(0) - 1)
-        effects.append(effect | {"typical": typical(estimate.value)})
-    return pd.DataFrame(effects)
+        on_scale = {"estimate": estimate.value, "standard_error": estimate.standard_error}
+        effects.append(effect | on_scale | {"typical": typical(estimate.value)})
+    return pd.DataFrame(effects).assign(r2_marginal=fit.r2_marginal), fit.note

@@ -26,7 +26,8 @@ class Criterion:
     """`factors` give each row's level, counted from zero within its patient.
 
     The last factor is absorbed in closed form, so it should be the one with most levels. A row's
-    residual variance goes as one over its weight; the weights have a geometric mean of one.
+    residual variance goes as one over its weight. A row may be the mean of as many values as it
+    weighs; `scatter` is then the sum of squares about those means, with its degrees of freedom.
     """
 
     def __init__(
@@ -36,11 +37,13 @@ class Criterion:
         weights: Floats,
         patients: Integers,
         factors: Sequence[Integers],
+        scatter: tuple[float, int] = (0.0, 0),
     ) -> None:
         *coarse, finest = factors
         widths = [int(levels.max()) + 1 for levels in coarse]
         self._factor_of_column = np.repeat(np.arange(len(coarse)), widths).astype(int)
-        self.residual_df = design.shape[0] - design.shape[1]
+        self.residual_df = design.shape[0] - design.shape[1] + scatter[1]
+        self._scatter = scatter[0]
 
         n_patients, n_finest = int(patients.max()) + 1, int(finest.max()) + 1
         width = sum(widths) + design.shape[1] + 1
@@ -78,7 +81,9 @@ class Criterion:
             + 2 * np.log(np.linalg.diagonal(lower)).sum()
             + np.linalg.slogdet(information).logabsdet
         )
-        sum_of_squares = max(whitened[-1, -1] - score @ coefficients, np.finfo(float).tiny)
+        sum_of_squares = max(
+            self._scatter + whitened[-1, -1] - score @ coefficients, np.finfo(float).tiny
+        )
         return Solution(coefficients, covariance, sum_of_squares, log_determinant)
 
     def deviance(self, ratios: Floats, residual_variance: float | None = None) -> float:

@@ -1,9 +1,12 @@
-"""Columns that the tables of several models share."""
+"""What the tables of several models share."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from statsmodels.stats.multitest import multipletests
+
+from bidsapp.settings import GroupSettings
+from bidsapp.stats.estimates import NoFitError, mean_of, require_patients
 
 
 def count_units(rows: pd.DataFrame) -> dict[str, Any]:
@@ -14,9 +17,24 @@ def count_units(rows: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def matching(rows: pd.DataFrame, levels: dict[str, str]) -> pd.DataFrame:
+    """The rows that have these values."""
+    for column, level in levels.items():
+        rows = rows[rows[column] == level]
+    return rows
+
+
+def patient_mean(values: pd.Series, name: str, settings: GroupSettings) -> dict[str, Any]:
+    """The mean of one value per patient, with its t interval where there are enough."""
+    try:
+        require_patients(len(values), settings.min_participants)
+        return mean_of(values.to_numpy(float)).columns(name)
+    except NoFitError as error:
+        return {name: values.mean(), "note": str(error)}
+
+
 def holm(p: pd.Series) -> pd.Series:
     """Holm-adjusted p values. Missing ones stay missing and do not count."""
-    adjusted, known = p.astype(float), p.notna()
-    if known.any():
-        adjusted[known] = multipletests(p[known], method="holm")[1]
-    return adjusted
+    # statsmodels' version collects garbage on every call, which takes longer than most fits.
+    ranked = p.astype(float).dropna().sort_values()
+    return (ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1).reindex(p.index)

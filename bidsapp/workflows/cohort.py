@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from bidsapp.anatomy.lobes import is_orbitofrontal, lobe_of
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import SavedRecording
@@ -20,6 +21,8 @@ from bidsapp.vocabulary import EPILEPTIC_ZONES, ZONES, ordered_stages
 _METHOD = ("stage_margin", "artefacts", "spikes", "pac", "kc")
 # Given to the group level, these narrow the models down; else every stage with results counts.
 _STAGE_LISTS = ("pac_stages", "kc_stages")
+# The paper has ten regions; many more leave most with a single patient.
+_MOST_REGIONS = 12
 
 
 def saved_recordings(output: OutputFolder, settings: Settings) -> list[SavedRecording]:
@@ -72,7 +75,7 @@ def settings_in_force(
     )
 
 
-def pooled(recordings: list[SavedRecording], spec: TableSpec) -> pd.DataFrame:
+def _pooled(recordings: list[SavedRecording], spec: TableSpec) -> pd.DataFrame:
     """One table of all recordings, with the patient's label."""
     return pd.concat(
         [each.table(spec).assign(participant=each.participant) for each in recordings],
@@ -81,11 +84,11 @@ def pooled(recordings: list[SavedRecording], spec: TableSpec) -> pd.DataFrame:
 
 
 def cohort_channels(
-    recordings: list[SavedRecording], region_column: str | None, notes: list[str]
+    recordings: list[SavedRecording], settings: Settings, notes: list[str]
 ) -> pd.DataFrame:
     """One row per patient and analysed channel, however many recordings it appears in."""
-    rows = pooled(recordings, tables.CHANNELS)
-    if region_column:
+    rows = _pooled(recordings, tables.CHANNELS)
+    if region_column := settings.region_column:
         column = tables.region_column(region_column).name
         if column not in rows:
             offered = ", ".join(tables.region_sources(list(rows.columns))) or "none"
@@ -110,25 +113,30 @@ def cohort_channels(
     channels = by_channel.first()
     channels["zone"] = by_channel["zone"].max().astype("str")
     for flag in ("kc_confirmed", "kc_selected"):
-        channels[flag] = by_channel[flag].any()
+        channels[flag] = by_channel[flag].any().astype(bool)
     channels["kc_selected"] &= ~channels["zone"].isin(EPILEPTIC_ZONES)
+    _roll_up(channels, settings, notes)
     return channels.reset_index()
 
 
-def pooled_on_selected(
-    recordings: list[SavedRecording], spec: TableSpec, channels: pd.DataFrame, *columns: str
-) -> pd.DataFrame:
-    """The rows whose channels, named in `columns`, were selected in their own recording."""
-    parts = []
-    for each in recordings:
-        own = each.table(tables.CHANNELS)
-        of_patient = channels[
-            (channels["participant"] == each.participant) & channels["kc_selected"]
-        ]
-        selected = set(own["name"][own["kc_selected"].fillna(False)]) & set(of_patient["channel"])
-        table = each.table(spec).assign(participant=each.participant)
-        parts.append(table[table[list(columns)].isin(selected).all(axis=1)])
-    return pd.concat(parts, ignore_index=True)
+def _roll_up(channels: pd.DataFrame, settings: Settings, notes: list[str]) -> None:
+    """Give each channel its lobe, which is also its region where regions are too many to model."""
+    names = channels["region"].dropna().unique()
+    channels["lobe"] = channels["region"].map({name: lobe_of(name) for name in names}).astype("str")
+    level = settings.group.regions
+    if level == "lobes" or (
+        level == "auto" and not settings.region_column and len(names) > _MOST_REGIONS
+    ):
+        coarse = {
+            name: "Orbitofrontal" if is_orbitofrontal(name) else lobe_of(name) for name in names
+        }
+        unknown = sum(lobe is None for lobe in coarse.values())
+        if level == "lobes" or unknown <= len(names) / 2:
+            channels["region"] = channels["region"].map(coarse).astype("str")
+            notes.append(
+                f"The {len(names)} regions were rolled up to lobes, with orbitofrontal cortex "
+                f"apart (see group.regions); {unknown} of them name no lobe."
+            )
 
 
 def _refuse_mixed_methods(recordings: list[SavedRecording], output: OutputFolder) -> None:

@@ -3,7 +3,6 @@
 import logging
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from bidsapp import __version__
@@ -16,13 +15,12 @@ from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import MissingInputError
 from bidsapp.report.group import write_group_report
 from bidsapp.settings import Settings
-from bidsapp.stats import pac, propagation, regions
-from bidsapp.vocabulary import BAND_COLUMNS, KC_STAGES
 from bidsapp.workflows import cohort
+from bidsapp.workflows.group_kc import kc_tables_of
+from bidsapp.workflows.group_pac import pac_tables
 from bidsapp.workflows.provenance import logged_run
 
 log = logging.getLogger("bidsapp")
-_CHANNEL = ["participant", "channel"]
 
 
 def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> None:
@@ -83,13 +81,13 @@ def _analyse(
 def _tables(
     recordings: list[SavedRecording], settings: Settings, notes: list[str]
 ) -> dict[TableSpec, pd.DataFrame]:
-    channels = cohort.cohort_channels(recordings, settings.region_column, notes)
+    channels = cohort.cohort_channels(recordings, settings, notes)
     tables: dict[TableSpec, pd.DataFrame] = {}
     if "pac" in settings.analyses and (
         some := _having(recordings, recording_tables.PAC, "PAC", notes)
     ):
         log.info("Fitting the PAC models")
-        tables |= _pac_tables(some, channels, settings, notes)
+        tables |= pac_tables(some, channels, settings, notes)
     if "kc" in settings.analyses and (
         some := _having(recordings, kc_tables.KC_EVENTS, "K-complex", notes)
     ):
@@ -99,7 +97,7 @@ def _tables(
             notes.append(
                 f"K-complexes marked in {cohort.patients(marked)} are pooled with detected ones."
             )
-        channels, models = _kc_tables(some, channels, settings)
+        channels, models = kc_tables_of(some, channels, settings)
         tables |= models
     if not tables:
         raise MissingInputError(
@@ -117,53 +115,3 @@ def _having(
         which = "any recording" if len(lacking) == len(recordings) else ", ".join(lacking)
         notes.append(f"The {analysis} analysis was not run for {which}.")
     return [each for each in recordings if each.has(spec)]
-
-
-def _pac_tables(
-    recordings: list[SavedRecording], channels: pd.DataFrame, settings: Settings, notes: list[str]
-) -> dict[TableSpec, pd.DataFrame]:
-    rows = cohort.pooled(recordings, recording_tables.PAC)
-    rows = rows[rows["stage"].isin(settings.pac_stages)]
-    outcomes = pac.channel_outcomes(rows, settings.group, notes)
-    outcomes = outcomes.merge(channels[[*_CHANNEL, "zone"]], on=_CHANNEL)
-    if without := sorted({each.participant for each in recordings} - set(outcomes["participant"])):
-        notes.append(f"No PAC could be measured in {cohort.patients(without)}.")
-    reasons = (
-        rows.dropna(subset="reason").groupby(BAND_COLUMNS)["reason"].agg(lambda r: r.mode()[0])
-    )
-    band_pairs = {
-        (phase, amplitude): reasons.get((phase, amplitude), "no recording has a stage for PAC")
-        for amplitude in settings.pac.amplitude_bands
-        for phase in settings.pac.phase_bands
-    }
-    tests, contrasts = pac.pac_models(outcomes, band_pairs, settings.group)
-    return {
-        group_tables.PAC_CHANNELS: outcomes,
-        group_tables.PAC_TESTS: tests,
-        group_tables.PAC_CONTRASTS: contrasts,
-    }
-
-
-def _kc_tables(
-    recordings: list[SavedRecording], channels: pd.DataFrame, settings: Settings
-) -> tuple[pd.DataFrame, dict[TableSpec, pd.DataFrame]]:
-    """The channels with their KC amplitude and density, and the KC tables."""
-
-    def in_nrem(spec: TableSpec, *channel_columns: str) -> pd.DataFrame:
-        rows = cohort.pooled_on_selected(recordings, spec, channels, *channel_columns)
-        return rows[rows["stage"].isin(set(KC_STAGES) & set(settings.kc_stages))]
-
-    kcs = in_nrem(kc_tables.KC_EVENTS, "channel").query("source != 'template'")
-    kcs = kcs.merge(channels[[*_CHANNEL, "region"]], on=_CHANNEL)
-    delays = in_nrem(kc_tables.KC_PAIRS, "anterior", "posterior").query("not matched")
-    totals = in_nrem(kc_tables.KC_SUMMARY, "channel").groupby(_CHANNEL)[["count", "seconds"]].sum()
-    logs = kcs.assign(log=np.log(kcs["amplitude"])).groupby(_CHANNEL)["log"].mean()
-    measures = pd.DataFrame(
-        {"kc_amplitude": np.exp(logs), "kc_density": 60 * totals["count"] / totals["seconds"]}
-    )
-    return channels.join(measures, on=_CHANNEL), {
-        group_tables.KC_AMPLITUDE: regions.amplitude_by_region(kcs, settings.group),
-        group_tables.KC_INTERVAL: regions.interval_by_region(kcs, settings.group),
-        group_tables.KC_PAIR_MEANS: propagation.pair_means(delays),
-        group_tables.KC_PROPAGATION: propagation.delay_on_distance(delays, settings.group),
-    }

@@ -1,0 +1,31 @@
+"""The lobe that a region's name belongs to, in AAL, FreeSurfer's atlases or plain words."""
+
+import re
+
+# The first that matches counts, so the names that mention two lobes come early.
+_PATTERNS = {
+    "white": None,
+    "insul|gins|^ins$": "Insula",
+    "lingual|calcarine|(?<!pre)cune": "Occipital",
+    "fusifor|hippoc|parahip|amygd|entorh|heschl|bankssts|collat|planum|latfispost": "Temporal",
+    "postcentral|precune|supramar|angular|pariet(?!ooccip)|isthmus|jensen": "Parietal",
+    "post.*cingul|cingul(?!.*mid).*post|cingulmarginalis": "Parietal",
+    "occip|ocipit|^(ctx[lr]h)?soc(?!temp)": "Occipital",
+    "temp": "Temporal",
+    "front|orbit|^ofc|^acc|rectus|olfact|central|roland|motor|cingul|callos|latfisant": "Frontal",
+    "opercularis|triangularis": "Frontal",
+    "thal|caudate|putamen|pallid|accumb": "Subcortical",
+    "cereb[e]?l|vermis": "Cerebellum",
+}
+_ORBITOFRONTAL = re.compile(r"orbito[ _-]?frontal|orbital|\bofc|_orb(_|\b)|rectus", re.IGNORECASE)
+
+
+def lobe_of(region: str) -> str | None:
+    """None where the name says no lobe."""
+    letters = re.sub(r"[^a-z]", "", region.lower())
+    return next((lobe for words, lobe in _PATTERNS.items() if re.search(words, letters)), None)
+
+
+def is_orbitofrontal(region: str) -> bool:
+    """Whether it is the reference region of Mak-McCully et al."""
+    return bool(_ORBITOFRONTAL.search(region))

@@ -1,0 +1,74 @@
+"""Means by stage and zone, PAC as a marker of the onset zone, and PAC against delta power."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bidsapp.settings import GroupSettings
+from bidsapp.stats.pac import CELL
+from bidsapp.stats.summaries import count_units, holm, patient_mean
+from bidsapp.vocabulary import BAND_COLUMNS
+
+_FEWEST_POINTS = 4
+
+
+def cell_means(rows: pd.DataFrame, by: Sequence[str], settings: GroupSettings) -> pd.DataFrame:
+    """Per stage and zone, the mean of the patients' means, and their share of coupled channels."""
+    keys, table = [*by, "stage", "zone"], []
+    for labels, own in rows.groupby(keys, sort=False, dropna=False):
+        patients = own.groupby("participant").mean(numeric_only=True)
+        row = dict(zip(keys, labels, strict=True)) | count_units(own)
+        mean = patient_mean(patients["outcome"], "mean", settings)
+        row |= {name: mean.get(name) for name in ("mean", "ci_low", "ci_high", "df")}
+        if "significant" in own:
+            row["share_significant"] = patients["significant"].mean()
+        table.append(row)
+    return pd.DataFrame(table)
+
+
+def soz_auc(outcomes: pd.DataFrame) -> pd.DataFrame:
+    """Per patient, the chance that an SOZ channel has more PAC than an NoZ channel."""
+    keys = [*BAND_COLUMNS, "stage", "participant"]
+    rows = outcomes[outcomes["zone"].isin(["SOZ", "NoZ"])]
+    soz = rows["zone"] == "SOZ"
+    ranks = rows.groupby(keys)["outcome"].rank()
+    sums = rows.assign(n_soz=soz, n_noz=~soz, ranks=ranks * soz)
+    sums = sums.groupby(keys, sort=False)[["n_soz", "n_noz", "ranks"]].sum()
+    sums = sums[(sums["n_soz"] > 0) & (sums["n_noz"] > 0)]
+    wins = sums.pop("ranks") - sums["n_soz"] * (sums["n_soz"] + 1) / 2
+    return sums.assign(auc=wins / (sums["n_soz"] * sums["n_noz"])).reset_index()
+
+
+def delta_correlations(
+    outcomes: pd.DataFrame, power: pd.DataFrame, settings: GroupSettings
+) -> pd.DataFrame:
+    """Pearson's r of PAC with relative delta power, over channels and over patients' means."""
+    both = outcomes.merge(power[[*CELL, "outcome"]].rename(columns={"outcome": "power"}), on=CELL)
+    keys, rows = [*BAND_COLUMNS, "stage"], []
+    for labels, own in both.groupby(keys, sort=False):
+        points = own[["power", "outcome"]]
+        for unit, some in (
+            ("patient", points.groupby(own["participant"]).mean()),
+            ("channel", points),
+        ):
+            row = dict(zip(keys, labels, strict=True)) | {"unit": unit} | count_units(own)
+            enough = own["participant"].nunique() >= settings.min_participants
+            rows.append(row | _pearson(some, enough))
+    table = pd.DataFrame(rows)
+    if "p" in table:
+        table["p_adjusted"] = table.groupby("unit")["p"].transform(holm)
+    return table
+
+
+def _pearson(points: pd.DataFrame, enough_patients: bool) -> dict[str, Any]:
+    if len(points) < _FEWEST_POINTS or not np.all(np.ptp(points.to_numpy(), axis=0) > 1e-9):
+        return {"note": f"A correlation needs {_FEWEST_POINTS} points that vary."}
+    result = stats.pearsonr(points["power"], points["outcome"])
+    if not enough_patients:
+        return {"r": result.statistic, "note": "Too few patients for a test."}
+    low, high = result.confidence_interval()
+    test = {"ci_low": low, "ci_high": high, "df": len(points) - 2, "p": result.pvalue}
+    return {"r": result.statistic} | test

@@ -1,0 +1,107 @@
+"""The group's PAC tables, from the saved results."""
+
+import pandas as pd
+
+from bidsapp.anatomy import spaces
+from bidsapp.derivatives import group_tables as tables
+from bidsapp.derivatives import recording_tables
+from bidsapp.derivatives.record import SavedRecording
+from bidsapp.derivatives.schema import TableSpec
+from bidsapp.settings import Settings
+from bidsapp.stats import pac, pac_descriptives, phases
+from bidsapp.vocabulary import BAND_COLUMNS
+from bidsapp.workflows import cohort
+
+_CHANNEL = ["participant", "channel"]
+
+
+def pac_tables(
+    recordings: list[SavedRecording], channels: pd.DataFrame, settings: Settings, notes: list[str]
+) -> dict[TableSpec, pd.DataFrame]:
+    """All of them; one without rows has a note on why."""
+    zones, positions, group = channels[[*_CHANNEL, "zone"]], _positions(channels), settings.group
+    rows = pd.concat(
+        [_rows(each, recording_tables.PAC, settings) for each in recordings], ignore_index=True
+    )
+    outcomes = pac.channel_outcomes(rows, group, notes).merge(zones, on=_CHANNEL)
+    if without := sorted({each.participant for each in recordings} - set(outcomes["participant"])):
+        notes.append(f"No PAC could be measured in {cohort.patients(without)}.")
+    reasons = (
+        rows.dropna(subset="reason").groupby(BAND_COLUMNS)["reason"].agg(lambda r: r.mode()[0])
+    )
+    band_pairs = [
+        (
+            {"phase_band": phase, "amplitude_band": amplitude},
+            reasons.get((phase, amplitude), "no recording has a stage for PAC"),
+        )
+        for amplitude in settings.pac.amplitude_bands
+        for phase in settings.pac.phase_bands
+    ]
+    power = _delta_power(recordings, settings).merge(zones, on=_CHANNEL)
+    slowest = min(settings.pac.phase_bands, key=settings.pac.phase_bands.__getitem__)
+    slow_outcomes = outcomes[outcomes["phase_band"] == slowest]
+    found = {
+        tables.PAC_CHANNELS: outcomes,
+        tables.PAC_MEANS: pac_descriptives.cell_means(outcomes, BAND_COLUMNS, group),
+        tables.PAC_AUC: pac_descriptives.soz_auc(outcomes),
+        tables.PAC_PHASES: phases.preferred_phases(rows.merge(zones, on=_CHANNEL), group),
+        tables.PAC_HISTOGRAMS: _histograms(recordings, zones, settings),
+        tables.DELTA_CHANNELS: power,
+        tables.DELTA_MEANS: pac_descriptives.cell_means(power, [], group),
+        tables.DELTA_CORRELATION: pac_descriptives.delta_correlations(slow_outcomes, power, group),
+    }
+    found |= zip(
+        tables.PAC_MODELS, pac.stage_by_zone(outcomes, band_pairs, positions, group), strict=True
+    )
+    lacking: list[tuple[dict[str, str], str]] = [
+        ({}, "the participant results hold no delta power")
+    ]
+    found |= zip(
+        tables.DELTA_MODELS, pac.stage_by_zone(power, lacking, positions, group), strict=True
+    )
+    if len(outcomes) and found[tables.PAC_PHASES].empty:
+        notes.append("No preferred phases: they are pooled only over channels with a KC polarity.")
+    if len(outcomes) and found[tables.PAC_AUC].empty:
+        notes.append("No AUC: no patient has PAC in both the SOZ and the NoZ.")
+    return found
+
+
+def _rows(recording: SavedRecording, spec: TableSpec, settings: Settings) -> pd.DataFrame:
+    polarity = recording.table(recording_tables.CHANNELS).set_index("name")["kc_polarity"]
+    rows = recording.table(spec)
+    return rows[rows["stage"].isin(settings.pac_stages)].assign(
+        participant=recording.participant,
+        recording=recording.prefix.name,
+        kc_polarity=lambda own: own["channel"].map(polarity).astype(float),
+    )
+
+
+def _delta_power(recordings: list[SavedRecording], settings: Settings) -> pd.DataFrame:
+    parts = [_rows(each, recording_tables.DELTA_POWER, settings) for each in recordings]
+    rows = pd.concat(parts, ignore_index=True).rename(columns={"relative_delta_power": "outcome"})
+    return pac.over_recordings(rows.dropna(subset="outcome"), pac.CELL, ["outcome"]).reset_index()
+
+
+def _histograms(
+    recordings: list[SavedRecording], zones: pd.DataFrame, settings: Settings
+) -> pd.DataFrame:
+    keys, parts = ["participant", *BAND_COLUMNS, "stage", "zone", "phase"], []
+    for each in recordings:
+        rows = _rows(each, recording_tables.PAC_HISTOGRAM, settings).merge(zones, on=_CHANNEL)
+        rows["phase"] = phases.oriented(rows["phase"], rows["kc_polarity"]).round(3)
+        rows = rows.dropna(subset="phase")
+        parts.append(rows.groupby(keys, dropna=False)["share"].mean().reset_index())
+    return phases.mean_histograms(pd.concat(parts, ignore_index=True))
+
+
+def _positions(channels: pd.DataFrame) -> pd.DataFrame:
+    """Template positions share one frame; those in a patient's own space have that patient's."""
+    located = channels.dropna(subset=[*"xyz", "space"]).set_index(_CHANNEL)
+    positions = located[list("xyz")].assign(frame="template")
+    for (participant, space), rows in located.groupby(["participant", "space"]):
+        if spaces.is_template(space):
+            moved = spaces.to_mni152(rows[list("xyz")].to_numpy(), space)
+            positions.loc[rows.index, list("xyz")] = moved
+        else:
+            positions.loc[rows.index, "frame"] = f"{participant} {space}"
+    return positions
