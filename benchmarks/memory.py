@@ -21,7 +21,7 @@ def write_night(root, minutes):
     signals = {f"A{n + 1}": pink_noise(rng, PIECE, SFREQ) for n in range(N_CHANNELS)}
     events = [(0, 60 * minutes, "N2")]
     samples = Path(
-        f"{add_recording(root, signals, events=events, sfreq=SFREQ, brainvision=True)}_ieeg.eeg"
+        f"{add_recording(root, signals, events=events, sfreq=SFREQ, extension='.vhdr')}_ieeg.eeg"
     )
     piece = samples.read_bytes()
     with samples.open("ab") as file:

@@ -45,6 +45,7 @@ if __name__ == "__main__":
         planted = trials.planted_spikes(pieces, durations)
         by_size = planted.groupby(pd.cut(planted["size"], [3, 4, 5, 7, 12]))["found"].mean()
         print(f"{len(planted)} spikes of {durations} s: {planted['found'].mean():.1%} found")
+        print(planted.groupby("stage")["found"].mean().round(3).to_string(header=False))
         print(by_size.round(3).to_string(header=False))
     rates = trials.spike_rates(n2)
     print(f"spike-free N2: {rates.mean():.2f} a minute; {(rates > 1.99).mean():.1%} reach 2")

@@ -47,6 +47,9 @@ class DatasetSettings(Section):
     montage: Literal["auto", "referential", "bipolar"] = setting(
         "auto", "How the channels were recorded; `auto` asks their names and the sidecars."
     )
+    space: str | None = setting(
+        None, "Space of the coordinates: replaces the stated one, or picks among several tables."
+    )
     max_pair_distance: Positive = setting(20.0, "Contacts farther apart form no pair.", "mm")
     max_step_ratio: float = setting(
         2.5, "Nor do contacts farther apart than this many of their shaft's usual steps.", gt=1
@@ -77,6 +80,12 @@ class ArtefactSettings(Section):
     )
     margin: float = setting(
         0.5, "Also left out around unusable time and at both ends of a recording.", "s", ge=0
+    )
+    noise_ratio: float = setting(
+        15.0,
+        "A contact is noise when its power at 1-8 Hz over that at 30-75 Hz is below this, and "
+        "below a tenth of the median contact's; 0 keeps all.",
+        ge=0,
     )
     plausible_amplitude: Range = setting(
         (0.5, 5000.0), "A channel's typical peak amplitude must lie in this range.", "µV"
@@ -242,6 +251,9 @@ class Settings(Section):
     stage_map: dict[str, StageOrUnscored] = option(
         {}, "Meaning of stage codes, as in 2=N2 or 9=unscored.", "stages and regions", "CODE=STAGE"
     )
+    hypnogram: str | None = option(
+        None, "Label in the name of a separate file of stages.", "stages and regions", "LABEL"
+    )
     stage_margin: float = option(
         15.0, "PAC keeps this clear of stage changes.", "stages and regions", "SECONDS", "s", ge=0
     )
@@ -261,6 +273,12 @@ class Settings(Section):
     )
     region_column: str | None = option(
         None, "Column of electrodes.tsv that names regions.", "stages and regions", "NAME"
+    )
+    overrides: str | None = option(
+        None, "Your table of zones, regions and names.", "stages and regions", "FILE"
+    )
+    atlas: str | None = option(
+        None, "Your NIfTI of labels in MNI152, for regions.", "stages and regions", "FILE"
     )
 
     n_cpus: int | None = option(

@@ -1,12 +1,14 @@
-"""Small iEEG-BIDS datasets, written without the product's code."""
+"""Small iEEG-BIDS datasets, written without the product's code, and ways to open them."""
 
 import json
 
-import edfio
 import numpy as np
 import pandas as pd
-import pybv
 
+from bidsapp.dataset.layout import find_recordings
+from bidsapp.dataset.recording import open_recording
+from bidsapp.settings import Settings
+from tests.formats import WRITERS
 from tests.signals import pink_noise
 
 SFREQ = 256
@@ -38,7 +40,7 @@ def add_recording(
     space="MNI152NLin2009aSym",
     sfreq=SFREQ,
     unit="uV",
-    brainvision=False,
+    extension=".edf",
 ):
     """Write a recording, and return the path that its files' names start with."""
     signals = noise_on(["A1", "A2", "A3"]) if signals is None else signals
@@ -46,19 +48,8 @@ def add_recording(
     folder = root.joinpath(*owners, "ieeg")
     folder.mkdir(parents=True, exist_ok=True)
     (root / "dataset_description.json").write_text('{"Name": "test", "BIDSVersion": "1.10.0"}')
-    if brainvision:
-        pybv.write_brainvision(
-            data=np.array(list(signals.values())) * 1e-6,
-            sfreq=sfreq,
-            ch_names=list(signals),
-            fname_base=f"{name}_ieeg",
-            folder_out=folder,
-        )
-    else:
-        edf = [
-            edfio.EdfSignal(x, sfreq, label=n, physical_dimension=unit) for n, x in signals.items()
-        ]
-        edfio.Edf(edf).write(folder / f"{name}_ieeg.edf")
+    options = {"unit": unit} if extension == ".edf" else {}
+    WRITERS[extension](folder / f"{name}_ieeg{extension}", signals, sfreq, **options)
     sidecar = {"SamplingFrequency": sfreq, "PowerLineFrequency": 50}
     (folder / f"{name}_ieeg.json").write_text(json.dumps(sidecar))
     listed = {"name": list(signals), "type": "SEEG", "units": "uV"} | (channels or {})
@@ -77,3 +68,33 @@ def add_recording(
 def snapshot(folder):
     """Every file's content, by its path within the folder."""
     return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def reopen(root, **settings):
+    (files,) = find_recordings(root, Settings())
+    return open_recording(files, Settings(**settings))
+
+
+def opened(root, names, settings=None, **options):
+    add_recording(root, noise_on(names), **options)
+    return reopen(root, **settings or {})
+
+
+def kept(recording):
+    return {channel.name: channel for channel in recording.channels if not channel.left_out}
+
+
+def reasons(recording):
+    return {channel.name: channel.left_out for channel in recording.channels if channel.left_out}
+
+
+def noted(recording, phrase):
+    return any(phrase in note for note in recording.notes)
+
+
+def stages_of(recording):
+    return {stage: time.tolist() for stage, time in recording.stages.items()}
+
+
+def samples_of(recording, name, start=300, stop=900):
+    return np.subtract.reduce(recording.samples.read(kept(recording)[name].inputs, start, stop))

@@ -56,7 +56,7 @@ def null_rates(pieces, masked):
 def planted_spikes(pieces, durations=(0.02, 0.07)):
     """One row per spike of 3 to 12 SD of its background: its size, and whether it was found."""
     rng, rows = np.random.default_rng(0), []
-    for _, _, piece in pieces:
+    for _, stage, piece in pieces:
         samples = piece.copy()
         times = np.arange(3, len(piece) / ATLAS_RATE - 3, 5)
         times += rng.uniform(-1, 1, len(times))
@@ -65,8 +65,9 @@ def planted_spikes(pieces, durations=(0.02, 0.07)):
             shape = rng.choice([-1, 1]) * spike_shape(rng, ATLAS_RATE, rng.uniform(*durations))
             add_at(samples, ATLAS_RATE, time - 0.3, size * piece.std() * shape)
         found = bidsapp.detect_spikes(samples, ATLAS_RATE)
-        rows += zip(sizes, (np.abs(times[:, None] - found) < 0.05).any(axis=1), strict=True)
-    return pd.DataFrame(rows, columns=["size", "found"])
+        hits = (np.abs(times[:, None] - found) < 0.05).any(axis=1)
+        rows += [(stage, size, hit) for size, hit in zip(sizes, hits, strict=True)]
+    return pd.DataFrame(rows, columns=["stage", "size", "found"])
 
 
 def spike_rates(pieces):

@@ -98,10 +98,10 @@ def test_one_analysis_does_not_remove_the_other(run, folders):
 
 def test_reports_are_rebuilt_without_the_dataset(run, folders, tmp_path):
     for level, page in (("participant", "sub-01.html"), ("group", "group.html")):
-        run(*folders, level)
+        run(*folders, level, reports=True)
         first = (folders[1] / page).read_text()
         (folders[1] / page).unlink()
-        assert run(tmp_path / "gone", folders[1], level, "--reports-only")[0] == 0
+        assert run(tmp_path / "gone", folders[1], level, "--reports-only", reports=True)[0] == 0
         assert (folders[1] / page).read_text() == first
 
 
@@ -110,7 +110,10 @@ def test_dry_run_describes_and_writes_nothing(run, tmp_path):
     add_recording(tmp_path / "bids", name="sub-01_task-naming", events=())
     code, printed = run(tmp_path / "bids", tmp_path / "out", "participant", "--dry-run")
     assert code == 0
-    for phrase in ("N2 1.0", "1 channels: A1-A2", "left out A2-A3", "task-naming: skipped"):
+    for phrase in (
+        "N2 1.0", "3 SEEG signals; 1 bad", "1 channels: A1-A2", "left out A2-A3: it is marked bad",
+        "reach: ripple 110-260 Hz", "PAC: yes, in N2", "PAC maps: no", "task-naming: skipped",
+    ):  # fmt: skip
         assert phrase in printed
     assert not (tmp_path / "out").exists()
 
@@ -121,3 +124,10 @@ def test_validator_errors_are_warnings_unless_skipped(run, folders, capsys):
     assert main([*map(str, folders), "participant", "--dry-run"]) == 0
     assert "NOT_INCLUDED (1)" in capsys.readouterr().err
     assert "validator" not in run(*folders, "participant", "--dry-run")[1]
+
+
+@pytest.mark.skipif(not find_spec("bids_validator_deno"), reason="the validator is not installed")
+def test_invalid_bids_that_prevents_reading_stops_the_run(folders, capsys):
+    next(folders[0].rglob("*_ieeg.json")).write_text("{")
+    assert main([*map(str, folders), "participant", "--dry-run"]) == 16
+    assert "_ieeg.json: Line 1 is not valid JSON" in capsys.readouterr().err

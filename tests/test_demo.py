@@ -68,7 +68,10 @@ def test_the_papers_anova_and_the_other_analyses_agree_with_what_was_planted(dem
     estimates = steps.pivot_table("estimate", "contrast", "model")
     assert estimates["anova"].to_numpy() == pytest.approx(estimates["mixed"], abs=0.15)
     assert delta_gamma("pac_auc").query("stage == 'N3'")["auc"].min() > 0.9
-    assert delta_gamma("pac_means").query("stage == 'N3'")["share_significant"].min() > 0.95
+    coupled = read_tsv(demo, "planted_channels").eval("coupled = coupling > 0")
+    expected = coupled.pivot_table("coupled", "participant", "zone").mean().to_dict()
+    shares = delta_gamma("pac_means").query("stage == 'N3'").set_index("zone")["share_significant"]
+    assert shares.to_dict() == pytest.approx(expected, abs=0.02)
     # Fast activity was planted on the upstate, on channels of either polarity.
     assert delta_gamma("pac_phases").query("stage == 'N3'")["phase"].abs().max() < 0.1
     bins = delta_gamma("pac_histograms").query("stage == 'N3'")

@@ -38,7 +38,10 @@ def test_markup_in_names_stays_text_in_both_reports(run, tmp_path):
     electrodes = {"x": [20, 25], "y": 10, "z": 40, "region": region}
     add_recording(tmp_path / "bids", signals, electrodes=electrodes)
     for level, page in (("participant", "sub-01.html"), ("group", "group.html")):
-        assert run(tmp_path / "bids", tmp_path / "out", level, "--analyses", "kc", reports=True)[0] == 0
+        assert (
+            run(tmp_path / "bids", tmp_path / "out", level, "--analyses", "kc", reports=True)[0]
+            == 0
+        )
         content = (tmp_path / "out" / page).read_text(encoding="utf-8")
         assert html.escape(region) in content
         assert "<script" not in content

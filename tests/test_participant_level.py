@@ -6,7 +6,7 @@ import pytest
 
 from bidsapp.dataset.signal_file import Samples
 from bidsapp.workflows import scan
-from tests.datasets import SFREQ, add_recording, read_tsv, snapshot
+from tests.datasets import SFREQ, add_recording, noise_on, read_tsv, snapshot
 from tests.signals import band_noise, bumps, coupled, pink_noise, with_kcomplexes
 
 PEAKS = np.arange(10, 115, 5.0)  # every other one on the edge of a 10 s block
@@ -165,3 +165,12 @@ def test_a_patients_runs_are_pooled_as_one_patient(analyse, run, rng, tmp_path):
     row = read_tsv(out, "kc_amplitude").iloc[0]
     assert (row["n_participants"], row["n_channels"], row["n_events"]) == (1, 1, 2 * len(PEAKS))
     assert set(read_tsv(out, "pac_channels")["seconds"]) == {238}
+
+
+def test_a_noisy_contact_that_is_marked_good_is_left_out(run, tmp_path):
+    signals = noise_on([f"A{n}" for n in range(1, 6)])
+    signals["A5"] = np.random.default_rng(0).normal(0, 50, len(signals["A5"]))
+    add_recording(tmp_path / "bids", signals)
+    assert run(tmp_path / "bids", tmp_path / "out", "participant", "--analyses", "kc")[0] == 0
+    told = read_tsv(tmp_path / "out", "_channels")["status_description"].dropna()
+    assert told.tolist() == ["A5: it records only noise, as its spectrum is flat"]

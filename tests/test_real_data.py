@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from scipy.io import loadmat
 
-from bidsapp import comodulogram, detect_spikes
+from bidsapp import comodulogram, detect_kcomplexes, detect_spikes
 from tests import kc_trials, pac_trials
 from tests.atlas import beside_plain_scipy, stage_pieces
-from tests.datasets import read_tsv
+from tests.datasets import add_recording, read_tsv
 
 pytestmark = pytest.mark.realdata
 
@@ -32,6 +32,8 @@ def test_atlas_sleep_through_both_levels(run, real_data, tmp_path):
     assert code == 0
     assert "spectrum shows mains" not in printed
     assert run(atlas, tmp_path, "group", "--region-column", "lobe")[0] == 0
+
+    assert "flat spectrum" not in printed
 
     tests = read_tsv(tmp_path, "pac_tests")
     assert tests.query("amplitude_band == 'ripple'")["note"].str.contains("above the 80 Hz").all()
@@ -89,8 +91,9 @@ def test_phase_randomised_channels_give_false_positives_at_the_stated_rate(n2_pi
     assert channels < 0.09
 
 
-def test_spikes_planted_in_the_atlas_are_found_and_its_own_sleep_passes(n2_pieces):
-    assert pac_trials.planted_spikes(n2_pieces[::2])["found"].mean() >= 0.9
+def test_spikes_planted_in_the_atlas_are_found_and_its_own_sleep_passes(real_data, n2_pieces):
+    nrem = [*n2_pieces, *stage_pieces(real_data / "mni-atlas", ["N3"])]
+    assert pac_trials.planted_spikes(nrem[::3])["found"].mean() >= 0.9
     rates = pac_trials.spike_rates(n2_pieces)
     assert rates.mean() <= 0.5
     assert (rates > 1.99).mean() <= 0.05
@@ -110,3 +113,32 @@ def test_phase_randomised_channels_are_not_confirmed(n2_pieces):
 def test_a_recording_at_the_wrong_scale_is_refused(run, real_data, tmp_path):
     code, printed = run(real_data / "wrong-scale", tmp_path, "participant", "--assume-stage", "N2")
     assert (code, "unit or scale is probably wrong" in printed) == (65, True)
+
+
+def test_five_seconds_from_zurich(run, real_data, tmp_path):
+    code, printed = run(real_data / "zurich-5s", tmp_path, "participant", "--assume-stage", "N3")
+    assert (code, "too short to analyse" in printed) == (0, True)
+    table = read_tsv(tmp_path, "_channels").set_index("name")
+    shafts = {"IAR": 6, "IPR": 4, "AHR": 8, "AL": 8, "AR": 8, "HL": 8, "PHR": 8}
+    assert list(table.index) == [f"{s}{n}-{s}{n + 1}" for s in shafts for n in range(1, shafts[s])]
+    assert table["status_description"].dropna().to_dict() == {
+        "AL7-AL8": "AL8: it records only noise, as its spectrum is flat"
+    }
+
+
+def test_a_real_dropout_yields_no_kcomplex_or_spike(run, real_data, tmp_path):
+    signal = np.loadtxt(real_data / "signals/openspindlenet-ieeg/ieeg_sample.txt")
+    zeros = np.flatnonzero(signal == 0) / 250
+    zeros = max(np.split(zeros, np.flatnonzero(np.diff(zeros) > 0.005) + 1), key=len)
+    assert np.ptp(zeros) == pytest.approx(4.6, abs=0.1)
+    add_recording(tmp_path / "bids", {"A1-A2": signal}, sfreq=250, events=[(0, 30, "N2")])
+    assert run(tmp_path / "bids", tmp_path / "out", "participant")[0] == 0
+    assert read_tsv(tmp_path / "out", "_channels")["usable_seconds"][0] < 25
+    times = np.concatenate(
+        [
+            detect_spikes(signal, 250),
+            *(detect_kcomplexes(signal, 250, polarity=sign)["peak_time"] for sign in (-1, 1)),
+            *(read_tsv(tmp_path / "out", f"{x}_events")["peak_time"] for x in ("kc", "spike")),
+        ]
+    )
+    assert not ((times > zeros[0] - 0.5) & (times < zeros[-1] + 0.5)).any()

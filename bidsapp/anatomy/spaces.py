@@ -16,6 +16,16 @@ _MNI305_TO_MNI152 = np.array(
 )
 # A box around the template's head, with room for contacts in the skull (mm).
 _HEAD = np.array([[-90.0, -125.0, -75.0], [90.0, 90.0, 105.0]])
+_SPELLINGS = (
+    "ACPC", "ScanRAS", "Talairach", "Other", "Pixels", "MNI305", "MNIColin27", "MNI152Lin",
+    "IXI549Space", "fsaverage", "fsaverageSym", "MNI152NLin6Sym", "MNI152NLin6Asym",
+    *(f"MNI152NLin2009{v}{kind}" for v in "abc" for kind in ("Sym", "Asym")),
+)  # fmt: skip
+
+
+def usual_spelling(space: str) -> str:
+    """A space's name in the letter case of BIDS."""
+    return next((name for name in _SPELLINGS if name.lower() == space.lower()), space)
 
 
 def is_template(space: str) -> bool:

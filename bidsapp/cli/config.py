@@ -1,7 +1,7 @@
 """Settings from the TOML file and the flags."""
 
 import difflib
-import tomllib
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,29 +9,60 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from bidsapp.cli.arguments import flag_of
+from bidsapp.cli.toml_text import read_toml
 from bidsapp.errors import MissingInputError, UsageError
 from bidsapp.settings import Section, Settings
+
+_FILES = ("overrides", "atlas")
 
 
 def load_settings(config: Path | None, flags: dict[str, Any]) -> Settings:
     """Flags override the file, which overrides the defaults."""
     if "stage_map" in flags:
         flags = flags | {"stage_map": _stage_map(flags["stage_map"])}
-    try:
-        return Settings.model_validate((_read_toml(config) if config else {}) | flags)
-    except ValidationError as error:
-        raise _explain(error.errors()[0], flags, config) from error
+    given = _lower_case_names(read_toml(config, set(_homes())), config) if config else {}
+    given = _with_files(given, config.parent if config else Path()) | _with_files(flags, Path())
+    while True:
+        try:
+            return Settings.model_validate(given)
+        except ValidationError as error:
+            if not _respell(given, error.errors()[0]):
+                raise _explain(error.errors()[0], flags, config) from error
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise MissingInputError("No such file.", "Check the path given to --config.", path)
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except UnicodeDecodeError as error:
-        raise UsageError("The file is not UTF-8 text.", "Save it as UTF-8.", path) from error
-    except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"This is not valid TOML: {error}.", "Correct it.", path) from error
+def _lower_case_names(given: dict[str, Any], config: Path, top: bool = True) -> dict[str, Any]:
+    """Of settings and sections. Names of bands and stage codes are the user's own."""
+    lowered: dict[str, Any] = {}
+    for written, value in given.items():
+        if (name := written.strip().lower()) in lowered:
+            raise UsageError(f"`{name}` is given twice.", "Keep one.", config)
+        is_section = top and name != "stage_map" and isinstance(value, dict)
+        lowered[name] = _lower_case_names(value, config, False) if is_section else value
+    return lowered
+
+
+def _with_files(given: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """With whole paths, as workers may run elsewhere."""
+    found = {}
+    for name in _FILES:
+        if isinstance(given.get(name), str):
+            found[name] = path = (folder / given[name]).absolute()
+            if not path.is_file():
+                raise MissingInputError("No such file.", f"Check {flag_of(name)}.", path)
+    return given | {name: str(path) for name, path in found.items()}
+
+
+def _respell(given: Any, problem: ErrorDetails) -> bool:
+    """Put right a choice that differs only in letter case or padding."""
+    if problem["type"] != "literal_error":
+        return False
+    for choice in re.findall(r"'(\w+)'", problem["ctx"]["expected"]):
+        if choice.lower() == str(problem["input"]).strip().lower():
+            for key in problem["loc"][:-1]:
+                given = given[key]
+            given[problem["loc"][-1]] = choice
+            return True
+    return False
 
 
 def _stage_map(items: list[str]) -> dict[str, str]:
@@ -58,7 +89,8 @@ def _explain(problem: ErrorDetails, flags: dict[str, Any], config: Path | None) 
     return UsageError(f"Setting `{name}`: {cause}.", "See docs/settings.md.", config)
 
 
-def _suggestion(mistyped: str) -> str:
+def _homes() -> dict[str, list[str]]:
+    """Where each name belongs."""
     homes: dict[str, list[str]] = {}
     for name, field in Settings.model_fields.items():
         homes.setdefault(name, []).append(f"`{name}`, above any [section]")
@@ -66,5 +98,10 @@ def _suggestion(mistyped: str) -> str:
             homes[name] = [f"[{name}]"]
             for inner in type(field.default).model_fields:
                 homes.setdefault(inner, []).append(f"`{inner}` under [{name}]")
+    return homes
+
+
+def _suggestion(mistyped: str) -> str:
+    homes = _homes()
     close = difflib.get_close_matches(mistyped.lower(), homes, n=1)
     return f"Did you mean {' or '.join(homes[close[0]])}?" if close else "See docs/settings.md."

@@ -5,12 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidsapp.anatomy import spaces
+from bidsapp.anatomy.lobes import lobe_of
 from bidsapp.dataset import labels, names
 from bidsapp.dataset.electrodes import Electrodes
 from bidsapp.dataset.montage import Derivation
 from bidsapp.dataset.names import Contact, contact_of
-from bidsapp.dataset.sidecars import Row, Table, as_number
+from bidsapp.dataset.overrides import Overrides
+from bidsapp.dataset.regions import Regions
+from bidsapp.dataset.tables import Row, Table
+from bidsapp.dataset.zones import Zones
 from bidsapp.errors import DataError
+from bidsapp.settings import Settings
 from bidsapp.vocabulary import Floats
 
 # No iEEG is low-passed below this, so such a `high_cutoff` is the high-pass filter's (Hz).
@@ -38,45 +43,31 @@ class Channel:
     zone: str
     zone_awaits_spike_rate: bool
 
+    @property
+    def lobe(self) -> str:
+        """The lobe that the dataset states, or else that of the first region to name one."""
+        regions = [self.regions.get("lobe", ""), *self.regions.values()]
+        return next(filter(None, map(lobe_of, regions)), "")
+
 
 def describe_channels(
     montage: list[Derivation],
     table: Table | None,
     electrodes: Electrodes,
-    region_column: str | None,
+    overrides: Overrides,
+    settings: Settings,
     notes: list[str],
 ) -> list[Channel]:
     """Give each derivation its position, side, regions and zone."""
     tables = [*electrodes.tables, *([table] if table else [])]
-    columns = labels.region_columns(tables, region_column)
-    if region_column and not any(each.has(region_column) for each in tables):
-        raise DataError(
-            f"Neither electrodes.tsv nor channels.tsv has a column `{region_column}`.",
-            f"Give --region-column one that exists, such as: {', '.join(columns) or 'none'}.",
-            tables[0].path if tables else None,
-        )
-    if region_column and region_column.lower() not in columns:
-        columns.insert(0, region_column.lower())
-    zone_tables = {t.path for t in tables if labels.labels_soz(t) or labels.labels_irritative(t)}
-    has_irritative = any(map(labels.labels_irritative, tables))
-    if not zone_tables:
-        notes.append("The dataset labels no zones here, so every zone is n/a.")
-    elif not any(map(labels.labels_soz, tables)):
-        notes.append("Irritative contacts are labelled but no SOZ, so EIZ may include the SOZ.")
-
-    cutoffs = _cutoff_cells(table.rows if table else [])
-    if unread := [c for c in cutoffs if as_number(c) is None and any(map(str.isdigit, c))]:
-        notes.append(
-            f"Cutoffs in channels.tsv such as `{unread[0]}` are not numbers and were not used, so "
-            "bands may be analysed that a filter removed. Write them as in 70.5."
-        )
-
-    channels, contradicted = [], []
+    regions = Regions(tables, electrodes, overrides, settings, notes)
+    zones = Zones(tables, overrides, notes)
+    channels, contradicted, unread = [], [], list[str]()
     for derivation in montage:
         rows_by_contact = _rows_by_contact(derivation, electrodes)
-        rows = [row for each in rows_by_contact for row in each]
+        rows = [row for each in rows_by_contact.values() for row in each]
         left_out = derivation.left_out
-        if not left_out and all(map(labels.is_outside_brain, rows_by_contact)):
+        if not left_out and all(map(labels.is_outside_brain, rows_by_contact.values())):
             left_out = "it lies outside the brain"
         position = _position(derivation, electrodes)
         side = stated = _stated_side(rows)
@@ -84,10 +75,11 @@ def describe_channels(
             side = "L" if position[0] < 0 else "R"
         if stated and side != stated and not left_out:
             contradicted.append(derivation.name)
-        labelled = all(any(r.path in zone_tables for r in each) for each in rows_by_contact)
-        zone = _zone(rows, labelled) if derivation.contact_names or not left_out else ""
+        zone, awaits = zones.of(derivation.name, rows_by_contact)
+        if left_out and not derivation.contact_names:
+            zone, awaits = "", False
         anode, cathode = derivation.contact_names or ("", "")
-        low_cutoff, high_cutoff = _cutoffs(derivation)
+        low_cutoff, high_cutoff = _cutoffs(derivation, unread)
         channels.append(
             Channel(
                 name=derivation.name,
@@ -102,34 +94,41 @@ def describe_channels(
                 high_cutoff=high_cutoff,
                 position=position,
                 hemisphere=side,
-                regions={column: labels.region_of(rows, column) for column in columns},
+                regions=regions.of(derivation.name, rows_by_contact, position),
                 zone=zone,
-                zone_awaits_spike_rate=zone == "NoZ" and not has_irritative,
+                zone_awaits_spike_rate=awaits,
             )
+        )
+    if unread:
+        notes.append(
+            f"Cutoffs in channels.tsv such as `{unread[0][:20]}` are no clear numbers and were not "
+            "used, so bands may be analysed that a filter removed. Write them as in 70.5."
         )
     if contradicted:
         notes.append(
             "The stated hemisphere contradicts the sign of x, which was followed, for: "
             f"{', '.join(contradicted)}."
         )
-    if zone_tables and (unlabelled := [c.name for c in channels if not c.zone and not c.left_out]):
+    if zones.are_labelled and (
+        unlabelled := [c.name for c in channels if not c.zone and not c.left_out]
+    ):
         notes.append(f"The table of zones lacks a contact of: {', '.join(unlabelled)}.")
     return channels
 
 
-def _rows_by_contact(derivation: Derivation, electrodes: Electrodes) -> list[list[Row]]:
+def _rows_by_contact(derivation: Derivation, electrodes: Electrodes) -> dict[str, list[Row]]:
     """For each contact, its rows in electrodes.tsv and then those of its lead."""
     contact_names = derivation.contact_names or (derivation.name,)
     leads = derivation.leads * (len(contact_names) // len(derivation.leads))
-    return [
-        [
+    return {
+        name: [
             row
             for contact in dict.fromkeys(map(contact_of, (name, lead.name)))
             for row in electrodes.rows.get(contact, [])
         ]
         + ([lead.row] if lead.row else [])
         for name, lead in zip(contact_names, leads, strict=True)
-    ]
+    }
 
 
 def _position(derivation: Derivation, electrodes: Electrodes) -> Floats | None:
@@ -146,24 +145,17 @@ def _stated_side(rows: list[Row]) -> str:
     return next(filter(None, sides), "")
 
 
-def _zone(rows: list[Row], labelled: bool) -> str:
-    if labels.is_soz(rows):
-        return "SOZ"
-    if not labelled:
-        return ""
-    return "EIZ" if labels.is_irritative(rows) else "NoZ"
-
-
-def _cutoffs(derivation: Derivation) -> tuple[float | None, float | None]:
+def _cutoffs(derivation: Derivation, unread: list[str]) -> tuple[float | None, float | None]:
+    stated = []
+    for row in (lead.row for lead in derivation.leads if lead.row):
+        for column in ("low_cutoff", "high_cutoff"):
+            try:
+                stated.append(row.number(column, "hz") or 0)
+            except DataError:
+                # Words such as DC or off mean that there is no filter.
+                unread += [row.text(column)] * any(map(str.isdigit, row.text(column)))
     # BIDS once defined the two columns the other way round, so the values decide.
-    rows = [lead.row for lead in derivation.leads if lead.row]
-    stated = [value for value in map(as_number, _cutoff_cells(rows)) if value]
     return (
-        max((value for value in stated if value < _LOWEST_LOW_PASS), default=None),
+        max((value for value in stated if 0 < value < _LOWEST_LOW_PASS), default=None),
         min((value for value in stated if value >= _LOWEST_LOW_PASS), default=None),
     )
-
-
-def _cutoff_cells(rows: list[Row]) -> list[str]:
-    cells = (row.text(column) for row in rows for column in ("low_cutoff", "high_cutoff"))
-    return [cell.lower().removesuffix("hz") for cell in cells]

@@ -19,7 +19,7 @@ def read_origin(root: Path) -> Origin:
     path = root / "dataset_description.json"
     description = read_json([path]) if path.exists() else {}
     source = {"URL": root.resolve().as_uri()}
-    if isinstance(doi := description.get("DatasetDOI"), str):
+    if isinstance(doi := description.get("datasetdoi"), str):
         source["DOI"] = doi
-    keywords = description.get("Keywords")
+    keywords = description.get("keywords")
     return Origin(source, isinstance(keywords, list) and "simulated" in keywords)

@@ -8,7 +8,9 @@ import numpy as np
 from bidsapp.anatomy import spaces
 from bidsapp.dataset.layout import entities_of
 from bidsapp.dataset.names import Contact, contact_of
-from bidsapp.dataset.sidecars import Row, Table, read_json, read_table
+from bidsapp.dataset.overrides import Overrides
+from bidsapp.dataset.sidecars import read_json
+from bidsapp.dataset.tables import Row, Table, read_table
 from bidsapp.vocabulary import Floats
 
 _MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0}
@@ -28,14 +30,18 @@ class Electrodes:
     tables: list[Table] = field(default_factory=list)
 
 
-def read_electrodes(files: dict[Path, list[Path]], notes: list[str]) -> Electrodes:
-    """Prefer a template space, then ACPC, then any RAS space."""
+def read_electrodes(
+    files: dict[Path, list[Path]], given_space: str | None, overrides: Overrides, notes: list[str]
+) -> Electrodes:
+    """Prefer the given space, then a template, then ACPC, then any RAS space."""
     options = []
     for path, systems in files.items():
-        table, system = read_table(path, ["name"], notes), read_json(systems)
-        space = _space(str(system.get("iEEGCoordinateSystem") or ""), path)
-        unit = str(system.get("iEEGCoordinateUnits", "")).strip().lower()
-        positions = _positions(table, unit, notes)
+        table, system = read_table(path, ["name"], notes, "contacts"), read_json(systems)
+        space = _space(str(system.get("ieegcoordinatesystem") or ""), path)
+        if given_space and len(files) == 1:
+            space = given_space
+        unit = str(system.get("ieegcoordinateunits", "")).lower()
+        positions = _positions(table, unit, overrides, notes)
         located = np.reshape(list(positions.values()), (-1, 3))
         if spaces.is_template(space) and spaces.outside_template(located):
             notes.append(
@@ -45,35 +51,42 @@ def read_electrodes(files: dict[Path, list[Path]], notes: list[str]) -> Electrod
             space = UNKNOWN_SPACE
         options.append((space, positions, table))
 
-    tests = (spaces.is_template, spaces.has_midline_origin, spaces.is_ras)
+    def is_given(space: str) -> bool:
+        return space.lower() == (given_space or "").lower()
+
+    if given_space and len(options) > 1 and not any(is_given(space) for space, *_ in options):
+        notes.append(f"No electrodes.tsv is in the space {given_space} (dataset.space).")
+    tests = (is_given, spaces.is_template, spaces.has_midline_origin, spaces.is_ras)
     options.sort(key=lambda each: (bool(each[1]), *(t(each[0]) for t in tests)), reverse=True)
     electrodes = Electrodes(*options[0][:2]) if options else Electrodes()
     for _, _, table in options:
         electrodes.tables.append(table)
         for row in table.rows:
-            electrodes.rows.setdefault(contact_of(row.cells.get("name", "")), []).append(row)
+            electrodes.rows.setdefault(contact_of(overrides.name_for(row.name)), []).append(row)
     return electrodes
 
 
 def _space(declared: str, path: Path) -> str:
     # `Other` in coordsystem.json is a statement, and outranks a hopeful file name.
     if declared.strip().lower() not in {"", "n/a"}:
-        return declared.strip()
+        return spaces.usual_spelling(declared)
     return entities_of(path).get("space", UNKNOWN_SPACE)
 
 
-def _positions(table: Table, unit: str, notes: list[str]) -> dict[Contact, Floats]:
+def _positions(
+    table: Table, unit: str, overrides: Overrides, notes: list[str]
+) -> dict[Contact, Floats]:
     found: dict[Contact, Floats] = {}
     for row in table.rows:
         position = np.array([row.number(axis) for axis in "xyz"], dtype=float)
         # 0 0 0 stands for "not located".
         if np.isfinite(position).all() and position.any():
-            first = found.setdefault(contact_of(row.cells.get("name", "")), position)
+            first = found.setdefault(contact_of(overrides.name_for(row.name)), position)
             if not np.array_equal(first, position):
                 raise row.error("this contact was already given another position.", "Keep one.")
     if not found:
         return found
-    extent = np.abs(list(found.values())).max()
+    extent = float(np.abs(list(found.values())).max())
     # Centimetres cannot be told from a small implant in millimetres, so they are never inferred.
     fitting = [
         candidate

@@ -1,4 +1,4 @@
-"""Sleep stages from events.tsv."""
+"""Sleep stages from a table of events."""
 
 import re
 from collections import Counter
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.dataset.sidecars import Row, Table, as_number
+from bidsapp.dataset.tables import Row, Table, as_number
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Floats, Intervals
@@ -28,6 +28,7 @@ _STANDARD_EPOCH = 30.0
 _SHORTEST_EPOCH = 4.0
 # Rows that end this close to the next one's onset touch it (s).
 _ROUNDING = 0.05
+_LONGEST_TIME = 1e8
 
 
 def stage_named(text: str) -> str | None:
@@ -42,40 +43,60 @@ def stage_named(text: str) -> str | None:
 
 
 def read_hypnogram(
-    events: Table, sidecar: dict[str, Any], duration: float, settings: Settings, notes: list[str]
-) -> dict[str, Intervals] | None:
-    """The time in each stage, or None where the table holds no scoring."""
+    events: Table, sidecar: dict[str, Any], settings: Settings, notes: list[str]
+) -> dict[str, Intervals]:
+    """The time in each stage as scored; empty where the table holds no scoring."""
     chosen = settings.stage_column
-    if chosen and not events.has(chosen):
-        raise DataError(
-            f"There is no column `{chosen}`.",
-            f"Give --stage-column one of: {', '.join(events.columns)}.",
-            events.path,
-        )
     for column in [chosen] if chosen else [*_STAGE_COLUMNS, *_EVENT_COLUMNS]:
         dedicated = column.lower() not in _EVENT_COLUMNS
         scored = _scored_rows(events, column, _levels(sidecar, column), dedicated, settings, notes)
         if any(stage != "unscored" for _, stage in scored):
             spans = _spans([row for row, _ in scored], notes)
             if spans is not None:
-                return _resolve(spans, [stage for _, stage in scored], duration, notes)
-    return None
+                return _resolve(spans, [stage for _, stage in scored], notes)
+    return {}
+
+
+def within_signal(
+    scored: dict[str, Intervals], duration: float, notes: list[str]
+) -> dict[str, Intervals]:
+    """The part of a scoring for which there are samples."""
+    if (end := max(time.max() for time in scored.values())) > duration + _STANDARD_EPOCH:
+        notes.append(
+            f"The scoring runs to {end:g} s but the signal ends at {duration:g} s; "
+            "check that they belong together and that times are in seconds."
+        )
+    clipped = {stage: time.clip(0, duration) for stage, time in scored.items()}
+    stages = {
+        s: time[time[:, 1] > time[:, 0]] for s, time in clipped.items() if np.diff(time).any()
+    }
+    unscored = duration - sum(np.diff(time).sum() for time in stages.values())
+    if stages and unscored > _STANDARD_EPOCH / 2:
+        notes.append(f"{unscored:.0f} s of {duration:.0f} s have no stage and were not analysed.")
+    return stages
 
 
 def _levels(sidecar: dict[str, Any], column: str) -> dict[str, str]:
-    entry = next((value for key, value in sidecar.items() if key.lower() == column.lower()), None)
-    levels = entry.get("Levels") if isinstance(entry, dict) else None
+    entry = sidecar.get(column.lower())
+    levels = entry.get("levels") if isinstance(entry, dict) else None
     if not isinstance(levels, dict):
         return {}
     return {
-        _code(code): str(text.get("Description", "") if isinstance(text, dict) else text)
+        _code(code): str(text.get("description", "") if isinstance(text, dict) else text)
         for code, text in levels.items()
     }
 
 
 def _code(text: str) -> str:
-    number = as_number(text)
+    number = as_number(text.replace(",", "."))
     return text.strip().lower() if number is None else f"{number:g}"
+
+
+def _stage_described(text: str) -> str | None:
+    """The stage in a description such as `N2 (light sleep)` or `N3: slow-wave sleep`."""
+    named = {stage_named(part) for part in (text, *re.split(r"[(),;:]| - ", text))}
+    named -= {None, *(coarse for coarse, finer in _WITHIN.items() if named & set(finer))}
+    return named.pop() if len(named) == 1 else None
 
 
 def _scored_rows(
@@ -90,19 +111,22 @@ def _scored_rows(
     meanings = {
         text: mapped.get(_code(text))
         or stage_named(text)
-        or stage_named(levels.get(_code(text), ""))
-        for text in {row.text(column) for row in events.rows} - {""}
+        or _stage_described(levels.get(_code(text), ""))
+        for text in events.distinct(column)
     }
     if not dedicated and not any(meanings.values()):
         return []
     scored, unexplained, unnamed = [], set(), 0
-    for row in events.rows:
-        if not (text := row.text(column)):
-            continue
-        stage = meanings[text]
+
+    def may_be_scoring(text: str) -> bool:
+        is_code = as_number(_code(text)) is not None
+        return dedicated or is_code or bool(meanings[text]) or "stage" in text.lower()
+
+    for row in events.rows_where([column], may_be_scoring):
+        stage = meanings[text := row.text(column)]
         if stage == "sleep":
             stage = stage_named(row.text("sub_type")) or stage
-        is_code = as_number(text) is not None
+        is_code = as_number(_code(text)) is not None
         # Other events share a general column; only rows that look like epochs are scoring there.
         is_epoch = dedicated or "stage" in text.lower()
         if stage is None and (is_epoch or (is_code and _length(row) >= _SHORTEST_EPOCH)):
@@ -128,7 +152,7 @@ def _scored_rows(
 
 
 def _length(row: Row) -> float:
-    length = row.number("duration") or 0.0
+    length = seconds_of(row, "duration") or 0.0
     if length < 0:
         raise row.error("the duration is negative.", "Correct it.")
     return length
@@ -154,23 +178,23 @@ def _spans(rows: list[Row], notes: list[str]) -> Floats | None:
     return np.column_stack([starts, np.where(abs(following - stops) < _ROUNDING, following, stops)])
 
 
+def seconds_of(row: Row, column: str) -> float | None:
+    """A time, or None where it is missing."""
+    seconds = row.number(column)
+    if seconds is not None and abs(seconds) > _LONGEST_TIME:
+        raise row.error(f"`{column}` is years long.", "Give seconds from the recording's start.")
+    return seconds
+
+
 def onset_of(row: Row) -> float:
     """The onset of a row that must have one."""
-    onset = row.number("onset")
+    onset = seconds_of(row, "onset")
     if onset is None:
         raise row.error("the onset is missing.", "Give it in seconds, or remove the row.")
     return onset
 
 
-def _resolve(
-    spans: Floats, stages: list[str], duration: float, notes: list[str]
-) -> dict[str, Intervals]:
-    if spans.max() > duration + _STANDARD_EPOCH:
-        notes.append(
-            f"The scoring runs to {spans.max():g} s but the signal ends at {duration:g} s; "
-            "check that they belong together and that times are in seconds."
-        )
-    spans = spans.clip(0, duration)
+def _resolve(spans: Floats, stages: list[str], notes: list[str]) -> dict[str, Intervals]:
     edges = np.unique(spans)
     middles = (edges[:-1] + edges[1:]) / 2
     claims = {}
@@ -189,7 +213,4 @@ def _resolve(
         changes = np.flatnonzero(np.diff(np.r_[False, claim & ~contested, False]))
         if stage != "unscored" and len(changes):
             hypnogram[stage] = edges[changes].reshape(-1, 2).astype(np.float64)
-    unscored = duration - sum(np.ptp(time, axis=1).sum() for time in hypnogram.values())
-    if unscored > _STANDARD_EPOCH / 2:
-        notes.append(f"{unscored:.0f} s of {duration:.0f} s have no stage and were not analysed.")
     return hypnogram

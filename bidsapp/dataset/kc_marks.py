@@ -6,9 +6,10 @@ from collections import defaultdict
 import numpy as np
 
 from bidsapp.dataset.channels import Channel
-from bidsapp.dataset.hypnogram import onset_of
-from bidsapp.dataset.marks import label_of, targets_of
-from bidsapp.dataset.sidecars import Table
+from bidsapp.dataset.hypnogram import onset_of, seconds_of
+from bidsapp.dataset.marks import rows_labelled, targets_of
+from bidsapp.dataset.overrides import Overrides
+from bidsapp.dataset.tables import Table
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Intervals
@@ -18,8 +19,9 @@ _USE_DETECTOR = 'To ignore the marks, set source = "detected" under [kc] in the 
 
 
 def read_kc_marks(
-    events: Table | None,
+    tables: list[Table],
     channels: list[Channel],
+    overrides: Overrides,
     duration: float,
     settings: Settings,
     notes: list[str],
@@ -29,13 +31,11 @@ def read_kc_marks(
         return {}
     name_of = {channel.contacts: channel.name for channel in channels}
     marks, n_unplaced = defaultdict(list), 0
-    for row in events.rows if events else ():
-        if not _KC.search(label_of(row)):
-            continue
-        targets = targets_of(row)
+    for row in rows_labelled(tables, _KC):
+        targets = targets_of(row, overrides)
         n_unplaced += not targets
         for target in targets:
-            start, length = onset_of(row), max(row.number("duration") or 0, 0)
+            start, length = onset_of(row), max(seconds_of(row, "duration") or 0, 0)
             if target not in name_of:
                 raise row.error(
                     f"a K-complex is marked on {row.text('channel', 'channels')[:40]!r}, which is "
@@ -54,6 +54,6 @@ def read_kc_marks(
         raise DataError(
             'kc.source is "marked", but no K-complex is marked on a channel.',
             f"Add rows with the trial_type K-complex and a `channel`. {_USE_DETECTOR}",
-            events.path if events else None,
+            tables[0].path if tables else None,
         )
     return {name: np.array(rows) for name, rows in marks.items()}

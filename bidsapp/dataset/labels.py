@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from bidsapp.dataset.sidecars import Row, Table
+from bidsapp.dataset.tables import Row, Table
 
 _SOZ_FLAGS = ("soz", "seizure_onset_zone")
 _IRRITATIVE_FLAGS = ("eiz", "irritative", "irritative_zone", "spiking")
@@ -52,6 +52,11 @@ def is_marked_bad(row: Row) -> bool:
     return bool(row.flag("bad")) or (status == "bad" and not is_bad_for_epilepsy(row))
 
 
+def is_called_bad(row: Row) -> bool:
+    """Whether a row of channels.tsv says bad, for whatever reason."""
+    return row.says_yes("bad") or row.text("status").lower() == "bad"
+
+
 def is_bad_for_epilepsy(row: Row) -> bool:
     """Whether a channel is called bad only for being what this analysis is about."""
     reasons = _terms(row, ["status_description"])
@@ -80,9 +85,13 @@ def region_columns(tables: Sequence[Table], chosen: str | None) -> list[str]:
 
 def region_of(rows: Sequence[Row], column: str) -> str:
     """The region of a channel's first contact in grey matter, else of its first contact."""
-    names = [row.text(column) for row in rows if row.text(column)]
-    grey = [name for name in names if not (_NO_CORTEX.search(name) or _OUTSIDE.fullmatch(name))]
-    return next(iter(grey or names), "")
+    named = [(row.text(column), row) for row in rows if row.text(column)]
+    grey = [
+        (name, row)
+        for name, row in named
+        if not (_NO_CORTEX.search(name) or _OUTSIDE.fullmatch(name) or row.says_yes("wm"))
+    ]
+    return next((name for name, _ in grey or named), "")
 
 
 def _terms(row: Row, columns: Iterable[str]) -> set[str]:

@@ -7,12 +7,17 @@ from pathlib import Path
 
 from bids.layout import BIDSLayout, BIDSLayoutIndexer
 
+from bidsapp.dataset.signal_file import READERS
 from bidsapp.errors import InvalidBidsError, MissingInputError
 from bidsapp.selection import select
 from bidsapp.settings import Settings
 
-_SIGNAL_EXTENSIONS = {".edf", ".vhdr", ".set", ".nwb", ".mefd"}
-_NOT_RAW_DATA = re.compile(r"^/(derivatives|sourcedata|code|stimuli|models)(/|$)|/\.")
+_NOT_RAW_DATA = re.compile(r"^/(derivatives|sourcedata|code|stimuli|models)(/|$)|/\.|\.mefd")
+_SCORING_SUFFIXES = ("events", "hypnogram", "scoring", "stages", "staging")
+_SCORING = re.compile(r"scor|hypno|stag", re.IGNORECASE)
+# A file that holds the scoring alone differs from its recording in these entities.
+_VARIANTS = ("acq", "desc", "rec", "proc", "recording")
+_SAMPLE_FILES = {".vhdr": (".eeg", ".vmrk"), ".set": (".fdt",)}
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,11 @@ class RecordingFiles:
     events_json: list[Path]
     # One entry per coordinate space: electrodes.tsv and its coordsystem.json files.
     electrodes: dict[Path, list[Path]]
+    # The other tables of events beside it, with their JSON files; and those evidently its scoring.
+    scorings: dict[Path, list[Path]]
+    unclaimed: list[Path]
+    # True of a sleep task, and of any task in a dataset that has no such.
+    may_be_sleep: bool
 
     @property
     def name(self) -> str:
@@ -38,28 +48,30 @@ class RecordingFiles:
         """The label without its prefix."""
         return self.entities["sub"]
 
+    @property
+    def is_sleep_task(self) -> bool:
+        """Whether the task's name says sleep, or there is none."""
+        return _is_sleep_task(self.signal)
+
     def all_paths(self) -> list[Path]:
-        """Every file that the results depend on."""
-        samples = [self.signal.with_suffix(".eeg")] if self.signal.suffix == ".vhdr" else []
+        """Every file that the results may depend on."""
+        beside = map(self.signal.with_suffix, _SAMPLE_FILES.get(self.signal.suffix.lower(), ()))
+        parts = sorted(filter(Path.is_file, self.signal.rglob("*"))) or [self.signal]
         tables = [path for path in (self.channels, self.events) if path]
-        spaces = [p for table, jsons in self.electrodes.items() for p in (table, *jsons)]
-        return [self.signal, *samples, *tables, *self.ieeg_json, *self.events_json, *spaces]
+        described = self.electrodes | self.scorings
+        others = [path for table, jsons in described.items() for path in (table, *jsons)]
+        return [*parts, *beside, *tables, *self.ieeg_json, *self.events_json, *others]
 
 
 def find_recordings(root: Path, settings: Settings) -> list[RecordingFiles]:
     """The iEEG recordings that pass the participant, session and task filters."""
     if not root.is_dir():
         raise MissingInputError("No such folder.", "Give the root of an iEEG-BIDS dataset.", root)
-    # Metadata is not indexed, since one patient's broken JSON would then stop all patients.
-    indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[_NOT_RAW_DATA])
-    layout = BIDSLayout(root, validate=False, indexer=indexer)
     by_ending = defaultdict(list)
-    for path in map(Path, layout.get(return_type="filename")):
+    for path in sorted(_list_files(root)):
         by_ending[path.name.rpartition("_")[2].lower()].append(path)
-    signals = [p for extension in _SIGNAL_EXTENSIONS for p in by_ending[f"ieeg{extension}"]]
-    # pybids does not list MEF3 recordings, which are folders.
-    signals += [*root.glob("sub-*/ieeg/*_ieeg.mefd"), *root.glob("sub-*/*/ieeg/*_ieeg.mefd")]
-    signals = sorted({path for path in signals if "sub" in entities_of(path)})
+    signals = [p for extension in READERS for p in by_ending[f"ieeg{extension}"]]
+    signals = sorted(path for path in signals if "sub" in entities_of(path))
     if not signals:
         if not (root / "dataset_description.json").exists():
             raise InvalidBidsError(
@@ -69,11 +81,14 @@ def find_recordings(root: Path, settings: Settings) -> list[RecordingFiles]:
             )
         raise MissingInputError(
             "The dataset has no iEEG recording.",
-            "Signal files belong in sub-*/[ses-*/]ieeg/ and end in _ieeg.edf or _ieeg.vhdr.",
+            f"Signal files belong in sub-*/[ses-*/]ieeg/ and end in _ieeg{', '.join(READERS)}.",
             root,
         )
-    signals = select(signals, entities_of, settings, "iEEG recording", root)
-    recordings = [_with_sidecars(path, by_ending) for path in signals]
+    has_sleep = any(map(_is_sleep_task, signals))
+    recordings = [
+        _with_sidecars(path, by_ending, signals, _is_sleep_task(path) or not has_sleep)
+        for path in select(signals, entities_of, settings, "iEEG recording", root)
+    ]
     _refuse_twins(recordings)
     return recordings
 
@@ -84,7 +99,49 @@ def entities_of(path: Path) -> dict[str, str]:
     return {key: value for key, _, value in parts if value}
 
 
-def _with_sidecars(signal: Path, by_ending: dict[str, list[Path]]) -> RecordingFiles:
+def _list_files(root: Path) -> set[Path]:
+    # Metadata is not indexed, since one patient's broken JSON would then stop all patients.
+    indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[_NOT_RAW_DATA])
+    layout = BIDSLayout(root, validate=False, indexer=indexer)
+    found = set(map(Path, layout.get(return_type="filename")))
+    # pybids may miss MEF3 recordings, which are folders, and links that DataLad has not fetched.
+    beside = (*root.glob("sub-*/ieeg/sub-*"), *root.glob("sub-*/ses-*/ieeg/sub-*"))
+    return found | set(beside)
+
+
+def _is_sleep_task(signal: Path) -> bool:
+    return "sleep" in entities_of(signal).get("task", "sleep").lower()
+
+
+def _scorings(signal: Path, by_ending: dict[str, list[Path]]) -> dict[Path, list[Path]]:
+    found = {}
+    for suffix in _SCORING_SUFFIXES:
+        for path in (each for each in by_ending[f"{suffix}.tsv"] if each.parent == signal.parent):
+            own = entities_of(path)
+            variant = {key: own[key] for key in _VARIANTS if key in own}
+            if _inherited(signal, entities_of(signal) | variant, [path]):
+                found[path] = _inherited(path, own, by_ending[f"{suffix}.json"])
+    return found
+
+
+def _is_unclaimed(table: Path, signal: Path, signals: list[Path]) -> bool:
+    """Whether a table can be this run's scoring and no other recording's events."""
+    own, entities = entities_of(table), entities_of(signal)
+    beside = [each for each in signals if each.parent == table.parent]
+    if table.stem.endswith("_events") and any(
+        _inherited(s, entities_of(s), [table]) for s in beside
+    ):
+        return False
+    same_run = all(own.get(k, "").lower() == entities.get(k, "").lower() for k in ("task", "run"))
+    same_acquisition = own.get("acq", "").lower() in ("", entities.get("acq", "").lower())
+    return (same_run or len(beside) == 1) and (
+        same_acquisition or bool(_SCORING.search(table.name))
+    )
+
+
+def _with_sidecars(
+    signal: Path, by_ending: dict[str, list[Path]], signals: list[Path], may_be_sleep: bool
+) -> RecordingFiles:
     entities = entities_of(signal)
 
     def nearest(ending: str) -> Path | None:
@@ -104,6 +161,7 @@ def _with_sidecars(signal: Path, by_ending: dict[str, list[Path]]) -> RecordingF
         )
         if tables:
             electrodes[tables[-1]] = systems
+    scorings = {p: j for p, j in _scorings(signal, by_ending).items() if p != nearest("events.tsv")}
     return RecordingFiles(
         signal=signal,
         entities=entities,
@@ -112,6 +170,9 @@ def _with_sidecars(signal: Path, by_ending: dict[str, list[Path]]) -> RecordingF
         events=nearest("events.tsv"),
         events_json=_inherited(signal, entities, by_ending["events.json"]),
         electrodes=dict(sorted(electrodes.items())),
+        scorings=scorings,
+        unclaimed=[path for path in scorings if _is_unclaimed(path, signal, signals)],
+        may_be_sleep=may_be_sleep,
     )
 
 

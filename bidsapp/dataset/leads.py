@@ -4,10 +4,13 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
 from bidsapp.dataset import labels, names
-from bidsapp.dataset.sidecars import Row, Table
-from bidsapp.dataset.signal_file import Header, Input, microvolts_in
+from bidsapp.dataset.formats.header import Header, Input, microvolts_in
+from bidsapp.dataset.overrides import Overrides
+from bidsapp.dataset.tables import Row, Table
+from bidsapp.errors import DataError
 
-_BRAIN_TYPES = ("SEEG", "ECOG", "DBS")
+BRAIN_TYPES = ("SEEG", "ECOG", "DBS")
+_EDF_LABEL_LENGTH = 16
 
 
 @dataclass(frozen=True)
@@ -23,30 +26,49 @@ class Lead:
     defect: str = ""  # why an intracranial signal cannot be used
 
 
-def list_leads(header: Header, channels: Table | None, notes: list[str]) -> list[Lead]:
+def named_header(header: Header, channels: Table | None, notes: list[str]) -> Header:
+    """A file that only numbers its signals takes their names from the table, in order."""
+    if header.is_named:
+        return header
+    if channels is None or len(channels.rows) != len(header.inputs):
+        raise DataError(
+            f"The file gives no names to its {len(header.inputs)} signals.",
+            "List exactly these in channels.tsv, in the file's order.",
+            header.path,
+        )
+    notes.append("The signal file has no names, so they were taken from channels.tsv, in order.")
+    pairs = zip(header.inputs, channels.rows, strict=True)
+    return replace(header, inputs=[replace(each, label=row.name) for each, row in pairs])
+
+
+def list_leads(
+    header: Header, channels: Table | None, overrides: Overrides, notes: list[str]
+) -> list[Lead]:
     """Every signal that the file or the table names, in the table's order."""
     if channels is None:
         notes.append("There is no channels.tsv, so all signals count as good depth contacts.")
-        leads = [_lead(each.label, "SEEG", None, each) for each in header.inputs]
+        leads = [_lead(overrides.name_for(e.label), "SEEG", None, e) for e in header.inputs]
     else:
-        leads = _join(header, channels)
-    leads = _without_twins(_at_one_rate(_without_scalp(leads)))
+        leads = _join(header, channels, overrides)
+    leads = _without_twins(_at_one_rate(_without_scalp(_without_placeholders(leads))))
     if kept := [e.name for e in leads if e.row and labels.is_bad_for_epilepsy(e.row)]:
         notes.append(f"Marked bad only for being epileptic, and so kept: {', '.join(kept)}.")
     return leads
 
 
-def _join(header: Header, channels: Table) -> list[Lead]:
+def _join(header: Header, channels: Table, overrides: Overrides) -> list[Lead]:
+    by_label = {each.label: each for each in header.inputs}
     by_contact = defaultdict(list)
     for each in header.inputs:
         by_contact[names.contact_of(each.label)].append(each)
+    cut = Counter(row.name[:_EDF_LABEL_LENGTH].strip() for row in channels.rows)
     leads = []
     for row in channels.rows:
-        name = row.cells.get("name", "")
-        alike = by_contact[names.contact_of(name)]
-        exact = [each for each in alike if each.label == name]
-        match = exact[0] if exact else alike[0] if len(alike) == 1 else None
-        leads.append(_lead(name, row.text("type").upper(), row, match))
+        alike, start = by_contact[names.contact_of(row.name)], row.name[:_EDF_LABEL_LENGTH].strip()
+        match = by_label.get(row.name) or (alike[0] if len(alike) == 1 else None)
+        if match is None and header.path.suffix.lower() == ".edf" and cut[start] == 1:
+            match = by_label.get(start)
+        leads.append(_lead(overrides.name_for(row.name), row.text("type").upper(), row, match))
     listed = {lead.input.label for lead in leads if lead.input}
     return leads + [
         Lead(each.label, "OTHER", None, each, foreign="not listed in channels.tsv")
@@ -56,7 +78,7 @@ def _join(header: Header, channels: Table) -> list[Lead]:
 
 
 def _lead(name: str, kind: str, row: Row | None, signal: Input | None) -> Lead:
-    if kind not in _BRAIN_TYPES:
+    if kind not in BRAIN_TYPES:
         return Lead(name, "OTHER", row, signal, foreign=f"its type is {kind or 'missing'}")
     if names.is_not_brain(name):
         return Lead(name, kind, row, signal, foreign="its name is that of a non-brain input")
@@ -70,6 +92,24 @@ def _lead(name: str, kind: str, row: Row | None, signal: Input | None) -> Lead:
     else:
         defect = signal.defect
     return Lead(name, kind, row, signal, unit, defect=defect)
+
+
+def _without_placeholders(leads: list[Lead]) -> list[Lead]:
+    """Nihon Kohden exports unused inputs as POL -1, and its system reference A3 again as $A3."""
+    present = {names.contact_of(lead.name) for lead in leads}
+
+    def is_placeholder(name: str) -> bool:
+        contact = names.contact_of(name)
+        return contact.shaft in ("-", "pol-") or (
+            contact.shaft.startswith("$") and (contact.shaft[1:], contact.number) in present
+        )
+
+    return [
+        replace(lead, foreign=lead.foreign or "its name is that of an amplifier's spare input")
+        if is_placeholder(lead.name)
+        else lead
+        for lead in leads
+    ]
 
 
 def _without_scalp(leads: list[Lead]) -> list[Lead]:

@@ -4,14 +4,18 @@ Labels are free text that can hold names, so none is copied into notes or errors
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from bidsapp.dataset.hypnogram import onset_of
+from bidsapp.dataset.hypnogram import onset_of, seconds_of
 from bidsapp.dataset.names import Contact, contact_of, split_pairs
-from bidsapp.dataset.sidecars import Row, Table
+from bidsapp.dataset.overrides import Overrides
+from bidsapp.dataset.tables import Row, Table
 from bidsapp.settings import DatasetSettings
 
 _SEIZURE = re.compile(r"(?<!\bno )(?<!\binter )\b(seizures?|sz|ictal)\d*\b(?! free)")
+_LABEL_COLUMNS = ("trial_type", "label", "value")
+_SITE_COLUMNS = ("electrical_stimulation_site", "stim_contacts")
 _END = re.compile(r"\b(offset|off|ends?|stop)\b")
 _ARTEFACT = re.compile(r"\bart[ei]facts?\b|^bad")
 _STIMULATION = re.compile(r"\bstimulation\b")
@@ -46,24 +50,26 @@ class Marks:
 
 
 def read_marks(
-    events: Table, known: set[Contact], settings: DatasetSettings, notes: list[str]
+    tables: list[Table],
+    known: set[Contact],
+    overrides: Overrides,
+    settings: DatasetSettings,
+    notes: list[str],
 ) -> Marks:
     """Sort the rows by their labels. `known` holds every contact of the recording."""
     marks, seizure_rows, unplaced = Marks(), [], 0
-    for row in events.rows:
-        label = label_of(row)
+    stimulations = [row for table in tables for row in table.rows_where(_SITE_COLUMNS, bool)]
+    labelled = rows_labelled(tables, _SEIZURE, _ARTEFACT, _STIMULATION, _SPIKE)
+    for row in dict.fromkeys([*labelled, *stimulations]):
+        label = _words(row.text(*_LABEL_COLUMNS))
         if _SEIZURE.search(label):
             seizure_rows.append((row, bool(_END.search(label))))
             continue
-        stimulated = _STIMULATION.search(label) or row.text(
-            "electrical_stimulation_site", "stim_contacts"
-        )
+        stimulated = _STIMULATION.search(label) or row.text(*_SITE_COLUMNS)
         unusable = bool(stimulated or _ARTEFACT.search(label))
-        if not unusable and not _SPIKE.search(label):
-            continue
-        start, length = onset_of(row), max(row.number("duration") or 0, 0)
+        start, length = onset_of(row), max(seconds_of(row, "duration") or 0, 0)
         # Stimulation reaches every channel, wherever it is applied.
-        targets = () if stimulated else targets_of(row)
+        targets = () if stimulated else targets_of(row, overrides)
         if any(not target <= known for target in targets) or not (targets or unusable):
             targets, unusable, unplaced = (), True, unplaced + 1
         if unusable:
@@ -79,20 +85,34 @@ def read_marks(
     return marks
 
 
-def label_of(row: Row) -> str:
-    """What a row is, as words in lower case."""
-    return re.sub(r"[\W_]+", " ", row.text("trial_type", "label", "value").lower())
+def rows_labelled(tables: list[Table], *patterns: re.Pattern[str]) -> Iterator[Row]:
+    """The rows whose label, as words in lower case, holds any of the patterns."""
+
+    def matches(text: str) -> bool:
+        return any(pattern.search(_words(text)) for pattern in patterns)
+
+    for table in tables:
+        rows = table.rows_where(_LABEL_COLUMNS, matches)
+        yield from (row for row in rows if matches(row.text(*_LABEL_COLUMNS)))
 
 
-def targets_of(row: Row) -> tuple[frozenset[Contact], ...]:
+def targets_of(row: Row, overrides: Overrides) -> tuple[frozenset[Contact], ...]:
     """The contacts or pairs that a row names."""
     text = row.text("channel", "channels", "electrodes_involved_onset")
     if text.lower() in {"", "all"}:
         return ()
-    names = [name for part in re.split(r"[,;]", text) if (name := part.strip(' []"'))]
-    return tuple(
-        frozenset(map(contact_of, split_pairs([name]).get(name, [name]))) for name in names
-    )
+    parts = (part.strip(' []"') for part in re.split(r"[,;]", text))
+    targets = []
+    for name in filter(None, parts):
+        renamed = overrides.name_for(name)
+        contacts = split_pairs([renamed]).get(renamed, [renamed])
+        as_named = contacts if renamed != name else map(overrides.name_for, contacts)
+        targets.append(frozenset(map(contact_of, as_named)))
+    return tuple(targets)
+
+
+def _words(label: str) -> str:
+    return re.sub(r"[\W_]+", " ", label.lower())
 
 
 def _seizures(
@@ -102,7 +122,7 @@ def _seizures(
     waiting: list[float] = []
     assumed = 0
     for row, is_end in sorted(rows, key=lambda each: (onset_of(each[0]), each[1])):
-        time, length = onset_of(row), row.number("duration") or 0
+        time, length = onset_of(row), seconds_of(row, "duration") or 0
         if is_end and waiting:
             seizures.append(Mark(waiting.pop(), time))
         elif is_end:

@@ -1,12 +1,15 @@
 """Bipolar derivations: formed from adjacent contacts, or taken as recorded."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from bidsapp.dataset import names
+from bidsapp.dataset.electrodes import Electrodes
 from bidsapp.dataset.leads import Lead
 from bidsapp.dataset.names import Contact, contact_of
 from bidsapp.settings import DatasetSettings
@@ -14,6 +17,7 @@ from bidsapp.vocabulary import Floats
 
 # No ECoG strip has more contacts than this, so a larger electrode is a grid.
 _LONGEST_STRIP = 12
+_DIMENSIONS = r"\[?\s*(\d{1,3})\s*[x\xd7]\s*(\d{1,3})\s*\]?"
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,13 @@ class Derivation:
 
 def build_montage(
     leads: list[Lead],
-    reference: str,
-    positions: dict[Contact, Floats],
+    sidecar: dict[str, Any],
+    electrodes: Electrodes,
     settings: DatasetSettings,
     notes: list[str],
 ) -> list[Derivation]:
-    """Every derivation, with those left out. `reference` is the sidecar's iEEGReference."""
+    """Every derivation, with those left out."""
+    reference, row_lengths = str(sidecar.get("ieegreference")), _row_lengths(sidecar, electrodes)
     brain = [lead for lead in leads if not lead.foreign]
     pairs = names.split_pairs([lead.name for lead in brain])
     # A1-G2, A2-G2, ... are contacts against one named reference.
@@ -53,9 +58,23 @@ def build_montage(
         else:
             shafts[contact.shaft][contact.number] = (label, lead)
     for shaft, contacts in shafts.items():
-        montage += _pair_shaft(shaft, contacts, positions, settings, notes)
+        row_length = row_lengths.get(shaft)
+        montage += _pair_shaft(shaft, contacts, electrodes.positions, row_length, settings, notes)
     montage += [Derivation(e.name, (e,), left_out=e.foreign) for e in leads if e.foreign]
     return _with_unique_names(montage)
+
+
+def _row_lengths(sidecar: dict[str, Any], electrodes: Electrodes) -> dict[str, int]:
+    """By shaft, from a stated layout such as G[4x8], which is four rows of eight."""
+    groups = str(sidecar.get("ieegelectrodegroups")).lower()[:5000]
+    stated = [
+        (contact_of(f"{name}1").shaft, sides)
+        for name, *sides in re.findall(rf"([a-z'_]{{1,30}})\s*(?=\[){_DIMENSIONS}", groups)
+    ]
+    for contact, rows in electrodes.rows.items():
+        if found := re.fullmatch(_DIMENSIONS, rows[0].text("dimension").lower()):
+            stated.append((contact.shaft, list(found.groups())))
+    return {shaft: max(map(int, sides)) for shaft, sides in stated}
 
 
 def _is_bipolar(lead: Lead, named_pair: bool, reference: str, settings: DatasetSettings) -> bool:
@@ -82,6 +101,7 @@ def _pair_shaft(
     shaft: str,
     contacts: dict[int, tuple[str, Lead]],
     positions: dict[Contact, Floats],
+    row_length: int | None,
     settings: DatasetSettings,
     notes: list[str],
 ) -> list[Derivation]:
@@ -101,8 +121,11 @@ def _pair_shaft(
         reason = "; ".join(f"{e.name}: {e.defect}" for e in (anode, cathode) if e.defect)
         if not reason and steps.get(low, 0) > farthest:
             reason = f"its contacts are {steps[low]:.0f} mm apart, so they are not neighbours"
-        elif not reason and is_grid and low not in steps and low % settings.grid_row_length == 0:
-            reason, assumed_rows = "it may span the end of a grid row", True
+        elif not reason and low not in steps:
+            if row_length and low % row_length == 0:
+                reason = "it spans the end of a grid row"
+            elif is_grid and not row_length and low % settings.grid_row_length == 0:
+                reason, assumed_rows = "it may span the end of a grid row", True
         name = f"{names.bare(first)}-{names.bare(second)}"
         derivations.append(Derivation(name, (anode, cathode), (first, second), reason))
     if assumed_rows:

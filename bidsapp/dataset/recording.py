@@ -7,19 +7,27 @@ from typing import Any
 
 import numpy as np
 
+from bidsapp.dataset.census import take_census
 from bidsapp.dataset.channels import Channel, describe_channels
-from bidsapp.dataset.electrodes import read_electrodes
-from bidsapp.dataset.hypnogram import read_hypnogram
+from bidsapp.dataset.electrodes import Electrodes, read_electrodes
+from bidsapp.dataset.formats.header import Header
 from bidsapp.dataset.kc_marks import read_kc_marks
 from bidsapp.dataset.layout import RecordingFiles
-from bidsapp.dataset.leads import Lead, list_leads
-from bidsapp.dataset.marks import Marks, read_marks
+from bidsapp.dataset.leads import Lead, list_leads, named_header
+from bidsapp.dataset.marks import Mark, Marks, read_marks
 from bidsapp.dataset.montage import build_montage
-from bidsapp.dataset.sidecars import Table, as_number, read_json, read_table
-from bidsapp.dataset.signal_file import Header, Samples, read_header
-from bidsapp.errors import DataError, NoStagesError
+from bidsapp.dataset.names import contact_of
+from bidsapp.dataset.overrides import Overrides, read_overrides
+from bidsapp.dataset.scoring import Scoring, find_scoring
+from bidsapp.dataset.sidecars import number_in, read_json
+from bidsapp.dataset.signal_file import Samples, read_header
+from bidsapp.dataset.tables import read_table
+from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Intervals
+
+# Left out on each side of a place where two pieces were put end to end (s).
+_JOIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,12 +37,18 @@ class Recording:
     files: RecordingFiles
     samples: Samples
     channels: list[Channel]
-    stages: dict[str, Intervals]
+    census: Counter[str]
+    scoring: Scoring
     marks: Marks
     kc_marks: dict[str, Intervals]  # by channel; with any, the detector is not used
     space: str
     stated_mains: float | None
     notes: list[str]
+
+    @property
+    def stages(self) -> dict[str, Intervals]:
+        """The time in each stage."""
+        return self.scoring.stages
 
     def bandwidth(self, channel: Channel) -> float:
         """The highest frequency that a channel holds."""
@@ -42,31 +56,44 @@ class Recording:
 
 
 def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
-    """Read the header and the sidecars."""
+    """Read the header and the sidecars. A recording without stages opens too."""
     header = read_header(files.signal)
     notes = list(header.notes)
     sidecar = read_json(files.ieeg_json)
-    table = read_table(files.channels, ["name", "type"], notes) if files.channels else None
-    events = read_table(files.events, ["onset"], notes) if files.events else None
-    electrodes = read_electrodes(files.electrodes, notes)
+    table = None
+    if files.channels:
+        table = read_table(files.channels, ["name", "type"], notes, "contacts")
+    overrides = read_overrides(settings.overrides, files.participant, notes)
+    electrodes = read_electrodes(files.electrodes, settings.dataset.space, overrides, notes)
 
-    leads = list_leads(header, table, notes)
-    reference = str(sidecar.get("iEEGReference", ""))
-    montage = build_montage(leads, reference, electrodes.positions, settings.dataset, notes)
-    _refuse_unclear_reference(reference, any(len(d.leads) == 2 for d in montage), files, settings)
-    channels = describe_channels(montage, table, electrodes, settings.region_column, notes)
+    header = named_header(header, table, notes)
+    leads = list_leads(header, table, overrides, notes)
+    montage = build_montage(leads, sidecar, electrodes, settings.dataset, notes)
+    _refuse_unclear_reference(sidecar, any(len(d.leads) == 2 for d in montage), files, settings)
+    channels = describe_channels(montage, table, electrodes, overrides, settings, notes)
+    notes += _unjoined(channels, electrodes, overrides)
     samples = _open_samples(header, leads, channels)
     _compare_with_sidecar(samples, sidecar, notes)
 
+    scoring = find_scoring(files, header, samples.duration, settings, notes)
     known = {contact for channel in channels for contact in channel.contacts}
-    mains = as_number(sidecar.get("PowerLineFrequency"))
+    marks = read_marks(scoring.tables, known, overrides, settings.dataset, notes)
+    marks.unusable += [Mark(time - _JOIN, time + _JOIN) for time in header.joins]
+    if header.joins:
+        notes.append(f"The signal is joined from pieces in {len(header.joins)} places, left out.")
+    if samples.gap_seconds:
+        notes.append(f"The signal has {samples.gap_seconds:g} s of gaps, which are unusable time.")
+    mains = number_in(sidecar, "PowerLineFrequency", "hz")
     return Recording(
         files=files,
         samples=samples,
         channels=channels,
-        stages=_stages(files, events, samples.duration, settings, notes),
-        marks=read_marks(events, known, settings.dataset, notes) if events else Marks(),
-        kc_marks=read_kc_marks(events, channels, samples.duration, settings, notes),
+        census=take_census(leads, electrodes),
+        scoring=scoring,
+        marks=marks,
+        kc_marks=read_kc_marks(
+            scoring.tables, channels, overrides, samples.duration, settings, notes
+        ),
         space=electrodes.space,
         stated_mains=mains if mains in (50, 60) else None,
         notes=notes,
@@ -85,14 +112,30 @@ def no_channel_error(reasons: list[str], signal: Path) -> DataError:
 
 
 def _refuse_unclear_reference(
-    reference: str, subtracts: bool, files: RecordingFiles, settings: Settings
+    sidecar: dict[str, Any], subtracts: bool, files: RecordingFiles, settings: Settings
 ) -> None:
-    if subtracts and "bipolar" in reference.lower() and settings.dataset.montage == "auto":
+    reference = str(sidecar.get("ieegreference")).lower()
+    if subtracts and "bipolar" in reference and settings.dataset.montage == "auto":
         raise DataError(
             "iEEGReference mentions a bipolar montage, but the names are those of single contacts.",
             'Set montage = "bipolar" or "referential" under [dataset] in the --config file.',
             files.ieeg_json[-1],
         )
+
+
+def _unjoined(channels: list[Channel], electrodes: Electrodes, overrides: Overrides) -> list[str]:
+    """Notes on names that match nothing."""
+    notes = []
+    lost = [each.name for each in channels if each.position is None and not each.left_out]
+    if lost and electrodes.positions:
+        notes.append(
+            f"{len(lost)} channels have no position, such as {', '.join(lost[:5])}. Where "
+            "electrodes.tsv spells a contact differently, --overrides can rename it."
+        )
+    known = {contact for each in channels for contact in (contact_of(each.name), *each.contacts)}
+    if unused := overrides.unused(known):
+        notes.append(f"These names of --overrides match no channel: {', '.join(unused)}.")
+    return notes
 
 
 def _open_samples(header: Header, leads: list[Lead], channels: list[Channel]) -> Samples:
@@ -112,37 +155,9 @@ def _compare_with_sidecar(samples: Samples, sidecar: dict[str, Any], notes: list
         ("SamplingFrequency", samples.sfreq, "Hz", 0.001 * samples.sfreq),
         ("RecordingDuration", samples.duration, "s", 2.0),
     ):
-        stated = as_number(sidecar.get(key))
+        stated = number_in(sidecar, key, unit.lower())
         if stated and abs(stated - actual) > tolerance:
             notes.append(
                 f"The sidecar's {key} is {stated:g} {unit}, but the signal file's is "
                 f"{actual:g} {unit}, which was used."
             )
-
-
-def _stages(
-    files: RecordingFiles,
-    events: Table | None,
-    duration: float,
-    settings: Settings,
-    notes: list[str],
-) -> dict[str, Intervals]:
-    if events:
-        stages = read_hypnogram(events, read_json(files.events_json), duration, settings, notes)
-        if stages:
-            return stages
-        if stages is not None:
-            raise DataError(
-                f"No scored stage lies within the recording's {duration:g} s.",
-                "Give onsets in seconds from its start, and one stage at a time.",
-                events.path,
-            )
-    if settings.assume_stage:
-        notes.append(f"There is no scoring; all of it was taken as {settings.assume_stage}.")
-        return {settings.assume_stage: np.array([[0.0, duration]])}
-    raise NoStagesError(
-        "No sleep stages were found." if events else "There is no events.tsv with sleep stages.",
-        "Add them to events.tsv, point to them with --stage-column and --stage-map, "
-        "or give the whole recording one with --assume-stage.",
-        files.events or files.signal,
-    )

@@ -1,60 +1,64 @@
-"""Samples in microvolts from EDF and BrainVision files, a block at a time."""
+"""Samples in microvolts from a signal file of any format, a block at a time."""
 
+import errno
 import warnings
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
-import edfio
-import mne
 import numpy as np
 
-from bidsapp.dataset.sidecars import require_file
+from bidsapp.dataset import limits
+from bidsapp.dataset.formats.edf import edf_header
+from bidsapp.dataset.formats.header import EXPORT_AGAIN, Header
+from bidsapp.dataset.formats.interleaved import brainvision_header, eeglab_header
+from bidsapp.dataset.formats.mef import mef_header
+from bidsapp.dataset.formats.nwb import nwb_header
+from bidsapp.dataset.text import require_file
 from bidsapp.errors import AppError, DataError
 from bidsapp.vocabulary import Floats
 
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
-# What MNE multiplies an EDF signal by, going by its unit. It takes any other unit for volts.
-_MNE_EDF_FACTOR = {"\xb5V": 1e-6, "\x83\xcaV": 1e-6, "uV": 1e-6, "mV": 1e-3}
-
-
-@dataclass(frozen=True)
-class Input:
-    """One signal in the file's header."""
-
-    label: str
-    sfreq: float
-    microvolts_per_unit: float | None  # None where the header names no voltage
-    reader_factor: float  # what MNE multiplies the stored physical values by
-    defect: str = ""
-
-
-@dataclass(frozen=True)
-class Header:
-    """What a signal file holds."""
-
-    path: Path
-    inputs: list[Input]
-    notes: list[str]
-    open_raw: Callable[[list[str]], mne.io.BaseRaw]
+READERS = {
+    ".edf": edf_header,
+    ".vhdr": brainvision_header,
+    ".set": eeglab_header,
+    ".mefd": mef_header,
+    ".nwb": nwb_header,
+}
+# Nothing below can hold a gamma band, or a spike (Hz).
+_LEAST_RATE = 64.0
 
 
 class Samples:
-    """Chosen signals of one rate. Nothing is loaded until it is asked for."""
+    """Chosen signals of one rate, at their true times. Nothing is loaded until it is asked for."""
 
     def __init__(self, header: Header, microvolts_per_unit: dict[str, float]) -> None:
-        self.path = header.path
-        with _reading(self.path):
-            self._raw = header.open_raw(list(microvolts_per_unit))
-            self._index = {name: self._raw.ch_names.index(name) for name in microvolts_per_unit}
-        factors = {each.label: each.reader_factor for each in header.inputs}
-        self._scale = {name: unit / factors[name] for name, unit in microvolts_per_unit.items()}
-        self.sfreq = float(self._raw.info["sfreq"])
-        self.n_samples = int(self._raw.n_times)
-        if not self.n_samples or not 0 < self.sfreq < np.inf:
-            raise DataError("The file holds no samples.", _EXPORT_AGAIN, self.path)
+        self.path, self._header = header.path, header
+        index_of = {each.label: index for index, each in enumerate(header.inputs)}
+        self._index = {label: index_of[label] for label in microvolts_per_unit}
+        inputs = {label: header.inputs[index] for label, index in self._index.items()}
+        self._scale = {
+            label: (unit * inputs[label].gain, unit * inputs[label].offset)
+            for label, unit in microvolts_per_unit.items()
+        }
+        self.sfreq = next(iter(inputs.values())).sfreq
+        if not all(each.n_stored for each in inputs.values()) or not self.sfreq > 0:
+            raise DataError("The file holds no samples.", EXPORT_AGAIN, self.path)
+        limits.check("rate", self.sfreq, self.path)
+        if self.sfreq < _LEAST_RATE:
+            cause = f"It is sampled at {self.sfreq:g} Hz, and the analyses need {_LEAST_RATE:g} Hz."
+            raise DataError(cause, "Export it at its full rate.", self.path)
+        # Per label, each continuous run's first stored sample, true position and length.
+        self._runs: dict[str, tuple[tuple[int, int, int], ...]] = {}
+        with reading(self.path):
+            for label, index in self._index.items():
+                runs = header.runs(index)
+                lengths = np.diff(runs[:, 0], append=inputs[label].n_stored)
+                self._runs[label] = tuple(map(tuple, np.column_stack([runs, lengths]).tolist()))
+        self.n_samples = max(runs[-1][1] + runs[-1][2] for runs in self._runs.values())
+        limits.check("hours", self.duration / 3600, self.path)
+        self.gap_seconds = (self.n_samples - max(e.n_stored for e in inputs.values())) / self.sfreq
 
     @property
     def duration(self) -> float:
@@ -62,104 +66,53 @@ class Samples:
         return self.n_samples / self.sfreq
 
     def read(self, labels: Sequence[str], start: int, stop: int) -> Floats:
-        """Samples shaped (labels, stop - start), in microvolts."""
-        picks = [self._index[label] for label in labels]
-        with _reading(self.path):
-            block = self._raw.get_data(picks, start, stop, verbose="error")
-            block *= np.array([self._scale[label] for label in labels])[:, None]
+        """Samples shaped (labels, stop - start), in microvolts; not numbers within a gap."""
+        block = np.empty((len(labels), stop - start), dtype=np.float32)
+        alike = defaultdict(list)
+        for row, label in enumerate(labels):
+            alike[self._runs[label]].append(row)
+        for runs, rows in alike.items():
+            reached = start
+            for stored, place, length in runs:
+                first, last = max(start, place), min(stop, place + length)
+                if first >= last:
+                    continue
+                indices = [self._index[labels[row]] for row in rows]
+                with reading(self.path):
+                    shift = stored - place
+                    values = self._header.read_stored(indices, first + shift, last + shift)
+                for row, own in zip(rows, values, strict=True):
+                    gain, offset = self._scale[labels[row]]
+                    target = block[row, first - start : last - start]
+                    with np.errstate(all="ignore"):
+                        np.multiply(own, np.float32(gain), out=target, casting="same_kind")
+                        target += np.float32(offset)
+                block[rows, reached - start : first - start] = np.nan
+                reached = last
+            block[rows, reached - start :] = np.nan
         return block
 
 
 def read_header(path: Path) -> Header:
     """Describe a signal file without reading its samples."""
     require_file(path)
-    readers = {".edf": _edf_header, ".vhdr": _brainvision_header}
-    if path.suffix.lower() not in readers:
-        raise DataError(
-            f"The {path.suffix} format is not supported.",
-            "Convert the recording to EDF or BrainVision.",
-            path,
-        )
-    with _reading(path):
-        return readers[path.suffix.lower()](path)
-
-
-def microvolts_in(unit: str) -> float | None:
-    """How many microvolts a unit is, however it is spelled; None if it is no voltage."""
-    text = unit.strip()
-    # The micro sign in UTF-8 or Shift JIS read as Latin-1, then as itself and as Greek mu.
-    for micro in ("\xc2\xb5", "\xce\xbc", "\x83\xca", "\xb5", "\u03bc"):
-        text = text.replace(micro, "u")
-    text = text.lower().removesuffix("s").replace("volt", "v")
-    return _MICROVOLTS.get(text.replace("micro", "u").replace("milli", "m").replace("nano", "n"))
-
-
-_EXPORT_AGAIN = "Copy or export the recording again."
+    with reading(path), warnings.catch_warnings():
+        # What the libraries warn of is checked here, and told in our own words.
+        warnings.simplefilter("ignore")
+        return READERS[path.suffix.lower()](path)
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
+    """Within it, whatever a damaged file makes a reader raise becomes our error."""
     try:
-        with warnings.catch_warnings():
-            # What the readers warn of is checked here, and told in our own words.
-            warnings.simplefilter("ignore")
-            yield
-    except (AppError, PermissionError, MemoryError):
+        yield
+    except (AppError, PermissionError):
         raise
     except Exception as error:
-        # The readers raise every kind of exception on a damaged file. Their messages quote the
-        # header, which can hold the patient's name, so only the kind is passed on.
+        if isinstance(error, OSError) and error.errno == errno.EIO:
+            raise
+        # The libraries' messages quote the header, which can hold the patient's name, so only
+        # the kind is passed on.
         cause = f"The signal file is damaged or not of this format ({type(error).__name__})."
-        raise DataError(cause, _EXPORT_AGAIN, path) from error
-
-
-def _edf_header(path: Path) -> Header:
-    with warnings.catch_warnings(record=True) as complaints:
-        warnings.simplefilter("always")
-        edf = edfio.read_edf(path, lazy_load_data=True, header_encoding="latin-1")
-    notes = []
-    if any("record" in str(complaint.message) for complaint in complaints):
-        notes.append(
-            "The signal file's length differs from what its header says; "
-            f"the {edf.duration:g} s that it holds were used."
-        )
-    if edf.reserved.startswith("EDF+D") and not edf.is_continuous:
-        raise DataError(
-            "This EDF+D file has gaps, which would shift every later time.",
-            "Export it as one run per continuous stretch, or with the gaps filled by zeros.",
-            path,
-        )
-    repeats = Counter(signal.label.strip() for signal in edf.signals)
-    inputs = []
-    for signal in edf.signals:
-        label, unit = signal.label.strip(), signal.physical_dimension.strip()
-        defect = ""
-        if repeats[label] > 1:
-            defect = "its label appears more than once in the signal file"
-        elif signal.physical_min == signal.physical_max or signal.digital_min == signal.digital_max:
-            defect = "its range in the EDF header is zero, so its scale is unknown"
-        factor = _MNE_EDF_FACTOR.get(unit, 1.0)
-        inputs.append(Input(label, signal.sampling_frequency, microvolts_in(unit), factor, defect))
-
-    def open_raw(labels: list[str]) -> mne.io.BaseRaw:
-        # Opening only signals of one rate keeps MNE from resampling.
-        return mne.io.read_raw_edf(
-            path, include=labels, stim_channel=None, encoding="latin1", verbose="error"
-        )
-
-    return Header(path, inputs, notes, open_raw)
-
-
-def _brainvision_header(path: Path) -> Header:
-    # The sibling holds the samples, whatever the header of a renamed file still says.
-    data = path.with_suffix(".eeg")
-    require_file(data)
-    raw = mne.io.read_raw_brainvision(
-        path, eog=(), overrides={"data_fname": data, "marker_fname": False}, verbose="error"
-    )
-    inputs = []
-    for channel in raw.info["chs"]:
-        is_voltage = channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V
-        unit = channel["range"] * 1e6 if is_voltage else None
-        inputs.append(Input(channel["ch_name"], raw.info["sfreq"], unit, channel["range"]))
-    return Header(path, inputs, [], lambda _labels: raw)
+        raise DataError(cause, EXPORT_AGAIN, path) from error

@@ -4,17 +4,26 @@ import json
 import os
 import subprocess
 from collections import Counter
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 
 _TIME_LIMIT = 300  # s
 
 
-def validator_warnings(root: Path) -> list[str]:
-    """Its errors, as warnings: most do not affect us, and the reader refuses those that do."""
+@dataclass(frozen=True)
+class Verdict:
+    """Its errors are only warnings: most do not affect us, and the reader refuses those that do."""
+
+    warning: str = ""
+    invalid_sidecars: set[Path] = field(default_factory=set)
+
+
+def validate(root: Path) -> Verdict:
+    """Run it, without letting it write or use the network."""
     package = find_spec("bids_validator_deno")
     if package is None or package.origin is None:
-        return []
+        return Verdict()
     from deno import find_deno_bin
 
     # Its own launcher would also let it write files and use the network.
@@ -28,10 +37,15 @@ def validator_warnings(root: Path) -> list[str]:
             env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"},
         )
         issues = json.loads(result.stdout)["issues"]["issues"]
-        codes = Counter(issue["code"] for issue in issues if issue["severity"] == "error")
+        errors = [issue for issue in issues if issue["severity"] == "error"]
+        codes = Counter(issue["code"] for issue in errors)
     except (OSError, subprocess.TimeoutExpired, ValueError, LookupError):
-        return ["The BIDS validator gave no verdict; --skip-bids-validator saves its time."]
+        return Verdict("The BIDS validator gave no verdict; --skip-bids-validator saves its time.")
     if not codes:
-        return []
+        return Verdict()
     found = ", ".join(f"{code} ({count})" for code, count in codes.most_common())
-    return [f"The BIDS validator reports {found}. Run bids-validator-deno for the details."]
+    paths = {root / str(issue.get("location")).lstrip("/") for issue in errors}
+    return Verdict(
+        f"The BIDS validator reports {found}. Run bids-validator-deno for the details.",
+        {path for path in paths if path.suffix in (".tsv", ".json")},
+    )

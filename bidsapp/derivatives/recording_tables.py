@@ -1,6 +1,6 @@
 """The tables of channels, spikes and PAC that are written for each recording."""
 
-from bidsapp.derivatives.schema import Column, TableSpec, count, flag, moment, number, text
+from bidsapp.derivatives.schema import Column, TableSpec, count, flag, later, moment, number, text
 
 CHANNEL = text("channel", "Name of the bipolar channel.")
 STAGE = text("stage", "Sleep stage: W, N1, N2, N3, REM, or NREM or sleep if scored no finer.")
@@ -10,7 +10,7 @@ _REGION_PREFIX = "region_by_"
 
 def region_column(source: str) -> Column:
     """The column of the channel table that carries one of the dataset's anatomical columns."""
-    return text(_REGION_PREFIX + source.lower(), f"Region by the dataset's column {source}.")
+    return text(_REGION_PREFIX + source.lower(), f"Region by the column, or source, {source}.")
 
 
 def region_sources(columns: list[str]) -> list[str]:
@@ -48,6 +48,7 @@ CHANNELS = TableSpec(
         number("kc_gamma_high", "Upper edge of the gamma band used.", "Hz"),
         number("kc_gamma_p", "Adjusted p of the gamma drop, at the better sign."),
         number("kc_gamma_drop", "Fall of the gamma envelope at the peak of its KCs.", "%"),
+        later(text("lobe", "Lobe that the dataset's regions name, or else the atlas's.")),
     ),
 )
 

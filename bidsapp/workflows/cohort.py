@@ -122,7 +122,8 @@ def cohort_channels(
 def _roll_up(channels: pd.DataFrame, settings: Settings, notes: list[str]) -> None:
     """Give each channel its lobe, which is also its region where regions are too many to model."""
     names = channels["region"].dropna().unique()
-    channels["lobe"] = channels["region"].map({name: lobe_of(name) for name in names}).astype("str")
+    named = channels["region"].map({name: lobe_of(name) for name in names}).astype("str")
+    channels["lobe"] = named.fillna(channels["lobe"])
     level = settings.group.regions
     if level == "lobes" or (
         level == "auto" and not settings.region_column and len(names) > _MOST_REGIONS

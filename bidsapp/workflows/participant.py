@@ -2,14 +2,15 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from bidsapp.dataset.description import read_origin
 from bidsapp.dataset.layout import RecordingFiles, find_recordings
-from bidsapp.dataset.validator import validator_warnings
+from bidsapp.dataset.validator import validate
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
-from bidsapp.errors import AppError, InternalError, NoStagesError
+from bidsapp.errors import AppError, DataError, InternalError, InvalidBidsError, NoStagesError
 from bidsapp.report.participant import write_participant_report
 from bidsapp.settings import Settings
 from bidsapp.workflows.cohort import saved_recordings
@@ -37,17 +38,27 @@ def run_participant_level(dataset: Path, output: OutputFolder, settings: Setting
 
 def _preview(dataset: Path, settings: Settings) -> None:
     recordings = find_recordings(dataset, settings)
-    _validate(dataset, settings)
-    failures = []
+    invalid = _validate(dataset, settings)
+    failures, skipped = [], []
     tasks = {files.name: partial(preview_recording, files, settings) for files in recordings}
     for files, outcome in zip(recordings, run_tasks(tasks, 1, lambda *_: None), strict=True):
+        if outcome.value:
+            print(outcome.value.text)
+            outcome = replace(outcome, error=outcome.value.missing)
         if _is_skipped(files, outcome):
             print(f"{files.name}: {_SKIPPED}")
+            skipped.append(outcome)
         elif outcome.error:
+            print(f"{files.name}: would fail: {outcome.error.cause}")
             failures.append(outcome)
-        else:
-            print(outcome.value)
-    _raise_summary(failures, len(recordings), "recordings")
+        print()
+    n_ready = len(recordings) - len(failures) - len(skipped)
+    print(
+        f"{n_ready} recordings would be analysed, {len(skipped)} skipped and {len(failures)} fail."
+    )
+    if skipped:
+        print("A skipped task is analysed when it is given to --task, with --assume-stage.")
+    _raise_summary(_blame_dataset(failures, invalid), len(recordings), "recordings")
 
 
 def _analyse(dataset: Path, output: OutputFolder, settings: Settings) -> None:
@@ -57,25 +68,39 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings) -> None:
     with logged_run(output, "participant", settings, origin.simulated):
         if origin.simulated:
             log.info(SIMULATED)
-        _validate(dataset, settings)
+        invalid = _validate(dataset, settings)
         jobs = [RecordingJob(f, dataset, output, origin.simulated, settings) for f in recordings]
         done, failures = _process(jobs, settings)
         labels = {files.participant for files in done}
         failed_reports = _write_reports(labels, output, settings)
         if labels:
             log.info("The results are in %s", output.root)
-        _raise_summary(failures, len(recordings), "recordings")
+        _raise_summary(_blame_dataset(failures, invalid), len(recordings), "recordings")
         _raise_summary(failed_reports, len(labels), "reports")
 
 
-def _validate(dataset: Path, settings: Settings) -> None:
-    for warning in () if settings.skip_bids_validator else validator_warnings(dataset):
-        log.warning("%s", warning)
+def _validate(dataset: Path, settings: Settings) -> set[Path]:
+    """The sidecars that are not valid BIDS."""
+    if settings.skip_bids_validator:
+        return set()
+    verdict = validate(dataset)
+    if verdict.warning:
+        log.warning("%s", verdict.warning)
+    return verdict.invalid_sidecars
+
+
+def _blame_dataset(failures: list[Outcome], invalid: set[Path]) -> list[Outcome]:
+    """A sidecar that cannot be read, and that the validator also rejects, is invalid BIDS."""
+    return [
+        replace(each, error=InvalidBidsError(error.cause, error.remedy, error.path))
+        if type(error := each.error) is DataError and error.path in invalid
+        else each
+        for each in failures
+    ]
 
 
 def _is_skipped(files: RecordingFiles, outcome: Outcome) -> bool:
-    is_sleep = "sleep" in files.entities.get("task", "sleep").lower()
-    return isinstance(outcome.error, NoStagesError) and not is_sleep
+    return isinstance(outcome.error, NoStagesError) and not files.is_sleep_task
 
 
 def _process(

@@ -1,35 +1,94 @@
 """What a run would find in a recording, from its header and sidecars alone."""
 
-from collections import Counter
+import textwrap
+from collections import Counter, defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 
+from bidsapp.dataset.channels import Channel
 from bidsapp.dataset.layout import RecordingFiles
-from bidsapp.dataset.recording import open_recording
+from bidsapp.dataset.leads import BRAIN_TYPES
+from bidsapp.dataset.recording import Recording, open_recording
+from bidsapp.errors import NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
+from bidsapp.vocabulary import ordered_stages
+from bidsapp.workflows import outlook
+
+_WIDTH = 100
+# Text is wrapped at spaces, so this stands in for those within a channel's name.
+_JOINER = "\0"
+
+
+@dataclass(frozen=True)
+class Preview:
+    """The text for --dry-run, and why the recording would not be analysed."""
+
+    text: str
+    missing: NoStagesError | None
 
 
 def preview_recording(
     files: RecordingFiles, settings: Settings, _advance: Callable[[float], None]
-) -> str:
-    """A few lines for --dry-run."""
+) -> Preview:
+    """Describe a recording, even one that has no stages."""
     recording = open_recording(files, settings)
     kept = [channel for channel in recording.channels if not channel.left_out]
-    stages = (f"{s} {intervals.total(time) / 60:.1f}" for s, time in recording.stages.items())
+    counts, marks, samples = recording.census, recording.marks, recording.samples
+    types = " and ".join(f"{counts[kind]} {kind}" for kind in BRAIN_TYPES if counts[kind])
+    listed = (f"{counts[what]} {what}" for what in ("bad", "SOZ", "irritative", "located"))
     zones = Counter(
         "NoZ or EIZ by spike rate" if channel.zone_awaits_spike_rate else channel.zone or "n/a"
         for channel in kept
     )
     n_located = sum(channel.position is not None for channel in kept)
-    samples = recording.samples
+    n_regions = len({next(iter(channel.regions.values()), "") for channel in kept} - {""})
+    out_of_reach = ", ".join(outlook.bands_out_of_reach(recording, settings))
+    notes = [*recording.notes, *outlook.too_short(recording, settings)]
     lines = [
-        f"{files.name}: {samples.duration / 60:.1f} min at {samples.sfreq:g} Hz",
-        f"minutes per stage: {', '.join(stages)}",
-        f"{len(kept)} channels: {', '.join(channel.name for channel in kept)}",
-        *(f"left out {c.name}: {c.left_out}" for c in recording.channels if c.left_out),
-        f"zones: {', '.join(f'{count} {zone}' for zone, count in zones.items())}",
+        *_stage_lines(recording),
+        f"marks: {len(marks.seizures)} seizures, {len(marks.unusable)} artefacts or stimulations, "
+        f"{len(marks.spikes)} spikes, {sum(map(len, recording.kc_marks.values()))} K-complexes",
+        f"listed: {types} signals; {', '.join(listed)}",
+        f"{len(kept)} channels: {_names(kept)}",
+        *_left_out_lines(recording.channels),
+        f"zones: {', '.join(f'{count} {zone}' for zone, count in zones.most_common())}",
         f"coordinates: {n_located} channels, space {recording.space or 'n/a'}",
-        f"bands up to {min(map(recording.bandwidth, kept)):g} Hz are held by all channels",
-        *(f"warning: {note}" for note in recording.notes),
+        f"regions: {n_regions}, from {next(iter(kept[0].regions))}"
+        if n_regions
+        else "regions: none",
+        f"bands out of reach: {out_of_reach or 'none'}",
+        *(f"{name}: {answer}" for name, answer in outlook.outlook(recording, settings).items()),
+        *(f"warning: {note}" for note in notes),
     ]
-    return "\n  ".join(lines)
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, "  ", " " * 6, break_long_words=False, break_on_hyphens=False
+    )
+    title = f"{files.name}: {samples.duration / 60:.1f} min at {samples.sfreq:g} Hz"
+    text = "\n".join([title, *map(wrapper.fill, lines)]).replace(_JOINER, " ")
+    return Preview(text, recording.scoring.missing)
+
+
+def _stage_lines(recording: Recording) -> list[str]:
+    within, scored = (
+        {stage: intervals.total(stages[stage]) for stage in ordered_stages(stages)}
+        for stages in (recording.stages, recording.scoring.as_scored)
+    )
+    minutes = ", ".join(f"{stage} {seconds / 60:.1f}" for stage, seconds in within.items())
+    lines = [f"minutes per stage: {minutes or 'none'}"]
+    if any(seconds > within.get(stage, 0) + 1 for stage, seconds in scored.items()):
+        told = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in scored.items())
+        lines.append(f"seconds as scored, beyond the signal too: {told}")
+    return lines
+
+
+def _left_out_lines(channels: list[Channel]) -> list[str]:
+    by_reason = defaultdict(list)
+    for channel in channels:
+        if channel.left_out:
+            by_reason[channel.left_out.rpartition(": ")[2]].append(channel)
+    return [f"left out {_names(own)}: {reason}" for reason, own in by_reason.items()]
+
+
+def _names(channels: list[Channel]) -> str:
+    return ", ".join(channel.name.replace(" ", _JOINER) for channel in channels)

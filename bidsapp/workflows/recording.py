@@ -1,12 +1,9 @@
 """One recording, from its files to its saved results."""
 
-import hashlib
-import json
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +12,6 @@ from bidsapp.anatomy import spaces
 from bidsapp.dataset.channels import Channel
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.recording import Recording, no_channel_error, open_recording
-from bidsapp.dataset.sidecars import require_file
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.files import table_files
 from bidsapp.derivatives.folder import OutputFolder
@@ -25,10 +21,13 @@ from bidsapp.report.maps import pac_map_files
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.workflows import coupling, scan, screening
+from bidsapp.workflows.fingerprint import fingerprint_of
 from bidsapp.workflows.kc_channels import SearchedChannel, search_channel
 from bidsapp.workflows.kcomplexes import KcAnalysis
+from bidsapp.workflows.outlook import too_short
 from bidsapp.workflows.scratch import Scratch
 from bidsapp.workflows.screening import Screened
+from bidsapp.workflows.survey import survey
 
 # The share of a recording's progress bar that the pass over its samples takes.
 _SCAN_SHARE = 0.4
@@ -60,13 +59,15 @@ def process_recording(job: RecordingJob, advance: Callable[[float], None]) -> li
     saved = SavedRecording.find(prefix)
     earlier = saved.record.settings if saved else {}
     job = replace(job, settings=job.settings.keeping_analyses_of(earlier))
-    fingerprint = _fingerprint(job)
+    fingerprint = fingerprint_of(job.files, job.settings, job.simulated)
     current = saved and saved.record.fingerprint == fingerprint
     if saved and current and all(map(Path.exists, saved.paths())) and not job.settings.overwrite:
         return None
 
     recording = open_recording(job.files, job.settings)
-    notes = list(recording.notes)
+    if recording.scoring.missing:
+        raise recording.scoring.missing
+    notes = [*too_short(recording, job.settings), *recording.notes]
     with Scratch(job.output.root) as scratch:
         analysis = _analyse(recording, job, notes, scratch, advance)
         contents = _contents(recording, analysis, job, notes)
@@ -90,19 +91,6 @@ def process_recording(job: RecordingJob, advance: Callable[[float], None]) -> li
     return notes
 
 
-def _fingerprint(job: RecordingJob) -> str:
-    """Changes with the version, the settings and any input file."""
-    facts: list[Any] = [__version__, job.simulated, job.settings.of_participant_results()]
-    for path in job.files.all_paths():
-        require_file(path)
-        # Hashing a night's samples would cost as much as reading it.
-        if path.suffix in {".tsv", ".json", ".vhdr"}:
-            facts.append([path.name, hashlib.sha256(path.read_bytes()).hexdigest()])
-        else:
-            facts.append([path.name, path.stat().st_size, path.stat().st_mtime_ns])
-    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
-
-
 def _analyse(
     recording: Recording,
     job: RecordingJob,
@@ -112,9 +100,12 @@ def _analyse(
 ) -> _Analysis:
     settings = job.settings
     channels = [channel for channel in recording.channels if not channel.left_out]
-    mains = scan.settle_mains(recording, channels, settings.artefacts, notes)
+    mains, noisy = survey(recording, channels, settings.artefacts, notes)
+    channels = [channel for channel in channels if channel.name not in noisy]
     excluded = screening.time_near_seizures(recording, settings, notes)
-    left_out = {c.name: c.left_out for c in recording.channels if c.left_out}
+    left_out = {c.name: c.left_out for c in recording.channels if c.left_out} | noisy
+    if not channels:
+        raise no_channel_error(list(left_out.values()), recording.samples.path)
     analysis = _Analysis(mains, {}, left_out, [], [])
 
     # In the output folder, as /tmp is often small or held in memory. The file has no name, so
@@ -226,6 +217,7 @@ def _described(channel: Channel, space: str) -> dict[str, object]:
         "cathode": channel.cathode,
         "hemisphere": channel.hemisphere,
         "region": next(iter(channel.regions.values()), ""),
+        "lobe": channel.lobe,
     }
     if channel.position is not None:
         row |= dict(zip("xyz", channel.position, strict=True)) | {"space": space}

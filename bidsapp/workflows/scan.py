@@ -7,13 +7,11 @@ from typing import IO
 import numpy as np
 
 from bidsapp.dataset.channels import Channel
-from bidsapp.dataset.recording import Recording
 from bidsapp.dataset.signal_file import Samples
 from bidsapp.settings import ArtefactSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import bridge, find_dropouts
 from bidsapp.signal.filters import reduce_rate, reduction_step
-from bidsapp.signal.mains import find_mains, segment_starts
 from bidsapp.vocabulary import Floats, Intervals, Mask
 
 # A block holds about this many values over all channels, 128 MB as read.
@@ -39,27 +37,6 @@ def read_channels(
             lost = lost | dropouts[channel.inputs[1]]
             lost |= find_dropouts(signal, samples.sfreq, settings)
         yield bridge(signal, lost), lost
-
-
-def settle_mains(
-    recording: Recording, channels: Sequence[Channel], settings: ArtefactSettings, notes: list[str]
-) -> float | None:
-    """The mains frequency to remove, checked against stretches from all over the signal."""
-    samples, stated = recording.samples, recording.stated_mains
-    starts, length = segment_starts(samples.n_samples, samples.sfreq)
-    segments = np.empty((len(channels), len(starts), length), dtype=np.float32)
-    for index, start in enumerate(starts):
-        pieces = read_channels(samples, channels, start, start + length, settings)
-        segments[:, index] = [np.where(lost, np.nan, signal) for signal, lost in pieces]
-    mains = find_mains(segments, samples.sfreq, stated)
-    if mains is None:
-        notes.append("No mains frequency is stated and the spectrum shows none; none was removed.")
-    elif mains != stated:
-        said = f"says {stated:g} Hz" if stated else "gives none"
-        notes.append(
-            f"The spectrum shows mains at {mains:g} Hz, which was removed; the sidecar {said}."
-        )
-    return mains
 
 
 class ReducedSignals:

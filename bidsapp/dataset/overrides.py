@@ -1,0 +1,62 @@
+"""The user's table that overrides the dataset's names, zones and regions."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bidsapp.dataset.names import Contact, contact_of
+from bidsapp.dataset.tables import Row, read_table
+from bidsapp.errors import DataError
+from bidsapp.vocabulary import ZONES
+
+_COLUMNS = ("new_name", "zone", "region")
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """One patient's rows, by the contact or pair that they name and by its new name."""
+
+    rows: dict[Contact, Row] = field(default_factory=dict)
+
+    def name_for(self, name: str) -> str:
+        """The name that a channel of the dataset is to bear."""
+        row = self.rows.get(contact_of(name))
+        renamed = row and contact_of(row.name) == contact_of(name)
+        return (row.text("new_name") if row and renamed else "") or name
+
+    def cell(self, name: str, column: str) -> str:
+        """What is said of a contact or pair; a zone in its usual spelling."""
+        row = self.rows.get(contact_of(name))
+        text = row.text(column) if row else ""
+        if row and text and column == "zone":
+            zone = next((zone for zone in ZONES if zone.lower() == text.lower()), None)
+            if zone is None:
+                raise row.error("`zone` is none of SOZ, EIZ and NoZ.", "Write one, or n/a.")
+            return zone
+        return text
+
+    def values(self, column: str) -> set[str]:
+        """All that a column says."""
+        return {self.cell(row.name, column) for row in self.rows.values()} - {""}
+
+    def unused(self, known: set[Contact]) -> list[str]:
+        """The names that are not among these, under neither of their spellings."""
+        used = {row for contact, row in self.rows.items() if contact in known}
+        return list(dict.fromkeys(row.name for row in self.rows.values() if row not in used))
+
+
+def read_overrides(file: str | None, participant: str, notes: list[str]) -> Overrides:
+    """Rows without a participant_id hold for everyone."""
+    if file is None:
+        return Overrides()
+    table = read_table(path := Path(file), ["name"], notes, "rows")
+    if not any(map(table.has, _COLUMNS)):
+        raise DataError("The table overrides nothing.", f"Add one of: {', '.join(_COLUMNS)}.", path)
+    rows: dict[Contact, Row] = {}
+    for row in table.rows:
+        label = row.text("participant_id", "participant").lower().removeprefix("sub-")
+        if label in ("", participant.lower()) and rows.setdefault(contact_of(row.name), row) != row:
+            raise row.error("this name was already given.", "Keep one of its rows.")
+    renamed = {contact_of(new): row for row in rows.values() if (new := row.text("new_name"))}
+    return Overrides(
+        rows | {contact: row for contact, row in renamed.items() if contact not in rows}
+    )
