@@ -148,6 +148,11 @@ class PacSettings(Section):
     delta_band: Range = setting((0.3, 4.0), "Numerator of relative delta power.", "Hz")
     power_band: Range = setting((0.3, 30.0), "Its denominator.", "Hz")
 
+    @property
+    def slowest_phase(self) -> str:
+        """The name of the lowest phase band."""
+        return min(self.phase_bands, key=self.phase_bands.__getitem__)
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if not 4 * self.min_shift <= self.min_length <= self.window:

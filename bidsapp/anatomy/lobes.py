@@ -20,6 +20,9 @@ _PATTERNS = {
 _ORBITOFRONTAL = re.compile(r"orbito[ _-]?frontal|orbital|\bofc|_orb(_|\b)|rectus", re.IGNORECASE)
 
 
+NOT_CORTEX = ("Subcortical", "Cerebellum")
+
+
 def lobe_of(region: str) -> str | None:
     """None where the name says no lobe."""
     letters = re.sub(r"[^a-z]", "", region.lower())

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from nibabel.affines import apply_affine
-from nilearn.datasets import load_fsaverage, load_fsaverage_data, load_mni152_brain_mask
+from nilearn.datasets import fetch_surf_fsaverage, load_fsaverage, load_mni152_brain_mask
+from nilearn.surface.surface import load_surf_data
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -13,7 +15,10 @@ from bidsapp.anatomy.spaces import mni152_to_fsaverage
 from bidsapp.vocabulary import Floats, Integers, Mask
 
 HEMISPHERES = {"L": "left", "R": "right"}
+VOLUME = "volume"
 _VOXEL_MM = 2
+# The template's mesh closes over the thalamus and corpus callosum, with no thickness there (mm).
+_LEAST_THICKNESS = 1.0
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,10 @@ class Surface:
 
     pial: Floats
     middle: Floats  # halfway through the cortex
+    inflated: Floats
     faces: Integers
     sulcal_depth: Floats
+    is_cortex: Mask
 
 
 @dataclass(frozen=True)
@@ -37,17 +44,32 @@ class Grid:
 @cache
 def surface(hemisphere: str) -> Surface:
     """The fsaverage5 hemisphere `L` or `R`, which ships inside nilearn."""
-    part, meshes = HEMISPHERES[hemisphere], load_fsaverage("fsaverage5")
-    pial, white = meshes["pial"].parts[part], meshes["white_matter"].parts[part]
-    depth = load_fsaverage_data("fsaverage5", data_type="sulcal").data.parts[part]
-    middle = (pial.coordinates + white.coordinates) / 2
-    return Surface(np.array(pial.coordinates, dtype=float), middle, pial.faces, depth)
+    part, meshes = HEMISPHERES[hemisphere], _meshes()
+    pial, white, inflated = (
+        np.array(meshes[kind].parts[part].coordinates, dtype=float)
+        for kind in ("pial", "white_matter", "inflated")
+    )
+    faces, depth = meshes["pial"].parts[part].faces, _vertex_data("sulcal")[part]
+    is_cortex = _vertex_data("thickness")[part] >= _LEAST_THICKNESS
+    return Surface(pial, (pial + white) / 2, inflated, faces, depth, is_cortex)
+
+
+@cache
+def _meshes() -> Any:
+    return load_fsaverage("fsaverage5")
+
+
+@cache
+def _vertex_data(kind: str) -> dict[str, Floats]:
+    files = fetch_surf_fsaverage("fsaverage5")
+    short = {"sulcal": "sulc", "thickness": "thick"}[kind]
+    return {part: load_surf_data(files[f"{short}_{part}"]) for part in HEMISPHERES.values()}
 
 
 @cache
 def grid() -> Grid:
     """The MNI152 brain mask, which ships inside nilearn."""
-    image = load_mni152_brain_mask(resolution=_VOXEL_MM)
+    image = load_mni152_brain_mask(resolution=1).slicer[::_VOXEL_MM, ::_VOXEL_MM, ::_VOXEL_MM]
     return Grid(np.asarray(image.dataobj) > 0, image.affine)
 
 
@@ -56,54 +78,54 @@ def hemisphere_of(positions: Floats) -> list[str]:
     return ["L" if x < 0 else "R" for x in positions[:, 0]]
 
 
-class Projection:
-    """A distance-weighted mean of the channels near each vertex or voxel of their hemisphere.
+def n_points(target: str) -> int:
+    """The vertices of hemisphere `L` or `R`, or the voxels of the whole grid for VOLUME."""
+    return grid().brain.size if target == VOLUME else len(surface(target).pial)
 
-    Positions are in MNI152. Where no channel with a value is near, the result is not a number.
+
+def weights(positions: Floats, target: str, radius: float) -> sparse.csr_array:
+    """How much each MNI152 position counts at each point of a target: (points, positions).
+
+    It counts only within the radius, in its own hemisphere, and on the surface only at cortex.
     """
-
-    def __init__(self, positions: Floats, radius: float) -> None:
-        self._positions, self._radius = positions, radius
-        self._sides = np.array(hemisphere_of(positions))
-        self._weights: dict[tuple[str, str], sparse.csr_array] = {}
-
-    def on_surface(self, values: Floats, hemisphere: str) -> Floats:
-        """One value per vertex."""
-        return self._mean(values, "surface", hemisphere)
-
-    def in_volume(self, values: Floats) -> Floats:
-        """One value per voxel of the whole grid."""
-        volume = np.full(grid().brain.shape, np.nan, dtype=np.float32)
-        for hemisphere in HEMISPHERES:
-            volume[tuple(_voxels(hemisphere).T)] = self._mean(values, "volume", hemisphere)
-        return volume
-
-    def _mean(self, values: Floats, kind: str, hemisphere: str) -> Floats:
-        if (kind, hemisphere) not in self._weights:
-            self._weights[kind, hemisphere] = self._weigh(kind, hemisphere)
-        weights = self._weights[kind, hemisphere]
-        known = np.isfinite(values)
-        with np.errstate(invalid="ignore"):
-            return (weights @ np.where(known, values, 0)) / (weights @ known.astype(float))
-
-    def _weigh(self, kind: str, hemisphere: str) -> sparse.csr_array:
-        targets = _tree(kind, hemisphere)
-        sources = mni152_to_fsaverage(self._positions) if kind == "surface" else self._positions
-        near = targets.sparse_distance_matrix(KDTree(sources), self._radius, output_type="ndarray")
-        near = near[self._sides[near["j"]] == hemisphere]
-        weights = np.exp(-2 * (near["v"] / self._radius) ** 2)
-        return sparse.csr_array((weights, (near["i"], near["j"])), (targets.n, len(sources)))
+    points, columns = [np.empty(0, int)], [np.empty(0, int)]
+    distances: list[Floats] = [np.empty(0)]
+    for column, side in enumerate(hemisphere_of(positions)):
+        if target in (side, VOLUME):
+            find = _voxels_near if target == VOLUME else _vertices_near
+            near, distance = find(positions[column], side, radius)
+            points.append(near)
+            columns.append(np.full(len(near), column))
+            distances.append(distance)
+    gaussian = np.exp(-2 * (np.concatenate(distances) / radius) ** 2)
+    places = (np.concatenate(points), np.concatenate(columns))
+    return sparse.csr_array((gaussian, places), (n_points(target), len(positions)))
 
 
-@cache
-def _voxels(hemisphere: str) -> Integers:
-    voxels = np.argwhere(grid().brain)
-    left = apply_affine(grid().affine, voxels)[:, 0] < 0
-    return voxels[left == (hemisphere == "L")]
+def is_near_cortex(positions: Floats, radius: float) -> Mask:
+    """Whether each MNI152 position reaches any vertex."""
+    return sum(weights(positions, side, radius).sum(axis=0) for side in HEMISPHERES) > 0
+
+
+def _vertices_near(position: Floats, side: str, radius: float) -> tuple[Integers, Floats]:
+    mesh, centre = surface(side), mni152_to_fsaverage(position)
+    near = np.array(_tree(side).query_ball_point(centre, radius), dtype=int)
+    near = near[mesh.is_cortex[near]]
+    return near, np.linalg.norm(mesh.middle[near] - centre, axis=1)
+
+
+def _voxels_near(position: Floats, side: str, radius: float) -> tuple[Integers, Floats]:
+    brain, affine = grid().brain, grid().affine
+    centre = apply_affine(np.linalg.inv(affine), position)
+    low = np.maximum(np.floor(centre - radius / _VOXEL_MM), 0).astype(int)
+    high = np.maximum(np.ceil(centre + radius / _VOXEL_MM) + 1, 0).astype(int)
+    voxels = np.argwhere(brain[tuple(map(slice, low, high))]) + low
+    places = apply_affine(affine, voxels)
+    distances = np.linalg.norm(places - position, axis=1)
+    kept = (distances <= radius) & ((places[:, 0] < 0) == (side == "L"))
+    return np.ravel_multi_index(tuple(voxels[kept].T), brain.shape), distances[kept]
 
 
 @cache
-def _tree(kind: str, hemisphere: str) -> KDTree:
-    if kind == "surface":
-        return KDTree(surface(hemisphere).middle)
-    return KDTree(apply_affine(grid().affine, _voxels(hemisphere)))
+def _tree(side: str) -> KDTree:
+    return KDTree(surface(side).middle)

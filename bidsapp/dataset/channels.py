@@ -39,6 +39,7 @@ class Channel:
     high_cutoff: float | None
     position: Floats | None
     hemisphere: str
+    hemisphere_conflict: bool  # the dataset states the other side than x does
     regions: dict[str, str]  # by source column, the one in force first
     zone: str
     zone_awaits_spike_rate: bool
@@ -62,7 +63,7 @@ def describe_channels(
     tables = [*electrodes.tables, *([table] if table else [])]
     regions = Regions(tables, electrodes, overrides, settings, notes)
     zones = Zones(tables, overrides, notes)
-    channels, contradicted, unread = [], [], list[str]()
+    channels, unread = [], list[str]()
     for derivation in montage:
         rows_by_contact = _rows_by_contact(derivation, electrodes)
         rows = [row for each in rows_by_contact.values() for row in each]
@@ -71,10 +72,8 @@ def describe_channels(
             left_out = "it lies outside the brain"
         position = _position(derivation, electrodes)
         side = stated = _stated_side(rows)
-        if position is not None and position[0] and spaces.has_midline_origin(electrodes.space):
+        if position is not None and spaces.has_midline_origin(electrodes.space):
             side = "L" if position[0] < 0 else "R"
-        if stated and side != stated and not left_out:
-            contradicted.append(derivation.name)
         zone, awaits = zones.of(derivation.name, rows_by_contact)
         if left_out and not derivation.contact_names:
             zone, awaits = "", False
@@ -94,6 +93,7 @@ def describe_channels(
                 high_cutoff=high_cutoff,
                 position=position,
                 hemisphere=side,
+                hemisphere_conflict=bool(stated) and side != stated,
                 regions=regions.of(derivation.name, rows_by_contact, position),
                 zone=zone,
                 zone_awaits_spike_rate=awaits,
@@ -104,7 +104,7 @@ def describe_channels(
             f"Cutoffs in channels.tsv such as `{unread[0][:20]}` are no clear numbers and were not "
             "used, so bands may be analysed that a filter removed. Write them as in 70.5."
         )
-    if contradicted:
+    if contradicted := [c.name for c in channels if c.hemisphere_conflict and not c.left_out]:
         notes.append(
             "The stated hemisphere contradicts the sign of x, which was followed, for: "
             f"{', '.join(contradicted)}."

@@ -76,6 +76,14 @@ def table_files(spec: TableSpec, table: pd.DataFrame, metadata: dict[str, Any]) 
     }
 
 
+def read_sidecar(path: Path) -> dict[str, Any]:
+    """The JSON beside a table."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError) as error:
+        raise DataError("This result is missing or damaged.", REDO, path) from error
+
+
 def read_table(path: Path, spec: TableSpec) -> pd.DataFrame:
     """A table with its declared types. Further columns are text."""
     types = {column.name: column.dtype for column in spec.columns}

@@ -41,7 +41,9 @@ class SavedGroup:
         return f"{spec.ending}.tsv" in self.record.endings
 
     def table(self, spec: TableSpec) -> pd.DataFrame:
-        """A table that the set has."""
+        """A table; without rows if the set lacks it."""
+        if not self.has(spec):
+            return spec.frame()
         return files.read_table(self.folder / f"{spec.ending}.tsv", spec)
 
 

@@ -14,6 +14,7 @@ from bidsapp.derivatives.group_columns import (
     holm_over,
     interval,
 )
+from bidsapp.derivatives.recording_tables import BAND_EDGES, HEMISPHERE_CONFLICT, RESOLVABLE
 from bidsapp.derivatives.schema import Column, TableSpec, count, flag, later, number, text
 
 _BANDS = (
@@ -46,6 +47,7 @@ COHORT_CHANNELS = TableSpec(
         later(number("kc_amplitude_all", "The amplitude with template matches too.", "uV")),
         later(number("kc_density_all", "The density with them.", "1/min")),
         later(text("lobe", "The lobe of the channel's region.")),
+        HEMISPHERE_CONFLICT,
     ),
 )
 
@@ -127,6 +129,20 @@ PAC_MEANS = TableSpec(
         *_BANDS,
         *_MEAN,
         number("share_significant", "Patients' mean share of channels with p_fwe < group.alpha."),
+        PARTICIPANTS,
+        CHANNELS,
+    ),
+)
+PAC_COMODULOGRAMS = TableSpec(
+    "pac_comodulograms",
+    "One row per stage, zone, phase band and amplitude sub-band.",
+    (
+        STAGE,
+        ZONE,
+        *_BANDS,
+        *BAND_EDGES,
+        RESOLVABLE,
+        number("excess", "Mean of the patients' mean MI, less that of its surrogates."),
         PARTICIPANTS,
         CHANNELS,
     ),

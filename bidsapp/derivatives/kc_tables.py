@@ -80,6 +80,26 @@ KC_WAVEFORMS = TableSpec(
     ),
 )
 
+KC_SUBSET_WAVEFORMS = TableSpec(
+    "desc-subset_waveforms",
+    "One row per confirmed channel, subset of its KCs and time: their mean.",
+    (
+        *KC_WAVEFORMS.columns,
+        text("subset", "N2 or N3 for the primary KCs there, or template for the matches."),
+    ),
+)
+
+KC_EPOCHS = TableSpec(
+    "desc-kc_epochs",
+    "One row per confirmed channel, single KC and time, for some KCs evenly spread over the rest.",
+    (
+        CHANNEL,
+        PEAK_TIME,
+        _FROM_PEAK,
+        number("amplitude", "Signal in the detection band, with its recorded sign.", "uV"),
+    ),
+)
+
 KC_TIME_FREQUENCY = TableSpec(
     "desc-kc_timefrequency",
     "One row per confirmed channel, frequency and time: power around its KCs in NREM sleep.",
@@ -175,5 +195,5 @@ TEMPLATES = TableSpec(
 
 ALL = (
     KC_EVENTS, KC_SUMMARY, KC_GROUPING, KC_EXTENT, COOCCURRENCE, ORDER, KC_PARTICIPATION,
-    TEMPLATES, KC_PAIRS, KC_WAVEFORMS, KC_TIME_FREQUENCY,
+    TEMPLATES, KC_PAIRS, KC_WAVEFORMS, KC_SUBSET_WAVEFORMS, KC_EPOCHS, KC_TIME_FREQUENCY,
 )  # fmt: skip

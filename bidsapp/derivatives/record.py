@@ -88,6 +88,12 @@ class SavedRecording:
         """Whether the analysis behind a table was run."""
         return f"{spec.ending}.tsv" in self.record.endings
 
+    def reason(self, spec: TableSpec) -> str:
+        """Why a table has no rows, where its sidecar says."""
+        if not self.has(spec):
+            return ""
+        return files.read_sidecar(Path(f"{self.prefix}_{spec.ending}.json")).get("Reason", "")
+
     def table(self, spec: TableSpec) -> pd.DataFrame:
         """A table; without rows if its analysis was not run."""
         if not self.has(spec):

@@ -5,6 +5,9 @@ from bidsapp.derivatives.schema import Column, TableSpec, count, flag, later, mo
 CHANNEL = text("channel", "Name of the bipolar channel.")
 STAGE = text("stage", "Sleep stage: W, N1, N2, N3, REM, or NREM or sleep if scored no finer.")
 PEAK_TIME = moment("peak_time", "Time of the peak, from the recording's start.")
+HEMISPHERE_CONFLICT = later(
+    flag("hemisphere_conflict", "Whether the dataset states the other side than x, where 0 is R.")
+)
 _REGION_PREFIX = "region_by_"
 
 
@@ -49,6 +52,31 @@ CHANNELS = TableSpec(
         number("kc_gamma_p", "Adjusted p of the gamma drop, at the better sign."),
         number("kc_gamma_drop", "Fall of the gamma envelope at the peak of its KCs.", "%"),
         later(text("lobe", "Lobe that the dataset's regions name, or else the atlas's.")),
+        HEMISPHERE_CONFLICT,
+    ),
+)
+
+_STRETCH = (
+    moment("onset", "Start, from the recording's start."),
+    moment("duration", "Length."),
+)
+STAGE_TIMES = TableSpec(
+    "desc-stage_intervals", "One row per unbroken stretch of a stage.", (*_STRETCH, STAGE)
+)
+CHANNEL_TIMES = TableSpec(
+    "desc-channel_intervals",
+    "One row per analysed channel and stretch that was excluded, or taken for PAC.",
+    (*_STRETCH, CHANNEL, text("use", "excluded, or pac, of which spikes are then dropped.")),
+)
+EXAMPLES = TableSpec(
+    "desc-example_traces",
+    "One row per sample of a few seconds around events drawn at random, less mains and offset.",
+    (
+        count("example", "Number of the excerpt."),
+        text("kind", "kc, spike, or referential for the contacts behind a kc excerpt."),
+        text("channel", "Name of the bipolar channel, or of the contact."),
+        moment("time", "Time from the recording's start."),
+        number("amplitude", "The signal.", "uV"),
     ),
 )
 
@@ -65,6 +93,15 @@ SPIKES = TableSpec(
     ),
 )
 
+BAND_EDGES = (
+    number("phase_low", "Lower edge of the phase band.", "Hz"),
+    number("phase_high", "Upper edge of the phase band.", "Hz"),
+    number("amplitude_low", "Lower edge of the amplitude sub-band.", "Hz"),
+    number("amplitude_high", "Upper edge of the amplitude sub-band.", "Hz"),
+)
+RESOLVABLE = flag(
+    "resolvable", "Whether the sub-band is at least twice as wide as the phase's centre."
+)
 PAC = TableSpec(
     "pac",
     "One row per channel, stage and pair of bands.",
@@ -73,10 +110,7 @@ PAC = TableSpec(
         STAGE,
         text("phase_band", "Name of the band that gives the phase."),
         text("amplitude_band", "Class of the sub-band that gives the amplitude."),
-        number("phase_low", "Lower edge of the phase band.", "Hz"),
-        number("phase_high", "Upper edge of the phase band.", "Hz"),
-        number("amplitude_low", "Lower edge of the amplitude sub-band.", "Hz"),
-        number("amplitude_high", "Upper edge of the amplitude sub-band.", "Hz"),
+        *BAND_EDGES,
         number("seconds", "Time analysed, after spikes were dropped.", "s"),
         number("mi", "Tort's modulation index."),
         number("mi_surrogate", "Mean index of the circular shifts."),
@@ -86,7 +120,7 @@ PAC = TableSpec(
         number(
             "preferred_phase", "Phase of largest amplitude: 0 at a peak, pi at a trough.", "rad"
         ),
-        flag("resolvable", "Whether the sub-band is at least twice as wide as the phase's centre."),
+        RESOLVABLE,
         text("reason", "Why the values are n/a."),
     ),
 )

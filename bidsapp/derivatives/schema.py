@@ -59,8 +59,9 @@ class TableSpec:
     columns: tuple[Column, ...]
 
     def with_columns(self, *columns: Column) -> Self:
-        """The same table with further columns."""
-        return replace(self, columns=(*self.columns, *columns))
+        """The same table with further columns, which those that came later do not displace."""
+        ordered = sorted((*self.columns, *columns), key=lambda column: column.came_later)
+        return replace(self, columns=tuple(ordered))
 
     def frame(self, content: Any = None) -> pd.DataFrame:
         """Rows or a DataFrame in this table's column order and types; absent columns are n/a."""

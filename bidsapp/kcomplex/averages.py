@@ -1,4 +1,4 @@
-"""A channel's mean K-complex, kept so that reports need no signal."""
+"""A channel's mean K-complex and some single ones, kept so that reports need no signal."""
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ from bidsapp.vocabulary import Floats
 
 EPOCH = (-1.5, 1.0)
 _WAVEFORM_STEP = 0.02
+_SINGLE_STEP = 0.05
+_MOST_SINGLES = 20
 _MAP_STEP = 0.05
 _MAP_FREQUENCIES = np.geomspace(5, 120, 20)
 _MAP_BASELINE_END = -0.5
@@ -18,6 +20,8 @@ _MOST_MAP_EPOCHS = 200
 
 def mean_waveform(traces: Traces, peaks: Floats, baseline: tuple[float, float]) -> pd.DataFrame:
     """Mean slow wave and gamma envelope around the peaks: time, amplitude, gamma_change."""
+    if not len(peaks):
+        return pd.DataFrame()
     times = _times(_WAVEFORM_STEP)
     table = pd.DataFrame(
         {"time": times, "amplitude": around(traces.slow, traces.sfreq, peaks, times).mean(axis=0)}
@@ -27,6 +31,19 @@ def mean_waveform(traces: Traces, peaks: Floats, baseline: tuple[float, float]) 
         gamma = around(traces.log_gamma, traces.sfreq, peaks, times).mean(axis=0)
         table["gamma_change"] = 100 * np.expm1(gamma - usual)
     return table
+
+
+def single_epochs(traces: Traces, peaks: Floats) -> pd.DataFrame:
+    """The slow wave around some of the peaks, evenly spread: peak_time, time, amplitude."""
+    peaks = peaks[np.linspace(0, len(peaks) - 1, min(len(peaks), _MOST_SINGLES), dtype=int)]
+    times = _times(_SINGLE_STEP)
+    return pd.DataFrame(
+        {
+            "peak_time": peaks.repeat(len(times)),
+            "time": np.tile(times, len(peaks)),
+            "amplitude": around(traces.slow, traces.sfreq, peaks, times).ravel().round(1),
+        }
+    )
 
 
 def time_frequency(signal: Floats, sfreq: float, peaks: Floats, highest: float) -> pd.DataFrame:

@@ -35,6 +35,7 @@ class Network:
     order: pd.DataFrame
     participation: pd.DataFrame
     templates: pd.DataFrame
+    match_waveforms: list[pd.DataFrame]  # each with its channel
 
 
 def relate(
@@ -52,7 +53,7 @@ def relate(
     kcs["event_id"] = events.group_peaks(times, numbers, settings.event_window)
     crawling = events.group_peaks(times, numbers, settings.event_window, crawling=True)
     groupings = {("primary", "fixed"): kcs, ("primary", "crawling"): kcs.assign(event_id=crawling)}
-    comparison, shuffled = pd.DataFrame(), None
+    comparison, waveforms, shuffled = pd.DataFrame(), list[pd.DataFrame](), None
     if len(names) > 1 and len(kcs):
         shuffled = cooccurrence.shuffled_extents(
             [members[name].primary["peak_time"].to_numpy() for name in names],
@@ -61,7 +62,7 @@ def relate(
             generator_for(""),
         )
         if settings.templates:
-            kcs, comparison = _with_matches(kcs, members, names, generator_for)
+            kcs, comparison, waveforms = _with_matches(kcs, members, names, generator_for)
             groupings["all", "fixed"] = kcs
 
     parts: dict[str, list[pd.DataFrame]] = {}
@@ -74,7 +75,7 @@ def relate(
         for table in ("grouping", "extent", "cooccurrence", "order", "participation")
     }
     kcs = kcs.assign(channel=np.array(names, dtype=object)[kcs["number"]]).drop(columns="number")
-    return Network(kcs=kcs, templates=comparison, **tables)
+    return Network(kcs=kcs, templates=comparison, match_waveforms=waveforms, **tables)
 
 
 def _with_matches(
@@ -82,10 +83,10 @@ def _with_matches(
     members: Mapping[str, Member],
     names: list[str],
     generator_for: Callable[[str], np.random.Generator],
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+) -> tuple[pd.DataFrame, pd.DataFrame, list[pd.DataFrame]]:
     peaks = kcs.groupby("event_id")["peak_time"].agg(["min", "max", "mean"])
     middles = (peaks["min"] + peaks["max"]) / 2
-    parts, rows = [kcs], []
+    parts, rows, waveforms = [kcs], [], []
     for number, name in enumerate(names):
         member = members[name]
         matches = match_events(
@@ -102,7 +103,8 @@ def _with_matches(
             lags = 1000 * (found["peak_time"] - found["event_id"].map(peaks["mean"]))
             rows[-1] |= {"lag_mean": lags.mean(), "lag_sd": lags.std()}
             parts.append(found.assign(number=number, matched=True))
-    return pd.concat(parts, ignore_index=True), pd.DataFrame(rows)
+            waveforms.append(matches.waveform.assign(channel=name))
+    return pd.concat(parts, ignore_index=True), pd.DataFrame(rows), waveforms
 
 
 def _describe(

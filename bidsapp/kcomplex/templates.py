@@ -1,11 +1,12 @@
 """Smaller K-complexes, found with a channel's own mean KC where other channels had one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from bidsapp.kcomplex import waves
+from bidsapp.kcomplex.averages import mean_waveform
 from bidsapp.kcomplex.detection import Search
 from bidsapp.kcomplex.traces import around, times_in
 from bidsapp.signal import intervals
@@ -27,6 +28,7 @@ class Matches:
 
     events: pd.DataFrame
     comparison: dict[str, object]
+    waveform: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 class Template:
@@ -93,6 +95,7 @@ def match_events(
     return Matches(
         search.measured(found).assign(event_id=found["event_id"].to_numpy()),
         comparison | {"n_null": n_null} | _z_scores(search, sign, null, primary, found),
+        mean_waveform(search.traces, found["peak_time"].to_numpy(), settings.gamma_baseline),
     )
 
 

@@ -8,44 +8,52 @@ from bidsapp.derivatives import group_kc_tables as kc_tables
 from bidsapp.derivatives import group_tables as tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.group_record import SavedGroup
-from bidsapp.report import brain, kc_charts, pac_charts, style
-from bidsapp.report.maps import NO_TEMPLATE, on_template
+from bidsapp.report import brain, glass, maps, style, viewer
+from bidsapp.report.group_kc import add_kcomplexes
+from bidsapp.report.group_pac import add_pac
 from bidsapp.report.methods import add_methods
 from bidsapp.report.page import Page
+from bidsapp.report.placing import VIEWER_HELP, Placement
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import BAND_COLUMNS, ordered_stages
 
-_MAIN = "events == 'primary' and model == 'mixed'"
+# The tables whose notes say how an analysis was simplified or why it has no result.
+_NOTED = (
+    tables.PAC_TESTS, tables.PAC_SIMPLE_EFFECTS, tables.PAC_PHASES, tables.DELTA_TESTS,
+    tables.DELTA_SIMPLE_EFFECTS, tables.DELTA_CORRELATION, kc_tables.KC_AMPLITUDE,
+    kc_tables.KC_INTERVAL, kc_tables.KC_PROPAGATION, kc_tables.KC_PROPAGATION_VARIANTS,
+    kc_tables.KC_DELAY_CORRELATION, kc_tables.KC_SPREAD_MEANS, kc_tables.KC_STAGE_TESTS,
+    kc_tables.KC_STAGE_EVENTS,
+)  # fmt: skip
+# What the electrodes are coloured by, if it has few enough values.
+_BY = ("region", "lobe")
 
 
 def write_group_report(output: OutputFolder, group: SavedGroup) -> Path:
     """Write group.html and its figures, and return its path."""
     record, settings = group.record, group.record.methods()
-    channels = group.table(tables.COHORT_CHANNELS)
-    located = on_template(channels)
+    channels, outcomes = group.table(tables.COHORT_CHANNELS), group.table(tables.PAC_CHANNELS)
     page = Page("ieeg-sleep: group results", record.simulated)
+    placement = Placement(page, channels, settings.maps.radius, True)
+    slow_pac = maps.slowest_pairs(maps.pac_by_channel(channels, outcomes, "outcome"), settings.pac)
     page.heading("Summary")
-    page.text(*_summary(group, channels))
-    page.notes(record.notes + _skipped_tests(group))
+    page.text(_cohort(group, channels), *_findings(group, settings))
+    page.notes(record.notes + _conflicts(channels))
+    page.table(
+        _simplifications(group),
+        "Where an analysis was simplified or has no result. The rows of its table say the same.",
+    )
     with style.figure_style():
-        _add_coverage(page, channels, located)
+        page.heading("Electrodes")
+        _add_electrodes(page, placement, channels, slow_pac)
         page.heading("Phase-amplitude coupling")
-        if group.has(tables.PAC_TESTS):
-            _add_pac(page, group, located, settings)
-        else:
-            page.reason("This analysis was not run.")
+        add_pac(page, group, placement, slow_pac, settings)
         page.heading("K-complexes")
-        if group.has(kc_tables.KC_AMPLITUDE):
-            _add_kc_maps(page, located, settings.maps.radius)
-            _add_regions(page, group)
-            _add_propagation(page, group)
-        else:
-            page.reason("This analysis was not run.")
+        add_kcomplexes(page, group, placement)
     add_methods(page, settings, record.simulated, with_group=True)
     return page.save(output.root / "group.html", output.group / "figures")
 
 
-def _summary(group: SavedGroup, channels: pd.DataFrame) -> list[str]:
+def _cohort(group: SavedGroup, channels: pd.DataFrame) -> str:
     recordings = group.record.recordings
     text = (
         f"Patients: {len(recordings)}. Recordings: {sum(map(len, recordings.values()))}. "
@@ -56,132 +64,78 @@ def _summary(group: SavedGroup, channels: pd.DataFrame) -> list[str]:
             f" With confirmed K-complexes: {channels['kc_confirmed'].sum()}, of which "
             f"{channels['kc_selected'].sum()} are selected for the models."
         )
-    return [
-        text,
-        "The tables are in the folder group, and each patient has a report beside this one.",
+    return f"{text} The tables and maps are in the folder group, and each patient has a report."
+
+
+def _findings(group: SavedGroup, settings: Settings) -> list[str]:
+    """The papers' main questions, whatever their answers."""
+    pair = (settings.pac.slowest_phase, next(iter(settings.pac.amplitude_bands)))
+    rows = group.table(tables.PAC_CONTRASTS).query("model == 'mixed' and within == 'all'")
+    rows = rows[(rows["phase_band"] == pair[0]) & (rows["amplitude_band"] == pair[1])]
+    found = [
+        f"{'-'.join(pair).capitalize()} coupling, {row.contrast}: {row.estimate:.2f} (95% CI "
+        f"{row.ci_low:.2f} to {row.ci_high:.2f}; adjusted p = {row.p_adjusted:.2g})."
+        for row in rows[rows["contrast"].isin(["N3 - REM", "SOZ - NoZ"])].dropna().itertuples()
     ]
-
-
-def _skipped_tests(group: SavedGroup) -> list[str]:
-    if not group.has(tables.PAC_TESTS):
-        return []
-    tests = group.table(tables.PAC_TESTS).dropna(subset="note")
-    return [
-        f"PAC tests of {' and '.join(rows['amplitude_band'].unique())} bands "
-        f"({', '.join(rows['term'].unique())}). {note}"
-        for note, rows in tests.groupby("note", sort=False)
+    fits = group.table(kc_tables.KC_PROPAGATION).query("events == 'primary' and level == 'pair'")
+    found += [
+        f"K-complex delay from front to back: {row.slope:.2f} ms/mm (95% CI {row.ci_low:.2f} to "
+        f"{row.ci_high:.2f}; p = {row.p:.2g}"
+        + (")." if pd.isna(row.p_by_patient) else f", or {row.p_by_patient:.2g} by patient).")
+        for row in fits.dropna(subset="p").itertuples()
     ]
+    return [" ".join(found)] if found else []
 
 
-def _add_coverage(page: Page, channels: pd.DataFrame, located: pd.DataFrame) -> None:
-    page.heading("Electrodes")
+def _conflicts(channels: pd.DataFrame) -> list[str]:
+    rows = channels[channels["hemisphere_conflict"].fillna(False)]
+    names = "; ".join(
+        f"sub-{label}: {', '.join(own)}" for label, own in rows.groupby("participant")["channel"]
+    )
+    note = (
+        f"On {len(rows)} channels the stated hemisphere contradicts the sign of x, which was "
+        f"followed. {names}."
+    )
+    return [note] if len(rows) else []
+
+
+def _simplifications(group: SavedGroup) -> pd.DataFrame:
+    where: dict[str, list[str]] = {}
+    for spec in _NOTED:
+        for note, rows in group.table(spec).groupby("note", sort=False):
+            bands = sorted(set(rows.get("amplitude_band", ())))
+            only = f" ({bands[0]})" if len(bands) == 1 else ""
+            where.setdefault(note, []).append(spec.ending + only)
+    return pd.DataFrame({"note": list(where), "tables": list(map(", ".join, where.values()))})
+
+
+def _add_electrodes(
+    page: Page, placement: Placement, channels: pd.DataFrame, slow_pac: dict[str, pd.DataFrame]
+) -> None:
+    located = placement.located
     if located.empty:
-        page.reason(NO_TEMPLATE)
+        page.reason(f"{maps.NO_TEMPLATE} Each patient's report shows that patient's own space.")
         return
-    few_regions = 1 < located["region"].nunique(dropna=False) <= len(style.REGION_COLOURS)
-    by = "region" if few_regions else "zone"
+    few = (1 < located[by].nunique(dropna=False) <= len(style.REGION_COLOURS) for by in _BY)
+    by = next((name for name, fits in zip(_BY, few, strict=True) if fits), "zone")
     page.figure(
         brain.electrodes_on_surface(located, by),
         "electrodes-surface",
-        f"Channels with template coordinates ({len(located)} of {len(channels)}), by {by}. Each is "
-        "drawn once, over the lateral or the medial face of its hemisphere, however deep it lies.",
+        f"Channels with template coordinates ({len(located)} of {len(channels)}), by {by}, each "
+        "drawn over one face of its hemisphere however deep it lies. A colour far from its fellows "
+        "points to a wrong label or position.",
     )
     page.figure(
-        brain.glass_brain(located),
+        glass.electrodes(located).figure,
         "electrodes-glass",
-        "The same channels by zone, seen through the brain to show their depth. The maps below "
-        "speak only for cortex near these points.",
+        "The same channels by zone, seen through the brain. Check that none lies outside it.",
     )
-
-
-def _add_pac(page: Page, group: SavedGroup, located: pd.DataFrame, settings: Settings) -> None:
-    outcomes, label = group.table(tables.PAC_CHANNELS), settings.group.outcome_in_words()
-    if outcomes.empty:
-        page.reason("No coupling could be measured; the patients' reports say why.")
-        return
-    page.figure(
-        pac_charts.by_stage_and_zone(outcomes, label),
-        "pac-stage-zone",
-        "Coupling by stage and zone. Small dots are patients' means and lines join the means of "
-        "those. A sub-band narrower than twice the phase's frequency is nearly blind to coupling, "
-        "so low values there are no evidence against it.",
-    )
-    tests = group.table(tables.PAC_TESTS).dropna(subset="p")
-    if tests.empty:
-        page.reason("No model could be fitted; the summary says why.")
-    else:
-        page.table(tests.drop(columns="model"), f"Mixed-model tests of {label}.")
-        contrasts = group.table(tables.PAC_CONTRASTS)
-        page.table(
-            contrasts[contrasts["within"] == "all"].drop(columns=["model", "within"]),
-            "Differences between stages and between zones, with 95% intervals and Tukey-adjusted "
-            "p. Where stage and zone interact, pac_contrasts.tsv also has them level by level.",
-        )
-    positions = located[["participant", "channel", "x", "y", "z"]]
-    mapped = outcomes.rename(columns={"outcome": "value"}).merge(positions)
-    first_phase = next(iter(settings.pac.phase_bands))
-    for pair, rows in mapped[mapped["phase_band"] == first_phase].groupby(BAND_COLUMNS, sort=False):
-        stages = {s: rows[rows["stage"] == s] for s in ordered_stages(rows["stage"])}
-        page.figure(
-            brain.values_on_surface(stages, label, settings.maps.radius),
-            f"pac-surface-{'-'.join(pair)}",
-            f"{'-'.join(pair).capitalize()} coupling by stage. {_how_mapped(settings.maps.radius)}",
-        )
-
-
-def _add_kc_maps(page: Page, located: pd.DataFrame, radius: float) -> None:
-    for measure, unit in (("amplitude", "µV"), ("density", "1/min")):
-        rows = located.rename(columns={f"kc_{measure}": "value"}).dropna(subset="value")
-        if rows.empty:
-            page.reason(f"No map of {measure}: no selected channel has template coordinates.")
-            continue
-        page.figure(
-            brain.values_on_surface({"NREM": rows}, f"KC {measure} ({unit})", radius),
-            f"kc-surface-{measure}",
-            f"K-complex {measure} on {len(rows)} selected channels. {_how_mapped(radius)}",
-        )
-
-
-def _add_regions(page: Page, group: SavedGroup) -> None:
+    placement.add_coverage("coverage")
     measures = {
-        "Amplitude (µV)": group.table(kc_tables.KC_AMPLITUDE).query(_MAIN),
-        "Interval (s)": group.table(kc_tables.KC_INTERVAL).query(_MAIN),
+        "KC amplitude (µV)": located["kc_amplitude"],
+        "KC density (1/min)": located["kc_density"],
     }
-    if fitted := {
-        name.split()[0]: table for name, table in measures.items() if table["p"].notna().any()
-    }:
-        page.figure(
-            kc_charts.region_effects(fitted),
-            "kc-regions",
-            "K-complex amplitude and the interval between K-complexes against the reference "
-            "region, with 95% intervals. A longer interval means fewer K-complexes.",
-        )
-    for name, table in measures.items():
-        if table["region"].isna().all():
-            page.reason(f"No model of the {name.split()[0].lower()}. {table['note'][0]}")
-        else:
-            page.table(table.drop(columns="reference"), f"{name} by region, against the first.")
-
-
-def _add_propagation(page: Page, group: SavedGroup) -> None:
-    pairs, fits = group.table(kc_tables.KC_PAIR_MEANS), group.table(kc_tables.KC_PROPAGATION)
-    pairs = pairs[pairs["events"] == "primary"]
-    fit = fits.iloc[0]
-    if pairs.empty:
-        page.reason(f"No regression of delay on distance. {fit['note']}")
-        return
-    page.figure(
-        kc_charts.delay_against_distance(pairs, fit),
-        "kc-propagation",
-        "Mean delay of each front-to-back pair; larger dots have more events. A rising line means "
-        "that K-complexes tend to peak at the front first.",
-    )
-    page.table(
-        fits,
-        "Delay on distance (ms/mm), for pair means and for single events. Both models take pairs "
-        "that share a channel as independent, so a borderline p is no firm evidence.",
-    )
-
-
-def _how_mapped(radius: float) -> str:
-    return f"Patients weigh equally; grey cortex has no channel within {radius:g} mm."
+    for pair, values in slow_pac.items():
+        measures |= {f"{pair} in {stage}": values[stage] for stage in values}
+    names = "sub-" + located["participant"] + " " + located["channel"]
+    page.viewer(viewer.scene_of(located, names, measures), f"All channels. {VIEWER_HELP}")

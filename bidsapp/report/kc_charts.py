@@ -1,6 +1,4 @@
-"""Charts of K-complexes."""
-
-import math
+"""Charts that relate the K-complexes of a recording's channels."""
 
 import numpy as np
 import pandas as pd
@@ -8,67 +6,98 @@ from matplotlib.figure import Figure
 
 from bidsapp.report import style
 
-_COLUMNS = 5
+_SUBSETS = {
+    "N2": ("N2", style.STAGE_COLOURS["N2"]),
+    "N3": ("N3", style.STAGE_COLOURS["N3"]),
+    "template": ("Template matches", style.KIND_COLOURS["all"]),
+}
+_PRIMARY = {style.KIND_NAMES["primary"]: style.LINE}
 
 
-def mean_kcomplexes(waveforms: pd.DataFrame, counts: pd.Series) -> Figure:
-    """Each channel's mean wave above its gamma envelope."""
-    by_channel = waveforms.groupby("channel", sort=False)
-    n_columns = min(_COLUMNS, len(by_channel))
-    n_rows = math.ceil(len(by_channel) / n_columns)
-    # Fixed margins: solving a layout for a hundred panels takes longer than drawing them.
-    width, height = 0.8 + 1.92 * n_columns, 0.75 + 1.75 * n_rows
-    figure = Figure((width, height))
-    step_x, step_y = 1.92 / width, 1.75 / height
-    reach = 1.05 * waveforms["amplitude"].abs().max()
-    for index, (name, rows) in enumerate(by_channel):
-        row, column = divmod(index, n_columns)
-        left, bottom = 0.75 / width + column * step_x, 0.45 / height + (n_rows - 1 - row) * step_y
-        wave = figure.add_axes((left, bottom + 0.36 * step_y, 0.88 * step_x, 0.46 * step_y))
-        gamma = figure.add_axes((left, bottom, 0.88 * step_x, 0.3 * step_y), sharex=wave)
-        wave.plot(rows["time"], rows["amplitude"], color=style.LINE)
-        wave.set(title=f"{name} (n = {counts.get(name, 0)})", ylim=(-reach, reach))
-        gamma.plot(rows["time"], rows["gamma_change"], color=style.SECOND_LINE, lw=1)
-        gamma.set(ylim=(-100, 100), yticks=(-50, 50))
-        is_lowest = index + n_columns >= len(by_channel)
-        wave.tick_params(labelbottom=False, labelleft=not column)
-        gamma.tick_params(labelbottom=is_lowest, labelleft=not column)
-        for axes, unit in ((wave, "µV"), (gamma, "gamma %")):
-            axes.axhline(0, color="0.8", lw=0.8, zorder=0)
-            axes.set_ylabel("" if column else unit)
-    figure.supxlabel("Time from the peak (s)", y=0, size="medium")
+def cooccurrence(extent: pd.DataFrame) -> Figure:
+    """Events by their number of channels: against chance, and by other ways of counting."""
+    figure, grid = style.panels(1, 2, (4.4, 2.4))
+    seen = extent[(extent["observed"] > 0) | (extent["expected"] >= 0.5)]
+    extent = extent[extent["n_channels"] <= seen["n_channels"].max()]
+    ways = dict(iter(extent.groupby(["events", "window"])))
+    primary, key = ways["primary", "fixed"], _PRIMARY | {"Expected by chance": style.FAINT}
+    for axes in grid[0]:
+        axes.plot(primary["n_channels"], primary["observed"], "o-", color=style.LINE, ms=3.5)
+        axes.set(xlabel="Channels in the event", ylabel="Events")
+        axes.locator_params(integer=True)
+    grid[0, 0].bar(primary["n_channels"], primary["expected"], color=style.FAINT)
+    for way, label, colour in (
+        (("primary", "crawling"), "Crawling window", style.SECOND_LINE),
+        (("all", "fixed"), style.KIND_NAMES["all"], style.KIND_COLOURS["all"]),
+    ):
+        if (rows := ways.get(way)) is not None:
+            grid[0, 1].plot(rows["n_channels"], rows["observed"], "o--", color=colour, ms=3, lw=1)
+            key[label] = colour
+    for axes, title in zip(grid[0], ("Against chance", "Other ways of counting"), strict=True):
+        axes.set(title=title, ylim=(0, None))
+    style.legend(figure, key)
     return figure
 
 
-def region_effects(tables: dict[str, pd.DataFrame]) -> Figure:
-    """Percent differences from the reference region, in a panel per measure."""
-    figure = style.new_figure(1.1 + 0.26 * max(map(len, tables.values())))
-    panels = figure.subplots(1, len(tables), squeeze=False)[0]
-    for axes, (measure, table) in zip(panels, tables.items(), strict=True):
-        rows = np.arange(len(table))
-        axes.hlines(rows, table["ci_low"], table["ci_high"], color=style.LINE)
-        axes.plot(table["percent_difference"], rows, "o", color=style.LINE)
-        axes.plot(0, 0, "o", color="0.3", mfc="white")
-        axes.axvline(0, color="0.7", lw=0.8, zorder=0)
-        axes.set_yticks(rows, table["region"])
-        axes.set(title=measure, xlabel="Difference from the first region (%)")
-        axes.set_ylim(len(table) - 0.5, -0.5)
-    return figure
-
-
-def delay_against_distance(pairs: pd.DataFrame, fit: pd.Series) -> Figure:
-    """Pair means, and the pair-level fit where there is one."""
-    figure = style.new_figure(3.8, 7.0)
-    axes = figure.subplots()
-    size = 6 + 30 * (pairs["n_events"] / pairs["n_events"].max()).to_numpy(float)
-    axes.scatter(pairs["distance"], pairs["delay"], size, color=style.LINE, alpha=0.5, lw=0)
-    axes.axhline(0, color="0.7", lw=0.8, zorder=0)
-    axes.set(xlabel="Distance in the sagittal plane (mm)", ylabel="Back peak minus front peak (ms)")
-    if pd.notna(fit["slope"]):
-        ends = pairs["distance"].agg(["min", "max"])
-        axes.plot(ends, fit["intercept"] + fit["slope"] * ends, color="black")
-        axes.set_title(
-            f"{fit['slope']:.2f} ms/mm (95% CI {fit['ci_low']:.2f} to {fit['ci_high']:.2f}), "
-            f"p = {fit['p']:.2g}, marginal R² = {fit['r2_marginal']:.3f}"
+def order_circle(pairs: pd.DataFrame, names: list[str]) -> Figure:
+    """Named channels on a circle, with an arrow from the first of each pair to its last."""
+    side = 4.2 if len(names) <= 30 else 5.6
+    figure, axes = style.canvas(side + 0.6, side)
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / len(names)
+    ways = np.column_stack([np.cos(angles), np.sin(angles)])
+    centre, radius = np.array([side / 2 + 0.3, side / 2]), side / 2 - 1.05
+    places = centre + radius * ways
+    axes.scatter(places[:, 0], places[:, 1], s=18, color=style.ZONE_COLOURS["NoZ"], zorder=3)
+    for name, angle, way in zip(names, np.degrees(angles), ways, strict=True):
+        turned = way[0] < -1e-9
+        x, y = centre + (radius + 0.08) * way
+        axes.text(
+            x,
+            y,
+            style.short(name, 14),
+            rotation=angle + 180 * turned,
+            rotation_mode="anchor",
+            ha="right" if turned else "left",
+            va="center",
+            size=8,
         )
+    style.arrows(axes, *(places[pairs[end].map(names.index)] for end in ("first", "last")))
+    return figure
+
+
+def subset_means(means: pd.DataFrame, subsets: pd.DataFrame, polarity: pd.Series) -> Figure:
+    """Waves and gamma by subset, averaged over channels with the downstate turned negative."""
+    figure, grid = style.panels(1, 2, (4.4, 2.2))
+    key = {}
+    parts = [(*next(iter(_PRIMARY.items())), means)]
+    parts += [(*_SUBSETS[name], rows) for name, rows in subsets.groupby("subset")]
+    for label, colour, rows in parts:
+        rows = rows.assign(
+            amplitude=-rows["channel"].map(polarity).astype(float) * rows["amplitude"]
+        )
+        mean = rows.groupby("time")[["amplitude", "gamma_change"]].mean()
+        for axes, column in zip(grid[0], mean, strict=True):
+            axes.plot(mean[column], color=colour, lw=1.3)
+        key[f"{label} ({rows['channel'].nunique()} channels)"] = colour
+    for axes, label in zip(grid[0], ("Wave (µV)", "Gamma against baseline (%)"), strict=True):
+        axes.set(xlabel="Time from the peak (s)", ylabel=label)
+        style.zero_line(axes)
+    style.legend(figure, key)
+    return figure
+
+
+def template_scores(rows: pd.DataFrame) -> Figure:
+    """Each channel's primary KCs and template matches, against its null epochs."""
+    figure, grid = style.panels(1, 1, (4.6, 2.4))
+    axes, key = grid[0, 0], {}
+    for kind, (label, colour) in {
+        "primary": next(iter(_PRIMARY.items())),
+        "template": _SUBSETS["template"],
+    }.items():
+        axes.plot(rows[f"variance_z_{kind}"], rows[f"amplitude_z_{kind}"], "o", color=colour, ms=4)
+        key[label] = colour
+    axes.set(xlabel="Variance before the peak (z)", ylabel="Amplitude (z)")
+    style.zero_line(axes)
+    axes.axvline(0, color="0.8", lw=0.8, zorder=0)
+    style.legend(figure, key)
     return figure

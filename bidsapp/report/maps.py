@@ -1,17 +1,15 @@
-"""Channel values as GIFTI and NIfTI maps."""
+"""Tables of channels as values on the template."""
 
-import gzip
-from typing import Any
+from collections.abc import Iterator
 
-import nibabel as nib
 import numpy as np
 import pandas as pd
-from nibabel.gifti.gifti import GiftiDataArray, GiftiImage, GiftiMetaData
+from scipy import sparse
 
-from bidsapp.anatomy import spaces
-from bidsapp.anatomy.projection import HEMISPHERES, Projection, grid
-from bidsapp.derivatives.files import json_bytes
-from bidsapp.vocabulary import BAND_COLUMNS, Floats
+from bidsapp.anatomy import projection, spaces
+from bidsapp.anatomy.lobes import NOT_CORTEX
+from bidsapp.settings import PacSettings
+from bidsapp.vocabulary import BAND_COLUMNS, KC_STAGES, Floats, Integers, Mask, ordered_stages
 
 NO_TEMPLATE = "Nothing is drawn on the brain: that needs coordinates in an MNI or fsaverage space."
 
@@ -30,44 +28,75 @@ def positions_of(channels: pd.DataFrame) -> Floats:
     return channels[["x", "y", "z"]].to_numpy(dtype=float)
 
 
-def pac_map_files(
-    channels: pd.DataFrame, pac: pd.DataFrame, radius: float, metadata: dict[str, Any]
-) -> dict[str, bytes]:
-    """A recording's maps of excess MI per stage and pair of bands, by their names' endings."""
-    located = on_template(channels[channels["status"] == "good"])
-    projection = Projection(positions_of(located), radius)
-    measured = pac[pac["channel"].isin(located["name"])].dropna(subset="mi")
-    contents = {}
-    for (stage, phase, amplitude), rows in measured.groupby(["stage", *BAND_COLUMNS]):
-        excess = (rows["mi"] - rows["mi_surrogate"]).groupby(rows["channel"]).mean()
-        values = excess.reindex(located["name"]).to_numpy()
-        ending = f"stage-{stage}_phase-{phase}_amplitude-{amplitude}_pacmap"
-        label = f"{'SIMULATED ' if metadata['Simulated'] else ''}excess MI"
-        for side in HEMISPHERES:
-            contents[f"hemi-{side}_space-fsaverage5_{ending}.func.gii"] = _gifti(
-                projection.on_surface(values, side), side, label
-            )
-        contents[f"space-MNI152NLin2009aSym_{ending}.nii.gz"] = _nifti(
-            projection.in_volume(values), label
-        )
-    if contents:
-        description = (
-            "Modulation index minus its surrogates' mean, averaged over the sub-bands: a "
-            f"distance-weighted mean of the channels within {radius:g} mm, and NaN elsewhere."
-        )
-        contents["pacmap.json"] = json_bytes({"Description": description} | metadata)
-    return contents
+def is_deep(located: pd.DataFrame, radius: float) -> Mask:
+    """Whether each channel lies in a structure other than cortex, or too far from any."""
+    far = ~projection.is_near_cortex(positions_of(located), radius)
+    return far | located["lobe"].isin(NOT_CORTEX).to_numpy()
 
 
-def _gifti(values: Floats, side: str, label: str) -> bytes:
-    array = GiftiDataArray(values.astype(np.float32), meta=GiftiMetaData(Name=label))
-    structure = GiftiMetaData(AnatomicalStructurePrimary=f"Cortex{HEMISPHERES[side].title()}")
-    return GiftiImage(meta=structure, darrays=[array]).to_bytes()
+def project(located: pd.DataFrame, values: pd.DataFrame, target: str, radius: float) -> Floats:
+    """A row for each column of `values`, which is indexed like the channels.
+
+    Each patient's distance-weighted mean counts once. It is not a number where no channel is near.
+    """
+    totals, counts = np.zeros((2, values.shape[1], projection.n_points(target)), dtype=np.float32)
+    for rows, near, weights in _patients(located, target, radius):
+        table = values.reindex(rows).to_numpy(float)
+        known = weights @ np.isfinite(table).astype(float)
+        totals[:, near] += (weights @ np.nan_to_num(table) / np.where(known > 0, known, 1)).T
+        counts[:, near] += known.T > 0
+    with np.errstate(invalid="ignore"):
+        return np.divide(totals, counts, out=totals)
 
 
-def _nifti(volume: Floats, label: str) -> bytes:
-    image = nib.Nifti1Image(volume, grid().affine)
-    image.set_sform(grid().affine, code="mni")
-    image.header.set_xyzt_units("mm")
-    image.header["descrip"] = label
-    return gzip.compress(image.to_bytes(), compresslevel=3, mtime=0)
+def coverage(located: pd.DataFrame, target: str, radius: float, of_patients: bool) -> Floats:
+    """The number of patients, or of channels, near each point; not a number for none."""
+    counts = np.zeros(projection.n_points(target))
+    for _, near, weights in _patients(located, target, radius):
+        counts[near] += 1 if of_patients else np.diff(weights.indptr)
+    return np.where(counts > 0, counts, np.nan)
+
+
+def _patients(
+    located: pd.DataFrame, target: str, radius: float
+) -> Iterator[tuple[pd.Index, Integers, sparse.csr_array]]:
+    """For each, the rows of the channels, the points that they reach and their weights there."""
+    if target != projection.VOLUME:
+        located = located[~located["lobe"].isin(NOT_CORTEX)]
+    for _, own in located.groupby("participant"):
+        weights = projection.weights(positions_of(own), target, radius)
+        near = np.flatnonzero(np.diff(weights.indptr))
+        yield own.index, near, weights[near]
+
+
+def pac_by_channel(channels: pd.DataFrame, rows: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """Indexed like the channels, with a column for each stage and pair of bands."""
+    numbered = channels[["participant", "channel"]].reset_index(names="row").merge(rows)
+    return numbered.pivot_table(measure, "row", ["stage", *BAND_COLUMNS])
+
+
+def with_kc_measures(channels: pd.DataFrame, kcs: pd.DataFrame, time: pd.DataFrame) -> pd.DataFrame:
+    """A recording's channels with the kc_amplitude and kc_density of the confirmed ones."""
+    kcs = kcs[(kcs["source"] != "template") & kcs["stage"].isin(KC_STAGES)]
+    amplitude = np.exp(np.log(kcs["amplitude"]).groupby(kcs["channel"]).mean())
+    sums = time[time["stage"].isin(KC_STAGES)].groupby("channel")[["count", "seconds"]].sum()
+    density = 60 * sums["count"].astype(float) / sums["seconds"]
+    names = channels["channel"]
+    return channels.assign(kc_amplitude=names.map(amplitude), kc_density=names.map(density))
+
+
+def analysed_channels(channels: pd.DataFrame, participant: str) -> pd.DataFrame:
+    """Those of a recording's channel table, in the form of the cohort's."""
+    good = channels[channels["status"] == "good"]
+    return good.assign(participant=participant, channel=good["name"])
+
+
+def slowest_pairs(by_channel: pd.DataFrame, settings: PacSettings) -> dict[str, pd.DataFrame]:
+    """Of `pac_by_channel`, a table by stage for each pair of bands with the slowest phase."""
+    found = {}
+    for amplitude in settings.amplitude_bands:
+        pair = (settings.slowest_phase, amplitude)
+        own = {name[0]: by_channel[name] for name in by_channel.columns if name[1:] == pair}
+        if own:
+            found["-".join(pair)] = pd.DataFrame(own)[ordered_stages(own)].dropna(how="all")
+    return found

@@ -1,75 +1,104 @@
-"""Charts of phase-amplitude coupling."""
+"""Charts of phase-amplitude coupling in single channels, and comodulograms."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from bidsapp.report import style
-from bidsapp.vocabulary import BAND_COLUMNS, ordered_stages
+from bidsapp.vocabulary import ordered_stages
 
 _PHASE = ["phase_low", "phase_high", "phase_band"]
+_PER_STRIP = 50
+EXCESS_LABEL = "Excess MI x 1000"
+CROSSES = (
+    "Look for bright cells, and for how they change between panels. A cross marks an amplitude "
+    "band too narrow to show coupling to that phase, so a low value there is no evidence."
+)
 
 
-def comodulograms(pac: pd.DataFrame) -> Figure:
-    """Mean excess MI per zone and stage, from a recording's measured rows with their zone."""
-    pac = pac.assign(zone=pac["zone"].fillna(style.NO_ZONE), excess=pac["mi"] - pac["mi_surrogate"])
-    pac["centre"] = ((pac["amplitude_low"] + pac["amplitude_high"]) / 2).round(3)
-    stages, zones = ordered_stages(pac["stage"]), style.ordered_zones(pac["zone"])
-    means = 1000 * pac.pivot_table("excess", ["zone", "stage", "centre"], _PHASE)
-    resolvable = pac.pivot_table("resolvable", "centre", _PHASE, "all")
-    highest = max(means.max(axis=None), 1e-3)
-
-    figure = style.new_figure(0.4 + 2.3 * len(zones), min(style.WIDTH, 1.8 + 2.2 * len(stages)))
-    grid = figure.subplots(len(zones), len(stages), sharex=True, sharey=True, squeeze=False)
+def comodulograms(cells: pd.DataFrame) -> Figure:
+    """From rows of zone, stage, bands, resolvable, excess and n_channels."""
+    centres = ((cells["amplitude_low"] + cells["amplitude_high"]) / 2).round(3)
+    cells = cells.assign(zone=style.zones_of(cells), centre=centres, excess=1000 * cells["excess"])
+    stages, zones = ordered_stages(cells["stage"]), list(style.zone_colours(cells["zone"]))
+    resolvable = cells.pivot_table("resolvable", "centre", _PHASE, "all").astype(float)
+    norm = Normalize(0, max(cells["excess"].max(), 1e-3))
+    figure, grid = style.panels(
+        len(zones), len(stages), (2.0, 1.9), (0.75, 1.1, 0.4, 0.6), (0.15, 0.4)
+    )
     for (row, column), axes in np.ndenumerate(grid):
-        zone, stage = zones[row], stages[column]
-        n_channels = pac["channel"][(pac["zone"] == zone) & (pac["stage"] == stage)].nunique()
-        cells = (means.loc[zone, stage] if n_channels else means[:0]).reindex_like(resolvable)
-        image = axes.imshow(
-            cells, style.COLOUR_MAP, vmin=0, vmax=highest, origin="lower", aspect="auto"
-        )
-        axes.scatter(
-            *np.nonzero(resolvable.astype(float).eq(0).to_numpy().T),
-            marker="x",
-            c="0.8",
-            s=14,
-            lw=0.8,
-        )
-        axes.set_title(f"{stage}, {zone} (n = {n_channels})")
-    grid[0, 0].set_xticks(range(resolvable.shape[1]), [name for *_, name in resolvable.columns])
-    grid[0, 0].set_yticks(range(len(resolvable)), [f"{centre:g}" for centre in resolvable.index])
-    figure.supxlabel("Phase band", size="medium")
-    figure.supylabel("Centre of the amplitude band (Hz)", size="medium")
-    figure.colorbar(image, ax=grid, label="Excess MI x 1000", aspect=14 * len(zones))
+        own = cells[(cells["zone"] == zones[row]) & (cells["stage"] == stages[column])]
+        if own.empty:
+            axes.text(0.5, 0.5, "no data", ha="center", transform=axes.transAxes)
+        else:
+            means = own.pivot_table("excess", "centre", _PHASE).reindex_like(resolvable)
+            axes.pcolormesh(means, cmap=style.COLOUR_MAP, norm=norm)
+            crosses = np.add(np.nonzero(resolvable.eq(0).to_numpy().T), 0.5)
+            axes.scatter(*crosses, marker="x", c="0.8", s=14, lw=0.8)
+        n_channels = own["n_channels"].max() if len(own) else 0
+        axes.set_title(f"{stages[column]}, {zones[row]} (n = {n_channels})", size=9)
+        axes.set(xlim=(0, resolvable.shape[1]), ylim=(0, len(resolvable)), xticks=[], yticks=[])
+        if row == len(zones) - 1:
+            names = [name for *_, name in resolvable.columns]
+            axes.set_xticks(np.arange(len(names)) + 0.5, names, size=8)
+            axes.set_xlabel("Phase band")
+        if not column:
+            names = [f"{centre:g}" for centre in resolvable.index]
+            axes.set_yticks(np.arange(len(names)) + 0.5, names, size=8)
+            axes.set_ylabel("Amplitude band's centre (Hz)")
+    style.colour_bar(figure, norm, EXCESS_LABEL)
     return figure
 
 
-def by_stage_and_zone(outcomes: pd.DataFrame, label: str) -> Figure:
-    """Each patient's mean per stage and zone, in a panel per pair of bands."""
-    outcomes = outcomes.assign(zone=outcomes["zone"].fillna(style.NO_ZONE))
-    phases, amplitudes = outcomes["phase_band"].unique(), outcomes["amplitude_band"].unique()
-    figure = style.new_figure(0.4 + 2.6 * len(amplitudes), min(style.WIDTH, 1 + 3 * len(phases)))
-    grid = figure.subplots(len(amplitudes), len(phases), sharey="row", squeeze=False)
-    for (row, column), axes in np.ndenumerate(grid):
-        pair = (phases[column], amplitudes[row])
-        own = (outcomes[BAND_COLUMNS] == list(pair)).all(axis="columns")
-        _patient_means(axes, outcomes[own])
-        axes.set(title="-".join(pair), ylabel="" if column else label)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+def ranked_channels(values: pd.DataFrame, channels: pd.DataFrame, stage: str, pair: str) -> Figure:
+    """Bars for one stage and dots for the others; `values` has a column per stage."""
+    values = values.sort_values(stage, ascending=False)
+    zones = style.zones_of(channels).reindex(values.index)
+    n_strips = -(-len(values) // _PER_STRIP)
+    length = -(-len(values) // n_strips)
+    names = [style.short(name, 14) for name in channels["channel"][values.index]]
+    below = 0.25 + 0.065 * max(map(len, names))
+    size, margins = (max(5.5, 0.3 * length), 1.6), (0.8, 0.2, 0.35, below + 0.3)
+    figure, grid = style.panels(n_strips, 1, size, margins, (0, below), sharey=True)
+    others = style.stage_colours(values.columns.drop(stage))
+    for strip, axes in enumerate(grid[:, 0]):
+        part = slice(strip * length, (strip + 1) * length)
+        x, colours = np.arange(len(names[part])), zones.iloc[part].map(style.ZONE_COLOURS)
+        axes.bar(x, values[stage].iloc[part].fillna(0), color=colours)
+        for other, colour in others.items():
+            axes.plot(x, values[other].iloc[part], "o", color=colour, ms=4, mec="white", mew=0.5)
+        axes.set_xticks(x, names[part], rotation=90, size=7)
+        axes.set(xlim=(-0.7, length - 0.3), ylabel=EXCESS_LABEL)
+    grid[0, 0].set_title(f"{pair}: bars are {stage}")
+    style.legend(figure, style.zone_colours(zones) | others)
     return figure
 
 
-def _patient_means(axes: Axes, rows: pd.DataFrame) -> None:
-    stages, zones = ordered_stages(rows["stage"]), style.ordered_zones(rows["zone"])
-    for index, zone in enumerate(zones):
-        own = rows[rows["zone"] == zone]
-        means = own.pivot_table("outcome", "participant", "stage").reindex(columns=stages)
-        x = np.arange(len(stages)) + 0.2 * (index - (len(zones) - 1) / 2)
-        spread = np.linspace(-0.2, 0.2, len(means) + 2)[1:-1] / len(zones)
-        colour = style.ZONE_COLOURS[zone]
-        axes.scatter(x + spread[:, None], means, s=8, color=colour, alpha=0.45, lw=0)
-        axes.plot(x, means.mean(), "o-", color=colour, label=zone, ms=5, mec="white")
-    axes.set_xticks(range(len(stages)), stages)
-    axes.set_xlim(-0.5, max(len(stages), 1) - 0.5)
-    axes.axhline(0, color="0.8", lw=0.8, zorder=0)
+def amplitude_by_phase(panels: list[list[tuple[str, pd.DataFrame]]], x_label: str) -> Figure:
+    """Rows of titled panels, each from the stage, phase and share of its bins."""
+    n_columns = max(map(len, panels))
+    figure, grid = style.panels(
+        len(panels), n_columns, (2.8, 1.6), (0.85, 0.25, 0.4, 0.8), (0.2, 0.45), sharey="row"
+    )
+    for (row, column), axes in np.ndenumerate(grid):
+        if column >= len(panels[row]):
+            axes.set_visible(False)
+            continue
+        title, bins = panels[row][column]
+        for stage, own in bins.sort_values("phase").groupby("stage"):
+            change = 100 * (own["share"] * len(own) - 1)
+            axes.plot(own["phase"], change, color=style.STAGE_COLOURS[stage])
+        style.zero_line(axes)
+        _phase_axis(axes, x_label if row == len(panels) - 1 else "")
+        axes.set_title(title, size=9)
+        axes.set_ylabel("" if column else "Amplitude against\nits mean (%)")
+    stages = {stage for row in panels for _, bins in row for stage in bins["stage"]}
+    style.legend(figure, style.stage_colours(stages))
+    return figure
+
+
+def _phase_axis(axes: Axes, label: str) -> None:
+    axes.set(xlim=(-np.pi, np.pi), xlabel=label)
+    axes.set_xticks([-np.pi, 0, np.pi], ["-π", "0", "π"] if label else [""] * 3)

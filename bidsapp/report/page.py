@@ -1,8 +1,9 @@
 """A self-contained HTML page, whose figures are also saved as files."""
 
 import base64
-import io
+import hashlib
 import re
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ from matplotlib.figure import Figure
 
 from bidsapp.derivatives.files import write_bytes
 from bidsapp.derivatives.folder import SIMULATED
+from bidsapp.report import images
 
-_DPI, _SCREEN_DPI = 150, 100
 # Marks the figures that a later report may remove.
-_FIGURE_ENDING = "_figure.png"
+_FIGURE_ENDING = "_figure"
+_SCRIPTS = ("tables.js", "viewer.js")
 
 
 class Page:
@@ -24,13 +26,12 @@ class Page:
     def __init__(self, title: str, simulated: bool) -> None:
         self._title, self._simulated = title, simulated
         self._blocks: list[tuple[str, Any]] = []
-        self._images: dict[str, bytes] = {}
+        self._files: dict[str, bytes] = {}
 
-    def heading(self, text: str) -> None:
-        """Start a section."""
-        self._blocks.append(
-            ("heading", {"text": text, "anchor": re.sub(r"\W+", "-", text.lower())})
-        )
+    def heading(self, text: str, within: str = "") -> None:
+        """Start a section; `within` names its recording where a page has several."""
+        anchor = re.sub(r"\W+", "-", f"{within} {text}".strip().lower())
+        self._blocks.append(("heading", {"text": text, "within": within, "anchor": anchor}))
 
     def text(self, *paragraphs: str) -> None:
         """Add paragraphs."""
@@ -45,23 +46,28 @@ class Page:
         if notes:
             self._blocks.append(("notes", notes))
 
-    def table(self, table: pd.DataFrame, caption: str) -> None:
-        """Add a table, without the columns that hold nothing."""
+    def table(self, table: pd.DataFrame, caption: str, folded: bool = False) -> None:
+        """Add a sortable table without the columns that hold nothing, unless it has no rows."""
         table = table.dropna(axis="columns", how="all")
         rows = [list(map(_cell, row)) for row in table.itertuples(index=False)]
-        self._blocks.append(("table", {"caption": caption, "columns": table.columns, "rows": rows}))
+        if rows:
+            block = {"caption": caption, "columns": table.columns, "rows": rows, "folded": folded}
+            self._blocks.append(("table", block))
 
     def figure(self, figure: Figure, name: str, caption: str) -> None:
-        """Add a figure; `name` starts the name of its file."""
+        """Add a figure; `name` starts the names of its files."""
         if self._simulated:
-            # Below the figure, where the tight bounding box makes room for it.
-            figure.text(1, 0, "Simulated data", ha="right", va="top", color="0.4", style="italic")
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=_DPI, bbox_inches="tight")
-        self._images[name + _FIGURE_ENDING] = png = buffer.getvalue()
-        width = round(figure.get_figwidth() * _SCREEN_DPI)
-        shown = {"png": base64.b64encode(png).decode(), "width": width}
+            corner = (1 - 0.04 / figure.get_figwidth(), 1 - 0.02 / figure.get_figheight())
+            figure.text(*corner, "Simulated data", ha="right", va="top", color="0.4", size=7)
+        picture = images.draw(figure)
+        for extension, content in picture.files.items():
+            self._files[name + _FIGURE_ENDING + extension] = content
+        shown = {"address": picture.address, "width": picture.width, "height": picture.height}
         self._blocks.append(("figure", {"name": name, "caption": caption} | shown))
+
+    def viewer(self, scene: dict[str, Any], caption: str) -> None:
+        """Add the rotatable view."""
+        self._blocks.append(("viewer", {"scene": scene, "caption": caption}))
 
     def save(self, path: Path, figures: Path) -> Path:
         """Write the page, and replace the figures in their folder."""
@@ -71,13 +77,20 @@ class Page:
             trim_blocks=True,
             undefined=jinja2.StrictUndefined,
         )
+        templates = files("bidsapp.report") / "templates"
+        script = "".join((templates / name).read_text(encoding="utf-8") for name in _SCRIPTS)
         html = environment.get_template("page.html").render(
-            title=self._title, banner=SIMULATED if self._simulated else "", blocks=self._blocks
+            title=self._title,
+            banner=SIMULATED if self._simulated else "",
+            blocks=self._blocks,
+            script=script,
+            # The page lets no script run but this one.
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
-        for name, png in self._images.items():
-            write_bytes(figures / name, png)
-        for earlier in figures.glob(f"*{_FIGURE_ENDING}"):
-            if earlier.name not in self._images:
+        for name, content in self._files.items():
+            write_bytes(figures / name, content)
+        for earlier in figures.glob(f"*{_FIGURE_ENDING}.*"):
+            if earlier.name not in self._files and earlier.suffix in (".png", ".svg"):
                 earlier.unlink(missing_ok=True)
         write_bytes(path, html.encode())
         return path

@@ -29,6 +29,22 @@ def cell_means(rows: pd.DataFrame, by: Sequence[str], settings: GroupSettings) -
     return pd.DataFrame(table)
 
 
+def mean_comodulograms(pac: pd.DataFrame) -> pd.DataFrame:
+    """Excess MI per stage, zone and pair of sub-bands; patients weigh equally."""
+    edges = [f"{band}_{end}" for band in ("phase", "amplitude") for end in ("low", "high")]
+    keys = ["stage", "zone", *BAND_COLUMNS, *edges, "resolvable"]
+    rows = pac.assign(excess=pac["mi"] - pac["mi_surrogate"]).dropna(subset="excess")
+    patients = rows.groupby([*keys, "participant"], dropna=False).agg(
+        excess=("excess", "mean"), n_channels=("channel", "nunique")
+    )
+    means = patients.groupby(keys, dropna=False).agg(
+        excess=("excess", "mean"),
+        n_participants=("excess", "size"),
+        n_channels=("n_channels", "sum"),
+    )
+    return means.reset_index()
+
+
 def soz_auc(outcomes: pd.DataFrame) -> pd.DataFrame:
     """Per patient, the chance that an SOZ channel has more PAC than an NoZ channel."""
     keys = [*BAND_COLUMNS, "stage", "participant"]

@@ -112,7 +112,7 @@ def cohort_channels(
         )
     channels = by_channel.first()
     channels["zone"] = by_channel["zone"].max().astype("str")
-    for flag in ("kc_confirmed", "kc_selected"):
+    for flag in ("kc_confirmed", "kc_selected", "hemisphere_conflict"):
         channels[flag] = by_channel[flag].any().astype(bool)
     channels["kc_selected"] &= ~channels["zone"].isin(EPILEPTIC_ZONES)
     _roll_up(channels, settings, notes)

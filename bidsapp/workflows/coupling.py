@@ -17,7 +17,7 @@ from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import bridge
 from bidsapp.vocabulary import BAND_COLUMNS, Band, Integers, Intervals, ordered_stages
 from bidsapp.workflows.scan import read_channels
-from bidsapp.workflows.screening import Screened, time_in
+from bidsapp.workflows.screening import Screened, interval_rows, time_in
 from bidsapp.workflows.seeds import generator
 
 PAC_TABLES = (tables.PAC, tables.PAC_HISTOGRAM, tables.DELTA_POWER)
@@ -58,6 +58,9 @@ def channel_pac(
             rows[tables.PAC_HISTOGRAM].append(_histogram(cells[held], result).assign(**where))
             power = where | {"seconds": seconds, "relative_delta_power": delta}
             rows[tables.DELTA_POWER].append(pd.DataFrame([power]))
+            spans = intervals.union(*([window[0, 0], window[-1, 1]] for window in chosen))
+            taken = interval_rows(intervals.intersect(usable, spans))
+            rows[tables.CHANNEL_TIMES].append(taken.assign(channel=where["channel"], use="pac"))
         rows[tables.PAC].append(table)
     return rows
 

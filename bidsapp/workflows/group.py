@@ -14,6 +14,7 @@ from bidsapp.derivatives.record import SavedRecording
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import MissingInputError
 from bidsapp.report.group import write_group_report
+from bidsapp.report.map_files import group_map_files
 from bidsapp.settings import Settings
 from bidsapp.workflows import cohort
 from bidsapp.workflows.group_kc import kc_tables_of
@@ -59,6 +60,10 @@ def _analyse(
         for spec, table in tables.items():
             about = {"Outcome": outcome} if spec.ending.startswith("pac") else {}
             contents |= table_files(spec, table, {"Simulated": simulated} | about)
+        outcomes = tables.get(group_tables.PAC_CHANNELS, group_tables.PAC_CHANNELS.frame())
+        contents |= group_map_files(
+            tables[group_tables.COHORT_CHANNELS], outcomes, settings, simulated
+        )
         names: dict[str, list[str]] = {}
         for each in recordings:
             names.setdefault(each.participant, []).append(each.prefix.name)

@@ -37,14 +37,15 @@ def pac_tables(
         for amplitude in settings.pac.amplitude_bands
         for phase in settings.pac.phase_bands
     ]
+    rows = rows.merge(zones, on=_CHANNEL)
     power = _delta_power(recordings, settings).merge(zones, on=_CHANNEL)
-    slowest = min(settings.pac.phase_bands, key=settings.pac.phase_bands.__getitem__)
-    slow_outcomes = outcomes[outcomes["phase_band"] == slowest]
+    slow_outcomes = outcomes[outcomes["phase_band"] == settings.pac.slowest_phase]
     found = {
         tables.PAC_CHANNELS: outcomes,
         tables.PAC_MEANS: pac_descriptives.cell_means(outcomes, BAND_COLUMNS, group),
         tables.PAC_AUC: pac_descriptives.soz_auc(outcomes),
-        tables.PAC_PHASES: phases.preferred_phases(rows.merge(zones, on=_CHANNEL), group),
+        tables.PAC_COMODULOGRAMS: pac_descriptives.mean_comodulograms(rows),
+        tables.PAC_PHASES: phases.preferred_phases(rows, group),
         tables.PAC_HISTOGRAMS: _histograms(recordings, zones, settings),
         tables.DELTA_CHANNELS: power,
         tables.DELTA_MEANS: pac_descriptives.cell_means(power, [], group),

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.dataset.recording import Recording
+from bidsapp.derivatives import kc_tables as tables
+from bidsapp.derivatives.schema import TableSpec
 from bidsapp.kcomplex import averages
 from bidsapp.kcomplex.detection import LEAST_NREM, ChannelKcs, Search
 from bidsapp.kcomplex.marks import from_marks
@@ -26,8 +28,7 @@ class SearchedChannel:
     screened: Screened
     gamma: Band | None
     result: ChannelKcs
-    waveform: pd.DataFrame = field(default_factory=pd.DataFrame)
-    time_frequency: pd.DataFrame = field(default_factory=pd.DataFrame)
+    averages: dict[TableSpec, list[pd.DataFrame]] = field(default_factory=dict)
     load_search: Callable[[], Search] | None = None  # for a channel that may be selected
 
 
@@ -56,11 +57,15 @@ def search_channel(
     if result.unconfirmed or gamma is None:
         return SearchedChannel(screened, gamma, result)
     peaks = result.events["peak_time"][search.testable(result.events)].to_numpy()
-    return SearchedChannel(
-        screened,
-        gamma,
-        result,
-        averages.mean_waveform(traces, peaks, settings.kc.gamma_baseline),
-        averages.time_frequency(signal, sfreq, peaks, gamma[1]),
-        None if screened.zone in EPILEPTIC_ZONES else scratch.keep(search),
-    )
+    baseline, subsets = settings.kc.gamma_baseline, []
+    for stage in ("N2", "N3"):
+        own = peaks[intervals.locate(time_in(recording, (stage,)), peaks) >= 0]
+        subsets.append(averages.mean_waveform(traces, own, baseline).assign(subset=stage))
+    pictures = {
+        tables.KC_WAVEFORMS: [averages.mean_waveform(traces, peaks, baseline)],
+        tables.KC_SUBSET_WAVEFORMS: subsets,
+        tables.KC_EPOCHS: [averages.single_epochs(traces, peaks)],
+        tables.KC_TIME_FREQUENCY: [averages.time_frequency(signal, sfreq, peaks, gamma[1])],
+    }
+    load = None if screened.zone in EPILEPTIC_ZONES else scratch.keep(search)
+    return SearchedChannel(screened, gamma, result, pictures, load)

@@ -1,5 +1,6 @@
 """The K-complex tables of a recording, from its searched channels."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from functools import partial
 
@@ -72,11 +73,18 @@ class KcAnalysis:
         found = {spec: spec.frame() for spec in tables.ALL}
         primary = {name: self._primary(name) for name in self._confirmed}
         parts = [rows.assign(channel=n) for n, rows in primary.items() if n not in self._selected]
+        averages: dict[TableSpec, list[pd.DataFrame]] = defaultdict(list)
+        for name, each in self._confirmed.items():
+            for spec, pieces in each.averages.items():
+                averages[spec] += [piece.assign(channel=name) for piece in pieces]
         if self._selected:
             members = {name: self._member(name, primary[name]) for name in self._selected}
             names = (self._settings.seed, self._recording.files.name, "kc")
             network = relate(members, self._settings.kc, partial(generator, *names))
             parts.append(network.kcs)
+            averages[tables.KC_SUBSET_WAVEFORMS] += [
+                waveform.assign(subset="template") for waveform in network.match_waveforms
+            ]
             found |= {
                 tables.KC_GROUPING: network.grouping,
                 tables.KC_EXTENT: network.extent,
@@ -92,13 +100,7 @@ class KcAnalysis:
                 gap = self._settings.kc.max_lateral_gap
                 pairs = propagation.front_to_back_pairs(channels[channels["kc_selected"]], gap)
                 found[tables.KC_PAIRS] = propagation.pair_delays(pairs, kcs)
-        confirmed = self._confirmed.items()
-        found[tables.KC_WAVEFORMS] = tables.KC_WAVEFORMS.stack(
-            [each.waveform.assign(channel=name) for name, each in confirmed]
-        )
-        found[tables.KC_TIME_FREQUENCY] = tables.KC_TIME_FREQUENCY.stack(
-            [each.time_frequency.assign(channel=name) for name, each in confirmed]
-        )
+        found |= {spec: spec.stack(pieces) for spec, pieces in averages.items()}
         reasons = {spec: self._why_empty(spec) for spec, table in found.items() if table.empty}
         notes += self._about_marks(found[tables.KC_EVENTS]) + list(dict.fromkeys(reasons.values()))
         return found, reasons
@@ -165,6 +167,8 @@ class KcAnalysis:
             return f"No K-complexes lie in the stages {', '.join(self._settings.kc_stages)}."
         if spec is tables.KC_PAIRS and not spaces.is_ras(self._recording.space):
             return "No front-to-back pairs: they need coordinates in an RAS space."
+        if spec is tables.KC_SUBSET_WAVEFORMS:
+            return "No mean K-complexes of N2 and N3: the sleep is not scored so finely."
         if len(self._selected) < 2 or spec not in (tables.KC_PAIRS, *_TESTS):
             return (
                 "Co-occurrence, template matches, order and front-to-back pairs need K-complexes "

@@ -140,7 +140,7 @@ def _write_reports(
 
 
 def _report(output: OutputFolder, label: str, _advance: Callable[[float], None]) -> None:
-    write_participant_report(output, label)
+    write_participant_report(output, output.recordings(label))
 
 
 def _raise_summary(failures: list[Outcome], n_tasks: int, what: str) -> None:

@@ -45,6 +45,11 @@ def stage_at(recording: Recording, times: Floats) -> list[str | None]:
     return list(found)
 
 
+def interval_rows(time: Intervals) -> pd.DataFrame:
+    """A set of time as onset and duration."""
+    return pd.DataFrame({"onset": time[:, 0], "duration": time[:, 1] - time[:, 0]})
+
+
 def time_near_seizures(recording: Recording, settings: Settings, notes: list[str]) -> Intervals:
     """The time to leave out for being close to a seizure; there is a warning either way."""
     seizures = intervals.union(*([mark.start, mark.stop] for mark in recording.marks.seizures))

@@ -1,0 +1,71 @@
+"""The PAC section of a patient's report."""
+
+import pandas as pd
+
+from bidsapp.derivatives import recording_tables as tables
+from bidsapp.report import pac_charts
+from bidsapp.report.results import Results
+from bidsapp.report.style import short
+
+_CELL = [
+    "zone", "stage", "phase_band", "phase_low", "phase_high", "amplitude_low", "amplitude_high",
+    "resolvable",
+]  # fmt: skip
+_N_STRONGEST = 4
+
+
+def strongest_stage(values: pd.DataFrame) -> str:
+    """The deepest sleep in a table with a column per stage."""
+    return values.columns[-1]
+
+
+def add_pac(results: Results) -> None:
+    """Comodulograms, channels by rank, amplitude by phase and maps."""
+    if results.pac.empty:
+        asked = results.saved.has(tables.PAC)
+        reasons = results.table(tables.PAC)["reason"].mode()
+        why = reasons[0] if len(reasons) else "the recording has none of its stages"
+        results.page.reason(
+            f"No phase-amplitude coupling: {why if asked else 'it was not asked for'}."
+        )
+        return
+    rows = results.pac.merge(results.channels[["channel", "zone"]])
+    cells = rows.groupby(_CELL, dropna=False).agg(
+        excess=("excess", "mean"), n_channels=("channel", "nunique")
+    )
+    results.figure(
+        pac_charts.comodulograms(cells.reset_index()),
+        "comodulograms",
+        f"Excess modulation index by stage and zone, over n channels. {pac_charts.CROSSES}",
+    )
+    for pair, values in results.slow_pac.items():
+        results.figure(
+            pac_charts.ranked_channels(values, results.channels, strongest_stage(values), pair),
+            f"pac-ranked-{pair}",
+            f"Channels ranked by {pair} coupling; dots are the other stages. Look at which zones "
+            "come first, and at the signal of any channel far above the rest.",
+        )
+    _add_histograms(results)
+    for pair, values in results.slow_pac.items():
+        name, what = results.name(f"pac-map-{pair}"), f"{pair} coupling by stage"
+        results.placement.add_values(values, pac_charts.EXCESS_LABEL, name, what)
+
+
+def _add_histograms(results: Results) -> None:
+    bins, names, panels = results.table(tables.PAC_HISTOGRAM), results.channels["channel"], []
+    pairs = bins["phase_band"] + "-" + bins["amplitude_band"]
+    for pair, values in results.slow_pac.items():
+        top = names[values[strongest_stage(values)].nlargest(_N_STRONGEST).index]
+        own = bins[pairs == pair].dropna(subset="share")
+        if len(own):
+            panels.append([(f"{short(n, 14)}, {pair}", own[own["channel"] == n]) for n in top])
+    if not panels:
+        results.page.reason("No amplitude by phase: the slowest phase band was not measured.")
+        return
+    results.figure(
+        pac_charts.amplitude_by_phase(panels, "Phase (rad; 0 at a peak)"),
+        "pac-phase",
+        "Amplitude by phase on the most coupled channels. True coupling is one smooth wave, at the "
+        "same phase in all stages; a narrow bump suggests spikes. A bipolar channel's sign is "
+        "arbitrary, so channels may differ by π.",
+    )
