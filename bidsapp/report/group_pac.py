@@ -179,6 +179,6 @@ def _add_delta_power(
         charts.power_against_pac(rows, own, settings.group.outcome_in_words()),
         "delta-pac",
         f"{pair.capitalize()} coupling against delta power, with Pearson's r over the patients' "
-        "means. A steep cloud means that the two tell much the same.",
+        "means. A narrow, rising cloud means that the two tell much the same.",
     )
     page.table(fits.drop(columns="note"), "Correlations of delta power with PAC.", folded=True)

@@ -12,6 +12,19 @@ _LIBRARIES = (
     "edfio", "matplotlib", "mne", "mne-bids", "nibabel", "nilearn", "numba", "numpy", "pandas",
     "pybids", "scipy", "statsmodels",
 )  # fmt: skip
+# Each is listed where the text names its first author.
+_SOURCES = (
+    "Amiri M, Frauscher B, Gotman J (2016). Phase-amplitude coupling is elevated in deep sleep and "
+    "in the onset zone of focal epileptic seizures. Front Hum Neurosci 10:387.",
+    "Janca R et al. (2015). Detection of interictal epileptiform discharges using signal envelope "
+    "distribution modelling. Brain Topogr 28:172-183.",
+    "Mak-McCully RA et al. (2015). Distribution, amplitude, incidence, co-occurrence, and "
+    "propagation of human K-complexes in focal transcortical recordings. eNeuro 2(4).",
+    "Nakagawa S, Schielzeth H (2013). A general and simple method for obtaining R² from "
+    "generalized linear mixed-effects models. Methods Ecol Evol 4:133-142.",
+    "Tort ABL, Komorowski R, Eichenbaum H, Kopell N (2010). Measuring phase-amplitude coupling "
+    "between neuronal oscillations of different frequencies. J Neurophysiol 104:1195-1210.",
+)
 
 
 def versions() -> dict[str, str]:
@@ -46,7 +59,8 @@ def methods_text(settings: Settings, simulated: bool, with_group: bool) -> list[
             "Mixed models were fitted by restricted maximum likelihood and tested with "
             "Satterthwaite's degrees of freedom."
         )
-    return paragraphs
+    text = " ".join(paragraphs)
+    return paragraphs + [source for source in _SOURCES if source.partition(" ")[0] in text]
 
 
 def _pac(settings: Settings) -> str:

@@ -89,7 +89,8 @@ def _add_cooccurrence(results: Results) -> None:
         kc_charts.cooccurrence(extent),
         "kc-cooccurrence",
         "Events by the number of selected channels that take part. Points above the bars at two "
-        "channels or more mean that K-complexes come together more often than by chance.",
+        "channels or more mean that K-complexes come together more often than by chance. A "
+        "crawling window, which restarts at each peak, should change little.",
     )
     tests = results.table(tables.COOCCURRENCE)
     results.page.table(

@@ -10,7 +10,7 @@ from bidsapp.report.page import Page
 
 VIEWER_HELP = (
     "Drag or use the arrow keys to turn it, and point at a channel for its name and value. Nearer "
-    "channels are larger, and white ones have no value."
+    "channels are larger, all show through the cortex, and white ones have no value."
 )
 
 

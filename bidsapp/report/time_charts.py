@@ -12,13 +12,13 @@ _STAGE_ROWS = ("W", "REM", "sleep", "NREM", "N1", "N2", "N3")
 _USES = {
     "not analysed": "#f0f0f0",
     "searched for K-complexes": "#c9c9a0",
-    "taken for PAC": "#222222",
+    "taken for PAC": "#556b7d",
     "excluded": "#ee3377",
 }
 _MARKS = {
     "K-complex": style.SECOND_LINE,
     "template match": style.KIND_COLOURS["all"],
-    "spike": "#ee3377",
+    "spike": "#33bbee",
 }
 _COLUMNS = 900
 _NAMED_CHANNELS = 30
@@ -71,28 +71,31 @@ def _cover(stretches: pd.DataFrame, duration: float) -> np.ndarray:
 def excerpts(parts: list[tuple[str, pd.DataFrame]], marks: pd.DataFrame) -> Figure:
     """Titled panels of traces. `marks` has the channel, peak_time and label of each event."""
     most = max(rows["channel"].nunique() for _, rows in parts)
-    size, margins = (9, 0.5 + 0.4 * most), (1.3, 0.7, 0.4, 0.8)
+    size, margins = (9, 0.5 + 0.48 * most), (1.3, 0.7, 0.4, 0.8)
     figure, grid = style.panels(1, len(parts), size, margins, (1.9, 0))
     shown = set()
     for axes, (title, rows) in zip(grid[0], parts, strict=True):
         shown |= _traces(axes, rows, marks)
         axes.set(title=title, xlabel="Time in the recording (s)")
-    style.legend(figure, {name: colour for name, colour in _MARKS.items() if name in shown}, "v")
+    style.legend(figure, {name: colour for name, colour in _MARKS.items() if name in shown})
     return figure
 
 
 def _traces(axes: Axes, rows: pd.DataFrame, marks: pd.DataFrame) -> set[str]:
     """Return the labels that were drawn."""
-    gap = float(f"{max(1.3 * rows['amplitude'].abs().quantile(0.998), 1):.1g}")
+    heights = rows.groupby("channel")["amplitude"].agg(["min", "max"])
+    # Room for the largest wave, unless one channel's artefact would flatten all the others.
+    reach = heights.abs().max(axis="columns")
+    gap = float(f"{max(min(1.8 * reach.max(), 8 * reach.median()), 1):.1g}")
     first, last = rows["time"].agg(["min", "max"])
     marks, names = marks[marks["peak_time"].between(first, last)], rows["channel"].unique()
     for row, (name, own) in enumerate(rows.groupby("channel", sort=False)):
         trace = own["amplitude"] / gap - row
         axes.plot(own["time"], trace, color=style.LINE, lw=0.6)
         if len(events := marks[marks["channel"] == name]):
-            heights = np.interp(events["peak_time"], own["time"], trace) + 0.15
             colours = events["label"].map(_MARKS).tolist()
-            axes.scatter(events["peak_time"], heights, 30, colours, marker="v", zorder=3)
+            heights = np.interp(events["peak_time"], own["time"], trace)
+            axes.scatter(events["peak_time"], heights, 60, "none", edgecolors=colours, zorder=3)
     axes.set_yticks(-np.arange(len(names)), [style.short(name, 14) for name in names], size=8)
     axes.set_xlim(first, last)
     axes.ticklabel_format(axis="x", useOffset=False)
