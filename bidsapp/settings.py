@@ -287,7 +287,10 @@ class Settings(Section):
     )
 
     n_cpus: int | None = option(
-        None, "Recordings processed at once; unset, one per allowed CPU.", "running", "N", ge=1
+        None, "CPUs to use; unset, all that the job is allowed.", "running", "N", ge=1
+    )
+    dask_scheduler: str | None = option(
+        None, "Run the recordings on this scheduler's workers.", "running", "ADDRESS"
     )
     seed: int = option(0, "Seed of the surrogates.", "running", "N", ge=0)
     overwrite: bool = option(
@@ -312,6 +315,6 @@ class Settings(Section):
 
     def of_participant_results(self) -> dict[str, Any]:
         """The settings on which a recording's results depend, as JSON values."""
-        unrelated = {"participant_label", "session_label", "task", "group"}
+        unrelated = {"participant_label", "session_label", "task", "group", "dask_scheduler"}
         unrelated |= {"n_cpus", "overwrite", "reports_only", "dry_run", "skip_bids_validator"}
         return self.model_dump(mode="json", exclude=unrelated)

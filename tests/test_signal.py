@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from bidsapp.settings import ArtefactSettings, SpikeSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import find_dropouts, find_gross_artefacts
-from bidsapp.signal.filters import Spectrum, reduce_rate, reduction_step
+from bidsapp.signal.filters import Spectrum
 from bidsapp.signal.mains import find_mains
+from bidsapp.signal.reduction import Reducer
 from bidsapp.signal.spikes import detect_spikes
 from tests.signals import bumps, pink_noise
 
@@ -43,7 +44,8 @@ def test_the_analytic_signal_of_a_cosine_has_its_phase_and_amplitude(frequency, 
 def test_reducing_the_rate_removes_mains_and_aliases_nothing(sfreq):
     time = np.arange(round(20 * sfreq)) / sfreq
     kept, *removed = (np.sin(2 * np.pi * frequency * time) for frequency in (75, 50, 100, 190))
-    error = reduce_rate(kept + 10 * sum(removed), sfreq, 50) - kept[:: reduction_step(sfreq)]
+    reducer = Reducer(sfreq, 50)
+    error = reducer.reduce(kept + 10 * sum(removed)) - kept[:: reducer.step]
     assert np.abs(error[1000:-1000]).max() < 0.02
 
 

@@ -12,8 +12,8 @@ from bidsapp.kcomplex.polarity import gamma_band
 from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import KcSettings, SpikeSettings
 from bidsapp.signal import intervals, spikes
-from bidsapp.signal.filters import reduce_rate, reduction_step
 from bidsapp.signal.mains import find_mains, segment_starts
+from bidsapp.signal.reduction import Reducer
 from bidsapp.vocabulary import Floats, Intervals
 
 _LEAST_RATE = 100.0
@@ -91,8 +91,9 @@ class _Prepared:
 
 def _prepare(signal: ArrayLike, sfreq: float, mask: ArrayLike | None, least: float) -> _Prepared:
     samples, unit, usable = checked_channel(signal, sfreq, mask, least)
-    mains, rate = _mains(samples, sfreq), sfreq / reduction_step(sfreq)
-    reduced = reduce_rate(samples, sfreq, mains)
+    mains = _mains(samples, sfreq)
+    reducer = Reducer(sfreq, mains)
+    reduced, rate = reducer.reduce(samples), reducer.sfreq
     searched = intervals.to_mask(usable, rate, len(reduced))
     found = spikes.detect_spikes(reduced, rate, searched, SpikeSettings())
     return _Prepared(reduced, rate, unit, usable, mains, found)

@@ -1,7 +1,9 @@
 """Messages on standard error, and exit codes in place of tracebacks."""
 
 import logging
+import signal
 import sys
+import threading
 from collections.abc import Callable
 
 from bidsapp.errors import as_app_error
@@ -23,6 +25,9 @@ def run_command(command: Callable[[], None]) -> int:
     log.setLevel(logging.DEBUG)
     log.propagate = False
     log.addHandler(console)
+    # A cluster's scheduler ends a job by SIGTERM, which is then as tidy as Ctrl-C.
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main_thread else None
     try:
         command()
     except KeyboardInterrupt:
@@ -34,4 +39,6 @@ def run_command(command: Callable[[], None]) -> int:
         return error.exit_code
     finally:
         log.removeHandler(console)
+        if earlier is not None:
+            signal.signal(signal.SIGTERM, earlier)
     return 0

@@ -3,7 +3,7 @@
 import errno
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -67,30 +67,35 @@ class Samples:
 
     def read(self, labels: Sequence[str], start: int, stop: int) -> Floats:
         """Samples shaped (labels, stop - start), in microvolts; not numbers within a gap."""
-        block = np.empty((len(labels), stop - start), dtype=np.float32)
-        alike = defaultdict(list)
-        for row, label in enumerate(labels):
-            alike[self._runs[label]].append(row)
-        for runs, rows in alike.items():
-            reached = start
+        return np.array(list(map(self.fetch(labels, start, stop), labels)))
+
+    def fetch(self, labels: Sequence[str], start: int, stop: int) -> Callable[[str], Floats]:
+        """The same, as a function that scales one label's row when it is needed."""
+        alike, pieces = defaultdict(list), defaultdict(list)
+        for label in labels:
+            alike[self._runs[label]].append(label)
+        for runs, own in alike.items():
             for stored, place, length in runs:
                 first, last = max(start, place), min(stop, place + length)
-                if first >= last:
-                    continue
-                indices = [self._index[labels[row]] for row in rows]
-                with reading(self.path):
-                    shift = stored - place
-                    values = self._header.read_stored(indices, first + shift, last + shift)
-                for row, own in zip(rows, values, strict=True):
-                    gain, offset = self._scale[labels[row]]
-                    target = block[row, first - start : last - start]
-                    with np.errstate(all="ignore"):
-                        np.multiply(own, np.float32(gain), out=target, casting="same_kind")
-                        target += np.float32(offset)
-                block[rows, reached - start : first - start] = np.nan
-                reached = last
-            block[rows, reached - start :] = np.nan
-        return block
+                if first < last:
+                    indices, shift = [self._index[label] for label in own], stored - place
+                    with reading(self.path):
+                        values = self._header.read_stored(indices, first + shift, last + shift)
+                    for label, row in zip(own, values, strict=True):
+                        pieces[label].append((slice(first - start, last - start), row))
+
+        def microvolts(label: str) -> Floats:
+            signal, reached = np.empty(stop - start, dtype=np.float32), 0
+            gain, offset = map(np.float32, self._scale[label])
+            for span, row in pieces[label]:
+                with np.errstate(all="ignore"):
+                    np.multiply(row, gain, out=signal[span], casting="same_kind")
+                    signal[span] += offset
+                signal[reached : span.start], reached = np.nan, span.stop
+            signal[reached:] = np.nan
+            return signal
+
+        return microvolts
 
 
 def read_header(path: Path) -> Header:

@@ -1,59 +1,21 @@
-"""Writing files whole or not at all, and reading them back."""
+"""Tables and sidecars as the bytes of files, and back."""
 
 import csv
 import json
 import re
-import uuid
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.derivatives.schema import Column, TableSpec
-from bidsapp.errors import DataError, InputOutputError
+from bidsapp.errors import DataError
 
 # Spreadsheets run a cell that starts like a formula, and open a quoted field at a quote. A
 # leading apostrophe stops both. One that was there already gets a second, so reading can undo it.
 _NEEDS_GUARD = r"'*(?:[=+\-@\"]|n/a$)"
 REDO = "Run the level that wrote it again, with --overwrite."
-
-
-def write_bytes(path: Path, content: bytes) -> None:
-    """Replace a file in one step, so that no reader meets half of it."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputOutputError(
-            f"Cannot write the file ({error.strerror}).",
-            "Check the permissions and the free disk space, then run again.",
-            path,
-        ) from error
-
-
-def replace_set(
-    contents: dict[Path, bytes], earlier: list[Path], record_path: Path, record: dict[str, Any]
-) -> None:
-    """Replace the `earlier` files. The record vouches for a set, so it is absent meanwhile."""
-    new = contents | {record_path: json_bytes(record)}
-    # Everything is on disk before anything is replaced, so a full disk spoils nothing.
-    staged = {path: path.with_name(f".{path.name}.staged") for path in new}
-    try:
-        for path, content in new.items():
-            write_bytes(staged[path], content)
-        record_path.unlink(missing_ok=True)
-        for outdated in set(earlier) - set(new):
-            outdated.unlink(missing_ok=True)
-        for path in new:
-            staged[path].replace(path)
-    finally:
-        for path in staged.values():
-            path.unlink(missing_ok=True)
 
 
 def json_bytes(content: dict[str, Any]) -> bytes:
@@ -115,12 +77,14 @@ def read_table(path: Path, spec: TableSpec) -> pd.DataFrame:
 
 def _cells(values: pd.Series, column: Column) -> list[str]:
     def spell(value: Any) -> str:
-        if column.dtype == "float64":
-            return format(value, column.digits)
         if column.dtype != "str":
             return str(value).lower()
         value = re.sub(r"[\t\r\n\0]", " ", value)
         return f"'{value}" if re.match(_NEEDS_GUARD, value) else value or "n/a"
 
-    spelled = {value: spell(value) for value in values.dropna().unique()}
-    return values.map(spelled).astype(object).fillna("n/a").tolist()
+    codes, distinct = pd.factorize(values)
+    if column.dtype == "float64":
+        spelled = list(map(f"%{column.digits}".__mod__, distinct.tolist()))
+    else:
+        spelled = list(map(spell, distinct))
+    return np.array([*spelled, "n/a"], dtype=object)[codes].tolist()

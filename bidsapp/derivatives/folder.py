@@ -2,12 +2,15 @@
 
 import json
 import tempfile
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from bidsapp import __version__
-from bidsapp.derivatives import files
+from bidsapp.derivatives import files, writing
+from bidsapp.derivatives.locks import locked
 from bidsapp.derivatives.record import RECORD_ENDING, SavedRecording
 from bidsapp.errors import DataError, OutputError, UsageError
 
@@ -49,7 +52,37 @@ class OutputFolder:
         """Every complete set of results, or those of one patient."""
         folders = [self.root / f"sub-{participant}"] if participant else self.root.glob("sub-*")
         records = sorted(path for each in folders for path in each.rglob(f"sub-*{RECORD_ENDING}"))
-        return [SavedRecording.open(Path(str(p).removesuffix(RECORD_ENDING))) for p in records]
+        found = []
+        for path in records:
+            # One that another run is replacing just now is among the unfinished.
+            with suppress(FileNotFoundError):
+                found.append(SavedRecording.open(Path(str(path).removesuffix(RECORD_ENDING))))
+        return found
+
+    def unfinished(self) -> list[str]:
+        """The recordings whose results were being replaced when a run was killed, or now are."""
+        journals = self.root.glob(f"sub-*/**/.sub-*{RECORD_ENDING}{writing.JOURNAL}")
+        records = (path.with_name(path.stem[1:]) for path in journals)
+        return sorted(p.name.removesuffix(RECORD_ENDING) for p in records if not p.exists())
+
+    def lock(self, name: str, wait: bool = True) -> AbstractContextManager[bool]:
+        """Held for `sub-X` or `group` while any of their files is written."""
+        return locked(self.root / f".{name}.lock", wait)
+
+    def tidy(self, owners: Iterable[str]) -> None:
+        """Remove what killed runs left of these, unless they are being worked on."""
+        for owner in owners:
+            with self.lock(owner, wait=False) as is_free:
+                if is_free:
+                    for pattern in (f"{owner}/**/.*", f".{owner}.html"):
+                        for path in self.root.glob(pattern + writing.PARTIAL):
+                            path.unlink(missing_ok=True)
+                    for path in self.root.glob(f"{owner}/**/.*{writing.JOURNAL}"):
+                        if path.with_name(path.stem[1:]).exists():
+                            path.unlink()
+        for path in self.root.glob(".*.lock"):
+            with suppress(PermissionError), locked(path, wait=False):
+                pass
 
     def check(self, dataset: Path) -> None:
         """Refuse a folder whose use would harm the dataset or another program's results."""
@@ -98,5 +131,9 @@ class OutputFolder:
             "SourceDatasets": [source],
             "DerivativeFormatVersion": FORMAT_VERSION,
         }
-        files.write_bytes(self.root / "dataset_description.json", files.json_bytes(description))
-        files.write_bytes(self.root / ".bidsignore", "\n".join([*_BIDSIGNORE, ""]).encode())
+        contents = {
+            self.root / "dataset_description.json": files.json_bytes(description),
+            self.root / ".bidsignore": "\n".join([*_BIDSIGNORE, ""]).encode(),
+        }
+        with self.lock("folder"):
+            writing.replace_files(contents)

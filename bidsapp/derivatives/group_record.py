@@ -6,7 +6,7 @@ from typing import Self
 
 import pandas as pd
 
-from bidsapp.derivatives import files
+from bidsapp.derivatives import files, writing
 from bidsapp.derivatives.record import SetRecord
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError
@@ -49,11 +49,5 @@ class SavedGroup:
 
 def save_group(folder: Path, record: GroupRecord, contents: dict[str, bytes]) -> SavedGroup:
     """Replace the group's results by `contents`, keyed by file name."""
-    earlier = SavedGroup.find(folder)
-    files.replace_set(
-        {folder / name: content for name, content in contents.items()},
-        [folder / Path(name).name for name in earlier.record.endings] if earlier else [],
-        folder / _RECORD_NAME,
-        record.model_dump(by_alias=True),
-    )
+    writing.replace_set(contents, "", folder / _RECORD_NAME, record.model_dump(by_alias=True))
     return SavedGroup(folder, record)

@@ -1,5 +1,6 @@
 """The saved results of one recording, and the record that vouches for them."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -8,7 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic.alias_generators import to_pascal
 
-from bidsapp.derivatives import files
+from bidsapp.derivatives import files, writing
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
@@ -53,6 +54,7 @@ class Record(SetRecord):
     power_line_frequency: float | None
     region_column: str | None
     stage_seconds: dict[str, float]
+    inputs: dict[str, str] = {}  # the state of each file that was read
 
 
 @dataclass(frozen=True)
@@ -61,11 +63,13 @@ class SavedRecording:
 
     prefix: Path  # the folder and the entities that all its files start with
     record: Record
+    stamp: tuple[int, int] | None  # of the record's file, which any new set replaces
 
     @classmethod
     def open(cls, prefix: Path) -> Self:
         """Read the record."""
-        return cls(prefix, Record.read(Path(f"{prefix}{RECORD_ENDING}")))
+        stamp = _stamp(prefix)
+        return cls(prefix, Record.read(Path(f"{prefix}{RECORD_ENDING}")), stamp)
 
     @classmethod
     def find(cls, prefix: Path) -> Self | None:
@@ -98,15 +102,28 @@ class SavedRecording:
         """A table; without rows if its analysis was not run."""
         if not self.has(spec):
             return spec.frame()
-        return files.read_table(Path(f"{self.prefix}_{spec.ending}.tsv"), spec)
+        try:
+            return files.read_table(Path(f"{self.prefix}_{spec.ending}.tsv"), spec)
+        finally:
+            if _stamp(self.prefix) != self.stamp:
+                raise DataError(
+                    "Another run replaced these results while they were read.",
+                    "Run again when the participant level has ended.",
+                    self.prefix,
+                )
 
 
 def save_recording(prefix: Path, record: Record, contents: dict[str, bytes]) -> None:
     """Replace a recording's results by `contents`, keyed by the endings of the file names."""
-    earlier = SavedRecording.find(prefix)
-    files.replace_set(
-        {Path(f"{prefix}_{ending}"): content for ending, content in contents.items()},
-        earlier.paths() if earlier else [],
-        Path(f"{prefix}{RECORD_ENDING}"),
-        record.model_dump(by_alias=True),
-    )
+    path = Path(f"{prefix}{RECORD_ENDING}")
+    writing.replace_set(contents, f"{prefix.name}_", path, record.model_dump(by_alias=True))
+
+
+def _stamp(prefix: Path) -> tuple[int, int] | None:
+    try:
+        # Opening it makes a network file system look afresh.
+        with Path(f"{prefix}{RECORD_ENDING}").open("rb") as file:
+            status = os.fstat(file.fileno())
+    except FileNotFoundError:
+        return None
+    return status.st_size, status.st_mtime_ns

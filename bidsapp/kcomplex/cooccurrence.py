@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -10,6 +9,8 @@ from scipy import stats
 from bidsapp.kcomplex.events import count_by_extent, group_sorted
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
+from bidsapp.signal.compiled import compiled
+from bidsapp.threads import ONE, Threads
 from bidsapp.vocabulary import Floats, Integers, Intervals
 
 _SIZES = (2, 3, 4, 5)
@@ -36,6 +37,7 @@ def shuffled_extents(
     stretches: Sequence[Intervals],
     settings: KcSettings,
     rng: np.random.Generator,
+    threads: Threads = ONE,
 ) -> Integers:
     """Per shuffle, the number of events on one channel, on two, and so on.
 
@@ -52,13 +54,14 @@ def shuffled_extents(
         gaps.append(following - times)
         cells.append(np.column_stack([rows[held, 0], lengths, counts, np.full(len(held), channel)]))
     all_gaps, all_cells = np.concatenate(gaps), np.concatenate(cells)
-    extents = np.empty((settings.n_shuffles, len(peaks)), dtype=np.int64)
-    for shuffle in extents:
-        keys = np.sort(_shuffle(all_gaps, all_cells, rng.random(len(all_gaps))))
+
+    def shuffle(own: np.random.Generator) -> Integers:
+        keys = np.sort(_shuffle(all_gaps.copy(), all_cells, own.random(len(all_gaps))))
         times, channels = (keys >> _CHANNEL_BITS) / _TICKS, keys & (2**_CHANNEL_BITS - 1)
         numbers = group_sorted(times, channels, settings.event_window, False)
-        shuffle[:] = count_by_extent(numbers, len(peaks))
-    return extents
+        return count_by_extent(numbers, len(peaks))
+
+    return np.array(threads.map(shuffle, rng.spawn(settings.n_shuffles)))
 
 
 def against_chance(observed: Integers, shuffled: Integers | None, least: int) -> pd.DataFrame:
@@ -89,7 +92,7 @@ def against_chance(observed: Integers, shuffled: Integers | None, least: int) ->
     return tests
 
 
-@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def _shuffle(gaps: Floats, cells: Floats, uniform: Floats) -> Integers:
     """A cell is the start, length, number of gaps and channel of a stretch. It reorders `gaps`."""
     keys = np.empty(len(gaps), np.int64)

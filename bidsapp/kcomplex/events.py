@@ -2,10 +2,10 @@
 
 from collections.abc import Hashable, Mapping, Set
 
-import numba
 import numpy as np
 import pandas as pd
 
+from bidsapp.signal.compiled import compiled
 from bidsapp.vocabulary import Floats, Integers
 
 # Lets a peak exactly at the window's end count, whatever rounding did to it (s).
@@ -37,7 +37,7 @@ def group_peaks(
     return numbers
 
 
-@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def group_sorted(times: Floats, channels: Integers, window: float, crawling: bool) -> Integers:
     """The same for peaks in the order of time."""
     numbers = np.empty(len(times), np.int64)

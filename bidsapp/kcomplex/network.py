@@ -8,9 +8,10 @@ import pandas as pd
 
 from bidsapp.kcomplex import cooccurrence, events, order
 from bidsapp.kcomplex.detection import Search
-from bidsapp.kcomplex.templates import match_events
+from bidsapp.kcomplex.templates import Matches, match_events
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
+from bidsapp.threads import ONE, Threads
 from bidsapp.vocabulary import Intervals
 
 
@@ -42,6 +43,7 @@ def relate(
     members: Mapping[str, Member],
     settings: KcSettings,
     generator_for: Callable[[str], np.random.Generator],
+    threads: Threads = ONE,
 ) -> Network:
     """Steps 4 to 7 of the method, for one channel or more."""
     names = sorted(members)
@@ -60,9 +62,10 @@ def relate(
             [members[name].stretches for name in names],
             settings,
             generator_for(""),
+            threads,
         )
         if settings.templates:
-            kcs, comparison, waveforms = _with_matches(kcs, members, names, generator_for)
+            kcs, comparison, waveforms = _with_matches(kcs, members, names, generator_for, threads)
             groupings["all", "fixed"] = kcs
 
     parts: dict[str, list[pd.DataFrame]] = {}
@@ -83,21 +86,26 @@ def _with_matches(
     members: Mapping[str, Member],
     names: list[str],
     generator_for: Callable[[str], np.random.Generator],
+    threads: Threads,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[pd.DataFrame]]:
     peaks = kcs.groupby("event_id")["peak_time"].agg(["min", "max", "mean"])
     middles = (peaks["min"] + peaks["max"]) / 2
-    parts, rows, waveforms = [kcs], [], []
-    for number, name in enumerate(names):
-        member = members[name]
-        matches = match_events(
+
+    def match(number: int) -> Matches:
+        member = members[names[number]]
+        return match_events(
             member.load_search(),
             member.polarity,
             member.primary,
             middles.drop(kcs["event_id"][kcs["number"] == number]),
             middles.to_numpy(),
             intervals.union(member.stretches),
-            generator_for(name),
+            generator_for(names[number]),
         )
+
+    parts, rows, waveforms = [kcs], [], []
+    for number, matches in enumerate(threads.map(match, range(len(names)))):
+        name = names[number]
         rows.append({"channel": name} | matches.comparison)
         if len(found := matches.events):
             lags = 1000 * (found["peak_time"] - found["event_id"].map(peaks["mean"]))

@@ -8,7 +8,7 @@ from scipy import stats
 
 from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.settings import KcSettings
-from bidsapp.signal.filters import REDUCED_BANDWIDTH
+from bidsapp.signal.reduction import REDUCED_BANDWIDTH
 from bidsapp.vocabulary import Band, Floats
 
 # Stretches around the peak in which a drop is sought (s).

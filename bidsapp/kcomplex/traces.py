@@ -7,7 +7,8 @@ import numpy as np
 
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
-from bidsapp.signal.filters import Spectrum, padding_for, robust_sd
+from bidsapp.signal.filters import Spectrum, in_parts, padding_for
+from bidsapp.signal.robust import median, robust_sd
 from bidsapp.vocabulary import Band, Floats, Intervals
 
 _SAMPLES_PER_CYCLE = 10
@@ -37,13 +38,21 @@ def make_traces(
     """From a channel at about 250 Hz."""
     bands = (settings.band, settings.template_band)
     step = max(1, int(sfreq // max(50, _SAMPLES_PER_CYCLE * max(high for _, high in bands))))
-    spectrum = Spectrum(signal, sfreq, max(map(padding_for, bands)), step)
-    slow, matching = map(spectrum.bandpass, bands)
-    learned = np.flatnonzero(intervals.to_mask(learning, sfreq / step, len(slow)))
+    rate, sub_bands = sfreq / step, _sub_bands(gamma) if gamma else []
+    length = -(-len(signal) // step)
+    lowered, envelopes = np.empty(length, "f4"), np.empty((1 + len(sub_bands), length), "f4")
+    done = 0
+    for part in in_parts(signal, sfreq, step):
+        own = part.lowpass(0.3 * rate, 0.5 * rate) if step > 1 else part.whole()
+        span = slice(done, done := done + len(own))
+        lowered[span] = own
+        np.abs(part.analytic_rows([_SHARP_BAND, *sub_bands]), out=envelopes[:, span])
+    # The slow bands ring for longer than a frame lasts.
+    slow, matching = map(Spectrum(lowered, rate, max(map(padding_for, bands))).bandpass, bands)
+    learned = np.flatnonzero(intervals.to_mask(learning, rate, length))
     learned = learned[:: -(-len(learned) // _MOST_SAMPLES)]
-    log_gamma = _log_envelope(spectrum, gamma, learned) if gamma else None
-    sharp = np.abs(spectrum.analytic(_SHARP_BAND))
-    return Traces(sfreq / step, slow, matching, sharp, log_gamma, robust_sd(slow[learned]))
+    log_gamma = _log_envelope(envelopes[1:], learned) if gamma else None
+    return Traces(rate, slow, matching, envelopes[0].copy(), log_gamma, robust_sd(slow[learned]))
 
 
 def around(trace: Floats, sfreq: float, peaks: Floats, times: Floats) -> Floats:
@@ -58,13 +67,16 @@ def times_in(window: tuple[float, float], step: float = 0.02) -> Floats:
     return np.linspace(*window, max(2, round((window[1] - window[0]) / step) + 1))
 
 
-def _log_envelope(spectrum: Spectrum, band: Band, learned: np.ndarray) -> Floats:
+def _sub_bands(band: Band) -> list[Band]:
+    n_bands = max(1, round((band[1] - band[0]) / _SUB_BAND_WIDTH))
+    return list(pairwise(np.linspace(*band, n_bands + 1).tolist()))
+
+
+def _log_envelope(envelopes: Floats, learned: np.ndarray) -> Floats:
     """Power falls with frequency, so sub-bands are levelled, or the lowest alone would count."""
-    edges = np.linspace(*band, max(1, round((band[1] - band[0]) / _SUB_BAND_WIDTH)) + 1)
-    total, highest = 0.0, np.finfo(np.float32).tiny
-    for sub_band in pairwise(edges):
-        power = np.abs(spectrum.analytic(sub_band)) ** 2
-        usual = np.median(power[learned])
+    total, highest = np.zeros_like(envelopes[0]), np.finfo(np.float32).tiny
+    for envelope in envelopes:
+        usual = median(envelope[learned]) ** 2
         highest = max(highest, usual)
-        total += power / max(usual, highest / _MOST_GAIN)
+        total += envelope**2 / max(usual, highest / _MOST_GAIN)
     return np.log(np.maximum(total, np.float32(1e-12))) / 2

@@ -11,6 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from bidsapp.signal.compiled import compiled
 from bidsapp.vocabulary import Floats, Integers
 
 _LANES = 16
@@ -20,7 +21,7 @@ _TILE = 2048  # samples
 _FULL = 2.0**32 - 1
 
 
-@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def unshifted_sums(bins: Integers, amplitudes: Floats, n_bins: int) -> Floats:
     """Sums shaped (phase bands, amplitude bands, bins), in double precision."""
     sums = np.zeros((bins.shape[0], amplitudes.shape[0], n_bins))
@@ -62,7 +63,7 @@ def _aligned_zeros(*shape: int) -> Integers:
     return spare[-(spare.ctypes.data // 4) % _LANES :][:size].reshape(shape)
 
 
-@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def _changes(bins: Integers, n_bins: int) -> tuple[Integers, Integers, Integers]:
     """In order, the samples at which a bin changes around the circle; their kinds; the codes."""
     n_rows, n_samples = bins.shape
@@ -88,7 +89,7 @@ def _changes(bins: Integers, n_bins: int) -> tuple[Integers, Integers, Integers]
     return samples[: count + 1], kinds[:count], codes[:n_kinds]
 
 
-@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def _accumulate(amplitudes: Floats, scales: Floats, running: Integers) -> None:
     sums = np.zeros(len(amplitudes))
     for sample in range(amplitudes.shape[1]):
@@ -114,7 +115,7 @@ def _add_row(_typing: Any, target: Any, target_row: Any, source: Any, source_row
     return numba.void(target, numba.int64, source, numba.int64), generate
 
 
-@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def _total_by_kind(
     samples: Integers,
     kinds: Integers,

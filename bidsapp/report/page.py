@@ -11,8 +11,8 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidsapp.derivatives.files import write_bytes
 from bidsapp.derivatives.folder import SIMULATED
+from bidsapp.derivatives.writing import replace_files
 from bidsapp.report import images
 
 # Marks the figures that a later report may remove.
@@ -69,8 +69,8 @@ class Page:
         """Add the rotatable view."""
         self._blocks.append(("viewer", {"scene": scene, "caption": caption}))
 
-    def save(self, path: Path, figures: Path) -> Path:
-        """Write the page, and replace the figures in their folder."""
+    def save(self, path: Path, figures: Path, stamp: str = "") -> Path:
+        """Write the page, and replace the figures in their folder. `has_stamp` finds the stamp."""
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("bidsapp.report"),
             autoescape=True,
@@ -81,19 +81,28 @@ class Page:
         script = "".join((templates / name).read_text(encoding="utf-8") for name in _SCRIPTS)
         html = environment.get_template("page.html").render(
             title=self._title,
+            stamp=stamp,
             banner=SIMULATED if self._simulated else "",
             blocks=self._blocks,
             script=script,
             # The page lets no script run but this one.
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
-        for name, content in self._files.items():
-            write_bytes(figures / name, content)
         for earlier in figures.glob(f"*{_FIGURE_ENDING}.*"):
             if earlier.name not in self._files and earlier.suffix in (".png", ".svg"):
                 earlier.unlink(missing_ok=True)
-        write_bytes(path, html.encode())
+        # The page comes last, as it vouches for its figures.
+        contents = {figures / name: content for name, content in self._files.items()}
+        replace_files(contents | {path: html.encode()})
         return path
+
+
+def has_stamp(path: Path, stamp: str) -> bool:
+    """Whether there is a page that was saved with this stamp."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return stamp.encode() in file.read(1024)
 
 
 def _cell(value: Any) -> str:

@@ -1,14 +1,17 @@
 """A patient's report, from saved results alone."""
 
+import hashlib
+
 import pandas as pd
 
+from bidsapp import __version__
 from bidsapp.derivatives import kc_tables
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.report import glass, style, time_charts, viewer
 from bidsapp.report.methods import add_methods
-from bidsapp.report.page import Page
+from bidsapp.report.page import Page, has_stamp
 from bidsapp.report.participant_kc import add_kcomplexes
 from bidsapp.report.participant_pac import add_pac, strongest_stage
 from bidsapp.report.placing import VIEWER_HELP
@@ -57,7 +60,21 @@ def write_participant_report(output: OutputFolder, recordings: list[SavedRecordi
             _add_examples(results)
     first = max(recordings, key=lambda each: each.record.kc_marked)
     add_methods(page, first.record.methods(), simulated, False)
-    page.save(output.root / f"sub-{label}.html", output.root / f"sub-{label}" / "figures")
+    page.save(
+        output.root / f"sub-{label}.html",
+        output.root / f"sub-{label}" / "figures",
+        _stamp(recordings),
+    )
+
+
+def has_current_report(output: OutputFolder, label: str) -> bool:
+    """Whether a patient's page was drawn from the results as they are now."""
+    return has_stamp(output.root / f"sub-{label}.html", _stamp(output.recordings(label)))
+
+
+def _stamp(recordings: list[SavedRecording]) -> str:
+    facts = [__version__, *(each.record.fingerprint for each in recordings)]
+    return hashlib.sha256(" ".join(facts).encode()).hexdigest()
 
 
 def _summary(recording: SavedRecording) -> str:
@@ -158,5 +175,5 @@ def _add_examples(results: Results) -> None:
             time_charts.excerpts([("As recorded", contacts), ("Bipolar", bipolar)], marks),
             "examples-referential",
             "The first K-complex on the contacts of its shaft and on their pairs. What all "
-            "contacts share comes from afar and cancels; what is left is generated nearby.",
+            "contacts share comes from afar and cancels; the rest is generated nearby.",
         )

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -33,6 +34,8 @@ KIND_NAMES = {"primary": "Primary KCs", "all": "With template matches"}
 COLOUR_MAP, SIGNED_COLOUR_MAP = "viridis", "RdBu_r"
 WIDTH = 10.4  # inches
 _LONGEST_NAME = 18
+# Matplotlib's settings and fonts are global, and a cluster's worker may run tasks in threads.
+_DRAWING = threading.Lock()
 
 
 @contextmanager
@@ -50,7 +53,7 @@ def figure_style() -> Iterator[None]:
         "svg.fonttype": "none",
         "svg.hashsalt": "ieeg-sleep",
     }
-    with mpl.rc_context(), warnings.catch_warnings():
+    with _DRAWING, mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(style)
         # The tables show names in any script, even where the figures' font cannot.

@@ -4,20 +4,29 @@ import numpy as np
 
 from bidsapp.settings import ArtefactSettings
 from bidsapp.signal import intervals
+from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Floats, Intervals, Mask
 
 # Short constant runs occur by chance in quantised signals.
 _FEWEST_CONSTANT_SAMPLES = 4
 # A clipped peak is approached steeply: by this many quantisation steps within two samples.
 _STEEP = 12
+_SECONDS_AT_ONCE = 600
 
 
 def find_dropouts(signal: Floats, sfreq: float, settings: ArtefactSettings) -> Mask:
     """True where samples are flat, clipped or not numbers."""
-    lost = ~np.isfinite(signal)
+    least = max(min(settings.clip_length, settings.flat_length) * sfreq, _FEWEST_CONSTANT_SAMPLES)
+    with np.errstate(all="ignore"):
+        is_finite = np.isfinite(signal @ signal)
+    lost = np.zeros(len(signal), dtype=bool) if is_finite else ~np.isfinite(signal)
+    # Any run that long holds four equal samples of these, and most signals have no such four.
+    some = signal[:: int(least // _FEWEST_CONSTANT_SAMPLES)].copy()
+    same = some[1:] == some[:-1]
+    if not (same[2:] & same[1:-1] & same[:-2]).any():
+        return lost
     runs = intervals.true_runs(signal[1:] == signal[:-1]) + np.array([0, 1])
-    shortest = min(settings.clip_length, settings.flat_length) * sfreq
-    for start, stop in runs[runs[:, 1] - runs[:, 0] >= max(shortest, _FEWEST_CONSTANT_SAMPLES)]:
+    for start, stop in runs[runs[:, 1] - runs[:, 0] >= least]:
         if stop - start >= settings.flat_length * sfreq or _is_clipped(signal, start, stop, sfreq):
             lost[start:stop] = True
     return lost
@@ -50,9 +59,12 @@ def find_gross_artefacts(
     clean = usable[:whole].reshape(-1, length).all(axis=1)
     if not clean.any():
         return intervals.union(), float("nan")
-    amplitude = np.ptp(seconds, axis=1) / 2
-    # A median ignores spikes, which are brief, and rises with sustained noise.
-    fast = np.median(np.abs(np.diff(seconds, n=2, axis=1)), axis=1)
+    amplitude, fast = np.empty((2, len(seconds)))
+    for first in range(0, len(seconds), _SECONDS_AT_ONCE):
+        some = slice(first, first + _SECONDS_AT_ONCE)
+        amplitude[some] = np.ptp(seconds[some], axis=1) / 2
+        # A median ignores spikes, which are brief, and rises with sustained noise.
+        fast[some] = median(np.abs(np.diff(seconds[some], n=2, axis=1)))
     gross = np.zeros(len(seconds), dtype=bool)
     for measure in (amplitude, fast):
         usual = np.quantile(measure[clean], 0.9)

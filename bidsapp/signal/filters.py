@@ -1,58 +1,67 @@
 """Zero-phase filters, applied in the frequency domain so that one FFT serves every band."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
 from bidsapp.vocabulary import Band, Floats, Integers
 
-# The detectors need nothing above high gamma, so they work on a signal reduced to about 250 Hz.
-REDUCED_BANDWIDTH = 120.0
-_LEAST_REDUCED_RATE = 245.0
 # The notch is complete within the first distance of a harmonic, and over at the second (Hz).
 NOTCH = (0.5, 1.5)
+# A long signal is filtered in overlapping frames that fit the CPU's cache (s), in parts of as many
+# as the FFT takes side by side. That is several times faster than one long transform.
+FRAME_PAD, _FRAME, FRAMES_PER_PART = 3.0, 32.0, 4
 
 
 class Spectrum:
     """The Fourier transform of one channel, from which filtered copies are drawn.
 
     The signal is mirrored for `pad` seconds at both ends, and `mains` and its harmonics are
-    removed. Copies hold every `step`-th sample.
+    removed. Copies hold every `step`-th sample. Given a `part`, they hold only that, and it is
+    taken in frames.
     """
 
     def __init__(
-        self, signal: Floats, sfreq: float, pad: float, step: int = 1, mains: float | None = None
+        self,
+        signal: Floats,
+        sfreq: float,
+        pad: float,
+        step: int = 1,
+        mains: float | None = None,
+        part: tuple[int, int] | None = None,
     ) -> None:
-        n_pad = math.ceil(pad * sfreq / step)
-        n_kept = math.ceil(len(signal) / step)
-        self._kept = slice(n_pad, n_pad + n_kept)
-        self._length = fft.next_fast_len(n_kept + 2 * n_pad, real=True)
+        first, last = part or (0, len(signal))
+        n_pad, self._n_kept = math.ceil(pad * sfreq / step), math.ceil((last - first) / step)
+        needed = math.ceil(_FRAME * sfreq / step) if part else self._n_kept + 2 * n_pad
+        self._length = fft.next_fast_len(needed, real=True)
+        self._core = slice(n_pad, self._length - n_pad)
         self._step = step
         self._nyquist = sfreq / step / 2
         self._resolution = sfreq / (self._length * step)
 
-        padded = np.empty(self._length * step, dtype=np.float32)
-        start, stop = n_pad * step, n_pad * step + len(signal)
+        margin, hop = n_pad * step, (self._length - 2 * n_pad) * step
+        reach = math.ceil((last - first) / hop) * hop + margin
+        extended = mirrored(signal, first - margin, first + reach)
+        frames = sliding_window_view(extended, self._length * step)[::hop]
         # Single precision would spend its digits on a large offset.
-        offset = float(signal[0])
-        np.subtract(signal, offset, out=padded[start:stop], casting="same_kind")
-        padded[:start] = padded[start:stop][_mirrored(np.arange(-start, 0), len(signal))]
-        beyond = np.arange(len(signal), len(padded) - start)
-        padded[stop:] = padded[start:stop][_mirrored(beyond, len(signal))]
+        self._offsets = frames[:, margin, None].astype(np.float32)
+        padded = np.empty(frames.shape, dtype=np.float32)
+        np.subtract(frames, self._offsets, out=padded, casting="same_kind")
         # The ends fade to one level, or they would make a step where the transform wraps around.
-        level = (padded[0] + padded[-1]) / 2
-        fade = ramp(np.arange(start // 2, dtype=float), 0, max(start // 2, 1))
-        for end in (padded[: len(fade)], padded[::-1][: len(fade)]):
+        level, n_faded = (padded[:, :1] + padded[:, -1:]) / 2, margin // (6 if part else 2)
+        fade = ramp(np.arange(n_faded, dtype=float), 0, max(n_faded, 1))
+        for end in (padded[:, :n_faded], padded[:, ::-1][:, :n_faded]):
             end[:] = level + fade * (end - level)
-        self._offset = offset
         self._values = fft.rfft(padded)
         if mains:
-            for harmonic in np.arange(mains, sfreq / 2 + NOTCH[1], mains):
-                bins, frequencies = self._between(harmonic - NOTCH[1], harmonic + NOTCH[1])
-                self._values[bins] *= ramp(np.abs(frequencies - harmonic), *NOTCH)
+            bins, gain = _notches(self._resolution, self._values.shape[1], mains)
+            self._values[:, bins] *= gain
 
     def analytic(self, band: Band) -> NDArray[np.complex64]:
         """The analytic signal of a band: its angle is the phase, its modulus the envelope."""
@@ -60,12 +69,14 @@ class Spectrum:
 
     def analytic_rows(self, bands: Sequence[Band]) -> NDArray[np.complex64]:
         """The same for several bands, which the FFT takes side by side."""
-        folded = np.zeros((len(bands), self._length), dtype=np.complex64)
+        folded = np.zeros((len(bands), len(self._values), self._length), dtype=np.complex64)
         for row, band in zip(folded, bands, strict=True):
-            bins, passed = self._band(band)
+            bins, passed = self._band(band, 2 / self._step)
             # Folding a spectrum is the same as taking every step-th sample afterwards.
-            row[np.arange(bins.start, bins.stop) % self._length] = passed * (2 / self._step)
-        return fft.ifft(folded, overwrite_x=True)[:, self._kept]
+            start = bins.start % self._length
+            head, tail = np.split(passed, [self._length - start], axis=1)
+            row[:, start : start + head.shape[1]], row[:, : tail.shape[1]] = head, tail
+        return self._joined(fft.ifft(folded, overwrite_x=True))
 
     def bandpass(self, band: Band) -> Floats:
         """The signal within a band that lies below the copies' Nyquist frequency."""
@@ -74,48 +85,60 @@ class Spectrum:
     def sharp_bandpass(self, band: Band) -> Floats:
         """The same without flanks, for measuring power."""
         bins, _ = self._between(*band)
-        return self._invert(bins, self._values[bins])
+        return self._invert(bins, self._values[:, bins])
 
     def lowpass(self, start: float, stop: float) -> Floats:
         """The signal with a gain that falls from one at `start` to zero at `stop`."""
         flank, frequencies = self._between(start, min(stop, self._nyquist))
-        passed = self._values[: min(flank.stop, self._length // 2 + 1)].copy()
-        passed[flank] *= 1 - ramp(frequencies, start, stop)
-        return self._invert(slice(0, len(passed)), passed) + np.float32(self._offset)
+        passed = self._values[:, : min(flank.stop, self._length // 2 + 1)].copy()
+        passed[:, flank] *= 1 - ramp(frequencies, start, stop)
+        return self._invert(slice(0, passed.shape[1]), passed, with_offset=True)
 
     def highpass(self, start: float, stop: float) -> Floats:
         """The signal with a gain that rises from zero at `start` to one at `stop`."""
         flank, frequencies = self._between(0, stop)
         passed = self._values.copy()
-        passed[flank] *= ramp(frequencies, start, stop)
-        return self._invert(slice(0, len(passed)), passed)
+        passed[:, flank] *= ramp(frequencies, start, stop)
+        return self._invert(slice(0, passed.shape[1]), passed)
 
     def whole(self) -> Floats:
         """The signal less only its mains."""
-        return self._invert(slice(0, len(self._values)), self._values) + np.float32(self._offset)
+        return self._invert(slice(0, self._values.shape[1]), self._values, with_offset=True)
 
-    def shaped(self, frequencies: Floats, gains: Floats) -> Floats:
-        """The signal with a gain that is interpolated between the given frequencies."""
-        bins, own = self._between(0, self._nyquist)
-        return self._invert(bins, self._values[bins] * np.interp(own, frequencies, gains))
-
-    def _band(self, band: Band) -> tuple[slice, NDArray[np.complex64]]:
-        (low, high), (below, above) = band, flanks(band)
-        bins, frequencies = self._between(low - below, high + above)
-        gain = ramp(frequencies, low - below, low + below)
-        gain *= 1 - ramp(frequencies, high - above, high + above)
-        return bins, self._values[bins] * gain
+    def _band(self, band: Band, scale: float = 1.0) -> tuple[slice, NDArray[np.complex64]]:
+        gain_of = _cached_band_gain if len(self._values) > 1 else _band_gain
+        bins, gain = gain_of(self._resolution, self._values.shape[1], band, scale)
+        return bins, self._values[:, bins] * gain
 
     def _between(self, low: float, high: float) -> tuple[slice, Floats]:
-        stop = min(math.floor(high / self._resolution) + 1, len(self._values))
-        start = min(math.ceil(low / self._resolution), stop)
-        return slice(start, stop), np.arange(start, stop) * self._resolution
+        return _between(self._resolution, self._values.shape[1], low, high)
 
-    def _invert(self, bins: slice, passed: NDArray[np.complex64]) -> Floats:
-        values = np.zeros(self._length // 2 + 1, dtype=np.complex64)
-        values[bins] = passed[: max(0, len(values) - bins.start)]
-        values /= np.float32(self._step)
-        return fft.irfft(values, self._length, overwrite_x=True)[self._kept]
+    def _invert(
+        self, bins: slice, passed: NDArray[np.complex64], with_offset: bool = False
+    ) -> Floats:
+        values = np.zeros((len(passed), self._length // 2 + 1), dtype=np.complex64)
+        held = passed[:, : max(0, values.shape[1] - bins.start)]
+        np.multiply(held, np.float32(1 / self._step), out=values[:, bins])
+        frames = fft.irfft(values, self._length, overwrite_x=True)
+        if with_offset:
+            frames += self._offsets
+        return self._joined(frames)
+
+    def _joined(self, frames: NDArray[Any]) -> NDArray[Any]:
+        return frames[..., self._core].reshape(*frames.shape[:-2], -1)[..., : self._n_kept]
+
+
+def part_length(sfreq: float, step: int) -> int:
+    """The samples that one part of a long signal covers."""
+    frame = fft.next_fast_len(math.ceil(_FRAME * sfreq / step), real=True)
+    return FRAMES_PER_PART * (frame - 2 * math.ceil(FRAME_PAD * sfreq / step)) * step
+
+
+def in_parts(signal: Floats, sfreq: float, step: int = 1) -> Iterator[Spectrum]:
+    """Spectra whose copies, put end to end, are those of the whole signal above about 1 Hz."""
+    size = part_length(sfreq, step)
+    for first in range(0, len(signal), size):
+        yield Spectrum(signal, sfreq, FRAME_PAD, step, part=(first, min(first + size, len(signal))))
 
 
 def flanks(band: Band) -> tuple[float, float]:
@@ -127,26 +150,9 @@ def flanks(band: Band) -> tuple[float, float]:
     return min((high - low) / 4, low / 2), (high - low) / 4
 
 
-def reduction_step(sfreq: float) -> int:
-    """The whole factor that brings a rate to about 250 Hz."""
-    return max(1, int(sfreq // _LEAST_REDUCED_RATE))
-
-
-def reduce_rate(signal: Floats, sfreq: float, mains: float | None) -> Floats:
-    """Remove mains and everything above high gamma, and keep every `reduction_step`-th sample."""
-    step = reduction_step(sfreq)
-    stop = REDUCED_BANDWIDTH + 5 if step == 1 else min(REDUCED_BANDWIDTH + 5, sfreq / step / 2)
-    return Spectrum(signal, sfreq, 1.0, step, mains).lowpass(REDUCED_BANDWIDTH, stop)
-
-
 def padding_for(band: Band) -> float:
     """Seconds of neighbouring signal that let a band's filter settle."""
     return max(2.0, 3 / band[0])
-
-
-def robust_sd(values: Floats) -> float:
-    """The standard deviation that a normal sample with this median deviation would have."""
-    return float(1.4826 * np.median(np.abs(values - np.median(values))))
 
 
 def ramp(values: Floats, start: float, stop: float) -> Floats:
@@ -155,6 +161,38 @@ def ramp(values: Floats, start: float, stop: float) -> Floats:
     return np.sin(np.float32(np.pi / 2) * position) ** 2
 
 
-def _mirrored(indices: Integers, length: int) -> Integers:
-    period = max(2 * length - 2, 1)
-    return np.minimum(indices % period, -indices % period)
+def mirrored(signal: Floats, start: int, stop: int) -> Floats:
+    """The samples from `start` to `stop`, reflected wherever they lie beyond an end."""
+    if start >= 0 and stop <= len(signal):
+        return signal[start:stop]
+    period = max(2 * len(signal) - 2, 1)
+    before, after = (
+        signal[np.minimum(indices % period, -indices % period)]
+        for indices in (np.arange(start, 0), np.arange(len(signal), stop))
+    )
+    return np.concatenate([before, signal[max(start, 0) : stop], after])
+
+
+def _between(resolution: float, n_bins: int, low: float, high: float) -> tuple[slice, Floats]:
+    stop = min(math.floor(high / resolution) + 1, n_bins)
+    start = min(math.ceil(low / resolution), stop)
+    return slice(start, stop), np.arange(start, stop) * resolution
+
+
+def _band_gain(resolution: float, n_bins: int, band: Band, scale: float) -> tuple[slice, Floats]:
+    (low, high), (below, above) = band, flanks(band)
+    bins, frequencies = _between(resolution, n_bins, low - below, high + above)
+    gain = ramp(frequencies, low - below, low + below)
+    gain *= np.float32(scale) * (1 - ramp(frequencies, high - above, high + above))
+    return bins, gain
+
+
+_cached_band_gain = lru_cache(64)(_band_gain)
+
+
+@lru_cache(8)
+def _notches(resolution: float, n_bins: int, mains: float) -> tuple[Integers, Floats]:
+    harmonics = np.arange(mains, (n_bins - 1) * resolution + NOTCH[1], mains)
+    near = [_between(resolution, n_bins, each - NOTCH[1], each + NOTCH[1]) for each in harmonics]
+    bins = np.concatenate([np.empty(0, int), *(np.r_[own] for own, _ in near)])
+    return bins, ramp(np.abs((bins * resolution + mains / 2) % mains - mains / 2), *NOTCH)

@@ -1,22 +1,32 @@
 """Interictal spikes: the envelope detector of Janca et al. (2015), with a test of sharpness."""
 
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
 from bidsapp.settings import SpikeSettings
-from bidsapp.signal.filters import Spectrum, ramp
+from bidsapp.signal.filters import in_parts, mirrored, ramp
+from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Floats, Integers, Mask
 
+_STRETCHES_AT_ONCE = 10
+# The matched filters pass nothing above this (Hz).
+_HIGHEST = 70.0
 # All in seconds. The background changes with the stage, so it is learned anew in each stretch.
 _STRETCH = 120.0
 _SPECTRUM_SEGMENT = 0.5
-_NEARBY = 15.0
+_NEARBY, _NEARBY_STEP = 15.0, 0.075
+# The envelope's background is summed in cells this long.
+_CELL = 0.1
+# The piece around a candidate that the matched filters run over.
+_PIECE = 4.0
 # Narrow to wide spikes are back near their baseline this long before and after the peak.
 _FLANKS = (0.03, 0.06, 0.09)
 # Standard deviations of the Gaussians that stand for them in the matched filters.
@@ -31,48 +41,66 @@ _PEAK_SEARCH = 0.03
 def detect_spikes(signal: Floats, sfreq: float, usable: Mask, settings: SpikeSettings) -> Floats:
     """Peak times in seconds of the spikes in the usable samples of a channel at about 250 Hz."""
     n_stretches = max(1, round(len(signal) / sfreq / _STRETCH))
-    overlap = round(settings.window * sfreq)
+    edges, overlap = np.linspace(0, len(signal), n_stretches + 1, dtype=int), round(_NEARBY * sfreq)
     found = [np.empty(0, dtype=np.int64)]
-    for start, stop in pairwise(np.linspace(0, len(signal), n_stretches + 1, dtype=int)):
-        padded = slice(max(0, start - overlap), stop + overlap)
-        peaks = padded.start + _spikes_in(signal[padded], sfreq, usable[padded], settings)
-        found.append(peaks[(peaks >= start) & (peaks < stop)])
+    for first in range(0, n_stretches, _STRETCHES_AT_ONCE):
+        own = edges[first : first + _STRETCHES_AT_ONCE + 1]
+        padded = slice(max(0, own[0] - overlap), own[-1] + overlap)
+        peaks = _spikes_in(signal[padded], sfreq, usable[padded], own - padded.start, settings)
+        found.append(padded.start + peaks)
     return np.unique(np.concatenate(found)) / sfreq
 
 
-def _spikes_in(signal: Floats, sfreq: float, usable: Mask, settings: SpikeSettings) -> Integers:
+def _spikes_in(
+    signal: Floats, sfreq: float, usable: Mask, edges: Integers, settings: SpikeSettings
+) -> Integers:
     """Normal sleep also lifts the envelope, so its peaks are only candidates.
 
     A spike must besides be brief, which a spindle is not, and sharp, which a K-complex is not.
     """
-    background = _background_spectrum(signal, sfreq, usable)
-    if background is None:
-        return np.empty(0, dtype=np.int64)
-    spectrum = Spectrum(signal, sfreq, 1.0)
-    envelope = np.abs(spectrum.analytic(settings.band))
+    parts = in_parts(signal, sfreq)
+    envelope = np.concatenate([np.abs(part.analytic(settings.band)) for part in parts])
     candidates = _envelope_peaks(envelope, sfreq, usable, settings)
     sides = _around(envelope, candidates, round(_BURST * sfreq) * np.array([-1, 1]))
     candidates = candidates[sides.min(axis=1) <= settings.burst_ratio * envelope[candidates]]
 
     peaks = _waveform_peaks(signal, sfreq, candidates)
     prominence = _prominence(signal, sfreq, usable, peaks)
-    sharpness = np.sqrt(prominence * _contrast(spectrum, background, sfreq, candidates))
-    is_spike = (prominence >= settings.prominence) & (sharpness >= settings.sharpness)
-    return peaks[is_spike & usable[peaks]]
+    prominent, contrast = (prominence >= settings.prominence) & usable[peaks], np.zeros(len(peaks))
+    for start, stop in pairwise(edges):
+        own = prominent & (peaks >= start) & (peaks < stop)
+        if own.any():
+            background = _background_spectrum(signal[start:stop], sfreq, usable[start:stop])
+            if background is not None:
+                contrast[own] = _contrast(signal, background, sfreq, candidates[own])
+    return peaks[(contrast > 0) & (np.sqrt(prominence * contrast) >= settings.sharpness)]
 
 
 def _envelope_peaks(
     envelope: Floats, sfreq: float, usable: Mask, settings: SpikeSettings
 ) -> Integers:
     """Those above the mode plus median of a log-normal law fitted to the samples around them."""
-    peaks, _ = find_peaks(envelope, distance=max(1, round(settings.merge * sfreq)))
-    peaks = peaks[usable[peaks]]
-    window, weight = round(settings.window * sfreq), usable.astype(np.float32)
-    logs = np.log(np.maximum(envelope, np.finfo(np.float32).tiny)) * weight
-    share, first, second = (uniform_filter1d(x, window)[peaks] for x in (weight, logs, logs**2))
-    mean = first / share
-    variance = np.maximum(second / share - mean**2, 0)
-    return peaks[envelope[peaks] > settings.threshold * (np.exp(mean - variance) + np.exp(mean))]
+    cell = max(1, round(_CELL * sfreq))
+    weight, logs = np.zeros((2, -(-len(envelope) // cell) * cell), dtype=np.float32)
+    weight[: len(usable)] = usable
+    np.log(np.maximum(envelope, np.finfo(np.float32).tiny), out=logs[: len(envelope)])
+    logs *= weight
+    window, ones = round(settings.window * sfreq / cell) | 1, np.ones(cell, dtype=np.float32)
+    share, first, second = (
+        uniform_filter1d((each.reshape(-1, cell) @ ones).astype(float), window)
+        for each in (weight, logs, logs**2)
+    )
+    mean = first / np.maximum(share, 1e-6)
+    variance = np.maximum(second / np.maximum(share, 1e-6) - mean**2, 0)
+    limits = (settings.threshold * (np.exp(mean - variance) + np.exp(mean))).astype(np.float32)
+    # Peaks are sought among the few samples above the limit, which keep their distances.
+    high = np.flatnonzero(envelope > limits.repeat(cell)[: len(envelope)])
+    distance = max(1, round(settings.merge * sfreq))
+    places = np.minimum(np.diff(high, prepend=-distance - 1), distance + 1).cumsum()
+    packed, samples = np.zeros((2, places.max(initial=0) + 2))
+    packed[places], samples[places] = envelope[high], high
+    peaks = samples[find_peaks(packed, distance=distance)[0]].astype(np.int64)
+    return peaks[usable[peaks]]
 
 
 def _waveform_peaks(signal: Floats, sfreq: float, candidates: Integers) -> Integers:
@@ -85,51 +113,75 @@ def _waveform_peaks(signal: Floats, sfreq: float, candidates: Integers) -> Integ
 
 def _prominence(signal: Floats, sfreq: float, usable: Mask, peaks: Integers) -> Floats:
     """The lesser of a peak's rise and fall, in robust SD of nearby changes in as long."""
-    nearby = np.rint(np.linspace(-_NEARBY, _NEARBY, 400) * sfreq).astype(int)
-    inside = np.r_[False, usable, False]
-    best = np.zeros(len(peaks))
+    step = max(1, round(_NEARBY_STEP * sfreq))
+    half, best = round(_NEARBY * sfreq / step), np.zeros(len(peaks))
     for lag in (round(flank * sfreq) for flank in _FLANKS):
-        changes = np.abs(_around(signal, peaks, nearby + lag) - _around(signal, peaks, nearby))
-        counted = _around(inside, peaks + 1, nearby) & _around(inside, peaks + 1, nearby + lag)
-        ranked = np.sort(np.where(counted, changes, np.inf), axis=1)
-        usual = 1.4826 * ranked[np.arange(len(peaks)), counted.sum(axis=1) // 2]
+        counted = usable[lag::step] & usable[:-lag:step]
+        changes = np.full(len(signal) // step + 2 * half + 1, np.inf, dtype=np.float32)
+        own = np.abs(signal[lag::step] - signal[:-lag:step])
+        np.copyto(changes[half : half + len(own)], own, "same_kind", counted)
+        ranked = np.sort(sliding_window_view(changes, 2 * half + 1)[peaks // step])
+        usual = 1.4826 * ranked[np.arange(len(peaks)), np.isfinite(ranked).sum(axis=1) // 2]
         slopes = signal[peaks, None] - _around(signal, peaks, np.array([-lag, lag]))
         height = np.abs(slopes).min(axis=1) * (slopes.prod(axis=1) > 0)
         best = np.maximum(best, height / np.where(usual > 0, usual, np.inf))
     return best
 
 
-def _contrast(spectrum: Spectrum, background: Floats, sfreq: float, peaks: Integers) -> Floats:
+def _contrast(signal: Floats, background: Floats, sfreq: float, peaks: Integers) -> Floats:
     """The response of the best matched filter, over its mean in the surroundings.
 
     The filters discount the frequencies at which the channel is active anyway, such as spindles.
     """
-    frequencies = np.linspace(0, sfreq / 2, len(background))
-    gain = ramp(frequencies, 2, 6) * (1 - ramp(frequencies, 50, 70)) / background
+    shapes, interpolation, near, surroundings = _matched_filters(sfreq)
+    matched = shapes / background
+    gains = (matched / matched.max(axis=1, keepdims=True)).astype(np.float32) @ interpolation
+    half = interpolation.shape[1] - 1
+    pieces = np.array([mirrored(signal, peak - half, peak + half) for peak in peaks.tolist()])
+    # Level ends make no step where the transform wraps around.
+    pieces = pieces - np.linspace(pieces[:, 0], pieces[:, -1], 2 * half, axis=1, dtype=pieces.dtype)
+    responses = fft.irfft(fft.rfft(pieces)[:, None] * gains)
+    usual = np.abs(responses[..., half + surroundings]).mean(axis=-1)
+    return (np.abs(responses[..., half + near]).max(axis=-1) / usual).max(axis=1)
+
+
+@cache
+def _matched_filters(sfreq: float) -> tuple[Floats, Floats, Integers, Integers]:
+    """Their gains in a white background; how those spread over a piece's bins; where to look."""
+    frequencies = _segment_transform(sfreq)[0]
+    passed = ramp(frequencies, 2, 6) * (1 - ramp(frequencies, 50, _HIGHEST))
+    shapes = passed * np.exp(-2 * (np.pi * np.outer(_WIDTHS, frequencies)) ** 2)
+    bins = np.linspace(0, sfreq / 2, fft.next_fast_len(round(_PIECE * sfreq / 2), real=True) + 1)
+    spread = [np.interp(bins, frequencies, row, right=0) for row in np.eye(len(frequencies))]
     near = np.arange(-round(_PEAK_SEARCH * sfreq), round(_PEAK_SEARCH * sfreq) + 1)
     after = np.arange(*np.rint(np.multiply(_SURROUNDINGS, sfreq)).astype(int))
-    best = np.zeros(len(peaks))
-    for width in _WIDTHS:
-        matched = gain * np.exp(-2 * (np.pi * frequencies * width) ** 2)
-        response = np.abs(spectrum.shaped(frequencies, matched / matched.max()))
-        usual = _around(response, peaks, np.r_[-after, after]).mean(axis=1)
-        best = np.maximum(best, _around(response, peaks, near).max(axis=1) / usual)
-    return best
+    return shapes, np.array(spread, dtype=np.float32), near, np.r_[-after, after]
 
 
 def _background_spectrum(signal: Floats, sfreq: float, usable: Mask) -> Floats | None:
-    """Median power from zero to the Nyquist frequency; None if there is none to measure."""
-    length = round(_SPECTRUM_SEGMENT * sfreq)
+    """Median power at the frequencies of the matched filters; None if there is none to measure."""
+    transform = _segment_transform(sfreq)[1]
+    length = transform.shape[1]
     whole = len(signal) // length * length
     segments = signal[:whole].reshape(-1, length)[usable[:whole].reshape(-1, length).all(axis=1)]
     if not len(segments):
         return None
-    time = np.linspace(-1, 1, length)
-    segments = segments - segments.mean(axis=1, keepdims=True)
-    segments = segments - np.outer(segments @ time / (time @ time), time)
-    power = np.median(np.abs(fft.rfft(segments * np.hanning(length), 2 * length)), axis=0) ** 2
+    real, imaginary = np.split((transform @ (segments - segments[:, :1]).T) ** 2, 2)
+    power = median(real + imaginary)
     # Without a floor, a band that the amplifier has emptied would get all the weight.
     return np.maximum(power, 1e-6 * power.max()) if power.max() > 0 else None
+
+
+@cache
+def _segment_transform(sfreq: float) -> tuple[Floats, Floats]:
+    """Frequencies, and the matrix that detrends, tapers and transforms a segment to them."""
+    length = round(_SPECTRUM_SEGMENT * sfreq)
+    time = np.linspace(-1, 1, length)
+    detrending = np.eye(length) - 1 / length - np.outer(time, time) / (time @ time)
+    frequencies = np.linspace(0, sfreq / 2, length + 1)
+    kept = frequencies <= _HIGHEST
+    rows = fft.rfft(detrending * np.hanning(length), 2 * length).T[kept]
+    return frequencies[kept], np.vstack([rows.real, rows.imag]).astype(np.float32)
 
 
 def _around(values: NDArray[Any], samples: Integers, offsets: Integers) -> NDArray[Any]:

@@ -1,15 +1,14 @@
 """All channels of one recording, each analysed on its own."""
 
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
 from bidsapp.dataset.recording import Recording, no_channel_error
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.settings import Settings
+from bidsapp.threads import Threads
 from bidsapp.workflows import coupling, scan, screening
 from bidsapp.workflows.kc_channels import SearchedChannel, search_channel
 from bidsapp.workflows.scratch import Scratch
@@ -17,7 +16,8 @@ from bidsapp.workflows.screening import Screened
 from bidsapp.workflows.survey import survey
 
 # The share of a recording's progress bar that the pass over its samples takes.
-_SCAN_SHARE = 0.4
+_SCAN_SHARE = 0.3
+_Rows = dict[TableSpec, list[pd.DataFrame]]
 
 
 @dataclass
@@ -27,16 +27,16 @@ class Analysis:
     mains: float | None
     screened: dict[str, Screened]
     left_out: dict[str, str]
-    pac: list[dict[TableSpec, list[pd.DataFrame]]]
+    pac: list[_Rows]
     kc: list[SearchedChannel]
 
 
 def analyse_channels(
     recording: Recording,
     settings: Settings,
-    folder: Path,
     notes: list[str],
-    kept: Scratch,
+    scratch: Scratch,
+    threads: Threads,
     advance: Callable[[float], None],
 ) -> Analysis:
     """Screen each channel, and run the analyses on it."""
@@ -49,36 +49,35 @@ def analyse_channels(
         raise no_channel_error(list(left_out.values()), recording.samples.path)
     analysis = Analysis(mains, {}, left_out, [], [])
 
-    # In the output folder, as /tmp is often small or held in memory. The file has no name, so
-    # even a killed run leaves nothing behind.
-    with tempfile.TemporaryFile(dir=folder) as scratch:
-        reduced = scan.ReducedSignals(
-            recording.samples,
-            channels,
-            mains,
-            settings.artefacts,
-            scratch,
-            lambda share: advance(_SCAN_SHARE * share),
+    reduced = scan.ReducedSignals(recording.samples, channels, mains, settings.artefacts, scratch)
+    reduced.scan(threads, lambda share: advance(_SCAN_SHARE * share))
+
+    def analyse(index: int) -> str | tuple[Screened, list[SearchedChannel], list[_Rows]]:
+        signal, dropouts = reduced.channel(index)
+        outcome = screening.screen_channel(
+            recording, channels[index], signal, reduced.sfreq, dropouts, excluded, settings
         )
-        for index, channel in enumerate(channels):
-            signal, dropouts = reduced.channel(index)
-            outcome = screening.screen_channel(
-                recording, channel, signal, reduced.sfreq, dropouts, excluded, settings
+        if isinstance(outcome, str):
+            return outcome
+        (screened, signal), kc, pac = outcome, [], []
+        if "kc" in settings.analyses:
+            kc.append(
+                search_channel(recording, screened, signal, reduced.sfreq, mains, settings, scratch)
             )
-            if isinstance(outcome, str):
-                left_out[channel.name] = outcome
-                continue
-            screened, signal = outcome
-            analysis.screened[channel.name] = screened
-            if "kc" in settings.analyses:
-                analysis.kc.append(
-                    search_channel(
-                        recording, screened, signal, reduced.sfreq, mains, settings, kept
-                    )
-                )
-            if "pac" in settings.analyses:
-                analysis.pac.append(coupling.channel_pac(recording, screened, mains, settings))
-            advance(_SCAN_SHARE + (1 - _SCAN_SHARE) * (index + 1) / len(channels))
+        if "pac" in settings.analyses:
+            pac.append(coupling.channel_pac(recording, screened, mains, settings))
+        return screened, kc, pac
+
+    outcomes = threads.map(
+        analyse, range(len(channels)), lambda s: advance(_SCAN_SHARE + (1 - _SCAN_SHARE) * s)
+    )
+    for channel, outcome in zip(channels, outcomes, strict=True):
+        if isinstance(outcome, str):
+            left_out[channel.name] = outcome
+        else:
+            analysis.screened[channel.name] = outcome[0]
+            analysis.kc += outcome[1]
+            analysis.pac += outcome[2]
     if not analysis.screened:
         raise no_channel_error(list(left_out.values()), recording.samples.path)
     if left_out:

@@ -9,7 +9,8 @@ import pandas as pd
 from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives.recording_tables import EXAMPLES
 from bidsapp.settings import Settings
-from bidsapp.signal.filters import REDUCED_BANDWIDTH, Spectrum
+from bidsapp.signal.filters import Spectrum
+from bidsapp.signal.reduction import REDUCED_BANDWIDTH
 from bidsapp.vocabulary import Floats
 from bidsapp.workflows.analysis import Analysis
 from bidsapp.workflows.scan import read_channels

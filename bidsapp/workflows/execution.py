@@ -3,16 +3,19 @@
 import multiprocessing
 import os
 import signal
+import sys
+import threading
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing.queues import SimpleQueue
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
+import joblib
 from threadpoolctl import threadpool_limits
 
 from bidsapp.errors import AppError, InternalError, as_app_error
@@ -21,6 +24,8 @@ from bidsapp.errors import AppError, InternalError, as_app_error
 Task: TypeAlias = Callable[[Callable[[float], None]], Any]
 OnProgress: TypeAlias = Callable[[str, float], None]
 
+# Each takes about 200 MB on a whole night, and more would mostly wait for each other.
+_MOST_THREADS = 8
 _progress_queue: "SimpleQueue[tuple[str, float]]"
 
 
@@ -34,24 +39,43 @@ class Outcome:
     trace: str = ""
 
 
+class Executor(Protocol):
+    """Somewhere to run tasks."""
+
+    def cpus_per_task(self, n_tasks: int, /) -> int:
+        """The threads that each of so many tasks may use."""
+
+    def run(self, tasks: Mapping[str, Task], on_progress: OnProgress, /) -> Iterator[Outcome]:
+        """Yield each task's outcome as it ends."""
+
+
+@dataclass(frozen=True)
+class ThisMachine:
+    """A process for each task, as far as the CPUs go."""
+
+    n_cpus: int
+
+    def cpus_per_task(self, n_tasks: int) -> int:
+        """Fewer tasks than CPUs share those."""
+        return min(max(1, self.n_cpus // max(n_tasks, 1)), _MOST_THREADS)
+
+    def run(self, tasks: Mapping[str, Task], on_progress: OnProgress) -> Iterator[Outcome]:
+        """Yield each task's outcome as it ends."""
+        if (n_workers := min(self.n_cpus, len(tasks))) > 1:
+            yield from _run_in_workers(tasks, n_workers, on_progress)
+        else:
+            for name, task in tasks.items():
+                yield attempt(name, task, on_progress)
+
+
 def allowed_cpus() -> int:
-    """The CPUs that this job may use, which on a cluster are fewer than the host's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that the job's affinity, its container's quota and Slurm leave it of the host's."""
+    granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
+    return max(1, min(joblib.cpu_count(), int(granted) if granted.isdecimal() else sys.maxsize))
 
 
-def run_tasks(
-    tasks: Mapping[str, Task], n_cpus: int | None, on_progress: OnProgress
-) -> Iterator[Outcome]:
-    """Yield each task's outcome as it ends."""
-    n_workers = min(n_cpus or allowed_cpus(), len(tasks))
-    if n_workers > 1:
-        yield from _run_in_workers(tasks, n_workers, on_progress)
-    else:
-        for name, task in tasks.items():
-            yield _attempt(name, task, on_progress)
-
-
-def _attempt(name: str, task: Task, on_progress: OnProgress) -> Outcome:
+def attempt(name: str, task: Task, on_progress: OnProgress) -> Outcome:
+    """Run a task, with the libraries' own threads off."""
     try:
         with threadpool_limits(1):
             return Outcome(name, task(partial(on_progress, name)))
@@ -76,13 +100,14 @@ def _run_in_workers(
         while waiting or running:
             while waiting and idle:
                 (name, task), worker = waiting.popleft(), idle.pop()
-                running[worker.submit(_attempt, name, task, _send_progress)] = (name, worker)
+                with _sigint_held_back():
+                    running[worker.submit(attempt, name, task, _send_progress)] = (name, worker)
             ended, _ = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
             while not queue.empty():
                 on_progress(*queue.get())
             for future in ended:
                 name, worker = running.pop(future)
-                if isinstance(future.exception(), BrokenProcessPool):
+                if future.exception():
                     worker.shutdown()
                     idle.append(new_worker())
                     cause = "The worker process was ended, most likely for lack of memory."
@@ -98,11 +123,33 @@ def _run_in_workers(
             worker.shutdown()
 
 
+@contextmanager
+def _sigint_held_back() -> Iterator[None]:
+    """A process started within it cannot be interrupted while it still imports."""
+    if sys.platform == "win32":
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
 def _start_worker(queue: "SimpleQueue[tuple[str, float]]") -> None:
     global _progress_queue
     _progress_queue = queue
     # Ctrl-C reaches the whole process group; the parent alone answers it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Ending by an exception removes unfinished files.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _send_progress(name: str, share: float) -> None:

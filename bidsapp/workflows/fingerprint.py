@@ -7,25 +7,19 @@ from pathlib import Path
 from bidsapp import __version__
 from bidsapp.anatomy.atlas import names_file
 from bidsapp.dataset.layout import RecordingFiles
+from bidsapp.derivatives.inputs import state_of
 from bidsapp.settings import Settings
 
-_TEXT = {".tsv", ".csv", ".txt", ".json", ".vhdr", ".vmrk"}
 
-
-def fingerprint_of(files: RecordingFiles, settings: Settings, simulated: bool) -> str:
-    """Changes with the version, the settings and any input file."""
+def input_states(files: RecordingFiles, dataset: Path, settings: Settings) -> dict[str, str]:
+    """Of every file that is read, by its path within the dataset if it lies there."""
     own = [Path(file) for file in (settings.overrides, settings.atlas) if file]
     own += filter(None, [names_file(Path(settings.atlas))] if settings.atlas else [])
-    facts = [__version__, simulated, settings.of_participant_results()]
-    inputs = [[path.name, _state(path)] for path in (*files.all_paths(), *own)]
-    return hashlib.sha256(json.dumps([facts, inputs]).encode()).hexdigest()
+    states = {path.relative_to(dataset).as_posix(): state_of(path) for path in files.all_paths()}
+    return states | {str(path): state_of(path) for path in own}
 
 
-def _state(path: Path) -> str:
-    if not path.exists():
-        return "absent"
-    if path.suffix not in _TEXT:
-        # Hashing a night's samples would cost as much as reading it.
-        return f"{path.stat().st_size} {path.stat().st_mtime_ns}"
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def fingerprint_of(states: dict[str, str], settings: Settings, simulated: bool) -> str:
+    """Changes with the version, the settings and any input file."""
+    facts = [__version__, simulated, settings.of_participant_results(), states]
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()

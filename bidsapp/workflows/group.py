@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from bidsapp import __version__
 from bidsapp.derivatives import group_tables, kc_tables, recording_tables
@@ -16,7 +17,7 @@ from bidsapp.errors import MissingInputError
 from bidsapp.report.group import write_group_report
 from bidsapp.report.map_files import group_map_files
 from bidsapp.settings import Settings
-from bidsapp.workflows import cohort
+from bidsapp.workflows import cohort, freshness
 from bidsapp.workflows.group_kc import kc_tables_of
 from bidsapp.workflows.group_pac import pac_tables
 from bidsapp.workflows.provenance import logged_run
@@ -27,25 +28,36 @@ log = logging.getLogger("bidsapp")
 def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> None:
     """Write the group's tables and report, and print the report's path."""
     output.check(dataset)
-    saved = SavedGroup.find(output.group)
     if settings.dry_run:
-        for recording in cohort.saved_recordings(output, settings):
+        recordings = cohort.saved_recordings(output, settings)
+        for note in freshness.check(dataset, output, recordings):
+            log.warning("%s", note)
+        for recording in recordings:
             print(f"{recording.prefix.name}: would be pooled")
-    elif not settings.reports_only:
-        print(_analyse(dataset, output, settings, saved))
-    elif saved:
-        print(write_group_report(output, saved))
-    else:
+        return
+    if settings.reports_only and not SavedGroup.find(output.group):
         raise MissingInputError(
             "There are no group results here.", "Run once without --reports-only.", output.root
         )
+    recordings = [] if settings.reports_only else cohort.saved_recordings(output, settings)
+    output.tidy(["group"])
+    with output.lock("group"), threadpool_limits(1):
+        saved = SavedGroup.find(output.group)
+        if saved and settings.reports_only:
+            print(write_group_report(output, saved))
+        else:
+            print(_analyse(dataset, output, recordings, settings, saved))
 
 
 def _analyse(
-    dataset: Path, output: OutputFolder, settings: Settings, saved: SavedGroup | None
+    dataset: Path,
+    output: OutputFolder,
+    recordings: list[SavedRecording],
+    settings: Settings,
+    saved: SavedGroup | None,
 ) -> Path:
-    recordings = cohort.saved_recordings(output, settings)
     notes = cohort.absent_patients(dataset, recordings, settings)
+    notes += freshness.check(dataset, output, recordings)
     if n_warned := sum(bool(each.record.notes) for each in recordings):
         notes.append(f"Recordings with warnings in their patient's report: {n_warned}.")
     settings = settings.keeping_analyses_of(saved.record.settings if saved else {})

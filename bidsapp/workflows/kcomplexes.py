@@ -17,6 +17,7 @@ from bidsapp.kcomplex.detection import intervals_since_previous
 from bidsapp.kcomplex.network import Member, relate
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
+from bidsapp.threads import Threads
 from bidsapp.vocabulary import EPILEPTIC_ZONES, KC_STAGES, Band, ordered_stages
 from bidsapp.workflows.kc_channels import SearchedChannel
 from bidsapp.workflows.screening import stage_at, time_in
@@ -67,7 +68,7 @@ class KcAnalysis:
         return columns
 
     def tables(
-        self, channels: pd.DataFrame, notes: list[str]
+        self, channels: pd.DataFrame, notes: list[str], threads: Threads
     ) -> tuple[dict[TableSpec, pd.DataFrame], dict[TableSpec, str]]:
         """All KC tables, given the finished channel table, and why some have no rows."""
         found = {spec: spec.frame() for spec in tables.ALL}
@@ -80,7 +81,7 @@ class KcAnalysis:
         if self._selected:
             members = {name: self._member(name, primary[name]) for name in self._selected}
             names = (self._settings.seed, self._recording.files.name, "kc")
-            network = relate(members, self._settings.kc, partial(generator, *names))
+            network = relate(members, self._settings.kc, partial(generator, *names), threads)
             parts.append(network.kcs)
             averages[tables.KC_SUBSET_WAVEFORMS] += [
                 waveform.assign(subset="template") for waveform in network.match_waveforms

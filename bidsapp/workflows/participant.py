@@ -2,8 +2,10 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from bidsapp.dataset.description import read_origin
@@ -11,10 +13,11 @@ from bidsapp.dataset.layout import RecordingFiles, find_recordings
 from bidsapp.dataset.validator import validate
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
 from bidsapp.errors import AppError, DataError, InternalError, InvalidBidsError, NoStagesError
-from bidsapp.report.participant import write_participant_report
+from bidsapp.report.participant import has_current_report, write_participant_report
 from bidsapp.settings import Settings
+from bidsapp.workflows.cluster import connected
 from bidsapp.workflows.cohort import saved_recordings
-from bidsapp.workflows.execution import Outcome, run_tasks
+from bidsapp.workflows.execution import Executor, Outcome, ThisMachine, allowed_cpus
 from bidsapp.workflows.preview import preview_recording
 from bidsapp.workflows.progress import Tracker
 from bidsapp.workflows.provenance import logged_run
@@ -31,9 +34,17 @@ def run_participant_level(dataset: Path, output: OutputFolder, settings: Setting
         _preview(dataset, settings)
     elif settings.reports_only:
         labels = {each.participant for each in saved_recordings(output, settings)}
-        _raise_summary(_write_reports(labels, output, settings), len(labels), "reports")
+        with _executor(settings) as executor:
+            _raise_summary(_write_reports(labels, output, executor), len(labels), "reports")
     else:
-        _analyse(dataset, output, settings)
+        with _executor(settings) as executor:
+            _analyse(dataset, output, settings, executor)
+
+
+def _executor(settings: Settings) -> AbstractContextManager[Executor]:
+    if settings.dask_scheduler is not None:
+        return connected(settings.dask_scheduler, settings.n_cpus)
+    return nullcontext(ThisMachine(settings.n_cpus or allowed_cpus()))
 
 
 def _preview(dataset: Path, settings: Settings) -> None:
@@ -41,7 +52,7 @@ def _preview(dataset: Path, settings: Settings) -> None:
     invalid = _validate(dataset, settings)
     failures, skipped = [], []
     tasks = {files.name: partial(preview_recording, files, settings) for files in recordings}
-    for files, outcome in zip(recordings, run_tasks(tasks, 1, lambda *_: None), strict=True):
+    for files, outcome in zip(recordings, ThisMachine(1).run(tasks, lambda *_: None), strict=True):
         if outcome.value:
             print(outcome.value.text)
             outcome = replace(outcome, error=outcome.value.missing)
@@ -61,7 +72,7 @@ def _preview(dataset: Path, settings: Settings) -> None:
     _raise_summary(_blame_dataset(failures, invalid), len(recordings), "recordings")
 
 
-def _analyse(dataset: Path, output: OutputFolder, settings: Settings) -> None:
+def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: Executor) -> None:
     recordings = find_recordings(dataset, settings)
     origin = read_origin(dataset)
     output.create(origin.source, origin.simulated)
@@ -70,9 +81,11 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings) -> None:
             log.info(SIMULATED)
         invalid = _validate(dataset, settings)
         jobs = [RecordingJob(f, dataset, output, origin.simulated, settings) for f in recordings]
-        done, failures = _process(jobs, settings)
+        output.tidy({f"sub-{files.participant}" for files in recordings})
+        done, failures = _process(jobs, executor)
         labels = {files.participant for files in done}
-        failed_reports = _write_reports(labels, output, settings)
+        outdated = (x for x in labels if settings.overwrite or not has_current_report(output, x))
+        failed_reports = _write_reports(outdated, output, executor)
         if labels:
             log.info("The results are in %s", output.root)
         _raise_summary(_blame_dataset(failures, invalid), len(recordings), "recordings")
@@ -103,14 +116,27 @@ def _is_skipped(files: RecordingFiles, outcome: Outcome) -> bool:
     return isinstance(outcome.error, NoStagesError) and not files.is_sleep_task
 
 
+def _is_done(job: RecordingJob) -> bool:
+    # A file that cannot be read is then this recording's failure alone.
+    with suppress(OSError):
+        return job.is_done()
+    return False
+
+
 def _process(
-    jobs: list[RecordingJob], settings: Settings
+    jobs: list[RecordingJob], executor: Executor
 ) -> tuple[list[RecordingFiles], list[Outcome]]:
     files = {job.files.name: job.files for job in jobs}
-    tasks = {job.files.name: partial(process_recording, job) for job in jobs}
+    finished = {job.files.name: Outcome(job.files.name) for job in jobs if _is_done(job)}
+    n_threads = executor.cpus_per_task(len(jobs) - len(finished))
+    tasks = {
+        job.files.name: partial(process_recording, replace(job, n_threads=n_threads))
+        for job in jobs
+        if job.files.name not in finished
+    }
     done, failures, skipped = [], [], []
-    with Tracker("Recordings", len(tasks)) as tracker:
-        for outcome in run_tasks(tasks, settings.n_cpus, tracker.advance):
+    with Tracker("Recordings", len(jobs)) as tracker:
+        for outcome in chain(finished.values(), executor.run(tasks, tracker.advance)):
             name = outcome.name
             if _is_skipped(files[name], outcome):
                 skipped.append(outcome)
@@ -128,19 +154,20 @@ def _process(
 
 
 def _write_reports(
-    labels: Iterable[str], output: OutputFolder, settings: Settings
+    labels: Iterable[str], output: OutputFolder, executor: Executor
 ) -> list[Outcome]:
     tasks = {f"sub-{label}.html": partial(_report, output, label) for label in sorted(labels)}
     failures = []
     with Tracker("Reports", len(tasks)) as tracker:
-        for outcome in run_tasks(tasks, settings.n_cpus, tracker.advance):
+        for outcome in executor.run(tasks, tracker.advance):
             tracker.finish(outcome.name, "failed" if outcome.error else "done")
             failures += [outcome] if outcome.error else []
     return failures
 
 
 def _report(output: OutputFolder, label: str, _advance: Callable[[float], None]) -> None:
-    write_participant_report(output, output.recordings(label))
+    with output.lock(f"sub-{label}"):
+        write_participant_report(output, output.recordings(label))
 
 
 def _raise_summary(failures: list[Outcome], n_tasks: int, what: str) -> None:

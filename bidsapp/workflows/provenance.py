@@ -4,15 +4,20 @@ import logging
 import platform
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
-from bidsapp.derivatives.files import json_bytes, write_bytes
+from bidsapp.derivatives.files import json_bytes
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.report.methods import methods_text, versions
 from bidsapp.settings import Settings
 
 log = logging.getLogger("bidsapp")
+
+
+class _Log(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A full disk is told by the next result that is written, without a traceback."""
 
 
 @contextmanager
@@ -22,11 +27,18 @@ def logged_run(
     """Record a run in a folder of its own, as several may share the output folder."""
     folder = output.logs / f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{level}-{uuid.uuid4().hex[:6]}"
     software = {"python": platform.python_version()} | versions()
-    write_bytes(folder / "settings.json", json_bytes(settings.model_dump(mode="json")))
-    write_bytes(folder / "versions.json", json_bytes(software))
     methods = methods_text(settings, simulated, with_group=level == "group")
-    write_bytes(folder / "methods.txt", "\n\n".join([*methods, ""]).encode())
-    handler = logging.FileHandler(folder / "run.log", encoding="utf-8")
+    folder.mkdir(parents=True)
+    for name, content in (
+        ("settings.json", json_bytes(settings.model_dump(mode="json"))),
+        ("versions.json", json_bytes(software)),
+        ("methods.txt", "\n\n".join([*methods, ""]).encode()),
+    ):
+        try:
+            (folder / name).write_bytes(content)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(folder / name)) from error
+    handler = _Log(folder / "run.log", encoding="utf-8")
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     log.addHandler(handler)
     try:
@@ -36,4 +48,5 @@ def logged_run(
         raise
     finally:
         log.removeHandler(handler)
-        handler.close()
+        with suppress(OSError):
+            handler.close()

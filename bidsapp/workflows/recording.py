@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 from bidsapp import __version__
 from bidsapp.dataset.layout import RecordingFiles
@@ -11,8 +12,9 @@ from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import Record, SavedRecording, save_recording
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
+from bidsapp.threads import Threads
 from bidsapp.workflows.analysis import analyse_channels
-from bidsapp.workflows.fingerprint import fingerprint_of
+from bidsapp.workflows.fingerprint import fingerprint_of, input_states
 from bidsapp.workflows.outlook import too_short
 from bidsapp.workflows.recording_files import recording_files
 from bidsapp.workflows.scratch import Scratch
@@ -27,33 +29,46 @@ class RecordingJob:
     output: OutputFolder
     simulated: bool
     settings: Settings
+    n_threads: int = 1
+
+    def with_saved_analyses(self) -> Self:
+        """With the analyses of its earlier results too."""
+        saved = SavedRecording.find(self.output.prefix(self.files.entities))
+        earlier = saved.record.settings if saved else {}
+        return replace(self, settings=self.settings.keeping_analyses_of(earlier))
+
+    def is_done(self) -> bool:
+        """Whether its results are whole and up to date. No sample is read to tell."""
+        saved = SavedRecording.find(self.output.prefix(self.files.entities))
+        if saved is None or self.settings.overwrite or not all(map(Path.exists, saved.paths())):
+            return False
+        settings = self.settings.keeping_analyses_of(saved.record.settings)
+        states = input_states(self.files, self.dataset, settings)
+        return saved.record.fingerprint == fingerprint_of(states, settings, self.simulated)
 
 
 def process_recording(job: RecordingJob, advance: Callable[[float], None]) -> list[str] | None:
-    """Analyse and save a recording, and return its notes; None if it was up to date."""
-    prefix = job.output.prefix(job.files.entities)
-    saved = SavedRecording.find(prefix)
-    earlier = saved.record.settings if saved else {}
-    job = replace(job, settings=job.settings.keeping_analyses_of(earlier))
-    fingerprint = fingerprint_of(job.files, job.settings, job.simulated)
-    current = saved and saved.record.fingerprint == fingerprint
-    if saved and current and all(map(Path.exists, saved.paths())) and not job.settings.overwrite:
-        return None
+    """Analyse and save a recording, and return its notes; None if another run has just done so."""
+    with job.output.lock(f"analysing-{job.files.name}"):
+        return None if job.is_done() else _process(job.with_saved_analyses(), advance)
 
+
+def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
+    # Taken first, so that a file which changes meanwhile makes the results out of date.
+    states = input_states(job.files, job.dataset, job.settings)
     recording = open_recording(job.files, job.settings)
     if recording.scoring.missing:
         raise recording.scoring.missing
-    notes = [*too_short(recording, job.settings), *recording.notes]
+    notes, threads = [*too_short(recording, job.settings), *recording.notes], Threads(job.n_threads)
     with Scratch(job.output.root) as scratch:
-        analysis = analyse_channels(
-            recording, job.settings, job.output.root, notes, scratch, advance
-        )
-        contents = recording_files(recording, analysis, job.settings, job.simulated, notes)
+        analysis = analyse_channels(recording, job.settings, notes, scratch, threads, advance)
+        contents = recording_files(recording, analysis, job.settings, job.simulated, notes, threads)
     record = Record(
         entities=job.files.entities,
         source=job.files.signal.relative_to(job.dataset).as_posix(),
         version=__version__,
-        fingerprint=fingerprint,
+        fingerprint=fingerprint_of(states, job.settings, job.simulated),
+        inputs=states,
         simulated=job.simulated,
         settings=job.settings.of_participant_results(),
         duration=recording.samples.duration,
@@ -65,5 +80,6 @@ def process_recording(job: RecordingJob, advance: Callable[[float], None]) -> li
         endings=list(contents),
         kc_marked=bool(recording.kc_marks),
     )
-    save_recording(prefix, record, contents)
+    with job.output.lock(f"sub-{job.files.participant}"):
+        save_recording(job.output.prefix(job.files.entities), record, contents)
     return notes

@@ -11,6 +11,7 @@ from bidsapp.derivatives.schema import TableSpec
 from bidsapp.report.map_files import recording_map_files
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
+from bidsapp.threads import Threads
 from bidsapp.workflows import coupling, screening
 from bidsapp.workflows.analysis import Analysis
 from bidsapp.workflows.examples import example_traces
@@ -19,7 +20,12 @@ from bidsapp.workflows.screening import interval_rows
 
 
 def recording_files(
-    recording: Recording, analysis: Analysis, settings: Settings, simulated: bool, notes: list[str]
+    recording: Recording,
+    analysis: Analysis,
+    settings: Settings,
+    simulated: bool,
+    notes: list[str],
+    threads: Threads,
 ) -> dict[str, bytes]:
     """Every output file, by the ending of its name."""
     metadata = {"Simulated": simulated}
@@ -36,7 +42,7 @@ def recording_files(
         pac = found[tables.PAC]
         notes += coupling.explain_gaps(pac, settings)
     if "kc" in settings.analyses:
-        kcs, reasons = kc.tables(channels, notes)
+        kcs, reasons = kc.tables(channels, notes, threads)
         for spec, table in kcs.items():
             why = {"Reason": reasons[spec]} if spec in reasons else {}
             contents |= table_files(spec, table, metadata | {"GammaBands": kc.gamma_bands()} | why)

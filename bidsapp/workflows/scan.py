@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import IO
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,14 +11,14 @@ from bidsapp.dataset.signal_file import Samples
 from bidsapp.settings import ArtefactSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import bridge, find_dropouts
-from bidsapp.signal.filters import reduce_rate, reduction_step
+from bidsapp.signal.reduction import Reducer
+from bidsapp.threads import Threads
 from bidsapp.vocabulary import Floats, Intervals, Mask
+from bidsapp.workflows.scratch import Scratch
 
-# A block holds about this many values over all channels, 128 MB as read.
-BLOCK_VALUES = 16_000_000
-_BLOCK_SECONDS = (10.0, 600.0)
-# Each block is read with this much of its neighbours, for the filters to settle in (s).
-_OVERLAP = 3.0
+# A block is a part of the time, on as many channels as make about this many values. The parts lie
+# on a fixed grid, so this size changes no result.
+BLOCK_VALUES = 32_000_000
 
 
 def read_channels(
@@ -26,16 +26,22 @@ def read_channels(
 ) -> Iterator[tuple[Floats, Mask]]:
     """Each channel's bipolar signal with its dropouts bridged, and where those are."""
     labels = list(dict.fromkeys(label for channel in channels for label in channel.inputs))
-    block = dict(zip(labels, samples.read(labels, start, stop), strict=True))
-    # A pair is lost where either contact is: the difference would be the other contact alone.
-    dropouts = {label: find_dropouts(block[label], samples.sfreq, settings) for label in labels}
+    row_of = samples.fetch(labels, start, stop)
+
+    # Neighbouring pairs share a contact.
+    @lru_cache(2)
+    def contact(label: str) -> tuple[Floats, Mask]:
+        signal = row_of(label)
+        return signal, find_dropouts(signal, samples.sfreq, settings)
+
     for channel in channels:
-        signal, lost = block[channel.inputs[0]], dropouts[channel.inputs[0]]
+        signal, lost = contact(channel.inputs[0])
         if len(channel.inputs) == 2:
+            other, also_lost = contact(channel.inputs[1])
             with np.errstate(invalid="ignore"):
-                signal = signal - block[channel.inputs[1]]
-            lost = lost | dropouts[channel.inputs[1]]
-            lost |= find_dropouts(signal, samples.sfreq, settings)
+                signal = signal - other
+            # A pair is lost where either contact is: the difference would be the other alone.
+            lost = lost | also_lost | find_dropouts(signal, samples.sfreq, settings)
         yield bridge(signal, lost), lost
 
 
@@ -48,36 +54,39 @@ class ReducedSignals:
         channels: Sequence[Channel],
         mains: float | None,
         settings: ArtefactSettings,
-        scratch: IO[bytes],
-        advance: Callable[[float], None],
+        scratch: Scratch,
     ) -> None:
-        step = reduction_step(samples.sfreq)
-        self.sfreq = samples.sfreq / step
-        self._length = math.ceil(samples.n_samples / step)
-        self._scratch = scratch
+        self._samples, self._channels, self._settings = samples, channels, settings
+        self._reducer, self._scratch = Reducer(samples.sfreq, mains), scratch
+        self.sfreq = self._reducer.sfreq
+        self._n_bytes = 4 * math.ceil(samples.n_samples / self._reducer.step)
+        self._places = [scratch.reserve(self._n_bytes) for _ in channels]
         self._dropouts: list[list[Intervals]] = [[] for _ in channels]
 
-        n_inputs = len({label for channel in channels for label in channel.inputs})
-        seconds = np.clip(BLOCK_VALUES / n_inputs / samples.sfreq, *_BLOCK_SECONDS)
-        # Whole multiples of the step keep every block on one grid of reduced samples.
-        size, overlap = (math.ceil(span * self.sfreq) * step for span in (seconds, _OVERLAP))
-        for start in range(0, samples.n_samples, size):
-            stop = min(start + size, samples.n_samples)
-            first, last = max(start - overlap, 0), min(stop + overlap, samples.n_samples)
-            own = slice((start - first) // step, math.ceil((stop - first) / step))
-            pieces = read_channels(samples, channels, first, last, settings)
-            for index, (signal, lost) in enumerate(pieces):
-                self._seek(index, start // step)
-                scratch.write(reduce_rate(signal, samples.sfreq, mains)[own].astype("f4").data)
-                runs = intervals.true_runs(lost[start - first : stop - first]) + start
-                self._dropouts[index].append(runs / samples.sfreq)
-            advance(stop / samples.n_samples)
+    def scan(self, threads: Threads, advance: Callable[[float], None]) -> None:
+        """Read the recording."""
+        reducer, numbers = self._reducer, range(len(self._channels))
+        size = max(1, BLOCK_VALUES // (reducer.length + 2 * reducer.overlap))
+        blocks = [
+            (numbers[first : first + size], *part)
+            for part in reducer.parts(self._samples.n_samples)
+            for first in numbers[::size]
+        ]
+        threads.map(lambda block: self._reduce(*block), blocks, advance)
 
     def channel(self, index: int) -> tuple[Floats, Intervals]:
         """One whole channel and its dropouts."""
-        self._seek(index, 0)
-        signal = np.frombuffer(self._scratch.read(4 * self._length), dtype="f4")
+        signal = self._scratch.read(self._places[index], self._n_bytes).view(np.float32)
         return signal, intervals.union(*self._dropouts[index])
 
-    def _seek(self, index: int, sample: int) -> None:
-        self._scratch.seek(4 * (index * self._length + sample))
+    def _reduce(self, numbers: range, read: slice, own: tuple[int, int]) -> None:
+        channels, start = [self._channels[index] for index in numbers], read.start + own[0]
+        pieces = read_channels(self._samples, channels, read.start, read.stop, self._settings)
+        for index, (signal, lost) in zip(numbers, pieces, strict=True):
+            reduced = np.ascontiguousarray(self._reducer.reduce_part(signal, own))
+            self._scratch.write(
+                self._places[index] + 4 * (start // self._reducer.step), reduced.data
+            )
+            if lost.any():
+                runs = intervals.true_runs(lost[slice(*own)]) + start
+                self._dropouts[index].append(runs / self._samples.sfreq)

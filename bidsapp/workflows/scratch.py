@@ -7,15 +7,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self, TypeVar
 
+import numpy as np
+
+from bidsapp.errors import InputOutputError
+
 Value = TypeVar("Value")
 
 
 class Scratch:
-    """A file without a name, so that even a killed run leaves nothing behind."""
+    """A file without a name, so that even a killed run leaves nothing behind.
+
+    It belongs in the output folder, as /tmp is often small or held in memory.
+    """
 
     def __init__(self, folder: Path) -> None:
-        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-        self._lock = threading.Lock()
+        self._file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
+        self._folder, self._lock, self._size = folder, threading.Lock(), 0
 
     def __enter__(self) -> Self:
         return self
@@ -23,15 +30,41 @@ class Scratch:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def keep(self, value: Value) -> Callable[[], Value]:
-        """Write a value out, and return the function that reads it back."""
+    def reserve(self, n_bytes: int) -> int:
+        """The place of so much new room."""
         with self._lock:
-            place = self._file.seek(0, 2)
-            pickle.dump(value, self._file, protocol=5)
+            self._size += n_bytes
+            return self._size - n_bytes
 
-        def load() -> Value:
+    def write(self, place: int, content: bytes | memoryview) -> None:
+        """Fill reserved room."""
+        left = memoryview(content).cast("B")
+        try:
             with self._lock:
                 self._file.seek(place)
-                return pickle.load(self._file)
+                while left:
+                    left = left[self._file.write(left) :]
+        except OSError as error:
+            raise InputOutputError(
+                f"Cannot write scratch data ({error.strerror}).",
+                "Free up to 7 MB per channel and hour of signal there, then run again.",
+                self._folder,
+            ) from error
 
-        return load
+    def read(self, place: int, n_bytes: int) -> np.ndarray:
+        """The bytes that were written there."""
+        content = np.empty(n_bytes, dtype=np.uint8)
+        with self._lock:
+            self._file.seek(place)
+            if self._file.readinto(content.data) < n_bytes:
+                raise InputOutputError("Scratch data were lost.", "Run again.", self._folder)
+        return content
+
+    def keep(self, value: Value) -> Callable[[], Value]:
+        """Write a value out, and return the function that reads it back."""
+        arrays: list[pickle.PickleBuffer] = []
+        rest = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
+        places = [(self.reserve(each.raw().nbytes), each.raw().nbytes) for each in arrays]
+        for (place, _), each in zip(places, arrays, strict=True):
+            self.write(place, each.raw())
+        return lambda: pickle.loads(rest, buffers=[self.read(*each).data for each in places])

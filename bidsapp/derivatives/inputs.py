@@ -1,0 +1,30 @@
+"""The state of the files that results were made from, to tell when those are out of date."""
+
+import hashlib
+from pathlib import Path
+
+_TEXT = {".tsv", ".csv", ".txt", ".json", ".vhdr", ".vmrk"}
+ABSENT = "absent"
+
+
+def state_of(path: Path) -> str:
+    """A digest of a text file. Of samples, which take long to read, the size and time of change."""
+    if not path.exists():
+        return ABSENT
+    if path.suffix.lower() not in _TEXT:
+        return f"{path.stat().st_size} {path.stat().st_mtime_ns}"
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def compare(dataset: Path, states: dict[str, str]) -> tuple[list[Path], list[Path]]:
+    """The files that have changed, and those that only bear another time, as a copy does.
+
+    Files that are absent or empty now cannot be judged: results may travel without their data.
+    """
+    changed, touched = list[Path](), list[Path]()
+    for name, earlier in states.items():
+        path = dataset / name
+        if path.is_file() and path.stat().st_size and (now := state_of(path)) != earlier:
+            (touched if now.split()[0] == earlier.split()[0] else changed).append(path)
+    return changed, touched

@@ -1,0 +1,18 @@
+"""Medians by sorting, which NumPy vectorises; its own median is several times slower."""
+
+from typing import Any
+
+import numpy as np
+
+from bidsapp.vocabulary import Floats
+
+
+def median(values: Floats) -> Any:
+    """Along the last axis, of values that are all numbers."""
+    ranked, length = np.sort(values), values.shape[-1]
+    return (ranked[..., (length - 1) // 2] + ranked[..., length // 2]) / 2
+
+
+def robust_sd(values: Floats) -> float:
+    """The standard deviation that a normal sample with this median deviation would have."""
+    return float(1.4826 * median(np.abs(values - median(values))))

@@ -1,0 +1,36 @@
+"""Sharing a loop among threads. NumPy, the FFT and the compiled loops run side by side."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Threads:
+    """How many a task may use."""
+
+    count: int
+
+    def map(
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        advance: Callable[[float], None] = lambda _: None,
+    ) -> list[Result]:
+        """The results in the items' order. After an error or Ctrl-C, no further item is begun."""
+        items, results = list(items), []
+        pool = ThreadPoolExecutor(self.count)
+        try:
+            for result in pool.map(function, items) if self.count > 1 else map(function, items):
+                results.append(result)
+                advance(len(results) / len(items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return results
+
+
+ONE = Threads(1)
