@@ -28,7 +28,7 @@ def write_night(root, n_contacts, minutes):
     stem = add_recording(root, signals, events=events, electrodes=electrodes, sfreq=SFREQ)
 
     slow = pink_noise(rng, 20 * PIECE, SFREQ, 25 / _STEP).astype("f4")
-    fast = (6 / _STEP * band_noise(rng, 20 * PIECE, SFREQ, (30, 300))).astype("f4")
+    fast = (12 / _STEP * band_noise(rng, 20 * PIECE, SFREQ, (30, 300))).astype("f4")
     with (path := Path(f"{stem}_ieeg.edf")).open("wb") as file:
         file.write(_header(names, 60 * minutes))
         records = np.empty((PIECE, n_contacts, SFREQ), dtype="<i2")
@@ -39,15 +39,16 @@ def write_night(root, n_contacts, minutes):
                 kcs = times[rng.random(len(times)) < CHANCE * (numbers[index] % 2)]
                 kcs = kcs - y[index] / 4000 + rng.normal(0, 0.03, len(kcs))
                 spikes = rng.uniform(1, PIECE - 1, SPIKES_PER_PIECE * (shafts[index] < 2))
-                records[:, index] = _piece(slow, fast, kcs, spikes, rng).reshape(PIECE, SFREQ)
+                own = _piece(slow, fast, (0.2, 1)[numbers[index] % 2], kcs, spikes, rng)
+                records[:, index] = own.reshape(PIECE, SFREQ)
             file.write(records.data)
     return path
 
 
-def _piece(slow, fast, kcs, spikes, rng):
+def _piece(slow, fast, activity, kcs, spikes, rng):
     length = PIECE * SFREQ
     slow, fast = (each[rng.integers(len(each) - length) :][:length] for each in (slow, fast))
-    signal, time = slow + fast, np.arange(-SFREQ // 2, SFREQ // 2) / SFREQ
+    signal, time = slow + activity * fast, np.arange(-SFREQ // 2, SFREQ // 2) / SFREQ
     wave, spike = (np.exp(-0.5 * (time / width) ** 2) for width in (0.12, 0.008))
     for start in np.rint(SFREQ * (kcs - 0.5)).astype(int):
         span = slice(start, start + SFREQ)

@@ -1,4 +1,7 @@
-"""Values at electrodes spread onto the fsaverage5 surface and the MNI152 grid."""
+"""Values at electrodes spread onto the fsaverage5 surface and the MNI152 grid.
+
+nilearn takes a second to import, so that waits until there are coordinates to draw.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,8 +9,6 @@ from typing import Any
 
 import numpy as np
 from nibabel.affines import apply_affine
-from nilearn.datasets import fetch_surf_fsaverage, load_fsaverage, load_mni152_brain_mask
-from nilearn.surface.surface import load_surf_data
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -56,19 +57,23 @@ def surface(hemisphere: str) -> Surface:
 
 @cache
 def _meshes() -> Any:
+    from nilearn.datasets import load_fsaverage
+
     return load_fsaverage("fsaverage5")
 
 
 @cache
 def _vertex_data(kind: str) -> dict[str, Floats]:
-    files = fetch_surf_fsaverage("fsaverage5")
-    short = {"sulcal": "sulc", "thickness": "thick"}[kind]
-    return {part: load_surf_data(files[f"{short}_{part}"]) for part in HEMISPHERES.values()}
+    from nilearn.datasets import load_fsaverage_data
+
+    return dict(load_fsaverage_data("fsaverage5", data_type=kind).data.parts)
 
 
 @cache
 def grid() -> Grid:
     """The MNI152 brain mask, which ships inside nilearn."""
+    from nilearn.datasets import load_mni152_brain_mask
+
     image = load_mni152_brain_mask(resolution=1).slicer[::_VOXEL_MM, ::_VOXEL_MM, ::_VOXEL_MM]
     return Grid(np.asarray(image.dataobj) > 0, image.affine)
 

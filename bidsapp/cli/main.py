@@ -1,5 +1,7 @@
 """The ieeg-sleep command. The analyses are imported only once they are needed."""
 
+import atexit
+import gc
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,6 +21,10 @@ _LEVELS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one level and return the exit code."""
+    if argv is None:
+        # The libraries hold a million lasting objects; sweeping them would take seconds of a run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     return run_command(lambda: _parse_and_run(argv))
 
 

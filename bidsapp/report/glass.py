@@ -12,7 +12,6 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
-from nilearn.plotting import plot_glass_brain
 
 from bidsapp.anatomy.spaces import is_ras
 from bidsapp.report import style
@@ -129,6 +128,8 @@ def values(
 @cache
 def _outlines() -> Mapping[str, tuple[list[Path], Floats]]:
     """nilearn's drawings in mm, and their line widths. Asking it anew for each figure is slow."""
+    from nilearn.plotting import plot_glass_brain
+
     display = plot_glass_brain(
         None, display_mode="ortho", figure=Figure(), annotate=False, colorbar=False
     )

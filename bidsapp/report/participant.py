@@ -161,7 +161,7 @@ def _add_examples(results: Results) -> None:
         results.figure(
             time_charts.excerpts([(f"Example {n}", rows) for n, rows in parts], marks),
             f"examples-{kind}",
-            f"Signals around {plural} drawn at random, with all detections circled; positive is up. "
+            f"Signals around {plural} drawn at random, with detections circled; positive is up. "
             "Judge whether you would have marked the same.",
         )
     contacts = examples[examples["kind"] == "referential"]

@@ -16,7 +16,8 @@ from bidsapp.signal.filters import in_parts, mirrored, ramp
 from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Floats, Integers, Mask
 
-_STRETCHES_AT_ONCE = 10
+# So many fit the CPU's cache.
+_STRETCHES_AT_ONCE, _PIECES_AT_ONCE = 10, 48
 # The matched filters pass nothing above this (Hz).
 _HIGHEST = 70.0
 # All in seconds. The background changes with the stage, so it is learned anew in each stretch.
@@ -67,12 +68,14 @@ def _spikes_in(
     peaks = _waveform_peaks(signal, sfreq, candidates)
     prominence = _prominence(signal, sfreq, usable, peaks)
     prominent, contrast = (prominence >= settings.prominence) & usable[peaks], np.zeros(len(peaks))
+    backgrounds = np.full((len(peaks), len(_segment_transform(sfreq)[0])), np.nan)
     for start, stop in pairwise(edges):
-        own = prominent & (peaks >= start) & (peaks < stop)
-        if own.any():
-            background = _background_spectrum(signal[start:stop], sfreq, usable[start:stop])
-            if background is not None:
-                contrast[own] = _contrast(signal, background, sfreq, candidates[own])
+        if (own := prominent & (peaks >= start) & (peaks < stop)).any():
+            backgrounds[own] = _background_spectrum(signal[start:stop], sfreq, usable[start:stop])
+    tested = np.flatnonzero(np.isfinite(backgrounds[:, 0]))
+    for first in range(0, len(tested), _PIECES_AT_ONCE):
+        own = tested[first : first + _PIECES_AT_ONCE]
+        contrast[own] = _contrast(signal, backgrounds[own], sfreq, candidates[own])
     return peaks[(contrast > 0) & (np.sqrt(prominence * contrast) >= settings.sharpness)]
 
 
@@ -128,18 +131,22 @@ def _prominence(signal: Floats, sfreq: float, usable: Mask, peaks: Integers) -> 
     return best
 
 
-def _contrast(signal: Floats, background: Floats, sfreq: float, peaks: Integers) -> Floats:
+def _contrast(signal: Floats, backgrounds: Floats, sfreq: float, peaks: Integers) -> Floats:
     """The response of the best matched filter, over its mean in the surroundings.
 
     The filters discount the frequencies at which the channel is active anyway, such as spindles.
     """
     shapes, interpolation, near, surroundings = _matched_filters(sfreq)
-    matched = shapes / background
-    gains = (matched / matched.max(axis=1, keepdims=True)).astype(np.float32) @ interpolation
+    matched = shapes / backgrounds[:, None]
+    matched = (matched / matched.max(axis=-1, keepdims=True)).astype(np.float32)
     half = interpolation.shape[1] - 1
+    gains = (matched.reshape(-1, len(interpolation)) @ interpolation).reshape(
+        len(peaks), -1, half + 1
+    )
     pieces = np.array([mirrored(signal, peak - half, peak + half) for peak in peaks.tolist()])
     # Level ends make no step where the transform wraps around.
-    pieces = pieces - np.linspace(pieces[:, 0], pieces[:, -1], 2 * half, axis=1, dtype=pieces.dtype)
+    pieces -= pieces[:, :1]
+    pieces -= pieces[:, -1:] * np.linspace(0, 1, 2 * half, dtype=pieces.dtype)
     responses = fft.irfft(fft.rfft(pieces)[:, None] * gains)
     usual = np.abs(responses[..., half + surroundings]).mean(axis=-1)
     return (np.abs(responses[..., half + near]).max(axis=-1) / usual).max(axis=1)
@@ -158,18 +165,18 @@ def _matched_filters(sfreq: float) -> tuple[Floats, Floats, Integers, Integers]:
     return shapes, np.array(spread, dtype=np.float32), near, np.r_[-after, after]
 
 
-def _background_spectrum(signal: Floats, sfreq: float, usable: Mask) -> Floats | None:
-    """Median power at the frequencies of the matched filters; None if there is none to measure."""
+def _background_spectrum(signal: Floats, sfreq: float, usable: Mask) -> Floats | float:
+    """Median power at the frequencies of the matched filters; not a number if there is none."""
     transform = _segment_transform(sfreq)[1]
     length = transform.shape[1]
     whole = len(signal) // length * length
     segments = signal[:whole].reshape(-1, length)[usable[:whole].reshape(-1, length).all(axis=1)]
     if not len(segments):
-        return None
+        return np.nan
     real, imaginary = np.split((transform @ (segments - segments[:, :1]).T) ** 2, 2)
     power = median(real + imaginary)
     # Without a floor, a band that the amplifier has emptied would get all the weight.
-    return np.maximum(power, 1e-6 * power.max()) if power.max() > 0 else None
+    return np.maximum(power, 1e-6 * power.max()) if power.max() > 0 else np.nan
 
 
 @cache

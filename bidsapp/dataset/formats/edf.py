@@ -23,6 +23,8 @@ _FIELDS = {
     "label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8,
     "digital_min": 8, "digital_max": 8, "filters": 80, "n_samples": 8, "reserved": 32,
 }  # fmt: skip
+# Records are sorted into signals in pieces that fit the CPU's cache.
+_PIECE_VALUES = 800_000
 _ANNOTATIONS = "EDF Annotations"
 _TIMED_LIST = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
 
@@ -98,10 +100,13 @@ class _Records:
         size = self._sizes[signals[0]]
         first, last = start // size, -(-stop // size)
         left, right = self._edges[min(signals)], self._edges[max(signals) + 1]
-        span = self._span(first, last, left, right)
         values = np.empty((len(signals), last - first, size), dtype=np.int16)
-        for row, signal in zip(values, signals, strict=True):
-            row[:] = span[:, self._edges[signal] - left :][:, :size]
+        n_at_once = max(1, _PIECE_VALUES // (right - left))
+        for record in range(first, last, n_at_once):
+            span = self._span(record, min(record + n_at_once, last), left, right)
+            for row, signal in zip(values[:, record - first :], signals, strict=True):
+                place = self._edges[signal] - left
+                row[: len(span)] = span[:, place : place + size]
         return values.reshape(len(signals), -1)[:, start - first * size :][:, : stop - start]
 
     def texts(self, signal: int) -> Iterator[bytes]:
