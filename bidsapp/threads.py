@@ -32,5 +32,15 @@ class Threads:
             pool.shutdown(cancel_futures=True)
         return results
 
+    def start(self, work: Callable[[], Result]) -> Callable[[], Result]:
+        """Begin it beside the caller, if there is a thread to spare; the result waits for it."""
+        if self.count == 1:
+            result = work()
+            return lambda: result
+        pool = ThreadPoolExecutor(1)
+        future = pool.submit(work)
+        pool.shutdown(wait=False)
+        return future.result
+
 
 ONE = Threads(1)

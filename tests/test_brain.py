@@ -7,25 +7,35 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_rgb
+from matplotlib.colors import Normalize, to_rgb
 from nilearn.datasets import load_fsaverage
 
-from bidsapp.report import brain, style
-from bidsapp.report.maps import pac_map_files
+from bidsapp.derivatives import kc_tables
+from bidsapp.report import brain, glass, maps, style
+from bidsapp.report.map_files import group_map_files, recording_map_files
+from bidsapp.settings import Settings
 
-LEFT_FRONTAL = (-42.0, 36.0, 24.0)
-
-
-def channel_at(position, space="MNI152NLin2009aSym"):
-    row = {"name": "A", "participant": "p", "status": "good", "zone": "SOZ", "space": space}
-    return pd.DataFrame([row | dict(zip("xyz", position, strict=True))])
+LEFT_FRONTAL, THALAMUS = (-42.0, 36.0, 24.0), (-10.0, -18.0, 8.0)
+CELL = {"channel": "A", "stage": "N3", "phase_band": "delta", "amplitude_band": "gamma"}
 
 
-def maps_of(channels):
-    pac = {"channel": "A", "stage": "N3", "phase_band": "delta", "amplitude_band": "gamma"}
-    pac = pd.DataFrame([pac | {"mi": 0.03, "mi_surrogate": 0.01}])
-    files = pac_map_files(channels, pac, 10, {"Simulated": False})
-    return {name.split("_")[0]: content for name, content in files.items()}
+def channel_at(position, space="MNI152NLin2009aSym", lobe=None):
+    row = {"name": "A", "channel": "A", "participant": "p", "status": "good", "zone": "SOZ"}
+    place = dict(zip("xyz", position, strict=True)) | {"space": space, "lobe": lobe}
+    return pd.DataFrame([row | place])
+
+
+def maps_of(channels, ending="pacmap."):
+    pac = pd.DataFrame([CELL | {"mi": 0.03, "mi_surrogate": 0.01}])
+    no_kcs = (kc_tables.KC_EVENTS.frame(), kc_tables.KC_SUMMARY.frame())
+    files = recording_map_files(channels, pac, *no_kcs, 10, False)
+    return {name.split("_")[0]: content for name, content in files.items() if ending in name}
+
+
+def pixels_of(figure):
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3] / 255
 
 
 def test_the_volume_has_the_value_around_the_channel_and_nothing_elsewhere():
@@ -38,8 +48,8 @@ def test_the_volume_has_the_value_around_the_channel_and_nothing_elsewhere():
 
 
 def test_the_surface_has_it_in_the_left_frontal_lobe_alone():
-    maps = maps_of(channel_at(LEFT_FRONTAL))
-    left, right = (nib.GiftiImage.from_bytes(maps[f"hemi-{side}"]).agg_data() for side in "LR")
+    found = maps_of(channel_at(LEFT_FRONTAL))
+    left, right = (nib.GiftiImage.from_bytes(found[f"hemi-{side}"]).agg_data() for side in "LR")
     vertices = load_fsaverage("fsaverage5")["pial"].parts["left"].coordinates
     assert np.isnan(right).all()
     assert vertices[np.isfinite(left)].mean(axis=0) == pytest.approx(LEFT_FRONTAL, abs=5)
@@ -59,13 +69,9 @@ def test_native_coordinates_never_go_on_the_template():
     ],
 )
 def test_an_electrode_is_drawn_at_its_place_within_the_outline(position, panel, front_is_left):
-    canvas = FigureCanvasAgg(brain.electrodes_on_surface(channel_at(position), "zone"))
-    canvas.draw()
-    pixels = np.asarray(canvas.buffer_rgba())[..., :3] / 255
-    # Without the title above and the legend below.
-    pixels = np.array_split(
-        pixels[round(0.1 * len(pixels)) : round(0.85 * len(pixels))], 4, axis=1
-    )[panel]
+    pixels = pixels_of(brain.electrodes_on_surface(channel_at(position), "zone"))
+    # Without the title above, the legend below and the margins.
+    pixels = np.array_split(pixels[35:-30, 25:-25], 4, axis=1)[panel]
     outline = np.argwhere(pixels.max(axis=-1) < 0.95)
     dot = np.argwhere(np.abs(pixels - to_rgb(style.ZONE_COLOURS["SOZ"])).max(axis=-1) < 0.1)
     down, across = (dot.mean(axis=0) - outline.min(axis=0)) / np.ptp(outline, axis=0)
@@ -74,9 +80,39 @@ def test_an_electrode_is_drawn_at_its_place_within_the_outline(position, panel, 
     assert 79 - 127 * down == pytest.approx(position[2], abs=4)
 
 
+def test_a_value_is_painted_on_the_front_of_the_left_lateral_view_alone():
+    channel, value = channel_at(LEFT_FRONTAL), pd.DataFrame({"N3": [1.0]})
+    sides = {side: maps.project(channel, value, side, 10) for side in "LR"}
+    pixels = pixels_of(brain.values_on_surface(["N3"], sides, Normalize(0, 1), ""))[35:, 25:945]
+    down, across = np.argwhere(np.ptp(pixels, axis=-1) > 0.3).T / [[len(pixels)], [230]]
+    assert len(down) > 30
+    assert (across.max() < 0.3, 0.2 < down.mean() < 0.5) == (True, True)
+
+
+def test_the_glass_brain_has_a_left_channel_on_the_left_in_every_view():
+    pixels = pixels_of(glass.electrodes(channel_at(LEFT_FRONTAL)).figure)[:-30, 25:945]
+    dots = np.abs(pixels - to_rgb(style.ZONE_COLOURS["SOZ"])).max(axis=-1) < 0.1
+    left, behind, right, above = (np.argwhere(each) for each in np.array_split(dots, 4, axis=1))
+    assert not len(right)
+    assert all(len(each) and each[:, 1].max() < 100 for each in (left, behind, above))
+
+
+def test_a_deep_channel_is_in_the_volume_and_colours_no_cortex():
+    channel = channel_at(THALAMUS, lobe="Subcortical")
+    found = maps_of(channel)
+    volume = nib.Nifti1Image.from_bytes(gzip.decompress(found["space-MNI152NLin2009aSym"]))
+    assert np.isfinite(volume.get_fdata()).sum() > 400
+    assert np.isnan(nib.GiftiImage.from_bytes(found["hemi-L"]).agg_data()).all()
+    others = [channel_at(THALAMUS), channel_at(LEFT_FRONTAL)]
+    assert maps.is_deep(pd.concat([channel, *others]), 10).tolist() == [True, True, False]
+
+
 def test_patients_weigh_equally_however_many_channels_they_have():
-    table = pd.concat([channel_at(LEFT_FRONTAL)] * 4).assign(
-        participant=list("aaab"), value=[0.0, 0, 0, 1]
-    )
-    values = brain.cohort_map(table, "L", 10)
-    assert set(values[np.isfinite(values)].round(6)) == {0.5}
+    channels = pd.concat([channel_at(LEFT_FRONTAL)] * 4, ignore_index=True)
+    channels = channels.assign(participant=list("aaab"), channel=list("ABCA"))
+    outcomes = pd.DataFrame(CELL | channels[["participant", "channel"]].to_dict("list"))
+    files = group_map_files(channels, outcomes.assign(outcome=[0.0, 0, 0, 1]), Settings(), False)
+    for ending, expected in (("pacmap", 0.5), ("coverage", 2)):
+        (content,) = (v for name, v in files.items() if "hemi-L" in name and ending in name)
+        values = nib.GiftiImage.from_bytes(content).agg_data()
+        assert set(values[np.isfinite(values)].round(6)) == {expected}

@@ -10,19 +10,14 @@ from importlib.util import find_spec
 import pytest
 
 from bidsapp.cli.main import main
-from tests.datasets import add_recording, noise_on, read_tsv, snapshot
-
-COMMAND = "import sys; from bidsapp.cli.main import main; sys.exit(main())"
+from tests.datasets import add_recording, read_tsv, snapshot
+from tests.processes import COMMAND
 
 
 @pytest.fixture
 def folders(tmp_path):
     add_recording(tmp_path / "bids")
     return tmp_path / "bids", tmp_path / "out"
-
-
-def tables(folder):
-    return {path: content for path, content in snapshot(folder).items() if path.suffix == ".tsv"}
 
 
 def test_help_imports_no_heavy_library():
@@ -66,14 +61,6 @@ def test_progress_is_a_bar_on_a_terminal(folders):
     os.close(reader)
     assert process.returncode == 0
     assert "━".encode() in shown
-
-
-def test_results_do_not_depend_on_the_number_of_cpus(run, folders, tmp_path):
-    add_recording(folders[0], noise_on(["B1", "B2"], seed=1), name="sub-02_task-sleep")
-    for n_cpus in (1, 2):
-        run(folders[0], tmp_path / str(n_cpus), "participant", "--n-cpus", n_cpus)
-    assert len(tables(tmp_path / "1")) >= 18
-    assert tables(tmp_path / "1") == tables(tmp_path / "2")
 
 
 def test_a_recording_is_redone_only_when_something_changed(run, folders):

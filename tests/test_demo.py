@@ -11,6 +11,7 @@ import pytest
 
 from bidsapp.cli.demo import main
 from bidsapp.simulate import planted
+from tests import browser
 from tests.datasets import read_tsv, snapshot
 from tests.reference.pin import PINNED, listing
 
@@ -144,6 +145,30 @@ def test_every_table_has_a_sidecar_that_describes_it_and_says_simulated(demo):
         assert all(sidecar[name]["Description"] for name in pd.read_csv(path, sep="\t", nrows=0))
     for name in ("group.html", "sub-sim01.html", "dataset_description.json"):
         assert "simulated data" in (demo / "derivatives" / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["sub-sim01.html", "group.html"])
+def test_a_report_works_in_a_browser_without_errors_or_a_network(demo, name):
+    with browser.opened(demo / "derivatives" / name) as page:
+        assert page.locator("img").count() >= 15
+        assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        page.click("nav >> text=K-complexes")
+        assert 0 < page.locator("#k-complexes").bounding_box()["y"] < 200
+
+        head = page.get_by_role("button", name="df den" if "group" in name else "spikes").first
+        for descending in (False, True):
+            head.click()
+            values = list(map(float, browser.column_below(head)))
+            assert len(set(values)) > 5
+            assert values == sorted(values, reverse=descending)
+
+        canvas = page.locator("canvas")
+        pictures = [canvas.screenshot()]
+        canvas.drag_to(canvas, target_position={"x": 700, "y": 200})
+        pictures.append(canvas.screenshot())
+        page.select_option("select", label="KC density (1/min)")
+        assert len({*pictures, canvas.screenshot()}) == 3
 
 
 def test_files_and_columns_are_those_that_programs_rely_on(demo):

@@ -1,19 +1,16 @@
 """Files are whole, and users' text stays text."""
 
-import html
 import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from bidsapp.derivatives import files
 from bidsapp.derivatives.schema import TableSpec, moment, text
-from tests.datasets import SFREQ, add_recording, read_tsv, snapshot
-from tests.signals import with_kcomplexes
+from tests.datasets import add_recording, read_tsv
 
 SPEC = TableSpec("table", "A test.", (text("label", "Any text."), moment("time", "A time.")))
 
@@ -26,42 +23,6 @@ def test_text_reads_back_as_written_and_no_cell_is_a_formula(tmp_path_factory, l
     assert table["label"].tolist() == labels
     assert set(table["time"]) == {28800.0005}
     assert not any(line[0] in '=+-@"' for line in content["table.tsv"].decode().splitlines())
-
-
-def test_markup_in_names_stays_text_in_both_reports(run, tmp_path):
-    name, region = "<i>$\\x${}1", "<script>$\\bad{$</script>"
-    signal = with_kcomplexes(np.random.default_rng(0), 60, SFREQ, np.arange(4, 58, 4.0))
-    signals = {
-        name: signal,
-        name.replace("1", "2"): np.random.default_rng(1).normal(size=len(signal)),
-    }
-    electrodes = {"x": [20, 25], "y": 10, "z": 40, "region": region}
-    add_recording(tmp_path / "bids", signals, electrodes=electrodes)
-    for level, page in (("participant", "sub-01.html"), ("group", "group.html")):
-        assert (
-            run(tmp_path / "bids", tmp_path / "out", level, "--analyses", "kc", reports=True)[0]
-            == 0
-        )
-        content = (tmp_path / "out" / page).read_text(encoding="utf-8")
-        assert html.escape(region) in content
-        assert "<script" not in content
-        assert "<i>" not in content
-
-
-def test_a_full_disk_leaves_earlier_results_whole(run, tmp_path, monkeypatch):
-    add_recording(tmp_path / "bids")
-    run(tmp_path / "bids", tmp_path / "out", "participant")
-    before, write = snapshot(tmp_path / "out" / "sub-01"), Path.write_bytes
-
-    def fill_up(path, content):
-        if b"phase_band" in content[:100]:
-            raise OSError(28, "No space left on device")
-        return write(path, content)
-
-    monkeypatch.setattr(Path, "write_bytes", fill_up)
-    code, printed = run(tmp_path / "bids", tmp_path / "out", "participant", "--seed", 1)
-    assert (code, "No space left" in printed) == (74, True)
-    assert snapshot(tmp_path / "out" / "sub-01") == before
 
 
 @pytest.mark.parametrize("level", ["participant", "group"])

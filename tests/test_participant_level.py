@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 
 from bidsapp.dataset.signal_file import Samples
+from bidsapp.signal import filters
 from bidsapp.workflows import scan
 from tests.datasets import SFREQ, add_recording, noise_on, read_tsv, snapshot
 from tests.signals import band_noise, bumps, coupled, pink_noise, with_kcomplexes
 
-PEAKS = np.arange(10, 115, 5.0)  # every other one on the edge of a 10 s block
+PEAKS = np.arange(10, 115, 5.0)
 
 
 @pytest.fixture
@@ -37,21 +38,25 @@ def delta_gamma(out):
     return read_tsv(out, "_pac").query("phase_band == 'delta' and amplitude_band == 'gamma'")
 
 
-def test_samples_are_read_in_blocks_whose_size_changes_nothing(analyse, rng, monkeypatch):
-    signals = {"A1-A2": with_kcomplexes(rng, 120, SFREQ, PEAKS)}
-    whole = read_tsv(analyse(signals, "--analyses", "kc"), "kc_events")
-    lengths, read = [], Samples.read
+def test_the_size_of_blocks_changes_nothing_and_a_kc_on_an_edge_is_found_once(
+    analyse, rng, monkeypatch
+):
+    peaks = np.arange(5.2, 115, 5.2)  # every fifth on the edge of a frame of 26 s
+    signals = {name: with_kcomplexes(rng, 120, SFREQ, peaks) for name in ("A1-A2", "B1-B2")}
+    whole, shapes, fetch = analyse(signals), [], Samples.fetch
 
     def spy(self, labels, start, stop):
-        lengths.append((stop - start) / SFREQ)
-        return read(self, labels, start, stop)
+        shapes.append((len(labels), (stop - start) / SFREQ))
+        return fetch(self, labels, start, stop)
 
-    monkeypatch.setattr(Samples, "read", spy)
+    monkeypatch.setattr(Samples, "fetch", spy)
     monkeypatch.setattr(scan, "BLOCK_VALUES", 1)
-    in_blocks = read_tsv(analyse(signals, "--analyses", "kc", out="blocks"), "kc_events")
-    assert max(lengths) == 16
-    assert in_blocks["peak_time"].to_numpy() == pytest.approx(PEAKS, abs=0.03)
-    pd.testing.assert_frame_equal(whole, in_blocks, rtol=1e-3, atol=1e-3)
+    monkeypatch.setattr(filters, "FRAMES_PER_PART", 1)
+    in_blocks = analyse(signals, out="blocks")
+    assert shapes.count((1, 3 + 26 + 3)) == 2 * 3
+    kcs = read_tsv(in_blocks, "kc_events").query("channel == 'A1-A2'")
+    assert kcs["peak_time"].to_numpy() == pytest.approx(peaks, abs=0.03)
+    assert snapshot(whole / "sub-01") == snapshot(in_blocks / "sub-01")
 
 
 def test_a_flat_contact_costs_its_pairs_that_time_and_makes_no_events(analyse, rng):

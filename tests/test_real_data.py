@@ -6,6 +6,11 @@ import pytest
 from scipy.io import loadmat
 
 from bidsapp import comodulogram, detect_kcomplexes, detect_spikes
+from bidsapp.anatomy.atlas import load_atlas
+from bidsapp.anatomy.lobes import lobe_of
+from bidsapp.dataset.layout import find_recordings
+from bidsapp.dataset.recording import open_recording
+from bidsapp.settings import Settings
 from tests import kc_trials, pac_trials
 from tests.atlas import beside_plain_scipy, stage_pieces
 from tests.datasets import add_recording, read_tsv
@@ -142,3 +147,13 @@ def test_a_real_dropout_yields_no_kcomplex_or_spike(run, real_data, tmp_path):
         ]
     )
     assert not ((times > zeros[0] - 0.5) & (times < zeros[-1] + 0.5)).any()
+
+
+def test_the_atlas_gives_the_lobes_and_the_contradicted_sides_are_flagged(real_data):
+    aal, agreeing, conflicts = load_atlas(None), [], 0
+    for files in find_recordings(real_data / "mni-atlas", Settings()):
+        for channel in open_recording(files, Settings()).channels:
+            agreeing.append(lobe_of(aal.region_at(channel.position)) == channel.regions["lobe"])
+            conflicts += channel.hemisphere_conflict
+    assert (len(agreeing), conflicts) == (655, 78)
+    assert np.mean(agreeing) >= 0.8

@@ -6,7 +6,7 @@ Unfinished files have fixed hidden names, so callers hold a lock, and a rerun ta
 import json
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,14 +17,11 @@ from bidsapp.errors import InputOutputError
 PARTIAL, JOURNAL = ".partial", ".journal"
 
 
-def write_bytes(path: Path, content: bytes) -> None:
-    """Replace a file in one step, so that no reader meets half of it."""
-    replace_files({path: content})
-
-
-def replace_files(contents: dict[Path, bytes]) -> None:
-    """Replace several files, once all are on disk."""
+def replace_files(contents: dict[Path, bytes], outdated: Sequence[Path] = ()) -> None:
+    """Once all are on disk, replace each in one step, so that no reader meets half a file."""
     with _staged(contents), _uninterrupted():
+        for path in outdated:
+            path.unlink(missing_ok=True)
         for path in contents:
             _hidden(path, PARTIAL).replace(path)
 

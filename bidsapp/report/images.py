@@ -2,7 +2,9 @@
 
 import base64
 import io
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -26,22 +28,29 @@ class Picture:
     height: int
 
 
-def draw(figure: Figure) -> Picture:
-    """A PNG, and also an SVG unless the figure holds images anyway."""
+def draw(figure: Figure) -> Callable[[], Picture]:
+    """Draw now, and return the slow rest of the work, which any thread may do.
+
+    There is a PNG, and also an SVG unless the figure holds images anyway.
+    """
     figure.set_dpi(_DPI)
-    canvas = FigureCanvasAgg(figure)
+    canvas, files = FigureCanvasAgg(figure), {}
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    files = {".png": _encoded(image, "png", dpi=(_DPI, _DPI), compress_level=2)}
     if not any(axes.images for axes in figure.axes):
         figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
         files[".svg"] = buffer.getvalue()
-    kind, shown = "png", files[".png"]
-    if len(shown) > _LARGEST_IN_PAGE:
+    return partial(_compress, image, files)
+
+
+def _compress(image: Image.Image, others: dict[str, bytes]) -> Picture:
+    png = _encoded(image, "png", dpi=(_DPI, _DPI), compress_level=2)
+    kind, shown = "png", png
+    if len(png) > _LARGEST_IN_PAGE:
         kind, shown = "jpeg", _encoded(image, "jpeg", quality=80)
     width, height = (round(side * _CSS_PIXELS_PER_INCH / _DPI) for side in image.size)
     address = f"data:image/{kind};base64,{base64.b64encode(shown).decode()}"
-    return Picture(files, address, width, height)
+    return Picture({".png": png} | others, address, width, height)
 
 
 def _encoded(image: Image.Image, kind: str, **options: object) -> bytes:

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import re
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from bidsapp.derivatives.folder import SIMULATED
 from bidsapp.derivatives.writing import replace_files
 from bidsapp.report import images
+from bidsapp.threads import ONE, Threads
 
 # Marks the figures that a later report may remove.
 _FIGURE_ENDING = "_figure"
@@ -23,10 +25,10 @@ _SCRIPTS = ("tables.js", "viewer.js")
 class Page:
     """Collects a report from top to bottom. All text is escaped when it is saved."""
 
-    def __init__(self, title: str, simulated: bool) -> None:
-        self._title, self._simulated = title, simulated
+    def __init__(self, title: str, simulated: bool, threads: Threads = ONE) -> None:
+        self._title, self._simulated, self._threads = title, simulated, threads
         self._blocks: list[tuple[str, Any]] = []
-        self._files: dict[str, bytes] = {}
+        self._pictures: dict[str, Callable[[], images.Picture]] = {}
 
     def heading(self, text: str, within: str = "") -> None:
         """Start a section; `within` names its recording where a page has several."""
@@ -59,11 +61,8 @@ class Page:
         if self._simulated:
             corner = (1 - 0.04 / figure.get_figwidth(), 1 - 0.02 / figure.get_figheight())
             figure.text(*corner, "Simulated data", ha="right", va="top", color="0.4", size=7)
-        picture = images.draw(figure)
-        for extension, content in picture.files.items():
-            self._files[name + _FIGURE_ENDING + extension] = content
-        shown = {"address": picture.address, "width": picture.width, "height": picture.height}
-        self._blocks.append(("figure", {"name": name, "caption": caption} | shown))
+        self._pictures[name] = self._threads.start(images.draw(figure))
+        self._blocks.append(("figure", {"name": name, "caption": caption}))
 
     def viewer(self, scene: dict[str, Any], caption: str) -> None:
         """Add the rotatable view."""
@@ -77,6 +76,7 @@ class Page:
             trim_blocks=True,
             undefined=jinja2.StrictUndefined,
         )
+        pictures = {name: result() for name, result in self._pictures.items()}
         templates = files("bidsapp.report") / "templates"
         script = "".join((templates / name).read_text(encoding="utf-8") for name in _SCRIPTS)
         html = environment.get_template("page.html").render(
@@ -84,16 +84,23 @@ class Page:
             stamp=stamp,
             banner=SIMULATED if self._simulated else "",
             blocks=self._blocks,
+            pictures=pictures,
             script=script,
             # The page lets no script run but this one.
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
-        for earlier in figures.glob(f"*{_FIGURE_ENDING}.*"):
-            if earlier.name not in self._files and earlier.suffix in (".png", ".svg"):
-                earlier.unlink(missing_ok=True)
+        contents = {
+            figures / f"{name}{_FIGURE_ENDING}{extension}": content
+            for name, picture in pictures.items()
+            for extension, content in picture.files.items()
+        }
+        outdated = [
+            earlier
+            for earlier in figures.glob(f"*{_FIGURE_ENDING}.*")
+            if earlier not in contents and earlier.suffix in (".png", ".svg")
+        ]
         # The page comes last, as it vouches for its figures.
-        contents = {figures / name: content for name, content in self._files.items()}
-        replace_files(contents | {path: html.encode()})
+        replace_files(contents | {path: html.encode()}, outdated)
         return path
 
 

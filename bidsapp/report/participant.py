@@ -16,6 +16,7 @@ from bidsapp.report.participant_kc import add_kcomplexes
 from bidsapp.report.participant_pac import add_pac, strongest_stage
 from bidsapp.report.placing import VIEWER_HELP
 from bidsapp.report.results import OLDER, Results
+from bidsapp.threads import Threads
 from bidsapp.vocabulary import ordered_stages
 
 _CHANNEL_COLUMNS = {
@@ -32,10 +33,11 @@ _CHANNEL_COLUMNS = {
 }
 
 
-def write_participant_report(output: OutputFolder, recordings: list[SavedRecording]) -> None:
-    """Write sub-X.html and its figures, from all the recordings of one patient."""
-    label, simulated = recordings[0].participant, any(e.record.simulated for e in recordings)
-    page, several = Page(f"ieeg-sleep: sub-{label}", simulated), len(recordings) > 1
+def write_participant_report(output: OutputFolder, label: str, threads: Threads) -> None:
+    """Write sub-X.html and its figures."""
+    recordings = output.recordings(label)
+    simulated = any(each.record.simulated for each in recordings)
+    page, several = Page(f"ieeg-sleep: sub-{label}", simulated, threads), len(recordings) > 1
     page.heading("Summary")
     for recording in recordings:
         page.text(_summary(recording))

@@ -14,9 +14,9 @@ from bidsapp.vocabulary import Band, Floats, Integers
 
 # The notch is complete within the first distance of a harmonic, and over at the second (Hz).
 NOTCH = (0.5, 1.5)
-# A long signal is filtered in overlapping frames that fit the CPU's cache (s), in parts of as many
-# as the FFT takes side by side. That is several times faster than one long transform.
-FRAME_PAD, _FRAME, FRAMES_PER_PART = 3.0, 32.0, 4
+# A long signal is filtered in overlapping frames that fit the CPU's cache (s), several times faster
+# than by one transform. Parts of many frames keep threads from waiting for each other.
+FRAME_PAD, _FRAME, FRAMES_PER_PART = 3.0, 32.0, 8
 
 
 class Spectrum:

@@ -17,7 +17,7 @@ from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Floats, Integers, Mask
 
 # So many fit the CPU's cache.
-_STRETCHES_AT_ONCE, _PIECES_AT_ONCE = 10, 48
+_STRETCHES_AT_ONCE, _PIECES_AT_ONCE = 20, 128
 # The matched filters pass nothing above this (Hz).
 _HIGHEST = 70.0
 # All in seconds. The background changes with the stage, so it is learned anew in each stretch.
@@ -143,7 +143,8 @@ def _contrast(signal: Floats, backgrounds: Floats, sfreq: float, peaks: Integers
     gains = (matched.reshape(-1, len(interpolation)) @ interpolation).reshape(
         len(peaks), -1, half + 1
     )
-    pieces = np.array([mirrored(signal, peak - half, peak + half) for peak in peaks.tolist()])
+    around = mirrored(signal, peaks[0] - half, peaks[-1] + half)
+    pieces = sliding_window_view(around, 2 * half)[peaks - peaks[0]]
     # Level ends make no step where the transform wraps around.
     pieces -= pieces[:, :1]
     pieces -= pieces[:, -1:] * np.linspace(0, 1, 2 * half, dtype=pieces.dtype)

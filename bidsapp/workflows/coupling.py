@@ -140,6 +140,12 @@ def _bands(cells: pd.DataFrame, kind: str) -> tuple[list[Band], Integers]:
 
 
 def _histogram(cells: pd.DataFrame, result: Comodulogram) -> pd.DataFrame:
-    phases = pd.Index(bin_centres(result.histogram.shape[-1]), name="phase")
-    shares = pd.DataFrame(result.histogram, pd.MultiIndex.from_frame(cells[BAND_COLUMNS]), phases)
-    return shares.groupby(BAND_COLUMNS, sort=False).mean().stack().rename("share").reset_index()
+    phases, pairs = bin_centres(result.histogram.shape[-1]), cells[BAND_COLUMNS].to_numpy()
+    names = np.array(list(dict.fromkeys(map(tuple, pairs))), dtype=object)
+    shares = []
+    for pair in names:
+        own = result.histogram[(pairs == pair).all(axis=1)]
+        with np.errstate(invalid="ignore"):
+            shares.append(np.nansum(own, axis=0) / np.isfinite(own).sum(axis=0))
+    columns = dict(zip(BAND_COLUMNS, names.repeat(len(phases), axis=0).T, strict=True))
+    return pd.DataFrame(columns | {"phase": np.tile(phases, len(names)), "share": np.ravel(shares)})

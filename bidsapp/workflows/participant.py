@@ -15,6 +15,7 @@ from bidsapp.derivatives.folder import SIMULATED, OutputFolder
 from bidsapp.errors import AppError, DataError, InternalError, InvalidBidsError, NoStagesError
 from bidsapp.report.participant import has_current_report, write_participant_report
 from bidsapp.settings import Settings
+from bidsapp.threads import Threads
 from bidsapp.workflows.cluster import connected
 from bidsapp.workflows.cohort import saved_recordings
 from bidsapp.workflows.execution import Executor, Outcome, ThisMachine, allowed_cpus
@@ -128,9 +129,9 @@ def _process(
 ) -> tuple[list[RecordingFiles], list[Outcome]]:
     files = {job.files.name: job.files for job in jobs}
     finished = {job.files.name: Outcome(job.files.name) for job in jobs if _is_done(job)}
-    n_threads = executor.cpus_per_task(len(jobs) - len(finished))
+    threads = Threads(executor.cpus_per_task(len(jobs) - len(finished)))
     tasks = {
-        job.files.name: partial(process_recording, replace(job, n_threads=n_threads))
+        job.files.name: partial(process_recording, replace(job, threads=threads))
         for job in jobs
         if job.files.name not in finished
     }
@@ -156,7 +157,9 @@ def _process(
 def _write_reports(
     labels: Iterable[str], output: OutputFolder, executor: Executor
 ) -> list[Outcome]:
-    tasks = {f"sub-{label}.html": partial(_report, output, label) for label in sorted(labels)}
+    labels = sorted(labels)
+    threads = Threads(executor.cpus_per_task(len(labels)))
+    tasks = {f"sub-{label}.html": partial(_report, output, label, threads) for label in labels}
     failures = []
     with Tracker("Reports", len(tasks)) as tracker:
         for outcome in executor.run(tasks, tracker.advance):
@@ -165,9 +168,11 @@ def _write_reports(
     return failures
 
 
-def _report(output: OutputFolder, label: str, _advance: Callable[[float], None]) -> None:
+def _report(
+    output: OutputFolder, label: str, threads: Threads, _advance: Callable[[float], None]
+) -> None:
     with output.lock(f"sub-{label}"):
-        write_participant_report(output, output.recordings(label))
+        write_participant_report(output, label, threads)
 
 
 def _raise_summary(failures: list[Outcome], n_tasks: int, what: str) -> None:

@@ -12,7 +12,7 @@ from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import Record, SavedRecording, save_recording
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.threads import Threads
+from bidsapp.threads import ONE, Threads
 from bidsapp.workflows.analysis import analyse_channels
 from bidsapp.workflows.fingerprint import fingerprint_of, input_states
 from bidsapp.workflows.outlook import too_short
@@ -29,7 +29,7 @@ class RecordingJob:
     output: OutputFolder
     simulated: bool
     settings: Settings
-    n_threads: int = 1
+    threads: Threads = ONE
 
     def with_saved_analyses(self) -> Self:
         """With the analyses of its earlier results too."""
@@ -59,7 +59,7 @@ def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
     recording = open_recording(job.files, job.settings)
     if recording.scoring.missing:
         raise recording.scoring.missing
-    notes, threads = [*too_short(recording, job.settings), *recording.notes], Threads(job.n_threads)
+    notes, threads = [*too_short(recording, job.settings), *recording.notes], job.threads
     with Scratch(job.output.root) as scratch:
         analysis = analyse_channels(recording, job.settings, notes, scratch, threads, advance)
         contents = recording_files(recording, analysis, job.settings, job.simulated, notes, threads)
