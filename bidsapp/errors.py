@@ -2,6 +2,20 @@
 
 from os import PathLike
 
+INTERRUPTED = 130
+EXIT_CODES = {
+    16: "The input is not a BIDS dataset, or a sidecar is both invalid and unreadable.",
+    17: "The analysis level is unknown.",
+    18: "A participant, session or task filter matches nothing.",
+    64: "An argument or setting is wrong, or the output folder lies in the input.",
+    65: "A file cannot be read rightly, a recording has no stages, or results cannot be pooled.",
+    66: "An input is missing: the folder, its iEEG, or participant results for the group level.",
+    70: "A fault of ieeg-sleep, or a worker ended by the system; the log has the details.",
+    73: "The output folder cannot be created, or belongs to another program.",
+    74: "Reading or writing failed, as on a full disk, or the dask scheduler does not answer.",
+    INTERRUPTED: "The run was interrupted.",
+}
+
 
 class AppError(Exception):
     """A failure that names the file, the cause and the remedy."""

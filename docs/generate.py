@@ -1,11 +1,13 @@
-"""Write settings.md and columns.md from the declarations in the package: make docs"""
+"""Write settings.md, columns.md and boutiques.json from the declarations: make docs"""
 
 import json
 from pathlib import Path
 
 from bidsapp.cli.arguments import flag_of
+from bidsapp.cli.descriptor import descriptor_text
 from bidsapp.derivatives import group_kc_tables, group_tables, kc_tables, recording_tables
 from bidsapp.derivatives.schema import TableSpec
+from bidsapp.errors import EXIT_CODES
 from bidsapp.settings import Section, Settings
 
 GENERATED = "<!-- Written by `make docs` from the declarations in bidsapp; edit those. -->"
@@ -25,6 +27,9 @@ Flags may also be spelled with underscores, and labels with or without their `su
 `task-`. The group level takes the methods from the participant results. Of the settings here it
 uses the filters, `--analyses`, `--region-column`, `[maps]` and `[group]`; given `--pac-stages` or
 `--kc-stages`, it models only those stages."""
+EXIT_INTRO = """\
+One recording's failure does not stop the others. The run then ends with a list of the failures and
+the code of the first."""
 
 
 def table(header, rows):
@@ -59,7 +64,8 @@ def settings_page():
         if isinstance(field.default, Section):
             section = type(field.default)
             parts += [f"## `[{name}]`", section.__doc__, settings_table(section, str)]
-    return parts
+    codes = [("0", "Done, perhaps with warnings."), *((str(n), s) for n, s in EXIT_CODES.items())]
+    return [*parts, "## Exit codes", EXIT_INTRO, table(("Code", "Meaning"), codes)]
 
 
 def columns_page():
@@ -88,3 +94,4 @@ def pages():
 if __name__ == "__main__":
     for path, text in pages().items():
         path.write_text(text, encoding="utf-8")
+    (Path(__file__).parents[1] / "boutiques.json").write_text(descriptor_text(), encoding="utf-8")

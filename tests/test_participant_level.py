@@ -56,7 +56,8 @@ def test_the_size_of_blocks_changes_nothing_and_a_kc_on_an_edge_is_found_once(
     assert shapes.count((1, 3 + 26 + 3)) == 2 * 3
     kcs = read_tsv(in_blocks, "kc_events").query("channel == 'A1-A2'")
     assert kcs["peak_time"].to_numpy() == pytest.approx(peaks, abs=0.03)
-    assert snapshot(whole / "sub-01") == snapshot(in_blocks / "sub-01")
+    for table in whole.rglob("*.tsv"):
+        assert table.read_bytes() == (in_blocks / table.relative_to(whole)).read_bytes()
 
 
 def test_a_flat_contact_costs_its_pairs_that_time_and_makes_no_events(analyse, rng):

@@ -10,7 +10,7 @@ from tests import browser
 from tests.datasets import SFREQ, add_recording, read_tsv
 from tests.signals import with_kcomplexes
 
-NAMES = ["<i>$\\x${}1-2", "=A'1'-\"2\"", "&lt;B1-B2"]
+NAMES = ["<i>$\\x${}1-2", "=A'1'-\"2\"", "&lt;B1-2"]
 REGION = "</script><script>$\\bad{$'\""
 
 

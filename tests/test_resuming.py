@@ -57,7 +57,7 @@ def test_another_version_redoes_a_recording(run, bids, out, monkeypatch):
 
 # The renames are: two files of the folder, the journal, the set, and the record twice.
 @posix
-@pytest.mark.parametrize("n_renames", [0, 3, 12, "all but the last"])
+@pytest.mark.parametrize("n_renames", [0, 2, 12, "all but the last"])
 def test_a_run_killed_while_it_replaces_results_is_never_pooled_and_resumes(
     run, bids, out, n_renames
 ):
@@ -75,8 +75,8 @@ pathlib.Path.replace = last_words
     options = ("--analyses", "kc", "--overwrite")
     killed = start(bids, out, "participant", *options, before=dying + WITHOUT_REPORTS)
     assert finish(killed)[0] == -9
-    assert bool(OutputFolder(out).recordings()) == (n_renames in (0, 3))
-    assert bool(OutputFolder(out).unfinished()) == (n_renames not in (0, 3))
+    assert bool(OutputFolder(out).recordings()) == (n_renames in (0, 2))
+    assert bool(OutputFolder(out).unfinished()) == (n_renames not in (0, 2))
     assert run(bids, out, "participant")[0] == 0
     assert results(out) == unbroken
 

@@ -1,11 +1,30 @@
 """The command line, generated from the settings."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any, NoReturn, get_origin
+
+from pydantic.fields import FieldInfo
 
 from bidsapp import __version__
 from bidsapp.errors import UsageError
 from bidsapp.settings import Settings
+
+LEVELS = {
+    "participant": "participant",
+    "group": "group",
+    "subject": "participant",
+    "dataset": "group",
+}
+FILE_OPTIONS = ("overrides", "atlas")
+DESCRIPTIONS = {
+    "program": "Phase-amplitude coupling and K-complexes in intracranial sleep recordings.",
+    "caution": "Research software, not a medical device.",
+    "bids_dir": "An iEEG-BIDS dataset.",
+    "output_dir": "Where the results go.",
+    "level": "Run participant first.",
+    "config": "Any option, and the finer settings. Flags win.",
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -21,44 +40,64 @@ def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def build_parser() -> Parser:
+def options() -> dict[str, FieldInfo]:
+    """The settings that are also flags."""
+    return {name: field for name, field in Settings.model_fields.items() if field.json_schema_extra}
+
+
+def is_list(field: FieldInfo) -> bool:
+    """Whether its flag takes several values."""
+    return get_origin(field.annotation) in (tuple, dict)
+
+
+def help_of(field: FieldInfo) -> str:
+    """Its description, and its default where that says something."""
+    if isinstance(field.default, tuple) and field.default:
+        return f"{field.description} Default: {' '.join(field.default)}."
+    if type(field.default) in (int, float):
+        return f"{field.description} Default: {field.default:g}."
+    return str(field.description)
+
+
+class _PrintDescriptor(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(self.const(), end="")
+        parser.exit()
+
+
+def build_parser(descriptor: Callable[[], str] = str) -> Parser:
     """Flags that are not given stay absent, so that the TOML file can supply them."""
     parser = Parser(
         prog="ieeg-sleep",
         usage="%(prog)s BIDS_DIR OUTPUT_DIR {participant,group} [options]",
-        description="Phase-amplitude coupling and K-complexes in intracranial sleep recordings.",
-        epilog="Research software, not a medical device.",
+        description=DESCRIPTIONS["program"],
+        epilog=DESCRIPTIONS["caution"],
         argument_default=argparse.SUPPRESS,
         allow_abbrev=False,
     )
-    parser.add_argument("bids_dir", metavar="BIDS_DIR", help="An iEEG-BIDS dataset.")
-    parser.add_argument("output_dir", metavar="OUTPUT_DIR", help="Where the results go.")
-    parser.add_argument("level", metavar="{participant,group}", help="Run participant first.")
+    parser.add_argument("bids_dir", metavar="BIDS_DIR", help=DESCRIPTIONS["bids_dir"])
+    parser.add_argument("output_dir", metavar="OUTPUT_DIR", help=DESCRIPTIONS["output_dir"])
+    parser.add_argument("level", metavar="{participant,group}", help=DESCRIPTIONS["level"])
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     parser.add_argument(
-        "--config", metavar="FILE.toml", help="Any option, and the finer settings. Flags win."
+        "--bids-exec-spec",
+        action=_PrintDescriptor,
+        nargs=0,
+        const=descriptor,
+        help="Print the Boutiques descriptor and exit.",
     )
+    parser.add_argument("--config", metavar="FILE.toml", help=DESCRIPTIONS["config"])
     groups: dict[str, Any] = {}
-    for name, field in Settings.model_fields.items():
-        extra = field.json_schema_extra
-        if not isinstance(extra, dict):
-            continue
-        title = str(extra["group"])
-        if title not in groups:
+    for name, field in options().items():
+        extra: Any = field.json_schema_extra
+        if (title := extra["group"]) not in groups:
             groups[title] = parser.add_argument_group(title)
         how: dict[str, Any] = {"dest": name, "metavar": extra["metavar"]}
         if field.annotation is bool:
             how = {"dest": name, "action": "store_true"}
-        elif get_origin(field.annotation) in (tuple, dict):
+        elif is_list(field):
             how |= {"nargs": "+", "action": "extend"}
-        text = f"{field.description} {_default(field.default)}".strip()
-        groups[title].add_argument(flag_of(name), help=text, **how)
+        groups[title].add_argument(flag_of(name), help=help_of(field), **how)
         if "_" in name:
             groups[title].add_argument(f"--{name}", help=argparse.SUPPRESS, **how)
     return parser
-
-
-def _default(value: Any) -> str:
-    if isinstance(value, tuple) and value:
-        return f"Default: {' '.join(value)}."
-    return f"Default: {value:g}." if type(value) in (int, float) else ""

@@ -8,12 +8,10 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from bidsapp.cli.arguments import flag_of
+from bidsapp.cli.arguments import FILE_OPTIONS, flag_of
 from bidsapp.cli.toml_text import read_toml
 from bidsapp.errors import MissingInputError, UsageError
 from bidsapp.settings import Section, Settings
-
-_FILES = ("overrides", "atlas")
 
 
 def load_settings(config: Path | None, flags: dict[str, Any]) -> Settings:
@@ -44,7 +42,7 @@ def _lower_case_names(given: dict[str, Any], config: Path, top: bool = True) -> 
 def _with_files(given: dict[str, Any], folder: Path) -> dict[str, Any]:
     """With whole paths, as workers may run elsewhere."""
     found = {}
-    for name in _FILES:
+    for name in FILE_OPTIONS:
         if isinstance(given.get(name), str):
             found[name] = path = (folder / given[name]).absolute()
             if not path.is_file():

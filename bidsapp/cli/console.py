@@ -1,15 +1,13 @@
 """Messages on standard error, and exit codes in place of tracebacks."""
 
 import logging
-import signal
 import sys
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from bidsapp.errors import as_app_error
+from bidsapp.cli.process import prepare_process
+from bidsapp.errors import INTERRUPTED, as_app_error
 
 log = logging.getLogger("bidsapp")
-_INTERRUPTED = 130
 
 
 class _Console(logging.Handler):
@@ -19,26 +17,23 @@ class _Console(logging.Handler):
         print(label + record.getMessage(), file=sys.stderr, flush=True)
 
 
-def run_command(command: Callable[[], None]) -> int:
-    """Run a command and return its exit code."""
+def run_command(command: Callable[[Sequence[str] | None], None], argv: Sequence[str] | None) -> int:
+    """Run a command and return its exit code. Without `argv`, the process is its own."""
     console = _Console(logging.INFO)
     log.setLevel(logging.DEBUG)
     log.propagate = False
     log.addHandler(console)
-    # A cluster's scheduler ends a job by SIGTERM, which is then as tidy as Ctrl-C.
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main_thread else None
     try:
-        command()
+        if argv is None:
+            prepare_process()
+        command(argv)
     except KeyboardInterrupt:
         log.error("Interrupted. Finished recordings are saved; run again to go on.")
-        return _INTERRUPTED
+        return INTERRUPTED
     except Exception as exception:
         error = as_app_error(exception)
         log.error("%s", error)
         return error.exit_code
     finally:
         log.removeHandler(console)
-        if earlier is not None:
-            signal.signal(signal.SIGTERM, earlier)
     return 0

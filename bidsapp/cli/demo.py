@@ -14,7 +14,7 @@ log = logging.getLogger("bidsapp")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Simulate a cohort, run both levels on it, and return the exit code."""
-    return run_command(lambda: _parse_and_run(argv))
+    return run_command(_parse_and_run, argv)
 
 
 def _parse_and_run(argv: Sequence[str] | None) -> None:

@@ -1,31 +1,19 @@
 """The ieeg-sleep command. The analyses are imported only once they are needed."""
 
-import atexit
-import gc
 from collections.abc import Sequence
 from pathlib import Path
 
-from bidsapp.cli.arguments import build_parser
+from bidsapp.cli.arguments import LEVELS, build_parser
 from bidsapp.cli.config import load_settings
 from bidsapp.cli.console import run_command
+from bidsapp.cli.descriptor import descriptor_text
 from bidsapp.errors import UnknownLevelError
 from bidsapp.settings import Settings
-
-_LEVELS = {
-    "participant": "participant",
-    "subject": "participant",
-    "group": "group",
-    "dataset": "group",
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one level and return the exit code."""
-    if argv is None:
-        # The libraries hold a million lasting objects; sweeping them would take seconds of a run.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
-    return run_command(lambda: _parse_and_run(argv))
+    return run_command(_parse_and_run, argv)
 
 
 def run_level(level: str, dataset: Path, output: Path, settings: Settings) -> None:
@@ -44,10 +32,10 @@ def run_level(level: str, dataset: Path, output: Path, settings: Settings) -> No
 
 
 def _parse_and_run(argv: Sequence[str] | None) -> None:
-    flags = vars(build_parser().parse_args(argv))
+    flags = vars(build_parser(descriptor_text).parse_args(argv))
     dataset, output, level = (flags.pop(name) for name in ("bids_dir", "output_dir", "level"))
-    if level not in _LEVELS:
+    if level not in LEVELS:
         raise UnknownLevelError(f"There is no level `{level}`.", "Choose participant or group.")
     config = flags.pop("config", None)
     settings = load_settings(None if config is None else Path(config), flags)
-    run_level(_LEVELS[level], Path(dataset), Path(output), settings)
+    run_level(LEVELS[level], Path(dataset), Path(output), settings)

@@ -1,0 +1,95 @@
+"""The Boutiques descriptor, generated from the same settings as the command line."""
+
+import json
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.alias_generators import to_pascal
+from pydantic.fields import FieldInfo
+
+from bidsapp import __version__
+from bidsapp.cli import arguments
+from bidsapp.errors import EXIT_CODES
+
+# The ids that the BIDS execution specification reserves.
+_RESERVED = {"participant_label": "SubjectLabel", "task": "TaskLabel"}
+_OUTPUTS = (
+    ("Derivatives", "", "The BIDS derivative dataset."),
+    ("ParticipantReports", "/sub-*.html", "A report for each patient."),
+    ("GroupReport", "/group.html", "The group's report."),
+    ("GroupResults", "/group", "The group's tables, maps and figures."),
+)
+
+
+def descriptor_text() -> str:
+    """The content of boutiques.json. No input has a default, which would override --config."""
+    text = arguments.DESCRIPTIONS
+    inputs = [
+        _input("InputDataset", "File", text["bids_dir"], list=True) | {"max-list-entries": 1},
+        _input("OutputLocation", "String", text["output_dir"]),
+        _input("AnalysisLevel", "String", text["level"]) | {"value-choices": [*arguments.LEVELS]},
+        *(_option(name, field) for name, field in arguments.options().items()),
+        _flagged("Config", "File", text["config"], "--config"),
+        _flagged("Help", "Flag", "Show the help and exit.", "--help"),
+        _flagged("ToolVersion", "Flag", "Show the version and exit.", "--version"),
+    ]
+    outputs = [
+        {"id": name, "name": name, "description": about, "optional": True, "list": "*" in path}
+        | {"path-template": f"[OutputLocation]{path}"}
+        for name, path, about in _OUTPUTS
+    ]
+    content = {
+        "name": "ieeg-sleep",
+        "tool-version": __version__,
+        "schema-version": "0.5",
+        "description": f"{text['program']} {text['caution']}",
+        "author": "The ieeg-sleep developers",
+        "command-line": " ".join(["ieeg-sleep", *(each["value-key"] for each in inputs)]),
+        "inputs": inputs,
+        "output-files": outputs,
+        "error-codes": [{"code": code, "description": why} for code, why in EXIT_CODES.items()],
+        # For a patient with a few whole nights: GB and seconds.
+        "suggested-resources": {
+            "cpu-cores": 2,
+            "ram": 4,
+            "disk-space": 20,
+            "walltime-estimate": 3600,
+        },
+        "tags": {"domain": ["neuroinformatics", "ieeg", "sleep"], "bids-app": True},
+        "custom": {"BIDSAppSpecVersion": "0.1.0"},
+    }
+    return json.dumps(content, indent=2) + "\n"
+
+
+def _input(name: str, kind: str, text: str, **more: Any) -> dict[str, Any]:
+    described = {"id": name, "name": name, "description": text}
+    return described | {"type": kind, "value-key": f"[{name}]", "optional": False} | more
+
+
+def _flagged(name: str, kind: str, text: str, flag: str) -> dict[str, Any]:
+    return _input(name, kind, text, optional=True) | {"command-line-flag": flag}
+
+
+def _option(name: str, field: FieldInfo) -> dict[str, Any]:
+    types = _types_in(field.annotation)
+    kind = "Flag" if bool in types else "Number" if {int, float} & {*types} else "String"
+    entry = _flagged(
+        _RESERVED.get(name, to_pascal(name)),
+        "File" if name in arguments.FILE_OPTIONS else kind,
+        arguments.help_of(field),
+        arguments.flag_of(name),
+    )
+    if arguments.is_list(field):
+        entry["list"] = True
+    if kind == "Number":
+        entry |= {"integer": int in types, "minimum": field.metadata[0].ge}
+    choices = [each for each in types if isinstance(each, str)]
+    if choices and get_origin(field.annotation) is not dict:
+        entry["value-choices"] = choices
+    return entry
+
+
+def _types_in(annotation: Any) -> list[Any]:
+    """The plain types and literal values within an annotation."""
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [inner for each in get_args(annotation) for inner in _types_in(each)] or [annotation]

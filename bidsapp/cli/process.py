@@ -1,0 +1,36 @@
+"""What only a command may change: the state of its own process."""
+
+import atexit
+import gc
+import os
+import shutil
+import signal
+import tempfile
+from pathlib import Path
+
+from bidsapp.errors import OutputError
+
+
+def prepare_process() -> None:
+    """Call it before the libraries are imported."""
+    # They hold a million lasting objects; sweeping those would take seconds of each run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # A cluster's scheduler ends a job by SIGTERM, which is then as tidy as Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if not os.access(os.path.expanduser("~"), os.W_OK):  # noqa: PTH111, as Path.home() may raise
+        # Matplotlib, numba, MNE and deno keep caches there, and containers often have none.
+        os.environ["HOME"] = home = _temporary_folder()
+        atexit.register(shutil.rmtree, home, ignore_errors=True)
+
+
+def _temporary_folder() -> str:
+    for parent in (None, Path("/dev/shm")):
+        try:
+            return tempfile.mkdtemp(prefix="ieeg-sleep-", dir=parent)
+        except OSError:
+            continue
+    raise OutputError(
+        "Neither the home folder nor a temporary one can be written to.",
+        "Set TMPDIR to a folder that can.",
+    )

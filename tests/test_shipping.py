@@ -1,0 +1,80 @@
+"""The Boutiques descriptor, and a run as a container makes it."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bidsapp import __version__, errors
+from bidsapp.cli.arguments import build_parser
+from tests.processes import COMMAND, add_patients
+
+ROOT = Path(__file__).parents[1]
+DESCRIPTOR = ROOT / "boutiques.json"
+BIN = Path(sys.executable).parent
+
+
+def test_the_descriptor_is_current_and_has_every_flag_and_exit_code():
+    command = [sys.executable, "-c", COMMAND, "--bids-exec-spec"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert printed == DESCRIPTOR.read_text(), "run make docs"
+    content = json.loads(printed)
+    flags = set(re.findall(r"^  (?:-h, )?(--[\w-]+)", build_parser().format_help(), re.MULTILINE))
+    described = {each.get("command-line-flag") for each in content["inputs"]}
+    assert described - {None} == flags - {"--bids-exec-spec"}
+    codes = {each.exit_code for each in errors.AppError.__subclasses__()}
+    assert codes < {each["code"] for each in content["error-codes"]}
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f'image.version="{__version__}"' in (ROOT / "Dockerfile").read_text()
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_boutiques_runs_both_levels_with_a_space_in_the_paths(tmp_path):
+    pytest.importorskip("boutiques")
+    bids, out = tmp_path / "my data", tmp_path / "my results"
+    add_patients(bids, ["01", "02", "03"])
+    path = os.pathsep.join([str(BIN), os.environ["PATH"]])
+
+    def bosh(*arguments):
+        environment = os.environ | {"PATH": path, "HOME": str(tmp_path)}
+        options = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True}
+        result = subprocess.run([BIN / "bosh", *arguments], **options)
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    bosh("validate", DESCRIPTOR)
+    for level in ("subject", "group"):
+        invocation = {
+            "InputDataset": [str(bids)], "OutputLocation": str(out), "AnalysisLevel": level,
+            "SubjectLabel": ["01", "03"], "Analyses": ["kc"], "NCpus": 1, "SkipBidsValidator": True,
+        }  # fmt: skip
+        (file := tmp_path / "invocation.json").write_text(json.dumps(invocation))
+        printed = bosh(
+            "exec", "launch", "--no-container", "--skip-data-collection", DESCRIPTOR, file
+        )
+    assert sorted(p.name for p in out.glob("*.html")) == [
+        "group.html",
+        "sub-01.html",
+        "sub-03.html",
+    ]
+    assert "GroupReport" in printed.partition("Missing files")[0]
+
+
+def test_without_a_home_a_run_makes_no_noise_and_leaves_nothing(tmp_path):
+    add_patients(tmp_path / "bids", ["01"])
+    (temporary := tmp_path / "tmp").mkdir()
+    environment = {"HOME": str(tmp_path / "absent"), "TMPDIR": str(temporary)}
+    arguments = [tmp_path / "bids", tmp_path / "out", "participant", "--dry-run"]
+    result = subprocess.run(
+        [sys.executable, "-c", COMMAND, *arguments], env=environment, capture_output=True, text=True
+    )
+    assert result.returncode == 0
+    assert not re.search("(?i)matplotlib|no verdict", result.stderr)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["bids", "tmp"]
+    assert not list(temporary.iterdir())
