@@ -12,9 +12,11 @@ from benchmarks.nights import write_night
 from benchmarks.timing import one_core, run_command, timed
 
 PEER = """
-import sys, mne, yasa
+import sys, time, mne, yasa
+start = time.perf_counter()
 raw = mne.io.read_raw_edf(sys.argv[1], preload=True, verbose="error")
 assert len(yasa.sw_detect(raw.resample(100, verbose="error")).summary())
+print(f"MNE and YASA, once imported: {time.perf_counter() - start:.1f} s")
 """
 
 if __name__ == "__main__":

@@ -44,7 +44,7 @@ def draw(figure: Figure) -> Callable[[], Picture]:
 
 
 def _compress(image: Image.Image, others: dict[str, bytes]) -> Picture:
-    png = _encoded(image, "png", dpi=(_DPI, _DPI), compress_level=2)
+    png = _encoded(image, "png", dpi=(_DPI, _DPI), compress_level=1)
     kind, shown = "png", png
     if len(png) > _LARGEST_IN_PAGE:
         kind, shown = "jpeg", _encoded(image, "jpeg", quality=80)

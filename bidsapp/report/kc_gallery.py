@@ -89,7 +89,7 @@ class _Cell:
         axes.imshow(colours, extent=extent, origin="lower", aspect="auto", interpolation="bilinear")
 
     def label_strips(self, axes: Axes) -> None:
-        ticks = [(self._height_of(hertz), f"{hertz}") for hertz in (10, 30, 100)]
+        ticks = [(self._height_of(hertz), f"{hertz}") for hertz in (10, 30, 70)]
         ticks += [(self.y(_GAMMA, each / _GAMMA_REACH), f"{each:+}") for each in (-50, 50)]
         for y, text in ticks:
             axes.text(self._left - 0.04, y, text, ha="right", va="center", size=7)

@@ -86,7 +86,7 @@ def preferred_phases(panels: list[tuple[str, pd.DataFrame]]) -> Figure:
         )
         axes.set_yticks([0.5, 1], ["0.5", "1"], size=7, color="0.4")
         axes.tick_params(axis="x", pad=0, labelsize=8)
-        axes.set_ylim(0, 1.08)
+        axes.set(ylim=(0, 1.08), rlabel_position=135)
         axes.set_title(title, size=9, y=1.15)
     style.legend(figure, style.stage_colours(s for _, rows in panels for s in rows["stage"]))
     return figure

@@ -13,7 +13,7 @@ from bidsapp.report import glass, style, time_charts, viewer
 from bidsapp.report.methods import add_methods
 from bidsapp.report.page import Page, has_stamp
 from bidsapp.report.participant_kc import add_kcomplexes
-from bidsapp.report.participant_pac import add_pac, strongest_stage
+from bidsapp.report.participant_pac import add_pac, deepest_stage
 from bidsapp.report.placing import VIEWER_HELP
 from bidsapp.report.results import OLDER, Results
 from bidsapp.threads import Threads
@@ -142,7 +142,7 @@ def _add_channels(results: Results, with_viewer: bool) -> None:
             "KC density (1/min)": located["kc_density"],
         }
         for pair, values in results.slow_pac.items():
-            stage = strongest_stage(values)
+            stage = deepest_stage(values)
             measures[f"{pair} in {stage} (excess MI x 1000)"] = values[stage]
         scene = viewer.scene_of(located, located["channel"], measures, native)
         page.viewer(scene, f"The same channels in three dimensions. {VIEWER_HELP}")
@@ -164,7 +164,8 @@ def _add_examples(results: Results) -> None:
             time_charts.excerpts([(f"Example {n}", rows) for n, rows in parts], marks),
             f"examples-{kind}",
             f"Signals around {plural} drawn at random, with detections circled; positive is up. "
-            "Judge whether you would have marked the same.",
+            "Judge whether you would have marked the same. Channels that are not confirmed have no "
+            "K-complexes.",
         )
     contacts = examples[examples["kind"] == "referential"]
     if len(contacts):

@@ -14,8 +14,8 @@ _CELL = [
 _N_STRONGEST = 4
 
 
-def strongest_stage(values: pd.DataFrame) -> str:
-    """The deepest sleep in a table with a column per stage."""
+def deepest_stage(values: pd.DataFrame) -> str:
+    """Of a table with a column per stage, in the order of the tables."""
     return values.columns[-1]
 
 
@@ -40,7 +40,7 @@ def add_pac(results: Results) -> None:
     )
     for pair, values in results.slow_pac.items():
         results.figure(
-            pac_charts.ranked_channels(values, results.channels, strongest_stage(values), pair),
+            pac_charts.ranked_channels(values, results.channels, deepest_stage(values), pair),
             f"pac-ranked-{pair}",
             f"Channels ranked by {pair} coupling; dots are the other stages. Look at which zones "
             "come first, and at the signal of any channel far above the rest.",
@@ -55,7 +55,7 @@ def _add_histograms(results: Results) -> None:
     bins, names, panels = results.table(tables.PAC_HISTOGRAM), results.channels["channel"], []
     pairs = bins["phase_band"] + "-" + bins["amplitude_band"]
     for pair, values in results.slow_pac.items():
-        top = names[values[strongest_stage(values)].nlargest(_N_STRONGEST).index]
+        top = names[values[deepest_stage(values)].nlargest(_N_STRONGEST).index]
         own = bins[pairs == pair].dropna(subset="share")
         if len(own):
             panels.append([(f"{short(n, 14)}, {pair}", own[own["channel"] == n]) for n in top])

@@ -9,8 +9,8 @@ from bidsapp.report import brain, glass, maps, style
 from bidsapp.report.page import Page
 
 VIEWER_HELP = (
-    "Drag or use the arrow keys to turn it, and point at a channel for its name and value. Nearer "
-    "channels are larger, all show through the cortex, and white ones have no value."
+    "Drag or use the arrow keys to turn it, and point at a channel for its name and value. Faint "
+    "channels lie in the far half of the brain, and white ones have no value."
 )
 
 
@@ -70,6 +70,6 @@ class Placement:
             page.figure(
                 glass.values(located[deep], own, norm, label),
                 f"{name}-deep",
-                f"{title} on channels away from cortex ({deep.sum()}), which colour none. Compare "
-                "them with the cortex on the same scale.",
+                f"{title}: the channels away from the template's cortex ({deep.sum()}), which "
+                "colour none of it. Compare them with the cortex, on the same scale.",
             )

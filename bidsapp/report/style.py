@@ -21,7 +21,7 @@ from bidsapp.vocabulary import ZONES, Floats
 
 NO_ZONE = "no zone"
 # From Okabe and Ito's and from Tol's palettes, which colour-blind readers can tell apart.
-ZONE_COLOURS = {"NoZ": "#0072b2", "EIZ": "#e69f00", "SOZ": "#d55e00", NO_ZONE: "#009e73"}
+ZONE_COLOURS = {"NoZ": "#0072b2", "EIZ": "#e69f00", "SOZ": "#d55e00", NO_ZONE: "#666666"}
 STAGE_COLOURS = {
     "W": "#999999", "REM": "#cc6677", "N1": "#88ccee", "N2": "#44aa99", "N3": "#332288",
     "NREM": "#117733", "sleep": "#aa4499",

@@ -39,6 +39,8 @@ def scene_of(
         "names": names.tolist(),
         "positions": positions.round(1).tolist(),
         "colourings": colourings,
+        # It opens on the side that has more channels.
+        "turn": 2.0 if np.median(positions[:, 0]) > 0 else -2.0,
         "axes": list("xyz") if native and not is_ras(native) else ["right", "front", "up"],
     }
     if not native:

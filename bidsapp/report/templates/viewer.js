@@ -42,7 +42,7 @@ function startViewer(figure) {
     normals: decode(scene.cortex.normals, Int8Array),
     faces: decode(scene.cortex.faces, Uint16Array),
   };
-  let turn = -2.0, tilt = 0.25, dots = [], pending = false;
+  let turn = scene.turn, tilt = 0.25, dots = [], pending = false;
 
   // Right, up and towards the viewer, who stands in front of the head at a turn of pi.
   function rotate(x, y, z) {
@@ -96,9 +96,11 @@ function startViewer(figure) {
       context.beginPath();
       context.arc(x, y, Math.max(2, 4.5 + 2.5 * near / scene.reach), 0, 2 * Math.PI);
       context.fillStyle = colours[index];
+      context.globalAlpha = cortex && near < 0 ? 0.4 : 1;
       context.fill();
       context.stroke();
     }
+    context.globalAlpha = 1;
   }
 
   function turnBy(across, down) {
