@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 log = logging.getLogger("bidsapp")
@@ -48,6 +49,10 @@ def _acquire(descriptor: int, path: Path, wait: bool) -> bool:
     except OSError as error:
         if error.errno not in _UNSUPPORTED:
             raise
-        if path.name == ".folder.lock":
-            log.warning("%s allows no locks, so never run one patient twice at once.", path.parent)
+        _warn_of_no_locks(path.parent)
     return True
+
+
+@cache
+def _warn_of_no_locks(folder: Path) -> None:
+    log.warning("%s allows no locks, so never run one patient twice at once.", folder)

@@ -9,6 +9,7 @@ from bidsapp.derivatives import kc_tables
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import SavedRecording
+from bidsapp.errors import DataError
 from bidsapp.report import glass, style, time_charts, viewer
 from bidsapp.report.methods import add_methods
 from bidsapp.report.page import Page, has_stamp
@@ -71,7 +72,10 @@ def write_participant_report(output: OutputFolder, label: str, threads: Threads)
 
 def has_current_report(output: OutputFolder, label: str) -> bool:
     """Whether a patient's page was drawn from the results as they are now."""
-    return has_stamp(output.root / f"sub-{label}.html", _stamp(output.recordings(label)))
+    try:
+        return has_stamp(output.root / f"sub-{label}.html", _stamp(output.recordings(label)))
+    except DataError:
+        return False
 
 
 def _stamp(recordings: list[SavedRecording]) -> str:
