@@ -5,6 +5,7 @@ import gc
 import os
 import shutil
 import signal
+import sys
 import tempfile
 from pathlib import Path
 
@@ -16,6 +17,8 @@ def prepare_process() -> None:
     # They hold a million lasting objects; sweeping those would take seconds of each run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # A thread between two array operations should not wait 5 ms for one that is building a table.
+    sys.setswitchinterval(1e-4)
     # A cluster's scheduler ends a job by SIGTERM, which is then as tidy as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if not os.access(os.path.expanduser("~"), os.W_OK):  # noqa: PTH111, as Path.home() may raise
