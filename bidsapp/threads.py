@@ -1,5 +1,7 @@
 """Sharing a loop among threads. NumPy, the FFT and the compiled loops run side by side."""
 
+import atexit
+import gc
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -44,3 +46,9 @@ class Threads:
 
 
 ONE = Threads(1)
+
+
+def collect_rarely() -> None:
+    """The libraries hold a million lasting objects, and each sweep of them stops all threads."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

@@ -12,6 +12,7 @@ from bidsapp.derivatives import recording_tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.errors import DataError
 from bidsapp.workflows.execution import allowed_cpus
+from bidsapp.workflows.processes import Worker
 from tests.datasets import read_tsv
 from tests.processes import WITHOUT_REPORTS, add_patients, finish, results, start, wait_until
 
@@ -36,6 +37,16 @@ def test_results_do_not_depend_on_processes_or_threads(run, bids, tmp_path):
         assert run(bids, tmp_path / str(n_cpus), "participant", "--n-cpus", n_cpus)[0] == 0
     assert len(read_tsv(tmp_path / "1" / "sub-01", "cooccurrence_stats"))
     assert results(tmp_path / "1") == results(tmp_path / "4")
+
+
+def test_nor_on_the_processes_that_help_with_a_large_recording(run, bids, tmp_path, monkeypatch):
+    submitted, submit = [], Worker.submit
+    monkeypatch.setattr(Worker, "submit", lambda *given: submitted.append(1) or submit(*given))
+    monkeypatch.setattr("bidsapp.workflows.analysis.LEAST_FOR_HELPERS", 0)
+    for n_cpus in (1, 2):
+        assert run(bids, tmp_path / str(n_cpus), "participant", "--n-cpus", n_cpus)[0] == 0
+    assert len(submitted) == 2  # its start, and one of the two channels
+    assert results(tmp_path / "1") == results(tmp_path / "2")
 
 
 def test_slurm_limits_the_default_cpus(monkeypatch):

@@ -1,24 +1,19 @@
 """What only a command may change: the state of its own process."""
 
 import atexit
-import gc
 import os
 import shutil
 import signal
-import sys
 import tempfile
 from pathlib import Path
 
 from bidsapp.errors import OutputError
+from bidsapp.threads import collect_rarely
 
 
 def prepare_process() -> None:
     """Call it before the libraries are imported."""
-    # They hold a million lasting objects; sweeping those would take seconds of each run.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    # A thread between two array operations should not wait 5 ms for one that is building a table.
-    sys.setswitchinterval(1e-4)
+    collect_rarely()
     # A cluster's scheduler ends a job by SIGTERM, which is then as tidy as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if not os.access(os.path.expanduser("~"), os.W_OK):  # noqa: PTH111, as Path.home() may raise

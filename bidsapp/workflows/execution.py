@@ -2,14 +2,11 @@
 
 import multiprocessing
 import os
-import signal
 import sys
-import threading
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing.queues import SimpleQueue
@@ -18,13 +15,14 @@ from typing import Any, Protocol, TypeAlias
 import joblib
 from threadpoolctl import threadpool_limits
 
-from bidsapp.errors import AppError, InternalError, as_app_error
+from bidsapp.errors import AppError, as_app_error
+from bidsapp.workflows.processes import SPAWNING, Worker, ended_error
 
 # A task is handed a function to call with the share of its work that is done.
 Task: TypeAlias = Callable[[Callable[[float], None]], Any]
 OnProgress: TypeAlias = Callable[[str, float], None]
 
-# Each takes about 200 MB on a whole night, and more would mostly wait for each other.
+# More would mostly wait for each other, and each takes memory.
 _MOST_THREADS = 8
 _progress_queue: "SimpleQueue[tuple[str, float]]"
 
@@ -88,30 +86,26 @@ def attempt(name: str, task: Task, on_progress: OnProgress) -> Outcome:
 def _run_in_workers(
     tasks: Mapping[str, Task], n_workers: int, on_progress: OnProgress
 ) -> Iterator[Outcome]:
-    context = multiprocessing.get_context("spawn")
-    queue = context.SimpleQueue()
+    queue = SPAWNING.SimpleQueue()
     others = set(multiprocessing.active_children())
-    # One pool per worker: a pool fails all its tasks when the system kills one for lack of memory.
-    new_worker = partial(ProcessPoolExecutor, 1, context, _start_worker, (queue,))
+    new_worker = partial(Worker, partial(_report_to, queue))
     idle = [new_worker() for _ in range(n_workers)]
     waiting = deque(tasks.items())
-    running: dict[Future[Outcome], tuple[str, ProcessPoolExecutor]] = {}
+    running: dict[Future[Outcome], tuple[str, Worker]] = {}
     try:
         while waiting or running:
             while waiting and idle:
                 (name, task), worker = waiting.popleft(), idle.pop()
-                with _sigint_held_back():
-                    running[worker.submit(attempt, name, task, _send_progress)] = (name, worker)
+                running[worker.submit(attempt, name, task, _send_progress)] = (name, worker)
             ended, _ = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
             while not queue.empty():
                 on_progress(*queue.get())
             for future in ended:
                 name, worker = running.pop(future)
                 if future.exception():
-                    worker.shutdown()
+                    worker.close()
                     idle.append(new_worker())
-                    cause = "The worker process was ended, most likely for lack of memory."
-                    yield Outcome(name, error=InternalError(cause, "Lower --n-cpus."))
+                    yield Outcome(name, error=ended_error())
                 else:
                     idle.append(worker)
                     yield future.result()
@@ -120,36 +114,12 @@ def _run_in_workers(
             for process in set(multiprocessing.active_children()) - others:
                 process.terminate()
         for worker in [*idle, *(worker for _, worker in running.values())]:
-            worker.shutdown()
+            worker.close()
 
 
-@contextmanager
-def _sigint_held_back() -> Iterator[None]:
-    """A process started within it cannot be interrupted while it still imports."""
-    if sys.platform == "win32":
-        yield
-        return
-    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
-
-
-def _start_worker(queue: "SimpleQueue[tuple[str, float]]") -> None:
+def _report_to(queue: "SimpleQueue[tuple[str, float]]") -> None:
     global _progress_queue
     _progress_queue = queue
-    # Ctrl-C reaches the whole process group; the parent alone answers it.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Ending by an exception removes unfinished files.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
 
 
 def _send_progress(name: str, share: float) -> None:

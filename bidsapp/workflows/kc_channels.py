@@ -17,7 +17,6 @@ from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import EPILEPTIC_ZONES, KC_STAGES, Band, Floats
-from bidsapp.workflows.scratch import Scratch
 from bidsapp.workflows.screening import Screened, time_in
 
 
@@ -39,14 +38,16 @@ def search_channel(
     sfreq: float,
     mains: float | None,
     settings: Settings,
-    scratch: Scratch,
-) -> SearchedChannel:
-    """Search a reduced signal, or take the recording's marks if it has any."""
+) -> tuple[SearchedChannel, Search | None]:
+    """Search a reduced signal, or take the recording's marks if it has any.
+
+    The search itself comes back too if the channel may be selected.
+    """
     gamma = gamma_band(recording.bandwidth(screened.channel), mains)
     learning = intervals.intersect(screened.usable, time_in(recording, KC_STAGES))
     if intervals.total(learning) < LEAST_NREM:
         reason = f"less than {LEAST_NREM:g} s of usable NREM sleep"
-        return SearchedChannel(screened, gamma, ChannelKcs(reason))
+        return SearchedChannel(screened, gamma, ChannelKcs(reason)), None
     traces = make_traces(signal, sfreq, learning, gamma, settings.kc)
     search = Search(traces, screened.usable, learning, screened.spike_times, settings.kc)
     if recording.kc_marks:
@@ -55,7 +56,7 @@ def search_channel(
     else:
         result = search.detect()
     if result.unconfirmed or gamma is None:
-        return SearchedChannel(screened, gamma, result)
+        return SearchedChannel(screened, gamma, result), None
     peaks = result.events["peak_time"][search.testable(result.events)].to_numpy()
     baseline, subsets = settings.kc.gamma_baseline, []
     for stage in ("N2", "N3"):
@@ -67,5 +68,5 @@ def search_channel(
         tables.KC_EPOCHS: [averages.single_epochs(traces, peaks)],
         tables.KC_TIME_FREQUENCY: [averages.time_frequency(signal, sfreq, peaks, gamma[1])],
     }
-    load = None if screened.zone in EPILEPTIC_ZONES else scratch.keep(search)
-    return SearchedChannel(screened, gamma, result, pictures, load)
+    searched = SearchedChannel(screened, gamma, result, pictures)
+    return searched, None if screened.zone in EPILEPTIC_ZONES else search

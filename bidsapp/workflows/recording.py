@@ -60,7 +60,7 @@ def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
     if recording.scoring.missing:
         raise recording.scoring.missing
     notes, threads = [*too_short(recording, job.settings), *recording.notes], job.threads
-    with Scratch(job.output.root) as scratch:
+    with Scratch(job.output.root, threads) as scratch:
         analysis = analyse_channels(recording, job.settings, notes, scratch, threads, advance)
         contents = recording_files(recording, analysis, job.settings, job.simulated, notes, threads)
     record = Record(

@@ -35,7 +35,7 @@ def recording_files(
     )
     found = {channel_spec: channels, tables.SPIKES: _spike_table(recording, analysis)}
     found |= _time_tables(recording, analysis)
-    pac, kcs, contents = tables.PAC.frame(), dict[TableSpec, pd.DataFrame](), dict[str, bytes]()
+    pac, kcs, reasons = tables.PAC.frame(), dict[TableSpec, pd.DataFrame](), dict[TableSpec, str]()
     if "pac" in settings.analyses:
         for spec in coupling.PAC_TABLES:
             found[spec] = spec.stack([rows for each in analysis.pac for rows in each[spec]])
@@ -43,17 +43,21 @@ def recording_files(
         notes += coupling.explain_gaps(pac, settings)
     if "kc" in settings.analyses:
         kcs, reasons = kc.tables(channels, notes, threads)
-        for spec, table in kcs.items():
-            why = {"Reason": reasons[spec]} if spec in reasons else {}
-            contents |= table_files(spec, table, metadata | {"GammaBands": kc.gamma_bands()} | why)
     events, summary = (kcs.get(s, s.frame()) for s in (kc_tables.KC_EVENTS, kc_tables.KC_SUMMARY))
+    radius = settings.maps.radius
+    mapping = threads.start(
+        lambda: recording_map_files(channels, pac, events, summary, radius, simulated)
+    )
+    contents: dict[str, bytes] = {}
+    for spec, table in kcs.items():
+        why = {"Reason": reasons[spec]} if spec in reasons else {}
+        contents |= table_files(spec, table, metadata | {"GammaBands": kc.gamma_bands()} | why)
     found[tables.EXAMPLES] = example_traces(
         recording, analysis, events, found[tables.SPIKES], settings
     )
     for spec, table in found.items():
         contents |= table_files(spec, table, metadata)
-    maps = recording_map_files(channels, pac, events, summary, settings.maps.radius, simulated)
-    if not maps:
+    if not (maps := mapping()):
         notes.append(
             "No PAC or K-complex maps: they need coordinates in an MNI or fsaverage space."
         )

@@ -10,6 +10,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from bidsapp.errors import InputOutputError
+from bidsapp.threads import ONE, Threads
 
 Value = TypeVar("Value")
 
@@ -20,7 +21,8 @@ class Scratch:
     It belongs in the output folder, as /tmp is often small or held in memory.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, threads: Threads = ONE) -> None:
+        self._threads = threads
         self._file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
         self._folder, self._lock, self._size = folder, threading.Lock(), 0
 
@@ -28,7 +30,8 @@ class Scratch:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._file.close()
+        # The system takes seconds to free gigabytes.
+        self._threads.start(self._file.close)
 
     def reserve(self, n_bytes: int) -> int:
         """The place of so much new room."""
