@@ -10,7 +10,7 @@ import pytest
 
 from tests.processes import add_patients, finish, results, start, wait_until
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 
 def dask(stack, *arguments):
@@ -29,7 +29,11 @@ def test_the_results_are_the_local_ones_though_a_worker_dies(run, tmp_path):
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
         options = ("--nthreads", 1, "--no-nanny", "--local-directory", tmp_path)
-        workers = [dask(stack, "worker", address, *options) for _ in range(2)]
+        # Both are ready before the first task comes, or one might do them all.
+        ready = ("--preload", "bidsapp.workflows.participant")
+        workers = [dask(stack, "worker", address, *options, *ready) for _ in range(2)]
+        with distributed.Client(address, set_as_default=False) as observer:
+            observer.wait_for_workers(2, timeout=120)
         client = start(bids, out, "participant", "--dask-scheduler", address)
         stack.callback(client.kill)
         # Each worker is then in the middle of a recording.
