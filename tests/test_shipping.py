@@ -11,6 +11,7 @@ import pytest
 
 from bidsapp import __version__, errors
 from bidsapp.cli.arguments import build_parser
+from bidsapp.cli.descriptor import descriptor_text
 from tests.processes import COMMAND, add_patients
 
 ROOT = Path(__file__).parents[1]
@@ -23,7 +24,8 @@ def test_the_descriptor_is_current_and_has_every_flag_and_exit_code():
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert printed == DESCRIPTOR.read_text(), "run make docs"
     content = json.loads(printed)
-    flags = set(re.findall(r"^  (?:-h, )?(--[\w-]+)", build_parser().format_help(), re.MULTILINE))
+    usage = build_parser(descriptor_text).format_help()
+    flags = set(re.findall(r"^  (?:-h, )?(--[\w-]+)", usage, re.MULTILINE))
     described = {each.get("command-line-flag") for each in content["inputs"]}
     assert described - {None} == flags - {"--bids-exec-spec"}
     codes = {each.exit_code for each in errors.AppError.__subclasses__()}

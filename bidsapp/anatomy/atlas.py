@@ -8,8 +8,8 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
-from nibabel.affines import apply_affine
 
+from bidsapp.anatomy.voxels import voxels_within
 from bidsapp.errors import DataError, MissingInputError
 from bidsapp.vocabulary import Floats, Integers
 
@@ -28,13 +28,8 @@ class Atlas:
 
     def region_at(self, position: Floats) -> str:
         """The nearest region, or an empty string."""
-        centre = apply_affine(np.linalg.inv(self.affine), position)
-        reach = REACH / np.linalg.norm(self.affine[:3, :3], axis=0)
-        low = np.maximum(np.floor(centre - reach), 0).astype(int)
-        high = np.maximum(np.ceil(centre + reach) + 1, 0).astype(int)
-        voxels = np.argwhere(self.labels[tuple(map(slice, low, high))]) + low
-        distances = np.linalg.norm(apply_affine(self.affine, voxels) - position, axis=1)
-        if not (distances <= REACH).any():
+        voxels, distances = voxels_within(self.labels, self.affine, position, REACH)
+        if not len(voxels):
             return ""
         label = int(self.labels[tuple(voxels[distances.argmin()])])
         return self.names.get(label, f"label {label}")

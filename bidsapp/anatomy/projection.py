@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from bidsapp.anatomy.spaces import mni152_to_fsaverage
+from bidsapp.anatomy.voxels import voxels_within
 from bidsapp.vocabulary import Floats, Integers, Mask
 
 HEMISPHERES = {"L": "left", "R": "right"}
@@ -121,13 +122,8 @@ def _vertices_near(position: Floats, side: str, radius: float) -> tuple[Integers
 
 def _voxels_near(position: Floats, side: str, radius: float) -> tuple[Integers, Floats]:
     brain, affine = grid().brain, grid().affine
-    centre = apply_affine(np.linalg.inv(affine), position)
-    low = np.maximum(np.floor(centre - radius / _VOXEL_MM), 0).astype(int)
-    high = np.maximum(np.ceil(centre + radius / _VOXEL_MM) + 1, 0).astype(int)
-    voxels = np.argwhere(brain[tuple(map(slice, low, high))]) + low
-    places = apply_affine(affine, voxels)
-    distances = np.linalg.norm(places - position, axis=1)
-    kept = (distances <= radius) & ((places[:, 0] < 0) == (side == "L"))
+    voxels, distances = voxels_within(brain, affine, position, radius)
+    kept = (apply_affine(affine, voxels)[:, 0] < 0) == (side == "L")
     return np.ravel_multi_index(tuple(voxels[kept].T), brain.shape), distances[kept]
 
 

@@ -65,7 +65,7 @@ class _PrintDescriptor(argparse.Action):
         parser.exit()
 
 
-def build_parser(descriptor: Callable[[], str] = str) -> Parser:
+def build_parser(descriptor: Callable[[], str]) -> Parser:
     """Flags that are not given stay absent, so that the TOML file can supply them."""
     parser = Parser(
         prog="ieeg-sleep",
