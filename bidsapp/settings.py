@@ -109,6 +109,12 @@ class SpikeSettings(Section):
     sharpness: float = setting(
         6.85, "Least geometric mean of that height and a matched filter's local contrast.", ge=0
     )
+    fast_threshold: float = setting(
+        12.0, "A brief 20-80 Hz peak of this many robust SD is a spike too; 0 seeks none.", ge=0
+    )
+    fast_threshold_among_spikes: Positive = setting(
+        7.0, "The same, within 30 s of three spikes that needed no such help."
+    )
     merge: Positive = setting(0.12, "Detections this close are one spike.", "s")
     irritative_rate: Positive = setting(
         2.0, "Rate from which a channel is EIZ, where only the SOZ is labelled.", "1/min"
@@ -137,14 +143,25 @@ class PacSettings(Section):
         False, "Widen each amplitude sub-band until it holds the sidebands of the phase band."
     )
     window: Positive = setting(240.0, "Usable time taken per stage.", "s")
-    min_length: float = setting(30.0, "Least time analysed, after spikes are dropped.", "s", ge=5)
+    min_length: float = setting(30.0, "Least time analysed, after all that is dropped.", "s", ge=5)
     whole_night: bool = setting(False, "Average over all windows of a stage, not the first alone.")
     cycle_gap: Positive = setting(900.0, "REM bouts this close end the same sleep cycle.", "s")
-    exclude_spikes: bool = setting(True, "Drop the time around spikes.")
-    spike_window: Span = setting((-0.1, 0.4), "The time dropped around a spike.", "s")
+    exclude_spikes: bool = setting(True, "Drop the time around spikes and sharp transients.")
+    spike_window: Span = setting((-0.1, 0.4), "The time dropped around each.", "s")
+    transient_threshold: float = setting(
+        6.0, "Least height of a sharp transient, in robust SD; 0 drops spikes alone.", ge=0
+    )
+    transient_threshold_if_dense: float = setting(3.8, "The same where they are dense.", ge=3)
+    dense_rate: Positive = setting(
+        12.0, "They are from this rate of spikes and of peaks halfway between the two.", "1/min"
+    )
+    run_gap: float = setting(0.3, "Gaps this short in the dropped time are dropped.", "s", ge=0)
+    burst_threshold: float = setting(
+        5.0, "Least rise of fast activity in a muscle artefact, in robust SD; 0 keeps all.", ge=0
+    )
     n_bins: int = setting(18, "Phase bins.", ge=4, le=360)
     n_surrogates: int = setting(200, "Circular shifts.", ge=19, le=100_000)
-    min_shift: Positive = setting(1.0, "Least shift, in both directions.", "s")
+    min_shift: Positive = setting(1.0, "Least shift, both ways, for `mi_surrogate` and `z`.", "s")
     delta_band: Range = setting((0.3, 4.0), "Numerator of relative delta power.", "Hz")
     power_band: Range = setting((0.3, 30.0), "Its denominator.", "Hz")
 
@@ -280,7 +297,7 @@ class Settings(Section):
         None, "Column of electrodes.tsv that names regions.", "stages and regions", "NAME"
     )
     overrides: str | None = option(
-        None, "Your table of zones, regions and names.", "stages and regions", "FILE"
+        None, "Your table of names, zones, regions, polarities and exclusions.", "stages and regions", "FILE"
     )
     atlas: str | None = option(
         None, "Your NIfTI of labels in MNI152, for regions.", "stages and regions", "FILE"

@@ -173,11 +173,11 @@ def test_stage_margin_applies_at_changes_and_not_at_the_recordings_ends():
 def test_the_first_cycle_with_enough_time_gives_the_window():
     cycles = windows.sleep_cycles(np.array([[1000.0, 1100], [1400, 1500], [6000, 6500]]), DEFAULTS)
     usable = np.array([[100.0, 200], [2000, 2100], [2200, 3000], [7000, 8000]])
-    (window,) = windows.choose_windows(usable, cycles, np.array([2050.0]), DEFAULTS)
-    assert window == pytest.approx(np.array([[2000, 2049.9], [2050.4, 2100], [2200, 2340]]))
+    (window,) = windows.choose_windows(usable, cycles, DEFAULTS)
+    assert window == pytest.approx(np.array([[2000, 2100], [2200, 2340]]))
 
 
 def test_the_whole_night_is_cut_into_windows():
     usable, settings = np.array([[0.0, 300], [400, 700]]), PacSettings(whole_night=True)
-    chosen = windows.choose_windows(usable, np.empty((0, 2)), np.empty(0), settings)
+    chosen = windows.choose_windows(usable, np.empty((0, 2)), settings)
     assert list(map(intervals.total, chosen)) == [240, 240, 120]

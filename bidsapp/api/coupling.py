@@ -32,9 +32,9 @@ def comodulogram(
     """Tort's modulation index of each pair of bands, tested against circular shifts.
 
     It follows Amiri, Frauscher and Gotman (2016), but p is a rank and not read from the normal law,
-    shifts stay a second from zero lag in both directions, and masked fast activity is silenced
-    before filtering. Flat or clipped stretches and half a second at each end are left out; spikes
-    are left out only by `mask`.
+    shifts go around the whole circle, so that p holds for short signals too, and masked fast
+    activity is silenced before filtering. Flat or clipped stretches and half a second at each end
+    are left out; spikes and artefacts are left out only by `mask`.
 
     Args:
         signal: One channel, in microvolts.
@@ -65,7 +65,7 @@ def comodulogram(
     series = BandSeries(sfreq, phases, amplitudes, mains, settings)
     dropped = np.empty(0) if mask is None else intervals.true_runs(~np.asarray(mask, dtype=bool))
     series.add(samples, usable, intervals.union(dropped / sfreq))
-    result = against_surrogates([series.modulation(rng)])
+    result = against_surrogates([series.joined().modulation(rng)])
     for row, column in np.argwhere(np.isnan(result.mi))[:1]:
         raise ValueError(
             f"The bands {phases[row]} and {amplitudes[column]} Hz give no index: one holds no "

@@ -43,6 +43,7 @@ class Channel:
     regions: dict[str, str]  # by source column, the one in force first
     zone: str
     zone_awaits_spike_rate: bool
+    given_polarity: int | None  # the sign of the downstate, by the user's table
 
     @property
     def lobe(self) -> str:
@@ -70,6 +71,8 @@ def describe_channels(
         left_out = derivation.left_out
         if not left_out and all(map(labels.is_outside_brain, rows_by_contact.values())):
             left_out = "it lies outside the brain"
+        if any(map(overrides.excludes, (derivation.name, *rows_by_contact))):
+            left_out = "it is excluded by --overrides"
         position = _position(derivation, electrodes)
         side = stated = _stated_side(rows)
         if position is not None and spaces.has_midline_origin(electrodes.space):
@@ -97,6 +100,7 @@ def describe_channels(
                 regions=regions.of(derivation.name, rows_by_contact, position),
                 zone=zone,
                 zone_awaits_spike_rate=awaits,
+                given_polarity=overrides.polarity(derivation.name, derivation.contact_names),
             )
         )
     if unread:

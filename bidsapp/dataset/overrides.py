@@ -1,5 +1,7 @@
-"""The user's table that overrides the dataset's names, zones and regions."""
+"""The user's table that overrides the dataset's names, zones, regions and polarities."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,7 +10,8 @@ from bidsapp.dataset.tables import Row, read_table
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import ZONES
 
-_COLUMNS = ("new_name", "zone", "region")
+_COLUMNS = ("new_name", "zone", "region", "kc_polarity", "exclude")
+_SIGNS = {"-1": -1, "negative": -1, "1": 1, "+1": 1, "positive": 1}
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,26 @@ class Overrides:
                 raise row.error("`zone` is none of SOZ, EIZ and NoZ.", "Write one, or n/a.")
             return zone
         return text
+
+    def excludes(self, name: str) -> bool:
+        """Whether a contact or pair is to be left out."""
+        row = self.rows.get(contact_of(name))
+        return bool(row and row.flag("exclude"))
+
+    def polarity(self, name: str, contacts: Iterable[str]) -> int | None:
+        """The sign given to a channel's downstate. One of its contacts alone can have none."""
+        for contact in map(contact_of, contacts):
+            row = self.rows.get(contact)
+            if row and row.text("kc_polarity") and contact != contact_of(name):
+                remedy = f"Name the pair, as in {name}."
+                raise row.error("`kc_polarity` is given for a single contact.", remedy)
+        if not (text := self.cell(name, "kc_polarity")):
+            return None
+        spelled = re.sub(r"^'|[.,]0+$", "", text.lower().replace("\u2212", "-"))
+        if spelled not in _SIGNS:
+            row = self.rows[contact_of(name)]
+            raise row.error("`kc_polarity` is neither -1 nor 1.", "Write one, or n/a.")
+        return _SIGNS[spelled]
 
     def values(self, column: str) -> set[str]:
         """All that a column says."""

@@ -15,6 +15,10 @@ from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 
 RECORD_ENDING = "_record.json"
+_LATER_STEPS_OFF = {
+    "spikes": {"fast_threshold": 0},
+    "pac": {"transient_threshold": 0, "run_gap": 0, "burst_threshold": 0},
+}
 
 
 class SetRecord(BaseModel):
@@ -29,10 +33,21 @@ class SetRecord(BaseModel):
     endings: list[str]
     kc_marked: bool = False  # whether any K-complexes come from the dataset's marks
 
+    @property
+    def predates_screening(self) -> bool:
+        """Whether it comes from before 0.3.0, when missed spikes and muscle still entered PAC."""
+        return "transient_threshold" not in self.settings["pac"]
+
+    def settings_used(self) -> Settings:
+        """The settings, in which the steps that its version lacked are switched off."""
+        sections = {name: off | self.settings[name] for name, off in _LATER_STEPS_OFF.items()}
+        return Settings.model_validate(self.settings | sections)
+
     def methods(self) -> Settings:
-        """The settings, with the source of K-complexes that was in fact used."""
-        kc = self.settings["kc"] | {"source": "marked" if self.kc_marked else "detected"}
-        return Settings.model_validate(self.settings | {"kc": kc})
+        """The same, with the source of K-complexes that was in fact used."""
+        used = self.settings_used()
+        kc = used.kc.model_copy(update={"source": "marked" if self.kc_marked else "detected"})
+        return used.model_copy(update={"kc": kc})
 
     @classmethod
     def read(cls, path: Path) -> Self:

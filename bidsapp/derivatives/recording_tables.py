@@ -53,6 +53,7 @@ CHANNELS = TableSpec(
         number("kc_gamma_drop", "Fall of the gamma envelope at the peak of its KCs.", "%"),
         later(text("lobe", "Lobe that the dataset's regions name, or else the atlas's.")),
         HEMISPHERE_CONFLICT,
+        later(text("kc_polarity_source", "gamma, or overrides where you gave the sign.")),
     ),
 )
 
@@ -66,7 +67,11 @@ STAGE_TIMES = TableSpec(
 CHANNEL_TIMES = TableSpec(
     "desc-channel_intervals",
     "One row per analysed channel and stretch that was excluded, or taken for PAC.",
-    (*_STRETCH, CHANNEL, text("use", "excluded, or pac, of which spikes are then dropped.")),
+    (
+        *_STRETCH,
+        CHANNEL,
+        text("use", "excluded, or pac, of which desc-pac_intervals are then dropped."),
+    ),
 )
 EXAMPLES = TableSpec(
     "desc-example_traces",
@@ -111,17 +116,37 @@ PAC = TableSpec(
         text("phase_band", "Name of the band that gives the phase."),
         text("amplitude_band", "Class of the sub-band that gives the amplitude."),
         *BAND_EDGES,
-        number("seconds", "Time analysed, after spikes were dropped.", "s"),
+        number("seconds", "Time analysed, after spikes and artefacts were dropped.", "s"),
         number("mi", "Tort's modulation index."),
-        number("mi_surrogate", "Mean index of the circular shifts."),
-        number("z", "The index in standard deviations of the shifts. Not normally distributed."),
-        number("p", "Rank of the index among the shifts."),
+        number("mi_surrogate", "Mean index of the circular shifts of pac.min_shift or more."),
+        number("z", "The index in standard deviations of those. Not normally distributed."),
+        number("p", "Rank of the index among shifts of any size."),
         number("p_fwe", "The same against the maximum over this channel and stage's cells."),
         number(
             "preferred_phase", "Phase of largest amplitude: 0 at a peak, pi at a trough.", "rad"
         ),
         RESOLVABLE,
         text("reason", "Why the values are n/a."),
+        later(
+            number("brief_share", "Share of mi that goes with each window's 5 strongest seconds.")
+        ),
+        later(number("strict_excess", "mi minus mi_surrogate under the strict exclusion.")),
+        later(number("strict_seconds", "Time that the strict exclusion leaves.", "s")),
+    ),
+)
+
+PAC_DROPPED = TableSpec(
+    "desc-pac_intervals",
+    "One row per stretch of usable time that PAC dropped.",
+    (
+        *_STRETCH,
+        text("channel", "Name of the bipolar channel; n/a for all."),
+        STAGE,
+        text(
+            "cause",
+            "spike; transient, with the gaps in a run; burst, of fast activity on this channel; or "
+            "muscle, on many at once.",
+        ),
     ),
 )
 

@@ -13,6 +13,7 @@ from bidsapp.signal import intervals
 from bidsapp.vocabulary import Floats, Intervals, Mask
 
 LEAST_NREM = 20.0
+CONTRADICTED = "gamma falls at the other sign than the one given"
 EVENT_COLUMNS = ["onset", "duration", "peak_time", "amplitude", "pre_ratio", "gamma_drop"]
 # The KCs' own gamma drop must reach this share of the drop that decided the polarity.
 _LEAST_SHARE_OF_DROP = 0.5
@@ -45,7 +46,9 @@ class Search:
         learning: Intervals,
         spikes: Floats,
         settings: KcSettings,
+        given_sign: int | None = None,
     ) -> None:
+        self.signs = (given_sign,) if given_sign else (-1, 1)
         self.traces, self.usable, self.settings = traces, usable, settings
         self._learning, self.spikes = learning, spikes
         least = min(settings.threshold, settings.polarity_threshold)
@@ -82,7 +85,11 @@ class Search:
         measured = [drop for drop in drops if drop]
         if not measured:
             return ChannelKcs("too few slow waves to test")
-        return polarity.decide(measured, self.settings) or ChannelKcs(
+        found = polarity.decide(measured, self.settings)
+        if found and found.sign not in self.signs:
+            return ChannelKcs(CONTRADICTED, gamma_p=found.p)
+        allowed = [drop for drop in measured if drop.sign in self.signs]
+        return polarity.decide(allowed, self.settings) or ChannelKcs(
             "no clear gamma drop at one sign", gamma_p=min(drop.p for drop in measured)
         )
 

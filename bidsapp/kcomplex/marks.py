@@ -16,7 +16,7 @@ def from_marks(search: Search, marks: Intervals) -> ChannelKcs:
     """A channel's marks, each a (start, stop), moved to the peaks of its downstates."""
     if not len(marks):
         return ChannelKcs("no K-complex is marked on it")
-    at_sign = {sign: _waves_at(search, marks, sign) for sign in (-1, 1)}
+    at_sign = {sign: _waves_at(search, marks, sign) for sign in search.signs}
     drops = (search.drop_at(some, sign) for sign, some in at_sign.items())
     # Waves of the wrong sign lie near enough to the marks to share some of the drop.
     clear = [d for d in drops if d and d.p < search.settings.alpha and d.log_ratio < 0]

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bidsapp.pac.modulation import Modulation, draw_shifts, measure_modulation, phase_bins
+from bidsapp.pac.modulation import phase_bins
+from bidsapp.pac.series import Series
 from bidsapp.settings import PacSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.blanking import blank_fast_activity
@@ -43,14 +45,15 @@ class BandSeries:
         self._phase_bands, self._amplitude_bands = phase_bands, amplitude_bands
         self._bins: list[Integers] = []
         self._amplitudes: list[Floats] = []
+        self._times: list[Floats] = []
         self._spectra: list[tuple[Spectrum, Mask]] = []
         self.sfreq = sfreq / self._step
         self.padding = max(map(padding_for, phase_bands))
 
-    def add(self, piece: Floats, kept: Intervals, silenced: Intervals) -> None:
+    def add(self, piece: Floats, kept: Intervals, silenced: Intervals, origin: float = 0) -> None:
         """Add a continuous piece. Nothing within `silenced` reaches the envelopes.
 
-        Both sets of time count from the piece's first sample.
+        `origin` is the time of the piece's first sample. Pieces must come in the order of time.
         """
         rate, step = self._source_rate, self._step
         n_parts = math.ceil(len(piece) / rate / max(_LONGEST_PART, 10 * self.padding))
@@ -58,18 +61,19 @@ class BandSeries:
         overlap = math.ceil(self.padding * self.sfreq) * step
         for start in range(0, len(piece), size):
             first = max(start - overlap, 0)
-            own = intervals.intersect(kept, intervals.union([start / rate, (start + size) / rate]))
-            if len(own):
-                part = piece[first : start + size + overlap]
-                self._add_part(part, own - first / rate, silenced - first / rate)
+            span = intervals.union([origin + start / rate, origin + (start + size) / rate])
+            if len(own := intervals.intersect(kept, span)):
+                part, onset = piece[first : start + size + overlap], origin + first / rate
+                self._add_part(part, own - onset, silenced - onset, onset)
 
-    def _add_part(self, piece: Floats, kept: Intervals, silenced: Intervals) -> None:
+    def _add_part(self, piece: Floats, kept: Intervals, silenced: Intervals, onset: float) -> None:
         rate, step, mains = self._source_rate, self._step, self._mains
         slow = fast = Spectrum(piece, rate, self.padding, step, mains)
         silenced = intervals.intersect(silenced, intervals.union([0, len(piece) / rate]))
         if len(silenced):
             lowest = min(band[0] - flanks(band)[0] for band in self._amplitude_bands)
-            blanked = blank_fast_activity(piece, rate, silenced, lowest, mains)
+            highest = max(band[1] + flanks(band)[1] for band in self._amplitude_bands)
+            blanked = blank_fast_activity(piece, rate, silenced, (lowest, highest), mains)
             fast = Spectrum(blanked, rate, padding_for(min(self._amplitude_bands)), step, mains)
         mask = intervals.to_mask(kept, self.sfreq, len(piece[::step]))
         bins, amplitudes = [], []
@@ -79,20 +83,24 @@ class BandSeries:
             amplitudes.append(np.abs(rows).compress(mask, axis=1))
         self._bins.append(np.concatenate(bins))
         self._amplitudes.append(np.concatenate(amplitudes))
+        self._times.append(onset + np.flatnonzero(mask) / self.sfreq)
         self._spectra.append((slow, mask))
 
-    def modulation(self, rng: np.random.Generator) -> Modulation:
-        """The MI of every pair of bands in all that was added, and of its shifts."""
-        bins, amplitudes = np.hstack(self._bins), np.hstack(self._amplitudes)
-        settings = self._settings
-        least = settings.min_shift * self.sfreq
-        shifts = draw_shifts(bins.shape[1], least, settings.n_surrogates, rng)
-        return measure_modulation(bins, amplitudes, self.sfreq, shifts, settings.n_bins)
+    def joined(self) -> Series:
+        """All that was added, end to end."""
+        bins, amplitudes, times = map(_joined, (self._bins, self._amplitudes, self._times))
+        return Series(bins, amplitudes, times, self.sfreq, self._settings)
 
-    def energy(self, band: Band) -> float:
-        """The sum of squares within a band, at the kept moments."""
-        passed = (spectrum.sharp_bandpass(band)[mask] for spectrum, mask in self._spectra)
-        return sum(float(np.square(each).sum(dtype=np.float64)) for each in passed)
+    def energy(self, band: Band, dropped: Intervals) -> float:
+        """The sum of squares within a band, at the kept moments outside these intervals."""
+        passed = _joined([spectrum.sharp_bandpass(band)[mask] for spectrum, mask in self._spectra])
+        if len(dropped):
+            passed = passed[intervals.locate(dropped, _joined(self._times)) < 0]
+        return float(np.square(passed).sum(dtype=np.float64))
+
+
+def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
 
 def _batches(bands: Sequence[Band], spectrum: Spectrum) -> Iterator[NDArray[np.complex64]]:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from bidsapp.pac.sums import shifted_sums, unshifted_sums
 from bidsapp.vocabulary import Floats, Integers
 
+_CAPPED_FROM = 0.9
+
 
 @dataclass(frozen=True)
 class Modulation:
@@ -18,6 +20,7 @@ class Modulation:
     indices: Floats  # (1 + surrogates, phase bands, amplitude bands); the observed MI first
     histogram: Floats  # (phase bands, amplitude bands, bins): amplitude by phase, summing to one
     seconds: float
+    n_distant: int  # the first so many shifts are far enough from zero lag to hold no coupling
 
     def of_cells(self, phase_rows: Integers, amplitude_rows: Integers) -> Self:
         """Only these pairs of bands, along one axis."""
@@ -34,9 +37,9 @@ class Comodulogram:
 
     Attributes:
         mi: Tort's modulation index.
-        mi_surrogate: The mean index of the circular shifts, which is the bias of `mi`.
-        z: `mi` in standard deviations of the shifts. It is not normally distributed.
-        p: The rank of `mi` among the shifts.
+        mi_surrogate: The mean index of the circular shifts of a second or more: the bias of `mi`.
+        z: `mi` in standard deviations of those shifts. It is not normally distributed.
+        p: The rank of `mi` among shifts of any size.
         p_fwe: The same against the maximum over all cells.
         preferred_phase: Radians at which amplitude is largest: 0 at a peak, pi at a trough.
         histogram: Mean amplitude per phase bin from -pi to pi, on a last axis that sums to one.
@@ -76,8 +79,36 @@ def draw_shifts(n_samples: int, least: float, n_shifts: int, rng: np.random.Gene
     return np.rint(rng.uniform(least, n_samples - least, n_shifts)).astype(np.int64)
 
 
+def draw_around_circle(
+    n_samples: int, least: float, n_shifts: int, rng: np.random.Generator
+) -> tuple[Integers, int]:
+    """Draw shifts from the whole circle, and count the first ones, which are `least` or more.
+
+    The MI changes slowly with the lag, so a short signal has few independent shifts. Zero lag would
+    top them too often if its own neighbours were not among them.
+    """
+    n_near = min(round(n_shifts * 2 * least / n_samples), max(n_shifts - 2, 0))
+    distant = draw_shifts(n_samples, least, n_shifts - n_near, rng)
+    near = np.rint(least * (2 * (np.arange(n_near) + rng.random()) / max(n_near, 1) - 1))
+    near = np.where(near == 0, 1, near).astype(np.int64) % n_samples
+    return np.r_[distant, near], len(distant)
+
+
+def modulation_index(means: Floats) -> Floats:
+    """Tort's index of mean amplitudes per phase bin, which lie along the last axis."""
+    n_bins = means.shape[-1]
+    shares = means / means.sum(axis=-1, keepdims=True)
+    logs = np.log(np.maximum(n_bins * shares, np.finfo(float).tiny))
+    return (shares * logs).sum(axis=-1) / np.log(n_bins)
+
+
 def measure_modulation(
-    bins: Integers, amplitudes: Floats, sfreq: float, shifts: Integers, n_bins: int
+    bins: Integers,
+    amplitudes: Floats,
+    sfreq: float,
+    shifts: Integers,
+    n_bins: int,
+    n_distant: int | None = None,
 ) -> Modulation:
     """The MI of every pair of a row of `bins` and a row of `amplitudes`, shifted and not.
 
@@ -89,10 +120,9 @@ def measure_modulation(
     # A bin that the phase never visits has no mean, and makes the MI not a number.
     with np.errstate(invalid="ignore", divide="ignore"):
         means = sums / counts[:, None]
-        shares = means / means.sum(axis=-1, keepdims=True)
-    logs = np.log(np.maximum(n_bins * shares, np.finfo(float).tiny))
-    indices = (shares * logs).sum(axis=-1) / np.log(n_bins)
-    return Modulation(indices, shares[0].copy(), bins.shape[1] / sfreq)
+        indices, histogram = modulation_index(means), means[0] / means[0].sum(-1, keepdims=True)
+    n_distant = len(shifts) if n_distant is None else n_distant
+    return Modulation(indices, histogram, bins.shape[1] / sfreq, n_distant)
 
 
 def against_surrogates(windows: Sequence[Modulation]) -> Comodulogram:
@@ -101,11 +131,15 @@ def against_surrogates(windows: Sequence[Modulation]) -> Comodulogram:
     indices = np.average([window.indices for window in windows], axis=0, weights=seconds)
     histogram = np.average([window.histogram for window in windows], axis=0, weights=seconds)
     observed = indices[0]
-    surrogates = indices[1:] if len(indices) > 2 else np.full((2, *observed.shape), np.nan)
+    distant = indices[1 : 1 + min(window.n_distant for window in windows)]
+    surrogates = distant if len(distant) > 1 else np.full((2, *observed.shape), np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):
         z = (observed - surrogates.mean(axis=0)) / surrogates.std(axis=0, ddof=1)
-        # The observed value helps to set the scale, so that it and the shifts stay exchangeable.
-        scores = (indices - indices.mean(axis=0)) / indices.std(axis=0)
+        # The scale treats the observed value and the shifts alike, which keeps the test exact.
+        # The top is capped, as coupling lifts the nearest shifts too; roots are less skewed.
+        roots = np.sqrt(np.abs(indices))
+        capped = np.minimum(roots, np.quantile(roots, _CAPPED_FROM, axis=0))
+        scores = (roots - capped.mean(axis=0)) / capped.std(axis=0)
     maxima = np.fmax.reduce(scores.reshape(len(scores), -1), axis=1)
     defined = np.isfinite(z)
     return Comodulogram(

@@ -4,7 +4,7 @@ import numpy as np
 
 from bidsapp.settings import PacSettings
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import Floats, Intervals
+from bidsapp.vocabulary import Intervals
 
 
 def clear_of_changes(stage: Intervals, duration: float, margin: float) -> Intervals:
@@ -21,10 +21,8 @@ def sleep_cycles(rem: Intervals, settings: PacSettings) -> Intervals:
     return np.column_stack([np.r_[0.0, ends], np.r_[ends, np.inf]])
 
 
-def choose_windows(
-    usable: Intervals, cycles: Intervals, spikes: Floats, settings: PacSettings
-) -> list[Intervals]:
-    """The windows of one channel and stage, less the time around spikes. They may be too short."""
+def choose_windows(usable: Intervals, cycles: Intervals, settings: PacSettings) -> list[Intervals]:
+    """The windows of one channel and stage. They may be too short."""
     if settings.whole_night:
         windows = []
         while len(usable):
@@ -34,12 +32,4 @@ def choose_windows(
         by_cycle = (intervals.intersect(usable, cycle[None]) for cycle in cycles)
         enough = next((s for s in by_cycle if intervals.total(s) >= settings.window), usable)
         windows = [intervals.first_seconds(enough, settings.window)]
-    spiking = around_spikes(spikes, settings)
-    return [intervals.subtract(window, spiking) for window in windows]
-
-
-def around_spikes(spikes: Floats, settings: PacSettings) -> Intervals:
-    """The time that is dropped for these spikes."""
-    return intervals.around(
-        spikes if settings.exclude_spikes else spikes[:0], settings.spike_window
-    )
+    return [window for window in windows if len(window)]

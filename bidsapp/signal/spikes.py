@@ -1,18 +1,20 @@
-"""Interictal spikes: the envelope detector of Janca et al. (2015), with a test of sharpness."""
+"""Interictal spikes: the envelope detector of Janca et al. (2015), with a test of sharpness.
+
+Those that it misses in runs and beside large slow waves are added from `fast_spikes`.
+"""
 
 from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks
 
 from bidsapp.settings import SpikeSettings
+from bidsapp.signal.fast_spikes import fast_band, fast_peaks, in_company
 from bidsapp.signal.filters import in_parts, mirrored, ramp
+from bidsapp.signal.peaks import around, peaks_above
 from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Floats, Integers, Mask
 
@@ -43,26 +45,50 @@ def detect_spikes(signal: Floats, sfreq: float, usable: Mask, settings: SpikeSet
     """Peak times in seconds of the spikes in the usable samples of a channel at about 250 Hz."""
     n_stretches = max(1, round(len(signal) / sfreq / _STRETCH))
     edges, overlap = np.linspace(0, len(signal), n_stretches + 1, dtype=int), round(_NEARBY * sfreq)
-    found = [np.empty(0, dtype=np.int64)]
+    sharp, fast, heights = [], [], []
     for first in range(0, n_stretches, _STRETCHES_AT_ONCE):
         own = edges[first : first + _STRETCHES_AT_ONCE + 1]
         padded = slice(max(0, own[0] - overlap), own[-1] + overlap)
-        peaks = _spikes_in(signal[padded], sfreq, usable[padded], own - padded.start, settings)
-        found.append(padded.start + peaks)
-    return np.unique(np.concatenate(found)) / sfreq
+        piece, searched = signal[padded], (sfreq, usable[padded], own - padded.start, settings)
+        parts = list(in_parts(piece, sfreq))
+        envelope = np.concatenate([np.abs(part.analytic(settings.band)) for part in parts])
+        sharp.append(padded.start + _sharp_peaks(piece, envelope, *searched))
+        passed = np.concatenate([part.bandpass(fast_band(sfreq)) for part in parts])
+        peaks, height = fast_peaks(piece, passed, *searched)
+        fast.append(padded.start + _waveform_peaks(piece, sfreq, peaks))
+        heights.append(height)
+
+    found, others = np.unique(np.concatenate(sharp)), np.concatenate(fast)
+    if not settings.fast_threshold:
+        return found / sfreq
+    clear = np.concatenate(heights) >= settings.fast_threshold
+    found = _joined(found, others[clear & usable[others]], settings.merge * sfreq)
+    likely = in_company(others / sfreq, found / sfreq) & usable[others]
+    return _joined(found, others[likely], settings.merge * sfreq) / sfreq
 
 
-def _spikes_in(
-    signal: Floats, sfreq: float, usable: Mask, edges: Integers, settings: SpikeSettings
+def _joined(peaks: Integers, others: Integers, distance: float) -> Integers:
+    """The sorted peaks, with those of the others that are not the same spike again."""
+    others = np.sort(others)
+    first, last = (np.searchsorted(peaks, others + side * distance) for side in (-1, 1))
+    others = others[first == last]
+    return np.union1d(peaks, others[np.diff(others, prepend=-np.inf) >= distance])
+
+
+def _sharp_peaks(
+    signal: Floats,
+    envelope: Floats,
+    sfreq: float,
+    usable: Mask,
+    edges: Integers,
+    settings: SpikeSettings,
 ) -> Integers:
-    """Normal sleep also lifts the envelope, so its peaks are only candidates.
+    """Find the peaks of the envelope that are spikes. Normal sleep lifts it too.
 
     A spike must besides be brief, which a spindle is not, and sharp, which a K-complex is not.
     """
-    parts = in_parts(signal, sfreq)
-    envelope = np.concatenate([np.abs(part.analytic(settings.band)) for part in parts])
     candidates = _envelope_peaks(envelope, sfreq, usable, settings)
-    sides = _around(envelope, candidates, round(_BURST * sfreq) * np.array([-1, 1]))
+    sides = around(envelope, candidates, round(_BURST * sfreq) * np.array([-1, 1]))
     candidates = candidates[sides.min(axis=1) <= settings.burst_ratio * envelope[candidates]]
 
     peaks = _waveform_peaks(signal, sfreq, candidates)
@@ -96,20 +122,15 @@ def _envelope_peaks(
     mean = first / np.maximum(share, 1e-6)
     variance = np.maximum(second / np.maximum(share, 1e-6) - mean**2, 0)
     limits = (settings.threshold * (np.exp(mean - variance) + np.exp(mean))).astype(np.float32)
-    # Peaks are sought among the few samples above the limit, which keep their distances.
-    high = np.flatnonzero(envelope > limits.repeat(cell)[: len(envelope)])
-    distance = max(1, round(settings.merge * sfreq))
-    places = np.minimum(np.diff(high, prepend=-distance - 1), distance + 1).cumsum()
-    packed, samples = np.zeros((2, places.max(initial=0) + 2))
-    packed[places], samples[places] = envelope[high], high
-    peaks = samples[find_peaks(packed, distance=distance)[0]].astype(np.int64)
+    distance = round(settings.merge * sfreq)
+    peaks = peaks_above(envelope, limits.repeat(cell)[: len(envelope)], distance)
     return peaks[usable[peaks]]
 
 
 def _waveform_peaks(signal: Floats, sfreq: float, candidates: Integers) -> Integers:
     reach = round(_PEAK_SEARCH * sfreq)
     near = np.arange(-reach, reach + 1)
-    before, at, after = (_around(signal, candidates, near + lag) for lag in (-reach, 0, reach))
+    before, at, after = (around(signal, candidates, near + lag) for lag in (-reach, 0, reach))
     peaks = candidates + near[np.abs(2 * at - before - after).argmax(axis=1)]
     return peaks.clip(0, len(signal) - 1)
 
@@ -125,7 +146,7 @@ def _prominence(signal: Floats, sfreq: float, usable: Mask, peaks: Integers) -> 
         np.copyto(changes[half : half + len(own)], own, "same_kind", counted)
         ranked = np.sort(sliding_window_view(changes, 2 * half + 1)[peaks // step])
         usual = 1.4826 * ranked[np.arange(len(peaks)), np.isfinite(ranked).sum(axis=1) // 2]
-        slopes = signal[peaks, None] - _around(signal, peaks, np.array([-lag, lag]))
+        slopes = signal[peaks, None] - around(signal, peaks, np.array([-lag, lag]))
         height = np.abs(slopes).min(axis=1) * (slopes.prod(axis=1) > 0)
         best = np.maximum(best, height / np.where(usual > 0, usual, np.inf))
     return best
@@ -143,8 +164,8 @@ def _contrast(signal: Floats, backgrounds: Floats, sfreq: float, peaks: Integers
     gains = (matched.reshape(-1, len(interpolation)) @ interpolation).reshape(
         len(peaks), -1, half + 1
     )
-    around = mirrored(signal, peaks[0] - half, peaks[-1] + half)
-    pieces = sliding_window_view(around, 2 * half)[peaks - peaks[0]]
+    stretch = mirrored(signal, peaks[0] - half, peaks[-1] + half)
+    pieces = sliding_window_view(stretch, 2 * half)[peaks - peaks[0]]
     # Level ends make no step where the transform wraps around.
     pieces -= pieces[:, :1]
     pieces -= pieces[:, -1:] * np.linspace(0, 1, 2 * half, dtype=pieces.dtype)
@@ -190,7 +211,3 @@ def _segment_transform(sfreq: float) -> tuple[Floats, Floats]:
     kept = frequencies <= _HIGHEST
     rows = fft.rfft(detrending * np.hanning(length), 2 * length).T[kept]
     return frequencies[kept], np.vstack([rows.real, rows.imag]).astype(np.float32)
-
-
-def _around(values: NDArray[Any], samples: Integers, offsets: Integers) -> NDArray[Any]:
-    return values.take(samples[:, None] + offsets, mode="clip")

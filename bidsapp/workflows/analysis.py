@@ -16,6 +16,7 @@ from bidsapp.threads import Threads
 from bidsapp.vocabulary import Floats, Intervals
 from bidsapp.workflows import coupling, scan, screening
 from bidsapp.workflows.kc_channels import SearchedChannel, search_channel
+from bidsapp.workflows.muscle import find_muscle
 from bidsapp.workflows.processes import Helpers
 from bidsapp.workflows.scratch import Scratch
 from bidsapp.workflows.screening import Screened
@@ -37,6 +38,7 @@ class Analysis:
     left_out: dict[str, str]
     pac: list[_Rows]
     kc: list[SearchedChannel]
+    muscle: Intervals  # left out of PAC on every channel
 
 
 @dataclass(frozen=True)
@@ -64,17 +66,18 @@ def analyse_channels(
     left_out = {c.name: c.left_out for c in recording.channels if c.left_out} | noisy
     if not channels:
         raise no_channel_error(list(left_out.values()), recording.samples.path)
-    analysis = Analysis(mains, {}, left_out, [], [])
 
     reduced = scan.ReducedSignals(recording.samples, channels, mains, settings.artefacts, scratch)
     is_large = recording.samples.n_samples * len(channels) >= LEAST_FOR_HELPERS
     reopen = partial(_reopen, recording.files, settings)
     with Helpers((threads.count - 1) * is_large, recording, reopen) as helpers:
         reduced.scan(threads, lambda share: advance(_SCAN_SHARE * share))
+        muscle = find_muscle(recording, reduced, settings, threads)
 
         def analyse(index: int) -> _Outcome | str:
-            facts = (channels[index], *reduced.channel(index), reduced.sfreq, excluded, mains)
-            outcome, search = helpers.run(_analyse_channel, *facts, settings)
+            own = (channels[index], *reduced.channel(index))
+            shared = (reduced.sfreq, excluded, muscle, mains, settings)
+            outcome, search = helpers.run(_analyse_channel, *own, *shared)
             if search and not isinstance(outcome, str):
                 outcome.kc[0] = replace(outcome.kc[0], load_search=scratch.keep(search))
             return outcome
@@ -82,6 +85,7 @@ def analyse_channels(
         outcomes = threads.map(
             analyse, range(len(channels)), lambda s: advance(_SCAN_SHARE + (1 - _SCAN_SHARE) * s)
         )
+    analysis = Analysis(mains, {}, left_out, [], [], muscle)
     for channel, outcome in zip(channels, outcomes, strict=True):
         if isinstance(outcome, str):
             left_out[channel.name] = outcome
@@ -111,6 +115,7 @@ def _analyse_channel(
     dropouts: Intervals,
     sfreq: float,
     excluded: Intervals,
+    muscle: Intervals,
     mains: float | None,
     settings: Settings,
 ) -> tuple[_Outcome | str, Search | None]:
@@ -126,5 +131,6 @@ def _analyse_channel(
         searched, search = search_channel(recording, screened, signal, sfreq, mains, settings)
         outcome.kc.append(searched)
     if "pac" in settings.analyses:
-        outcome.pac.append(coupling.channel_pac(recording, screened, mains, settings))
+        rows = coupling.channel_pac(recording, screened, signal, sfreq, muscle, mains, settings)
+        outcome.pac.append(rows)
     return outcome, search

@@ -61,7 +61,7 @@ def settings_in_force(
 ) -> Settings:
     """The group run's settings, with the methods by which the participant results were made."""
     _refuse_mixed_methods(recordings, output)
-    made = [Settings.model_validate(each.record.settings) for each in recordings]
+    made = [each.record.settings_used() for each in recordings]
     taken = {name: getattr(made[0], name) for name in _METHOD}
     for name in _STAGE_LISTS:
         taken[name] = tuple(ordered_stages(s for each in made for s in getattr(each, name)))
@@ -144,7 +144,7 @@ def _refuse_mixed_methods(recordings: list[SavedRecording], output: OutputFolder
     """Results made with different settings do not measure the same thing."""
     users: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
     for each in recordings:
-        for name, value in _method_settings(Settings.model_validate(each.record.settings)):
+        for name, value in _method_settings(each.record.settings_used()):
             users[name][str(value)].add(each.participant)
     for name, by_value in users.items():
         if len(by_value) > 1:

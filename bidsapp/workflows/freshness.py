@@ -6,10 +6,12 @@ from bidsapp.derivatives import inputs
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.errors import DataError
+from bidsapp.workflows.cohort import patients
 
 
 def check(dataset: Path, output: OutputFolder, recordings: list[SavedRecording]) -> list[str]:
     """Refuse results whose input has changed, and return notes on those that are in doubt."""
+    _refuse_mixed_screening(output, recordings)
     stale, copied, gone = {}, [], []
     for each in recordings:
         changed, touched = inputs.compare(dataset, each.record.inputs)
@@ -34,4 +36,21 @@ def check(dataset: Path, output: OutputFolder, recordings: list[SavedRecording])
     notes = [f"{doubt}: {', '.join(names)}." for doubt, names in doubts.items() if names]
     if len(versions := sorted({each.record.version for each in recordings})) > 1:
         notes.append(f"Results of different versions are pooled: {', '.join(versions)}.")
+    if recordings[0].record.predates_screening:
+        notes.append(
+            "These results come from before version 0.3.0, when missed spikes and muscle could "
+            "pass for coupling. Run the participant level again before you report them."
+        )
     return notes
+
+
+def _refuse_mixed_screening(output: OutputFolder, recordings: list[SavedRecording]) -> None:
+    older = [each for each in recordings if each.record.predates_screening]
+    if 0 < len(older) < len(recordings):
+        labels = sorted({each.participant for each in older})
+        raise DataError(
+            f"The results of {patients(labels)} come from before version 0.3.0, which missed more "
+            "spikes and let artefacts pass for coupling. They cannot be pooled with corrected ones.",
+            f"Run the participant level again with --participant-label {' '.join(labels)}.",
+            output.root,
+        )

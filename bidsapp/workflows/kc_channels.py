@@ -49,7 +49,8 @@ def search_channel(
         reason = f"less than {LEAST_NREM:g} s of usable NREM sleep"
         return SearchedChannel(screened, gamma, ChannelKcs(reason)), None
     traces = make_traces(signal, sfreq, learning, gamma, settings.kc)
-    search = Search(traces, screened.usable, learning, screened.spike_times, settings.kc)
+    sign = screened.channel.given_polarity
+    search = Search(traces, screened.usable, learning, screened.spike_times, settings.kc, sign)
     if recording.kc_marks:
         marks = recording.kc_marks.get(screened.channel.name, np.empty((0, 2)))
         result = from_marks(search, marks)

@@ -13,7 +13,7 @@ from bidsapp.derivatives import kc_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.kcomplex import events, propagation
 from bidsapp.kcomplex.cooccurrence import shuffling_stretches
-from bidsapp.kcomplex.detection import intervals_since_previous
+from bidsapp.kcomplex.detection import CONTRADICTED, intervals_since_previous
 from bidsapp.kcomplex.network import Member, relate
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
@@ -104,6 +104,11 @@ class KcAnalysis:
         found |= {spec: spec.stack(pieces) for spec, pieces in averages.items()}
         reasons = {spec: self._why_empty(spec) for spec, table in found.items() if table.empty}
         notes += self._about_marks(found[tables.KC_EVENTS]) + list(dict.fromkeys(reasons.values()))
+        if against := [n for n, c in self._channels.items() if c.result.unconfirmed == CONTRADICTED]:
+            notes.append(
+                f"On {', '.join(against)}, {CONTRADICTED} by --overrides. Check kc_polarity there: "
+                "it orients their phases as given, and they have no K-complexes."
+            )
         return found, reasons
 
     def _primary(self, name: str) -> pd.DataFrame:

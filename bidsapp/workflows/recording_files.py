@@ -16,6 +16,7 @@ from bidsapp.workflows import coupling, screening
 from bidsapp.workflows.analysis import Analysis
 from bidsapp.workflows.examples import example_traces
 from bidsapp.workflows.kcomplexes import KcAnalysis
+from bidsapp.workflows.muscle import muscle_rows
 from bidsapp.workflows.screening import interval_rows
 
 
@@ -39,7 +40,8 @@ def recording_files(
     if "pac" in settings.analyses:
         for spec in coupling.PAC_TABLES:
             found[spec] = spec.stack([rows for each in analysis.pac for rows in each[spec]])
-        pac = found[tables.PAC]
+        pac, muscle = found[tables.PAC], muscle_rows(recording, analysis.muscle, notes)
+        found[tables.PAC_DROPPED] = tables.PAC_DROPPED.stack([muscle, found[tables.PAC_DROPPED]])
         notes += coupling.explain_gaps(pac, settings)
     if "kc" in settings.analyses:
         kcs, reasons = kc.tables(channels, notes, threads)
@@ -89,6 +91,10 @@ def _channel_table(
     rows = []
     for channel in recording.channels:
         row = _described(channel, recording.space) | kc_columns.get(channel.name, not_searched)
+        if channel.given_polarity:
+            row |= {"kc_polarity": channel.given_polarity, "kc_polarity_source": "overrides"}
+        elif row.get("kc_polarity"):
+            row["kc_polarity_source"] = "gamma"
         if screened := analysis.screened.get(channel.name):
             row |= {
                 "status": "good",

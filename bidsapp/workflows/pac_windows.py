@@ -1,0 +1,133 @@
+"""PAC in the windows of one channel. Only these are read again at full rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.dataset.recording import Recording
+from bidsapp.pac.bands import BandSeries
+from bidsapp.pac.exclusion import exclude_transients
+from bidsapp.pac.modulation import Modulation, against_surrogates
+from bidsapp.settings import Settings
+from bidsapp.signal import intervals
+from bidsapp.signal.artefacts import bridge
+from bidsapp.vocabulary import Band, Floats, Integers, Intervals
+from bidsapp.workflows.scan import read_channels
+from bidsapp.workflows.screening import Screened
+
+MEASURES = (
+    "mi", "mi_surrogate", "z", "p", "p_fwe", "preferred_phase", "brief_share", "strict_excess",
+    "strict_seconds",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What a window gives in each cell."""
+
+    modulation: Modulation
+    mi_without_top_seconds: Floats
+    strict_excess: Floats
+    strict_seconds: float
+    energies: Floats  # in the delta band, and in the band that it is set against
+
+
+@dataclass(frozen=True)
+class Window:
+    """The time taken from a stage, and what became of it."""
+
+    taken: Intervals
+    dropped: dict[str, Intervals]  # by cause; no time has two
+    measured: Measured | None = None  # unless too little is left
+
+    @property
+    def seconds(self) -> float:
+        """The time that is left."""
+        return intervals.total(
+            intervals.subtract(self.taken, intervals.union(*self.dropped.values()))
+        )
+
+
+@dataclass(frozen=True)
+class PacChannel:
+    """A channel, with the cells of the comodulogram that it holds."""
+
+    recording: Recording
+    screened: Screened
+    reduced: Floats
+    reduced_sfreq: float
+    mains: float | None
+    cells: pd.DataFrame
+    settings: Settings
+
+    def analyse(self, taken: Intervals, rng: np.random.Generator) -> Window:
+        """Drop spikes, transients and bursts from a window, and measure PAC in the rest."""
+        pac, spikes = self.settings.pac, self.screened.spike_times
+        bandwidth = self.recording.bandwidth(self.screened.channel)
+        exclusion = exclude_transients(
+            self.reduced, self.reduced_sfreq, bandwidth, taken, spikes, pac
+        )
+        kept = intervals.subtract(taken, exclusion.dropped)
+        sharp = intervals.intersect(taken, exclusion.dropped)
+        spiking = intervals.intersect(sharp, intervals.around(spikes, pac.spike_window))
+        dropped = {"spike": spiking, "transient": intervals.subtract(sharp, spiking)}
+        if self.cells.empty or intervals.total(kept) < pac.min_length:
+            return Window(taken, dropped)
+
+        phase_bands, phase_rows = _bands(self.cells, "phase")
+        amplitude_bands, amplitude_rows = _bands(self.cells, "amplitude")
+        filtered = self._filtered(kept, exclusion.dropped, phase_bands, amplitude_bands)
+        series, classes = filtered.joined(), self.cells["amplitude_band"].to_numpy()
+        bursts = series.bursts(np.unique(amplitude_rows[classes == c]) for c in set(classes))
+        dropped["burst"], series = intervals.intersect(kept, bursts), series.without(bursts)
+        if Window(taken, dropped).seconds < pac.min_length:
+            return Window(taken, dropped)
+        modulation = series.modulation(rng).of_cells(phase_rows, amplitude_rows)
+        strict, strict_seconds = series.excess_without(exclusion.strict, rng)
+        measured = Measured(
+            modulation,
+            series.mi_without_top_seconds()[phase_rows, amplitude_rows],
+            strict[phase_rows, amplitude_rows],
+            strict_seconds,
+            np.array([filtered.energy(band, bursts) for band in (pac.delta_band, pac.power_band)]),
+        )
+        return Window(taken, dropped, measured)
+
+    def _filtered(
+        self, kept: Intervals, silenced: Intervals, phases: list[Band], amplitudes: list[Band]
+    ) -> BandSeries:
+        samples, channel = self.recording.samples, self.screened.channel
+        series = BandSeries(samples.sfreq, phases, amplitudes, self.mains, self.settings.pac)
+        pieces = intervals.to_samples(intervals.widen(kept, series.padding), samples.sfreq)
+        for start, stop in pieces.clip(0, samples.n_samples):
+            ((signal, _),) = read_channels(samples, [channel], start, stop, self.settings.artefacts)
+            origin = start / samples.sfreq
+            spoiled = intervals.to_mask(self.screened.spoiled - origin, samples.sfreq, len(signal))
+            series.add(bridge(signal, spoiled), kept, silenced, origin)
+        return series
+
+
+def over_windows(windows: list[Measured]) -> tuple[dict[str, Floats], Floats, float]:
+    """Average the windows by their length: each cell's measures, its histogram, and delta power."""
+    result = against_surrogates([each.modulation for each in windows])
+    seconds = [each.modulation.seconds for each in windows]
+    without_top = np.average([each.mi_without_top_seconds for each in windows], 0, seconds)
+    strict_seconds = sum(each.strict_seconds for each in windows)
+    strict = sum(each.strict_excess * each.strict_seconds for each in windows)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        further = {
+            "brief_share": (1 - without_top / result.mi).clip(0, 1),
+            "strict_excess": strict / np.float64(strict_seconds),
+            "strict_seconds": np.full(len(result.mi), strict_seconds),
+        }
+    delta, whole = np.sum([each.energies for each in windows], axis=0)
+    measures = {name: (vars(result) | further)[name] for name in MEASURES}
+    return measures, result.histogram, delta / (whole or np.nan)
+
+
+def _bands(cells: pd.DataFrame, kind: str) -> tuple[list[Band], Integers]:
+    """The distinct bands of a kind, and which of them each cell has."""
+    edges = cells[[f"{kind}_low", f"{kind}_high"]].to_numpy()
+    bands, rows = np.unique(edges, axis=0, return_inverse=True)
+    return [(low, high) for low, high in bands.tolist()], rows.ravel()
