@@ -3,6 +3,7 @@
 Top-level settings are also command-line flags; those in sections live in the TOML file alone.
 """
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -242,11 +243,24 @@ class GroupSettings(Section):
     pac_scale: Positive = setting(0.001, "Excess or raw MI is modelled as asinh(value / this).")
     min_participants: int = setting(3, "Fewest patients for whom a model is fitted.", ge=3)
     alpha: float = setting(
-        0.05, "Level for simple effects, significant channels and consistent pairs.", gt=0, lt=1
+        0.05,
+        "Level for findings, simple effects, significant channels and consistent pairs.",
+        gt=0,
+        lt=1,
+    )
+    least_effect: float = setting(
+        0.00005,
+        "Least difference in excess MI that can be a finding; missed spikes leave less.",
+        ge=0,
     )
     regions: Literal["auto", "named", "lobes"] = setting(
         "auto", "`auto` rolls over 12 regions up to lobes, unless --region-column is given."
     )
+
+    @property
+    def least_outcome(self) -> float:
+        """`least_effect` in the units of the PAC models."""
+        return math.asinh(self.least_effect / self.pac_scale)
 
     def outcome_in_words(self) -> str:
         """The value that the PAC models explain."""
@@ -297,7 +311,10 @@ class Settings(Section):
         None, "Column of electrodes.tsv that names regions.", "stages and regions", "NAME"
     )
     overrides: str | None = option(
-        None, "Your table of names, zones, regions, polarities and exclusions.", "stages and regions", "FILE"
+        None,
+        "Your table of names, zones, regions, polarities and exclusions.",
+        "stages and regions",
+        "FILE",
     )
     atlas: str | None = option(
         None, "Your NIfTI of labels in MNI152, for regions.", "stages and regions", "FILE"

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+import mne
 import numpy as np
+import pandas as pd
 from pymatreader import read_mat
 from scipy import signal
 
+from bidsapp import detect_spikes
 from tests.signals import add_at, band_noise, pink_noise, spike_shape
 
 SECONDS = 240
@@ -30,6 +33,26 @@ def plain_spikes(samples, sfreq):
     """Times of the 20-80 Hz peaks above 8 robust SD, found without the product's code."""
     size = np.abs(in_band(samples, sfreq, (20, 80)))
     return signal.find_peaks(size, 8 * 1.4826 * np.median(size), distance=0.15 * sfreq)[0] / sfreq
+
+
+def found_among(times, samples, sfreq):
+    """Whether the detector has a spike within 0.1 s of each time."""
+    return (np.abs(times[:, None] - detect_spikes(samples, sfreq)) < 0.1).any(axis=1)
+
+
+def planted_recall(spikes, pieces):
+    """The share of real shapes found on real sleep, by their size in SD of that background."""
+    rng, rows = np.random.default_rng(0), []
+    for *_, piece in pieces:
+        samples, times = piece.copy(), np.arange(3, len(piece) / spikes.sfreq - 3, 10)
+        sizes = rng.uniform(3, 12, len(times))
+        for time, size in zip(times, sizes, strict=True):
+            shape = spikes.shapes[rng.integers(len(spikes.shapes))]
+            height = np.ptp(shape[: spikes.sfreq // 5])
+            add_at(samples, spikes.sfreq, time - 0.1, size * piece.std() * shape / height)
+        rows += zip(sizes, found_among(times, samples, spikes.sfreq), strict=True)
+    table = pd.DataFrame(rows, columns=["size", "found"])
+    return table.groupby(pd.cut(table["size"], [3, 5, 7, 12]).astype(str))["found"].mean()
 
 
 def noise_like(rng, samples, sfreq, seconds=SECONDS):
@@ -95,19 +118,29 @@ class Spikes:
         return samples
 
 
-def artefact(rng, kind, size, samples, sfreq, onsets):
-    """Chewing, movements or pops for one channel, at onsets that channels may share.
+def artefact(rng, kind, size, samples, sfreq, onsets, real=None):
+    """Chewing, movements, pops or four `real` scalp artefacts for one channel, at these onsets.
 
     At size 1, muscle has the SD of the channel's gamma, and a pop the SD of the channel.
     """
+    if not size:
+        return 0
     time, sd = np.arange(len(samples)) / sfreq, samples.std()
     if kind == "pops":
         steps = sum(np.where(time >= on, np.exp(-np.abs(time - on) / 0.3), 0) for on in onsets)
         return (
             size * sd * signal.sosfilt(signal.butter(4, 0.4 * sfreq, fs=sfreq, output="sos"), steps)
         )
+    gamma_sd = in_band(samples, sfreq, (30, 80)).std()
+    if kind == "scalp":
+        added = np.zeros(len(samples))
+        for onset in onsets[:4]:
+            # Channels that share an onset share its artefact.
+            cut = real[int(1000 * onset) % len(real)]
+            add_at(added, sfreq, onset, size * gamma_sd * signal.resample_poly(cut, sfreq, 250))
+        return added
     muscle = band_noise(rng, len(samples) / sfreq, sfreq, (20, min(300, 0.4 * sfreq)))
-    muscle *= size * in_band(samples, sfreq, (30, 80)).std()
+    muscle *= size * gamma_sd
     if kind == "movements":
         return sum(np.exp(-0.5 * ((time - on) / 0.25) ** 2) for on in onsets[:3]) * (
             8 * sd + muscle
@@ -120,8 +153,6 @@ def artefact(rng, kind, size, samples, sfreq, onsets):
 
 def scalp_artefacts(data, n=40):
     """The seconds of a real scalp night with most muscle: 3 s each at 250 Hz, gamma SD of one."""
-    import mne
-
     night = mne.io.read_raw(data / "mayo-night/night.edf", verbose="error").get_data()[0]
     cuts = night[: len(night) // 750 * 750].reshape(-1, 750)
     gamma = in_band(cuts, 250, (30, 80))

@@ -1,6 +1,7 @@
 """The lobe that a region's name belongs to, in AAL, FreeSurfer's atlases or plain words."""
 
 import re
+from collections.abc import Sequence
 
 # The first that matches counts, so the names that mention two lobes come early.
 _PATTERNS = {
@@ -18,7 +19,8 @@ _PATTERNS = {
     "cereb[e]?l|vermis": "Cerebellum",
 }
 _ORBITOFRONTAL = re.compile(r"orbito[ _-]?frontal|orbital|\bofc|_orb(_|\b)|rectus", re.IGNORECASE)
-
+_MESIAL_TEMPORAL = re.compile(r"hippoc|parahip|amygd|entorh|me[sd]ial[ _-]?temporal", re.IGNORECASE)
+_WHITE_MATTER = re.compile(r"white|\bwm\b", re.IGNORECASE)
 
 NOT_CORTEX = ("Subcortical", "Cerebellum")
 
@@ -27,6 +29,18 @@ def lobe_of(region: str) -> str | None:
     """None where the name says no lobe."""
     letters = re.sub(r"[^a-z]", "", region.lower())
     return next((lobe for words, lobe in _PATTERNS.items() if re.search(words, letters)), None)
+
+
+def lobe_group(regions: Sequence[str], lobe: str | None) -> str | None:
+    """The anatomy that zones are adjusted for, from a channel's regions with the main one first.
+
+    It is the lobe, with mesial temporal parts apart, or else the region. White matter has none.
+    """
+    if regions and _WHITE_MATTER.search(regions[0]):
+        return None
+    if any(map(_MESIAL_TEMPORAL.search, regions)):
+        return "Mesial temporal"
+    return lobe or next((region for region in regions if region.lower() != "unknown"), None)
 
 
 def is_orbitofrontal(region: str) -> bool:

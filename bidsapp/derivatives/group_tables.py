@@ -48,7 +48,34 @@ COHORT_CHANNELS = TableSpec(
         later(number("kc_density_all", "The density with them.", "1/min")),
         later(text("lobe", "The lobe of the channel's region.")),
         HEMISPHERE_CONFLICT,
+        later(text("zone_source", "labels, or spike_rate where that told EIZ from NoZ.")),
+        later(
+            text("lobe_group", "What zones are adjusted for: the lobe, with mesial temporal apart.")
+        ),
     ),
+)
+
+_TERM_BY_PATIENT = (
+    later(number("p_by_patient", "Least p of its contrasts by patient, times their number.")),
+    later(number("p_by_patient_adjusted", "That p adjusted like p_adjusted.")),
+)
+_CHECKS = (
+    NOTE,
+    count("n_paired", "Patients who have both levels."),
+    number("estimate_by_patient", "Mean of those patients' own differences."),
+    number("ci_low_by_patient", "Lower end of its unadjusted 95% t interval."),
+    number("ci_high_by_patient", "Its upper end."),
+    number("p_by_patient", "Its t test."),
+    number("p_by_patient_adjusted", "That p adjusted over the factor's rows, by Holm's method."),
+    number("estimate_lobe", "A difference of zones adjusted for lobe; n/a if they coincide."),
+    number("p_lobe", "Its test, by a jackknife over patients."),
+    flag("eiz_from_spike_rate", "Whether the row involves an EIZ that the spike rate made."),
+)
+_PAC_CHECKS = (
+    number("estimate_strict", "estimate_by_patient under the strict exclusion of transients."),
+    number("p_strict", "Its t test."),
+    flag("finding", "Whether the mixed model's difference passes every check."),
+    text("failed_checks", "Those that it fails or that could not be made."),
 )
 
 
@@ -67,6 +94,7 @@ def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec,
             PARTICIPANTS,
             CHANNELS,
             NOTE,
+            *_TERM_BY_PATIENT,
         ),
     )
     contrasts = TableSpec(
@@ -84,6 +112,7 @@ def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec,
             number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
             PARTICIPANTS,
             CHANNELS,
+            *map(later, _CHECKS + (_PAC_CHECKS if bands else ())),
         ),
     )
     simple = TableSpec(
@@ -100,6 +129,7 @@ def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec,
             PARTICIPANTS,
             CHANNELS,
             NOTE,
+            *_TERM_BY_PATIENT,
         ),
     )
     return tests, contrasts, simple
@@ -119,6 +149,7 @@ PAC_CHANNELS = TableSpec(
         number("outcome", "The modelled value (see Outcome), averaged over recordings."),
         _SECONDS,
         later(number("significant", "Share of that time in which a sub-band has a low p_fwe.")),
+        later(number("strict_outcome", "The outcome under the strict exclusion, for excess MI.")),
     ),
 )
 PAC_MODELS = PAC_TESTS, PAC_CONTRASTS, PAC_SIMPLE_EFFECTS = _models("pac", "PAC", _BANDS)
@@ -159,6 +190,18 @@ PAC_AUC = TableSpec(
         count("n_noz", "NoZ channels."),
     ),
 )
+_DIRECTION = (
+    number("resultant", "Length of the patients' mean vector, from 0 to 1."),
+    number("channel_resultant", "The same for the channels."),
+    number("p", "Rayleigh's test of the patients' means."),
+    holm_over("all rows"),
+    PARTICIPANTS,
+    CHANNELS,
+    NOTE,
+)
+_DIRECTION_FINDING = flag(
+    "finding", "Whether p_adjusted is low, and the mean strict outcome reaches group.least_effect."
+)
 PAC_PHASES = TableSpec(
     "pac_phases",
     "One row per pair of bands, stage and zone: preferred phase, on channels with a KC polarity.",
@@ -168,13 +211,22 @@ PAC_PHASES = TableSpec(
         ZONE,
         number("phase", "Circular mean of the patients' means; pi is the downstate.", "rad"),
         *interval("rad"),
-        number("resultant", "Length of their mean vector, from 0 to 1."),
-        number("channel_resultant", "The same for the channels."),
-        number("p", "Rayleigh's test of the patients' means."),
-        holm_over("all rows"),
-        PARTICIPANTS,
-        CHANNELS,
-        NOTE,
+        *_DIRECTION,
+        later(_DIRECTION_FINDING),
+        later(text("polarity_source", "overrides, or gamma, for which only `phase` is given.")),
+    ),
+)
+PAC_AXES = TableSpec(
+    "pac_axes",
+    "One row per pair of bands, stage and zone: preferred phase whatever a channel's sign.",
+    (
+        *_BANDS,
+        STAGE,
+        ZONE,
+        number("axis", "Half the mean doubled phase: 0 is peak or trough, pi/2 a flank.", "rad"),
+        *interval("rad"),
+        *_DIRECTION,
+        _DIRECTION_FINDING,
     ),
 )
 PAC_HISTOGRAMS = TableSpec(

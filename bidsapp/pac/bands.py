@@ -88,8 +88,8 @@ class BandSeries:
 
     def joined(self) -> Series:
         """All that was added, end to end."""
-        bins, amplitudes, times = map(_joined, (self._bins, self._amplitudes, self._times))
-        return Series(bins, amplitudes, times, self.sfreq, self._settings)
+        bins, amplitudes = _joined(self._bins), _joined(self._amplitudes)
+        return Series(bins, amplitudes, _joined(self._times), self.sfreq, self._settings)
 
     def energy(self, band: Band, dropped: Intervals) -> float:
         """The sum of squares within a band, at the kept moments outside these intervals."""

@@ -39,7 +39,7 @@ class Series:
         for start, stop in np.searchsorted(self.times, dropped):
             kept[start:stop] = False
         some = np.flatnonzero(kept)[::step]
-        bins, amplitudes = (each.take(some, axis=1) for each in (self.bins, self.amplitudes))
+        bins, amplitudes = self.bins.take(some, axis=1), self.amplitudes.take(some, axis=1)
         return replace(
             self, bins=bins, amplitudes=amplitudes, times=self.times[some], sfreq=self.sfreq / step
         )

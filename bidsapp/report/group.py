@@ -9,16 +9,17 @@ from bidsapp.derivatives import group_tables as tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report import brain, glass, maps, style, viewer
+from bidsapp.report.findings import add_pac_findings
 from bidsapp.report.group_kc import add_kcomplexes
 from bidsapp.report.group_pac import add_pac
 from bidsapp.report.methods import add_methods
 from bidsapp.report.page import Page
 from bidsapp.report.placing import VIEWER_HELP, Placement
-from bidsapp.settings import Settings
 
 # The tables whose notes say how an analysis was simplified or why it has no result.
 _NOTED = (
-    tables.PAC_TESTS, tables.PAC_SIMPLE_EFFECTS, tables.PAC_PHASES, tables.DELTA_TESTS,
+    tables.PAC_TESTS, tables.PAC_CONTRASTS, tables.PAC_SIMPLE_EFFECTS, tables.PAC_PHASES,
+    tables.PAC_AXES, tables.DELTA_TESTS, tables.DELTA_CONTRASTS,
     tables.DELTA_SIMPLE_EFFECTS, tables.DELTA_CORRELATION, kc_tables.KC_AMPLITUDE,
     kc_tables.KC_INTERVAL, kc_tables.KC_PROPAGATION, kc_tables.KC_PROPAGATION_VARIANTS,
     kc_tables.KC_DELAY_CORRELATION, kc_tables.KC_SPREAD_MEANS, kc_tables.KC_STAGE_TESTS,
@@ -36,7 +37,9 @@ def write_group_report(output: OutputFolder, group: SavedGroup) -> Path:
     placement = Placement(page, channels, settings.maps.radius, True)
     slow_pac = maps.slowest_pairs(maps.pac_by_channel(channels, outcomes, "outcome"), settings.pac)
     page.heading("Summary")
-    page.text(_cohort(group, channels), *_findings(group, settings))
+    page.text(_cohort(group, channels))
+    add_pac_findings(page, group, settings)
+    page.text(*_delay(group))
     page.notes(record.notes + _conflicts(channels))
     page.table(
         _simplifications(group),
@@ -67,24 +70,15 @@ def _cohort(group: SavedGroup, channels: pd.DataFrame) -> str:
     return f"{text} The tables and maps are in the folder group, and each patient has a report."
 
 
-def _findings(group: SavedGroup, settings: Settings) -> list[str]:
-    """The papers' main questions, whatever their answers."""
-    pair = (settings.pac.slowest_phase, next(iter(settings.pac.amplitude_bands)))
-    rows = group.table(tables.PAC_CONTRASTS).query("model == 'mixed' and within == 'all'")
-    rows = rows[(rows["phase_band"] == pair[0]) & (rows["amplitude_band"] == pair[1])]
-    found = [
-        f"{'-'.join(pair).capitalize()} coupling, {row.contrast}: {row.estimate:.2f} (95% CI "
-        f"{row.ci_low:.2f} to {row.ci_high:.2f}; adjusted p = {row.p_adjusted:.2g})."
-        for row in rows[rows["contrast"].isin(["N3 - REM", "SOZ - NoZ"])].dropna().itertuples()
-    ]
+def _delay(group: SavedGroup) -> list[str]:
+    """Mak-McCully's main question, whatever its answer."""
     fits = group.table(kc_tables.KC_PROPAGATION).query("events == 'primary' and level == 'pair'")
-    found += [
+    return [
         f"K-complex delay from front to back: {row.slope:.2f} ms/mm (95% CI {row.ci_low:.2f} to "
         f"{row.ci_high:.2f}; p = {row.p:.2g}"
         + (")." if pd.isna(row.p_by_patient) else f", or {row.p_by_patient:.2g} by patient).")
         for row in fits.dropna(subset="p").itertuples()
     ]
-    return [" ".join(found)] if found else []
 
 
 def _conflicts(channels: pd.DataFrame) -> list[str]:

@@ -14,6 +14,20 @@ from bidsapp.settings import Settings
 from bidsapp.vocabulary import ordered_stages
 
 _Panels = list[list[tuple[str, pd.DataFrame]]]
+_CHECKS = {
+    "phase_band": "phase",
+    "amplitude_band": "amplitude",
+    "contrast": "contrast",
+    "estimate": "mixed model",
+    "estimate_by_patient": "by patient",
+    "n_paired": "patients",
+    "p_by_patient_adjusted": "adjusted p",
+    "estimate_strict": "strict",
+    "estimate_lobe": "adjusted for lobe",
+    "eiz_from_spike_rate": "EIZ from spike rate",
+    "finding": "finding",
+    "failed_checks": "failed checks",
+}
 
 
 def add_pac(
@@ -68,11 +82,18 @@ def _add_models(page: Page, group: SavedGroup, specs: tuple[TableSpec, ...], wha
     if tests.empty:
         page.reason(f"No model of {what} could be fitted; the summary says why.")
     unshown = ["model", "note", "seconds_power"]
-    page.table(tests.query(mixed).drop(columns=unshown), f"Mixed model of {what}.", not main)
+    page.table(tests.query(mixed).drop(columns=unshown), f"Mixed model of {what}.", folded=True)
+    overall = contrasts.query(f"{mixed} and within == 'all'")
     page.table(
-        contrasts.query(f"{mixed} and within == 'all'").drop(columns=["model", "within"]),
-        f"Differences in {what}, with 95% intervals and Tukey-adjusted p. "
-        f"{specs[1].ending}.tsv also has them level by level.",
+        overall.loc[:, :"n_channels"].drop(columns=["model", "within"]),
+        f"Differences in {what}, with 95% intervals and Tukey-adjusted p. These p are too small "
+        f"where outcomes are skewed or the fit is singular. {specs[1].ending}.tsv also has them "
+        "level by level.",
+        folded=True,
+    )
+    page.table(
+        overall.dropna(subset="n_paired").filter(_CHECKS).rename(columns=_CHECKS),
+        f"The same differences in {what} with patients as the units, and their further checks.",
         not main,
     )
     page.table(
@@ -138,22 +159,35 @@ def _add_phases(page: Page, group: SavedGroup, slowest: str) -> None:
             for amplitude, own in table.groupby("amplitude_band", sort=False)
         ]
 
-    phases, bins = (panels(group.table(s)) for s in (tables.PAC_PHASES, tables.PAC_HISTOGRAMS))
-    if not phases or not bins:
-        page.reason("No preferred phases: they are pooled only over channels with a KC polarity.")
-        return
-    page.figure(
-        pac_charts.amplitude_by_phase(bins, "Phase (rad; ±π at the downstate)"),
-        "pac-phase",
-        "Amplitude by phase, on channels whose K-complexes tell which sign is the downstate. A "
-        "peak near 0 is the upstate; one just before ±π is the way into the downstate.",
-    )
-    page.figure(
-        charts.preferred_phases([panel for row in phases for panel in row]),
-        "pac-preferred-phase",
-        "Preferred phase in radians. A spoke is long when patients agree (1 for all alike), and "
-        "has an arc for its 95% interval where Rayleigh's test finds a direction.",
-    )
+    axes, signed = group.table(tables.PAC_AXES), group.table(tables.PAC_PHASES)
+    if dials := [panel for row in panels(axes.rename(columns={"axis": "phase"})) for panel in row]:
+        page.figure(
+            charts.preferred_phases(dials, signed=False),
+            "pac-preferred-phase",
+            "The axis of the preferred phase in radians, on all channels; their sign does not "
+            "matter to it. A line is long when patients agree (1 for all alike), and has arcs for "
+            "its 95% interval where Rayleigh's test of the doubled angles finds an axis.",
+        )
+    else:
+        page.reason(f"No axes of the preferred phase: {OLDER}")
+    if dials := [
+        p for row in panels(signed[signed["polarity_source"] == "overrides"]) for p in row
+    ]:
+        page.figure(
+            charts.preferred_phases(dials, signed=True),
+            "pac-signed-phase",
+            "The preferred phase itself, on the channels whose polarity you gave.",
+        )
+    if bins := panels(group.table(tables.PAC_HISTOGRAMS)):
+        page.figure(
+            pac_charts.amplitude_by_phase(bins, "Phase (rad; ±π at the downstate)"),
+            "pac-phase",
+            "Amplitude by phase, on channels with a KC polarity. Unless you gave it, the downstate "
+            "is the sign at which gamma falls, so a peak near 0 is expected whatever the true "
+            "phases are. Compare stages and zones here, and read no phase from it.",
+        )
+    else:
+        page.reason("No amplitude by phase: it is pooled only over channels with a KC polarity.")
 
 
 def _add_delta_power(

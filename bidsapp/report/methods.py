@@ -43,12 +43,18 @@ def add_methods(page: Page, settings: Settings, simulated: bool, with_group: boo
 def methods_text(settings: Settings, simulated: bool, with_group: bool) -> list[str]:
     """Paragraphs for a paper's methods section."""
     paragraphs = [SIMULATED] if simulated else []
+    spikes, fast = settings.spikes, ""
+    if spikes.fast_threshold:
+        fast = (
+            f", and as brief 20-80 Hz peaks of {spikes.fast_threshold:g} robust standard "
+            f"deviations (SD), or {spikes.fast_threshold_among_spikes:g} among other spikes"
+        )
     paragraphs.append(
         "Recordings were analysed with ieeg-sleep in a bipolar montage of adjacent contacts. Mains "
         "and its harmonics were removed. Flat or clipped stretches, gross artefacts, and marked "
         "seizures, artefacts and stimulation were left out. Interictal spikes were detected in "
         f"the {_span(settings.spikes.band)} Hz envelope (Janca et al. 2015), with tests of "
-        "brevity and sharpness."
+        f"brevity and sharpness{fast}."
     )
     if "pac" in settings.analyses:
         paragraphs.append(_pac(settings) + (_pac_group(settings) if with_group else ""))
@@ -76,19 +82,29 @@ def _pac(settings: Settings) -> str:
         f"Time from {before:g} to {after:g} s around each spike was dropped, and its fast activity "
         "silenced before filtering. "
     )
+    if pac.transient_threshold:
+        dropped += (
+            f"So was that around sharp transients of {pac.transient_threshold:g} robust SD in the "
+            f"whitened 20-110 Hz signal, gaps under {pac.run_gap:g} s between those stretches and, "
+            f"where they were dense, peaks of {pac.transient_threshold_if_dense:g} SD. "
+        )
+    muscle = (
+        f"Bursts of fast activity of {pac.burst_threshold:g} robust SD, over all channels or over "
+        "one channel's sub-bands, were left out as muscle or movement. "
+    )
     wide = (
         "Sub-bands were widened to twice the phase band's upper edge. " if pac.widen_bands else ""
     )
-    spikes = dropped if pac.exclude_spikes else ""
+    left_out = dropped * pac.exclude_spikes + muscle * bool(pac.burst_threshold)
     return (
         "Phase-amplitude coupling (Amiri, Frauscher and Gotman 2016) was measured per channel and "
         f"sleep stage in {taken} of usable signal (at least {pac.min_length:g} s), "
-        f"{settings.stage_margin:g} s clear of stage changes. {spikes}"
+        f"{settings.stage_margin:g} s clear of stage changes. {left_out}"
         f"Phases ({phases}) and envelopes ({amplitudes}, as far as the recording held them) came "
         f"from zero-phase filters and the analytic signal. {wide}"
         f"The modulation index (MI; Tort et al. 2010) "
-        f"over {pac.n_bins} phase bins was ranked among {pac.n_surrogates} circular shifts "
-        f"of at least {pac.min_shift:g} s. Excess MI is the MI minus the mean of the shifts. "
+        f"over {pac.n_bins} phase bins was ranked among {pac.n_surrogates} circular shifts. "
+        f"Excess MI is the MI minus the mean of the shifts of at least {pac.min_shift:g} s. "
         f"Relative delta power is the power at {_span(pac.delta_band)} Hz over that at "
         f"{_span(pac.power_band)} Hz, in the same time."
     )
@@ -103,8 +119,12 @@ def _pac_group(settings: Settings) -> str:
         "Type III tests were adjusted over the pairs of bands by Holm's method, and contrasts by "
         "Tukey's. Relative delta power was modelled alike. The paper's mixed ANOVA, with channels "
         "as units and missing stages filled from the nearest channel, is given for comparison. "
-        "Preferred phases were pooled per patient after turning each channel so that its "
-        "K-complexes are negative, and tested over patients with Rayleigh's test."
+        "A contrast was called a finding only if it also held in a t test of the patients' own "
+        "differences (Holm-adjusted over contrasts and bands), reached "
+        f"{settings.group.least_outcome:.2g}, and kept half its size and its significance under a "
+        "stricter exclusion of transients and, for zones, adjusted for lobe. Doubled preferred "
+        "phases, which do not depend on a channel's sign, were pooled per patient and tested with "
+        "Rayleigh's test; signed ones were tested only where polarities were given."
     )
 
 

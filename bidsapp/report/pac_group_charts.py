@@ -1,5 +1,7 @@
 """Charts of phase-amplitude coupling over patients."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -62,8 +64,9 @@ def by_patient(rows: pd.DataFrame, label: str) -> Figure:
     return figure
 
 
-def preferred_phases(panels: list[tuple[str, pd.DataFrame]]) -> Figure:
-    """A titled dial each, with a spoke per stage: its phase, resultant and interval."""
+def preferred_phases(panels: list[tuple[str, pd.DataFrame]], signed: bool) -> Figure:
+    """A titled dial each, with a spoke per stage, or an axis: its phase, resultant and interval."""
+    zero, half = ("0 (up)", "π (down)") if signed else ("0 (peak)", "π (trough)")
     n_columns = min(len(panels), 3)
     figure, grid = style.panels(
         -(-len(panels) // n_columns),
@@ -76,13 +79,16 @@ def preferred_phases(panels: list[tuple[str, pd.DataFrame]]) -> Figure:
     for axes in grid.flat[len(panels) :]:
         axes.set_visible(False)
     for axes, (title, rows) in zip(grid.flat, panels, strict=False):
-        for row in rows.itertuples():
+        for row, turn in product(rows.itertuples(), (0,) if signed else (0, np.pi)):
             colour = style.STAGE_COLOURS[row.stage]
-            axes.plot([row.phase] * 2, [0, row.resultant], "o-", color=colour, markevery=[1], ms=4)
-            arc = np.linspace(row.ci_low, row.ci_high, 30)
+            axes.plot(
+                [row.phase + turn] * 2, [0, row.resultant], "o-", c=colour, markevery=[1], ms=4
+            )
+            arc = turn + np.linspace(row.ci_low, row.ci_high, 30)
             axes.plot(arc, np.full(30, row.resultant), color=colour, lw=2.5, alpha=0.6)
         axes.set_xticks(
-            np.arange(4) * np.pi / 2, ["        0 (up)", "π/2", "π (down)         ", "-π/2"]
+            np.arange(4) * np.pi / 2,
+            [" " * (len(zero) + 3) + zero, "π/2", half + " " * (len(half) + 3), "-π/2"],
         )
         axes.set_yticks([0.5, 1], ["0.5", "1"], size=7, color="0.4")
         axes.tick_params(axis="x", pad=0, labelsize=8)

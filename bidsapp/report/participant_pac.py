@@ -12,6 +12,7 @@ _CELL = [
     "resolvable",
 ]  # fmt: skip
 _N_STRONGEST = 4
+_ALPHA, _MOSTLY = 0.05, 0.5
 
 
 def deepest_stage(values: pd.DataFrame) -> str:
@@ -46,9 +47,38 @@ def add_pac(results: Results) -> None:
             "come first, and at the signal of any channel far above the rest.",
         )
     _add_histograms(results)
+    _add_support(results)
     for pair, values in results.slow_pac.items():
         name, what = results.name(f"pac-map-{pair}"), f"{pair} coupling by stage"
         results.placement.add_values(values, pac_charts.EXCESS_LABEL, name, what)
+
+
+def _add_support(results: Results) -> None:
+    """List the time behind each channel's PAC, and the coupling that rests on a few seconds."""
+    if not results.saved.has(tables.PAC_DROPPED):
+        return
+    cell, dropped = ["channel", "stage"], results.table(tables.PAC_DROPPED)
+    best = results.pac.sort_values(["p_fwe", "z"], ascending=[True, False]).drop_duplicates(cell)
+    coupled = best[best["p_fwe"] < _ALPHA]
+    results.page.table(
+        coupled[coupled["brief_share"] > _MOSTLY][
+            [*cell, "phase_band", "amplitude_low", "amplitude_high", "p_fwe", "brief_share"]
+        ],
+        "Significant coupling that rests on a few seconds: the brief share of its MI goes with "
+        "the five strongest. Look at the signal of these channels before you believe it.",
+    )
+    seconds = dropped.pivot_table("duration", cell, "cause", "sum").add_suffix(" (s)")
+    table = results.table(tables.PAC).drop_duplicates(cell)[[*cell, "seconds"]]
+    if len(seconds):
+        table = table.join(seconds, on=cell).fillna(0.0)
+    muscle = dropped["duration"][dropped["cause"] == "muscle"].sum()
+    results.page.table(
+        table.rename(columns={"seconds": "left (s)"}),
+        "The time left for PAC, and that dropped for spikes, other sharp transients and bursts of "
+        f"fast activity. Before that, {muscle:.0f} s of muscle or movement were left out of the "
+        "recording on all channels.",
+        folded=True,
+    )
 
 
 def _add_histograms(results: Results) -> None:

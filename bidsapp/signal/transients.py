@@ -85,7 +85,7 @@ def _gain_by_phase(
 ) -> Floats:
     """The usual envelope at each sample's slow phase, relative to its mean.
 
-    A fixed threshold would take most noise peaks from the preferred phase, and so trim true coupling.
+    A fixed threshold takes most noise peaks from the preferred phase, which trims true coupling.
     """
     direction = slow / np.maximum(np.abs(slow), np.finfo(np.float32).tiny)
     design = np.column_stack([direction[fitted].real, direction[fitted].imag, np.ones(len(fitted))])

@@ -16,6 +16,9 @@ from bidsapp.vocabulary import STAGES, ZONES, Floats
 
 TERMS = ("stage", "zone", "stage:zone")
 _ORDER = {"stage": STAGES, "zone": ZONES}
+_FEWEST_DF = 2.0
+_FEW_DF = f"The fit has under {_FEWEST_DF:g} degrees of freedom, too few for its p and interval."
+_MANY_DF = "The fit has more degrees of freedom than the patients give; rely on p_by_patient."
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,10 @@ def mixed_model(rows: pd.DataFrame, settings: GroupSettings) -> Factorial:
     tests = {term: {"term": term, "note": skipped.get(term)} | count_units(rows) for term in TERMS}
     if fit is None:
         return Factorial(list(tests.values()))
-    note = " ".join([*remarks, fit.note]).strip() or None
     for term in set(TERMS) - set(skipped):
         tests[term] |= fit.f_test(cells.hypothesis(term))
+        doubt = _FEW_DF if tests[term]["df_den"] < _FEWEST_DF else ""
+        note = " ".join(filter(None, [*remarks, fit.note, doubt])) or None
         tests[term] |= {"seconds_power": fit.length_power, "note": note}
     interact = tests["stage:zone"].get("p", 1) < settings.alpha
     simple = [
@@ -148,4 +152,10 @@ def _contrasts(
                 **estimate.columns("estimate"),
                 "p_adjusted": tukey(estimate, len(levels)),
                 **count_units(own[own[factor].isin(pair)]),
+                "note": _doubt(estimate.df, rows["participant"].nunique() * len(levels)),
             }
+
+
+def _doubt(df: float, n_means: int) -> str | None:
+    """Say why a contrast's degrees of freedom are in doubt, given the patients' means behind it."""
+    return _FEW_DF if df < _FEWEST_DF else _MANY_DF if df > n_means else None

@@ -6,6 +6,7 @@ import pandas as pd
 from bidsapp.settings import GroupSettings
 from bidsapp.stats.anova import paper_anova
 from bidsapp.stats.factorial import TERMS, Factorial, mixed_model
+from bidsapp.stats.findings import adjusted_by_patient, with_checks
 from bidsapp.stats.summaries import holm, matching
 from bidsapp.vocabulary import BAND_COLUMNS
 
@@ -14,7 +15,7 @@ _SUB_BAND = ["amplitude_low", "amplitude_high"]
 
 
 def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str]) -> pd.DataFrame:
-    """One row per patient, channel, stage and pair of bands: outcome, seconds and significant."""
+    """One row per patient, channel, stage and pair of bands: the outcomes, and their support."""
     value = {"excess": pac["mi"] - pac["mi_surrogate"], "mi": pac["mi"], "z": pac["z"]}
     measured = pac.assign(value=value[settings.pac_outcome]).dropna(subset="value")
     parts = []
@@ -33,9 +34,16 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
         best = rows.groupby([*CELL, "recording"]).agg({"p_fwe": "min", "seconds": "max"})
         best["significant"] = best["p_fwe"] < settings.alpha
         values = outcome.to_frame().join(over_recordings(best.reset_index(), CELL, ["significant"]))
+        if settings.pac_outcome == "excess":
+            strict = rows.assign(seconds=rows["strict_seconds"]).dropna(subset="strict_excess")
+            excess = over_recordings(strict, [*CELL, *_SUB_BAND], ["strict_excess"])[
+                "strict_excess"
+            ]
+            excess = excess[excess.index.droplevel(CELL).isin(common.columns)]
+            values["strict_outcome"] = np.arcsinh(excess.groupby(CELL).mean() / scale)
         parts.append(values.reset_index().assign(phase_band=phase, amplitude_band=amplitude))
     empty = pd.DataFrame(columns=[*CELL, *BAND_COLUMNS], dtype="str").assign(
-        outcome=np.nan, seconds=np.nan, significant=np.nan
+        outcome=np.nan, seconds=np.nan, significant=np.nan, strict_outcome=np.nan
     )
     return pd.concat([empty, *parts], ignore_index=True)
 
@@ -66,7 +74,7 @@ def stage_by_zone(
                     [{"term": term, "note": f"Skipped: {reason}."} for term in TERMS]
                 )
             elif model == "mixed":
-                result = mixed_model(rows, settings)
+                result = with_checks(mixed_model(rows, settings), rows, settings)
             else:
                 result = paper_anova(rows, positions, settings)
             results.append((labels | {"model": model}, result))
@@ -75,6 +83,8 @@ def stage_by_zone(
         for part in ("tests", "contrasts", "simple_effects")
     )
     for table, family in ((tests, ["model", "term"]), (simple, ["model", "term", *subsets[0][0]])):
-        if "p" in table:
-            table["p_adjusted"] = table.groupby(family)["p"].transform(holm)
+        for p in {"p", "p_by_patient"} & set(table):
+            table[f"{p}_adjusted"] = table.groupby(family)[p].transform(holm)
+    if "p_by_patient" in contrasts:
+        contrasts["p_by_patient_adjusted"] = adjusted_by_patient(contrasts)
     return tests, contrasts, simple

@@ -1,5 +1,10 @@
-"""Preferred phases, pooled once each channel is turned so that its downstate is the trough."""
+"""Preferred phases, pooled over channels whose sign is arbitrary.
 
+Turning each channel by where its gamma falls puts gamma's peak on the other side, whatever the
+truth. So only the axis is tested, which no turn changes, unless the user gave the polarities.
+"""
+
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +17,9 @@ from bidsapp.stats.summaries import count_units, holm
 from bidsapp.vocabulary import BAND_COLUMNS, Floats
 
 _KEYS = [*BAND_COLUMNS, "stage", "zone"]
+_CIRCULAR = (
+    "The phase has no test, as gamma itself oriented the channels. pac_axes has a valid one."
+)
 
 
 def oriented(phases: pd.Series, polarity: pd.Series) -> pd.Series:
@@ -21,22 +29,68 @@ def oriented(phases: pd.Series, polarity: pd.Series) -> pd.Series:
 
 
 def preferred_phases(pac: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """Per pair of bands, stage and zone, from the recordings' rows with their zone and polarity."""
+    """Per pair of bands, stage and zone, from the recordings' rows with their zone and polarity.
+
+    Where enough patients have given polarities, those channels alone are pooled, and tested.
+    """
     rows = pac.assign(phase=oriented(pac["preferred_phase"], pac["kc_polarity"]))
     rows = rows.dropna(subset="phase")
+    given = rows["kc_polarity_source"] == "overrides"
+    givers = rows["participant"].where(given).groupby([rows[k] for k in _KEYS], dropna=False)
+    enough = givers.transform("nunique") >= settings.min_participants
+    table = [
+        row | circular_mean(patients, settings.min_participants) | {"polarity_source": "overrides"}
+        for row, patients in _pooled(rows[enough & given], 1)
+    ]
+    for row, patients in _pooled(rows[~enough], 1):
+        row |= {"phase": np.angle(np.exp(1j * patients).sum()), "channel_resultant": np.nan}
+        table.append(row | {"polarity_source": "gamma", "note": _CIRCULAR})
+    return _adjusted(pd.DataFrame(table))
+
+
+def preferred_axes(pac: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
+    """Pool the doubled phases of all channels; those with a polarity are a biased choice."""
+    table = []
+    for row, patients in _pooled(
+        pac.assign(phase=pac["preferred_phase"]).dropna(subset="phase"), 2
+    ):
+        row |= circular_mean(patients, settings.min_participants)
+        row |= {name: row[name] / 2 for name in ("ci_low", "ci_high") if name in row}
+        table.append({"axis": row.pop("phase") / 2} | row)
+    return _adjusted(pd.DataFrame(table))
+
+
+def with_findings(
+    table: pd.DataFrame, outcomes: pd.DataFrame, settings: GroupSettings
+) -> pd.DataFrame:
+    """Call a direction a finding where it is significant and there is coupling to have one.
+
+    What is left of spikes adds next to nothing to the MI, but all of it lies at one phase.
+    """
+    if "p_adjusted" not in table:
+        return table
+    patients = outcomes.groupby([*_KEYS, "participant"], dropna=False)["strict_outcome"].mean()
+    means = patients.groupby(_KEYS, dropna=False).mean().reset_index()
+    table = table.astype({"zone": "str"}).merge(means, "left")
+    coupled = table.pop("strict_outcome") >= settings.least_outcome
+    return table.assign(finding=(table["p_adjusted"] < settings.alpha) & coupled)
+
+
+def _pooled(rows: pd.DataFrame, multiple: int) -> Iterator[tuple[dict[str, Any], Floats]]:
+    """Each cell's labels and counts, and its patients' mean of this multiple of the phase."""
     # The depth of a modulation goes as the root of its index.
     vectors = np.exp(1j * rows["phase"]) * np.sqrt(rows["mi"].clip(lower=0)) * rows["seconds"]
     keys = list(dict.fromkeys([*_KEYS, *CELL]))
     channels = vectors.groupby([rows[key] for key in keys], sort=False, dropna=False).sum()
-    channels = (channels / channels.abs()).dropna().rename("direction").reset_index()
-    table = []
-    for labels, own in channels.groupby(_KEYS, sort=False, dropna=False):
-        patients = np.angle(own.groupby("participant")["direction"].sum().to_numpy())
+    directions = ((channels / channels.abs()) ** multiple).dropna().rename("direction")
+    for labels, own in directions.reset_index().groupby(_KEYS, sort=False, dropna=False):
         row = dict(zip(_KEYS, labels, strict=True)) | count_units(own)
-        row["channel_resultant"] = abs(own["direction"].mean())
-        table.append(row | circular_mean(patients, settings.min_participants))
-    result = pd.DataFrame(table)
-    return result.assign(p_adjusted=holm(result["p"])) if "p" in result else result
+        patients = np.angle(own.groupby("participant")["direction"].sum().to_numpy())
+        yield row | {"channel_resultant": abs(own["direction"].mean())}, patients
+
+
+def _adjusted(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(p_adjusted=holm(table["p"])) if "p" in table else table
 
 
 def circular_mean(angles: Floats, least: int) -> dict[str, Any]:

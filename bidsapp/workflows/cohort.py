@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bidsapp.anatomy.lobes import is_orbitofrontal, lobe_of
+from bidsapp.anatomy.lobes import is_orbitofrontal, lobe_group, lobe_of
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import SavedRecording
@@ -88,6 +88,7 @@ def cohort_channels(
 ) -> pd.DataFrame:
     """One row per patient and analysed channel, however many recordings it appears in."""
     rows = _pooled(recordings, tables.CHANNELS)
+    rows["lobe_group"] = _lobe_groups(rows)
     if region_column := settings.region_column:
         column = tables.region_column(region_column).name
         if column not in rows:
@@ -112,11 +113,25 @@ def cohort_channels(
         )
     channels = by_channel.first()
     channels["zone"] = by_channel["zone"].max().astype("str")
+    deciding = rows.sort_values("zone", ascending=False, kind="stable")
+    channels["zone_source"] = deciding.groupby(["participant", "channel"])["zone_source"].first()
     for flag in ("kc_confirmed", "kc_selected", "hemisphere_conflict"):
         channels[flag] = by_channel[flag].any().astype(bool)
     channels["kc_selected"] &= ~channels["zone"].isin(EPILEPTIC_ZONES)
     _roll_up(channels, settings, notes)
     return channels.reset_index()
+
+
+def _lobe_groups(rows: pd.DataFrame) -> pd.Series:
+    # The atlas counts only where it is the main source, as a nearest label is often a neighbour's.
+    stated = [
+        tables.region_column(s).name for s in tables.region_sources(list(rows)) if s != "atlas"
+    ]
+    groups = [
+        lobe_group([name for name in names if pd.notna(name)], lobe if pd.notna(lobe) else None)
+        for lobe, *names in rows[["lobe", "region", *stated]].itertuples(index=False)
+    ]
+    return pd.Series(groups, rows.index, "str")
 
 
 def _roll_up(channels: pd.DataFrame, settings: Settings, notes: list[str]) -> None:

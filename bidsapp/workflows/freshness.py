@@ -50,7 +50,7 @@ def _refuse_mixed_screening(output: OutputFolder, recordings: list[SavedRecordin
         labels = sorted({each.participant for each in older})
         raise DataError(
             f"The results of {patients(labels)} come from before version 0.3.0, which missed more "
-            "spikes and let artefacts pass for coupling. They cannot be pooled with corrected ones.",
+            "spikes and let artefacts pass for coupling. They are not pooled with newer ones.",
             f"Run the participant level again with --participant-label {' '.join(labels)}.",
             output.root,
         )

@@ -8,11 +8,12 @@ from bidsapp.derivatives import recording_tables
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.settings import Settings
-from bidsapp.stats import pac, pac_descriptives, phases
+from bidsapp.stats import findings, pac, pac_descriptives, phases
 from bidsapp.vocabulary import BAND_COLUMNS
 from bidsapp.workflows import cohort
 
 _CHANNEL = ["participant", "channel"]
+_FOR_CHECKS = ["zone_source", "lobe_group"]
 
 
 def pac_tables(
@@ -23,7 +24,8 @@ def pac_tables(
     rows = pd.concat(
         [_rows(each, recording_tables.PAC, settings) for each in recordings], ignore_index=True
     )
-    outcomes = pac.channel_outcomes(rows, group, notes).merge(zones, on=_CHANNEL)
+    described = channels[[*_CHANNEL, "zone", *_FOR_CHECKS]]
+    outcomes = pac.channel_outcomes(rows, group, notes).merge(described, on=_CHANNEL)
     if without := sorted({each.participant for each in recordings} - set(outcomes["participant"])):
         notes.append(f"No PAC could be measured in {cohort.patients(without)}.")
     reasons = (
@@ -38,21 +40,25 @@ def pac_tables(
         for phase in settings.pac.phase_bands
     ]
     rows = rows.merge(zones, on=_CHANNEL)
-    power = _delta_power(recordings, settings).merge(zones, on=_CHANNEL)
+    power = _delta_power(recordings, settings).merge(described, on=_CHANNEL)
     slow_outcomes = outcomes[outcomes["phase_band"] == settings.pac.slowest_phase]
     found = {
-        tables.PAC_CHANNELS: outcomes,
+        tables.PAC_CHANNELS: outcomes.drop(columns=_FOR_CHECKS),
         tables.PAC_MEANS: pac_descriptives.cell_means(outcomes, BAND_COLUMNS, group),
         tables.PAC_AUC: pac_descriptives.soz_auc(outcomes),
         tables.PAC_COMODULOGRAMS: pac_descriptives.mean_comodulograms(rows),
-        tables.PAC_PHASES: phases.preferred_phases(rows, group),
+        tables.PAC_PHASES: phases.with_findings(
+            phases.preferred_phases(rows, group), outcomes, group
+        ),
+        tables.PAC_AXES: phases.with_findings(phases.preferred_axes(rows, group), outcomes, group),
         tables.PAC_HISTOGRAMS: _histograms(recordings, zones, settings),
-        tables.DELTA_CHANNELS: power,
+        tables.DELTA_CHANNELS: power.drop(columns=_FOR_CHECKS),
         tables.DELTA_MEANS: pac_descriptives.cell_means(power, [], group),
         tables.DELTA_CORRELATION: pac_descriptives.delta_correlations(slow_outcomes, power, group),
     }
+    tests, contrasts, simple = pac.stage_by_zone(outcomes, band_pairs, positions, group)
     found |= zip(
-        tables.PAC_MODELS, pac.stage_by_zone(outcomes, band_pairs, positions, group), strict=True
+        tables.PAC_MODELS, (tests, findings.judge(contrasts, tests, group), simple), strict=True
     )
     lacking: list[tuple[dict[str, str], str]] = [
         ({}, "the participant results hold no delta power")
@@ -61,19 +67,20 @@ def pac_tables(
         tables.DELTA_MODELS, pac.stage_by_zone(power, lacking, positions, group), strict=True
     )
     if len(outcomes) and found[tables.PAC_PHASES].empty:
-        notes.append("No preferred phases: they are pooled only over channels with a KC polarity.")
+        notes.append("No signed preferred phases: they need channels with a KC polarity.")
     if len(outcomes) and found[tables.PAC_AUC].empty:
         notes.append("No AUC: no patient has PAC in both the SOZ and the NoZ.")
     return found
 
 
 def _rows(recording: SavedRecording, spec: TableSpec, settings: Settings) -> pd.DataFrame:
-    polarity = recording.table(recording_tables.CHANNELS).set_index("name")["kc_polarity"]
+    channels = recording.table(recording_tables.CHANNELS).set_index("name")
     rows = recording.table(spec)
     return rows[rows["stage"].isin(settings.pac_stages)].assign(
         participant=recording.participant,
         recording=recording.prefix.name,
-        kc_polarity=lambda own: own["channel"].map(polarity).astype(float),
+        kc_polarity=lambda own: own["channel"].map(channels["kc_polarity"]).astype(float),
+        kc_polarity_source=lambda own: own["channel"].map(channels["kc_polarity_source"]),
     )
 
 

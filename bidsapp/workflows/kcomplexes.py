@@ -104,7 +104,9 @@ class KcAnalysis:
         found |= {spec: spec.stack(pieces) for spec, pieces in averages.items()}
         reasons = {spec: self._why_empty(spec) for spec, table in found.items() if table.empty}
         notes += self._about_marks(found[tables.KC_EVENTS]) + list(dict.fromkeys(reasons.values()))
-        if against := [n for n, c in self._channels.items() if c.result.unconfirmed == CONTRADICTED]:
+        if against := [
+            n for n, c in self._channels.items() if c.result.unconfirmed == CONTRADICTED
+        ]:
             notes.append(
                 f"On {', '.join(against)}, {CONTRADICTED} by --overrides. Check kc_polarity there: "
                 "it orients their phases as given, and they have no K-complexes."

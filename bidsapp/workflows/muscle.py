@@ -48,7 +48,7 @@ def find_muscle(
     found = np.zeros(n_cells, dtype=bool)
     for cells in stretches:
         found[cells] = bursts.find_bursts(total[cells], threshold)
-    return intervals.widen(intervals.true_runs(found) * cell, cell)
+    return intervals.widen(intervals.union(intervals.true_runs(found) * cell), cell)
 
 
 def muscle_rows(recording: Recording, muscle: Intervals, notes: list[str]) -> pd.DataFrame:
@@ -69,7 +69,7 @@ def muscle_rows(recording: Recording, muscle: Intervals, notes: list[str]) -> pd
 
 def _stretches(recording: Recording, settings: Settings, centres: Floats) -> list[Integers]:
     """The cells that are judged together."""
-    found = []
+    found: list[Integers] = []
     for stage in recording.stages.keys() & settings.pac_stages:
         cells = np.flatnonzero(intervals.locate(recording.stages[stage], centres) >= 0)
         if len(cells):

@@ -1,0 +1,219 @@
+"""What PAC reports of signals that lack an effect: python -m benchmarks.pac_controls DATA_DIR
+
+Names after DATA_DIR choose among the controls. All of them take about an hour on two cores.
+"""
+
+import sys
+import tempfile
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import bidsapp
+from bidsapp.simulate.writing import write_cohort
+from tests import epileptic, pac_trials
+from tests import pac_controls as controls
+from tests.atlas import stage_pieces
+from tests.datasets import read_tsv
+from tests.epileptic import Spikes
+from tests.signals import phase_randomised
+
+ATLAS_RATE = pac_trials.ATLAS_RATE
+N_COHORTS, COHORT_SIZES = 200, (6, 9, 25)
+
+
+def each_case(function, cases):
+    """A row per case, each with a folder and a generator of its own."""
+
+    def one(seed, case):
+        with tempfile.TemporaryDirectory() as name:
+            return function(Path(name), np.random.default_rng(seed), *case)
+
+    return pd.DataFrame(Parallel(2)(delayed(one)(*each) for each in enumerate(cases)))
+
+
+def show(table):
+    print(table.round(3).to_string(), flush=True)
+
+
+def detector(data):
+    for source in ("zurich", "ripplelab 1", "ripplelab 2", "ripplelab 3"):
+        samples, sfreq = epileptic.spiking_channel(data, source)
+        found = epileptic.found_among(epileptic.plain_spikes(samples, sfreq), samples, sfreq)
+        print(f"{source}: {found.sum()} of {len(found)} plain spikes")
+    pieces = list(stage_pieces(data / "mni-atlas", ["N2"]))
+    for source in epileptic.SOURCES:
+        planted = epileptic.planted_recall(Spikes.real(data, source, ATLAS_RATE), pieces)
+        print(f"{source}, planted in the atlas's N2: {planted.round(2).to_dict()}")
+    rates = pac_trials.spike_rates(pieces)
+    print(f"spike-free N2: {rates.mean():.2f} a minute; {(rates > 1.99).mean():.1%} reach 2")
+
+
+def spikes(data):
+    def case(folder, rng, source, per_minute, size, in_runs):
+        shapes, planting = Spikes.real(data, source), (per_minute, size, in_runs)
+        planting = dict(zip(("per_minute", "size", "in_runs"), planting, strict=True))
+        rows = controls.contrasts_of(
+            controls.spike_cohort(folder / "0", shapes, rng, 8, **planting)
+        )
+        row = {"source": source} | planting | {"findings": rows["finding"].sum()}
+        row["largest"] = rows["estimate"].loc[rows["estimate"].abs().idxmax()]
+        for depth in (0.1, 0.25):
+            out = controls.spike_cohort(folder / str(depth), shapes, rng, 4, depth, **planting)
+            row[f"kept of {depth}"] = controls.share_of_coupling_kept(out).min()
+        return row
+
+    cases = [*product((5, 30, 60), (0.5, 1), (False, True)), (60, 0.75, False)]
+    show(each_case(case, [(source, *each) for source in epileptic.SOURCES for each in cases]))
+
+
+def artefacts(data):
+    pieces = [x for *_, x in stage_pieces(data / "mni-atlas", ["N2"]) if len(x) >= 58 * ATLAS_RATE]
+    zurich, real = Spikes.real(data, "zurich"), epileptic.scalp_artefacts(data)
+
+    def case(folder, rng, background, kind, size, shared):
+        sfreq = zurich.sfreq if background == "noise at 1 kHz" else ATLAS_RATE
+        make = {
+            "noise at 1 kHz": lambda _: zurich.noise(rng),
+            "noise at 200 Hz": lambda x: epileptic.noise_like(rng, x, sfreq),
+            "a real minute": lambda x: epileptic.decoupled(rng, x[: 58 * sfreq], sfreq),
+        }[background]
+        clean = [make(pieces[n]) for n in rng.choice(len(pieces), 32, replace=False)]
+        signals = controls.with_artefacts(rng, clean, sfreq, kind, size, shared, real)
+        share = controls.share_significant(folder, signals, sfreq)
+        return {"background": background, "kind": kind, "size": size, "shared": shared, "p": share}
+
+    backgrounds = ("noise at 200 Hz", "noise at 1 kHz", "a real minute")
+    kinds, sizes = ("chewing", "movements", "pops", "scalp"), (0, 0.5, 1, 2, 4, 10, 40)
+    table = each_case(case, product(backgrounds, kinds, sizes, (True, False)))
+    show(table.pivot_table("p", ["background", "kind"], "size"))
+    show(table.query("size > 0").pivot_table("p", ["background", "shared"], "kind"))
+
+
+def atlas(data):
+    """What the screening costs clean sleep, against the same run without it."""
+
+    def case(folder, _, config):
+        (folder / "settings.toml").write_text(config)
+        options = ("--config", folder / "settings.toml")
+        out = controls.both_levels(data / "mni-atlas", folder / "out", *options)
+        rows = pd.concat(
+            read_tsv(p, "_pac").drop_duplicates(["channel", "stage"]) for p in out.glob("sub-*/")
+        )
+        contrast = controls.contrasts_of(out).query(
+            "phase_band == 'delta' and contrast == 'N3 - REM'"
+        )
+        print(controls.summary_of(out))
+        return rows.groupby("stage")["seconds"].sum().to_dict() | {
+            "all": rows["seconds"].sum(),
+            "N3 - REM": contrast["estimate"].item(),
+        }
+
+    table = each_case(case, [("",), ("[pac]\nexclude_spikes = false\nburst_threshold = 0",)])
+    show(pd.concat([table, (table.iloc[0] / table.iloc[1]).to_frame("ratio").T]))
+
+
+def lobes(data):
+    def case(folder, _, pattern):
+        rows = controls.contrasts_of(controls.atlas_with_soz(data / "mni-atlas", folder, pattern))
+        rows = rows[rows["contrast"].str.endswith("Z")]
+        main = rows.query("phase_band == 'delta' and contrast == 'SOZ - NoZ' and within == 'all'")
+        shown = ["estimate", "p_adjusted", "p_by_patient", "estimate_lobe", "failed_checks"]
+        return {"SOZ": pattern, "findings": rows["finding"].sum()} | main.iloc[0][shown].to_dict()
+
+    patterns = ("Frontal", "Temporal", "Parietal", "Occipital", "Insula", ".*(ippocamp|mygdala).*")
+    show(each_case(case, [(each,) for each in patterns]))
+
+
+def null_cohorts(data):
+    def pool(folder, rng, kind):
+        bids = data / "mni-atlas"
+        if kind == "phase-randomised":
+            bids, stages = folder / "bids", ("N2", "N3", "REM")
+            pieces = [x for *_, x in stage_pieces(data / "mni-atlas", stages) if len(x) > 11_000]
+            for patient in range(40):
+                chosen = rng.choice(len(pieces), (12, len(stages)))
+                signals = [
+                    np.concatenate([phase_randomised(rng, pieces[n][:11_000]) for n in own])
+                    for own in chosen
+                ]
+                controls.write_patient(
+                    bids, patient, signals, ATLAS_RATE, stages, region=4 * controls.LOBES
+                )
+        return {"outcomes": controls.outcomes_of(controls.both_levels(bids, folder / "out"))}
+
+    kinds = ("real", "phase-randomised")
+    for kind, outcomes in zip(
+        kinds, each_case(pool, [(k,) for k in kinds])["outcomes"], strict=True
+    ):
+        print(kind)
+        show(_rates(controls.claims_of_null_cohort, outcomes))
+
+
+def uniform_phases(data):
+    pieces = [x for *_, x in stage_pieces(data / "mni-atlas", ["N3"]) if len(x) > 11_000]
+
+    def pool(folder, rng):
+        def noise():
+            return epileptic.noise_like(rng, pieces[rng.integers(len(pieces))], ATLAS_RATE)
+
+        out = controls.uniform_phase_cohort(folder, rng, noise, ATLAS_RATE, 25, 24)
+        rows = controls.oriented_rows(out)
+        return {"rows": rows.assign(channel=folder.name + rows["channel"])}
+
+    rows = pd.concat(list(each_case(pool, [()] * 4)["rows"]), ignore_index=True)
+    channels = rows.drop_duplicates("channel")
+    print(f"{channels['kc_polarity'].count()} of {len(channels)} channels get a polarity")
+    show(_rates(controls.claims_of_uniform_phases, rows))
+
+
+def _rates(claims, pool):
+    def case(_, rng, n_patients):
+        return {"patients": n_patients} | claims(rng, pool, n_patients)
+
+    return each_case(case, [(n,) for n in COHORT_SIZES] * N_COHORTS).groupby("patients").mean()
+
+
+def demo(_):
+    def case(folder, _, seed):
+        write_cohort(folder / "bids", seed=seed)
+        controls.run(folder / "bids", out := folder / "out", "participant")
+        controls.run(folder / "bids", out, "group", "--analyses", "pac")
+        planted = controls.contrasts_of(out).query("phase_band == 'delta' and within == 'all'")
+        unplanted = len(controls.unplanted_findings(out))
+        return {"planted": len(planted), "found": planted["finding"].sum(), "others": unplanted}
+
+    show(each_case(case, [(seed,) for seed in range(5)]))
+
+
+def short_signals(_):
+    narrow = {"phase_bands": [(3, 6), (6, 9)], "amplitude_bands": [(30, 50), (70, 110)]}
+
+    def case(_, rng, seconds, bands):
+        results = [
+            bidsapp.comodulogram(rng.normal(size=600 * seconds), 600, seed=seed, **bands)
+            for seed in range(1000)
+        ]
+        return {
+            "seconds": seconds,
+            "cells": results[0].p.size,
+            "p": np.mean([each.p < 0.05 for each in results]),
+            "p_fwe": np.mean([each.p_fwe.min() < 0.05 for each in results]),
+        }
+
+    cases = [(s, narrow) for s in (5, 6, 10, 30)] + [(s, {}) for s in (10, 15, 30, 60)]
+    show(each_case(case, cases))
+
+
+CONTROLS = (
+    detector, spikes, artefacts, atlas, lobes, null_cohorts, uniform_phases, demo, short_signals,
+)  # fmt: skip
+
+if __name__ == "__main__":
+    for control in CONTROLS:
+        if control.__name__ in sys.argv[2:] or not sys.argv[2:]:
+            print(f"\n{control.__name__}", flush=True)
+            control(Path(sys.argv[1]))

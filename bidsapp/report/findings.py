@@ -1,0 +1,136 @@
+"""What the group summary says of PAC: the findings, and why other effects are none."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.derivatives import group_tables as tables
+from bidsapp.derivatives.group_record import SavedGroup
+from bidsapp.report.page import Page
+from bidsapp.settings import Settings
+from bidsapp.vocabulary import ordered_stages
+
+_HEADLINES = ("N3 - REM", "SOZ - NoZ")
+_FAILURES = {
+    "model": "the mixed model does not find it",
+    "patients": "it does not hold with patients as the units",
+    "interaction": "stage and zone do not interact with patients as the units",
+    "size": "it is no larger than what missed spikes can leave",
+    "outcome": "only excess MI is free of the amount of data (group.pac_outcome)",
+    "strict": "it does not hold under the strict exclusion of transients",
+    "lobe": "it does not hold once adjusted for lobe",
+    "spike_rate": "the EIZ comes from the spike rate of the same signals",
+}
+# Where a check has no estimate.
+_NOT_MADE = {
+    "patients": ("p_by_patient", "too few patients have both levels"),
+    "strict": ("p_strict", "too few patients have results under the strict exclusion"),
+    "lobe": ("p_lobe", "the zones cannot be told from the lobes, or lobes are unknown"),
+}
+
+
+def add_pac_findings(page: Page, group: SavedGroup, settings: Settings) -> None:
+    """Give the papers' main contrasts whatever their verdict, and list the other findings."""
+    rows = group.table(tables.PAC_CONTRASTS).query("model == 'mixed'")
+    if rows.empty:
+        return
+    if rows["finding"].isna().all():
+        page.reason(
+            "An earlier version fitted these PAC models, without the checks that make an effect a "
+            "finding. Run both levels again."
+        )
+        return
+    rows = rows.assign(bands=_bands(rows), verdict=[_verdict(row) for row in rows.itertuples()])
+    leading = rows["contrast"].isin(_HEADLINES) & (rows["within"] == "all")
+    leading &= rows["phase_band"] == settings.pac.slowest_phase
+    page.text(*map(_headline, rows[leading].itertuples()))
+    overall = rows[~leading & (rows["within"] == "all")]
+    further = [
+        f"{bands}: {', '.join(map(_difference, own.itertuples()))}"
+        for bands, own in overall[overall["finding"]].groupby("bands", sort=False)
+    ]
+    if further:
+        page.text(f"Further findings, as differences by patient. {'. '.join(further)}.")
+    page.text(*_directions(group))
+    if rows["eiz_from_spike_rate"].any():
+        page.text(
+            "The EIZ comes from the spike rate, in some or all patients. Sharp waves raise both "
+            "that rate and coupling, so no contrast with the EIZ is called a finding."
+        )
+    claimed = rows[rows["p_adjusted"] < settings.group.alpha]
+    page.table(
+        claimed[~claimed["finding"]][["bands", "contrast", "within", "estimate", "verdict"]],
+        "Differences in coupling with a low p in the mixed model that are no findings, and why.",
+        folded=True,
+    )
+
+
+def _bands(rows: pd.DataFrame) -> pd.Series:
+    return (rows["phase_band"] + "-" + rows["amplitude_band"]).str.capitalize()
+
+
+def _verdict(row: Any) -> str:
+    if row.finding:
+        lobe = (
+            "" if pd.isna(row.estimate_lobe) else f", and {row.estimate_lobe:.2f} adjusted for lobe"
+        )
+        return f"A finding: it is {row.estimate_strict:.2f} under the strict exclusion{lobe}."
+    failed = row.failed_checks.split(", ")
+    if {"model", "patients"} <= set(failed) and pd.notna(row.p_by_patient):
+        return "No finding: neither the mixed model nor the test by patient shows it."
+    reasons = [
+        _NOT_MADE[check][1]
+        if check in _NOT_MADE and pd.isna(getattr(row, _NOT_MADE[check][0]))
+        else _FAILURES[check]
+        for check in failed
+    ]
+    return f"No finding: {'; '.join(reasons)}."
+
+
+def _headline(row: Any) -> str:
+    by_patient = (
+        f" and {row.estimate_by_patient:.2f} by patient (95% CI {row.ci_low_by_patient:.2f} to "
+        f"{row.ci_high_by_patient:.2f}; {row.n_paired} patients; adjusted p = "
+        f"{row.p_by_patient_adjusted:.2g})"
+    )
+    return (
+        f"{row.bands} coupling, {row.contrast}: {row.estimate:.2f} in the mixed model"
+        f"{by_patient if pd.notna(row.p_by_patient) else ''}. {row.verdict}"
+    )
+
+
+def _difference(row: Any) -> str:
+    return f"{row.contrast} {row.estimate_by_patient:.2f}"
+
+
+def _directions(group: SavedGroup) -> list[str]:
+    """Say where patients agree on a preferred phase."""
+    sentences = []
+    for spec, angle, what in (
+        (
+            tables.PAC_AXES,
+            "axis",
+            "Patients share an axis of preferred phase (0° is peak or trough)",
+        ),
+        (tables.PAC_PHASES, "phase", "By your polarities, they share a phase (0° is the upstate)"),
+    ):
+        rows = group.table(spec)
+        rows = rows[rows["finding"].fillna(False)]
+        found = [
+            f"{bands.lower()} near {_middle_degrees(own[angle], angle == 'axis')}° in {_cells(own)}"
+            for bands, own in rows.groupby(_bands(rows), sort=False)
+        ]
+        sentences += [f"{what}: {'; '.join(found)}."] * bool(found)
+    return sentences
+
+
+def _middle_degrees(angles: pd.Series, are_axes: bool) -> int:
+    multiple = 1 + are_axes
+    return round(np.angle(np.exp(1j * multiple * angles.to_numpy()).sum(), deg=True) / multiple)
+
+
+def _cells(rows: pd.DataFrame) -> str:
+    """The stages of these rows, each with its zones."""
+    zones = rows.groupby("stage")["zone"].agg(lambda own: ", ".join(own.dropna()))
+    return ", ".join(f"{s} ({zones[s]})" if zones[s] else s for s in ordered_stages(zones.index))

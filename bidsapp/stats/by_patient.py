@@ -1,0 +1,121 @@
+"""Stage and zone contrasts with patients as the units.
+
+They hold however a patient's channels depend on each other, and whichever variance a mixed model
+puts at zero.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.stats.estimates import Estimate, NoFitError, jackknife, mean_of, require_patients
+from bidsapp.vocabulary import ZONES, Floats, Mask, ordered_stages
+
+# What a contrast is averaged over: all levels of the other factor, or one.
+ALL = "all"
+_ESTIMABLE = 1e-6
+
+
+class PatientContrasts:
+    """Differences taken within each patient, from rows of participant, channel, stage and zone."""
+
+    def __init__(self, rows: pd.DataFrame, value: str, min_patients: int) -> None:
+        rows = rows.assign(zone=rows["zone"].fillna(ALL))
+        self._wide = rows.pivot(
+            index=["participant", "zone", "channel"], columns="stage", values=value
+        )
+        self._means = self._wide.groupby(["participant", "zone"]).mean()
+        self._min_patients = min_patients
+
+    def differences(self, earlier: str, later: str, within: str) -> pd.Series:
+        """One per patient who has both levels. Stages are compared on the same channels."""
+        if earlier in ZONES:
+            by_stage = self._zone(later) - self._zone(earlier)
+            return (by_stage.mean(axis="columns") if within == ALL else by_stage[within]).dropna()
+        by_zone = (self._wide[later] - self._wide[earlier]).groupby(["participant", "zone"]).mean()
+        if within != ALL:
+            by_zone = by_zone[by_zone.index.get_level_values("zone") == within]
+        return by_zone.groupby("participant").mean().dropna()
+
+    def estimate(self, differences: pd.Series) -> Estimate | None:
+        """Their mean with its t test, where there are enough."""
+        try:
+            require_patients(len(differences), self._min_patients)
+            return mean_of(differences.to_numpy(float))
+        except NoFitError:
+            return None
+
+    def interactions(self) -> Iterator[Estimate | None]:
+        """Every difference between two zones in a difference between two stages."""
+        zones = [zone for zone in ZONES if zone in self._means.index.get_level_values("zone")]
+        for earlier, later in combinations(ordered_stages(self._wide.columns), 2):
+            steps = [self.differences(earlier, later, zone) for zone in zones]
+            yield from (self.estimate((b - a).dropna()) for a, b in combinations(steps, 2))
+
+    def _zone(self, zone: str) -> pd.DataFrame:
+        return self._means[self._means.index.get_level_values("zone") == zone].droplevel("zone")
+
+
+class LobeAdjusted:
+    """Zone contrasts from outcome ~ patient + lobe + zone in each stage, jackknifed over patients.
+
+    Each zone of a patient weighs the same. Channels without a `lobe_group` are left out.
+    """
+
+    def __init__(self, rows: pd.DataFrame, min_patients: int) -> None:
+        rows = rows.dropna(subset=["zone", "lobe_group"])
+        self._min_patients = min_patients
+        self._patients = pd.Index(rows["participant"].unique())
+        self._zones = pd.crosstab(rows["participant"], rows["zone"]).reindex(columns=ZONES) > 0
+        lobes = rows["lobe_group"].unique()
+        self._fits = {stage: self._fit(own, list(lobes)) for stage, own in rows.groupby("stage")}
+
+    def estimate(self, earlier: str, later: str, within: str) -> Estimate | None:
+        """None where the zones cannot be told from the lobes without some one patient."""
+        weights = np.subtract(*(np.equal(ZONES, zone).astype(float) for zone in (later, earlier)))
+        values = [
+            effects @ weights
+            for stage, (effects, missed, _) in self._fits.items()
+            if within in (ALL, stage) and np.abs(missed @ weights).max() < _ESTIMABLE
+        ]
+        n_both = int((self._zones[earlier] & self._zones[later]).sum())
+        if not values or n_both < self._min_patients:
+            return None
+        whole, *without_each = np.mean(values, axis=0)
+        informs = np.logical_or.reduce([fit[2] for fit in self._fits.values()])
+        try:
+            found = jackknife(whole, np.array(without_each)[informs])
+        except NoFitError:
+            return None
+        return Estimate(found.value, found.standard_error, n_both - 1)
+
+    def _fit(self, rows: pd.DataFrame, lobes: list[str]) -> tuple[Floats, Floats, Mask]:
+        """Fit one stage, on all patients and without each.
+
+        Return the zones' effects, what the data miss of them, and which patients tell anything.
+        """
+        design = np.column_stack(
+            [
+                rows["zone"].to_numpy()[:, None] == ZONES,
+                rows["lobe_group"].to_numpy()[:, None] == lobes,
+            ]
+        )
+        columns = np.column_stack([design, rows["outcome"]]).astype(float)
+        weights = 1 / rows.groupby(["participant", "zone"])["outcome"].transform("size").to_numpy()
+        products = np.zeros((1 + len(self._patients), columns.shape[1], columns.shape[1]))
+        for patient, own in rows.groupby("participant").indices.items():
+            centred = columns[own] - np.average(columns[own], axis=0, weights=weights[own])
+            products[1 + self._patients.get_loc(patient)] = (centred.T * weights[own]) @ centred
+        left = products.sum(axis=0) - products
+        information, scores = left[:, :-1, :-1], left[:, :-1, -1:]
+        # Rounding leaves traces of a patient who was taken out, which must count as nothing.
+        sizes, axes = np.linalg.eigh(information)
+        known = sizes > _ESTIMABLE
+        inverse = (
+            axes * np.divide(1, sizes, out=np.zeros_like(sizes), where=known)[:, None]
+        ) @ axes.mT
+        missed = (axes * ~known[:, None]) @ axes.mT
+        informs = np.abs(products[1:, :-1, :-1]).max(axis=(1, 2)) > _ESTIMABLE
+        return (inverse @ scores)[:, : len(ZONES), 0], missed[..., : len(ZONES)], informs

@@ -1,0 +1,118 @@
+"""The checks beside each effect of a mixed model, and which effects pass them all."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.settings import GroupSettings
+from bidsapp.stats.by_patient import ALL, LobeAdjusted, PatientContrasts
+from bidsapp.stats.estimates import Estimate
+from bidsapp.stats.factorial import Factorial, choose_terms
+from bidsapp.stats.summaries import holm
+from bidsapp.vocabulary import BAND_COLUMNS, ZONES
+
+# An estimate from a check agrees if it is significant and keeps this share of the effect.
+_LEAST_SHARE = 0.5
+
+
+def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -> Factorial:
+    """Add to a model's rows the tests by patient, by strict exclusion and adjusted for lobe."""
+    if not model.contrasts:
+        return model
+    least = settings.min_participants
+    rows, skipped, _ = choose_terms(rows, least)
+    if "zone" in skipped:
+        rows = rows.assign(zone=pd.Series(dtype="str"))
+    plain, lobes = PatientContrasts(rows, "outcome", least), LobeAdjusted(rows, least)
+    strict = PatientContrasts(rows, "strict_outcome", least) if "strict_outcome" in rows else None
+    by_rate = ((rows["zone"] == "EIZ") & (rows["zone_source"] == "spike_rate")).any()
+
+    contrasts, estimates = [], {}
+    for row in model.contrasts:
+        later, earlier = row["contrast"].split(" - ")
+        levels = (earlier, later, row["within"])
+        differences = plain.differences(*levels)
+        estimate = estimates[levels] = plain.estimate(differences)
+        checks = {"n_paired": len(differences), "eiz_from_spike_rate": by_rate and "EIZ" in levels}
+        checks |= _columns(estimate, "by_patient", "ci_low", "ci_high")
+        if earlier in ZONES:
+            checks |= _columns(lobes.estimate(*levels), "lobe")
+        if strict:
+            checks |= _columns(strict.estimate(strict.differences(*levels)), "strict")
+        contrasts.append(row | checks)
+
+    def tested(row: dict[str, Any]) -> dict[str, Any]:
+        if "p" not in row:
+            return row
+        if row["term"] == "stage:zone":
+            return row | _any_of(plain.interactions())
+        own = (row["term"] == "zone", row.get("within", ALL))
+        return row | _any_of(e for (a, _, w), e in estimates.items() if (a in ZONES, w) == own)
+
+    return Factorial(
+        list(map(tested, model.tests)), contrasts, list(map(tested, model.simple_effects))
+    )
+
+
+def adjusted_by_patient(contrasts: pd.DataFrame) -> pd.Series:
+    """Adjust p over all of a factor's contrasts and bands; those within a level are apart."""
+    return contrasts.groupby([_is_of_zones(contrasts), contrasts["within"] == ALL])[
+        "p_by_patient"
+    ].transform(holm)
+
+
+def judge(contrasts: pd.DataFrame, tests: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
+    """Add `finding` and `failed_checks` to the mixed model's contrasts of PAC."""
+    if contrasts.empty or not (mixed := contrasts["model"] == "mixed").any():
+        return contrasts
+    rows, alpha = contrasts[mixed], settings.alpha
+    of_zones, overall, effect = (
+        _is_of_zones(rows),
+        rows["within"] == ALL,
+        rows["estimate_by_patient"],
+    )
+    terms = np.select([~overall, of_zones], ["stage:zone", "zone"], "stage")
+    term = (
+        rows[BAND_COLUMNS]
+        .assign(term=terms, model="mixed")
+        .merge(tests, "left")
+        .set_index(rows.index)
+    )
+
+    def agrees(check: str) -> pd.Series:
+        return (rows[f"p_{check}"] < alpha) & (rows[f"estimate_{check}"] / effect >= _LEAST_SHARE)
+
+    is_excess = settings.pac_outcome == "excess"
+    passed = pd.DataFrame(
+        {
+            "model": (rows["p_adjusted"] < alpha) & (term["p_adjusted"] < alpha),
+            "patients": (rows["p_by_patient_adjusted"] < alpha) & (effect * rows["estimate"] > 0),
+            "interaction": overall | (term["p_by_patient_adjusted"] < alpha),
+            "size": np.fmin(effect.abs(), rows["estimate"].abs()) >= settings.least_outcome,
+            "outcome": is_excess,
+            "strict": agrees("strict") | (not is_excess),
+            "lobe": agrees("lobe") | ~of_zones,
+            "spike_rate": ~rows["eiz_from_spike_rate"].astype(bool),
+        }
+    )
+    failed = [", ".join(passed.columns[~row]) or None for row in passed.to_numpy(bool)]
+    return contrasts.assign(
+        finding=passed.all(axis="columns"), failed_checks=pd.Series(failed, rows.index, "str")
+    )
+
+
+def _is_of_zones(contrasts: pd.DataFrame) -> pd.Series:
+    return contrasts["contrast"].str.endswith(ZONES)
+
+
+def _columns(estimate: Estimate | None, check: str, *further: str) -> dict[str, Any]:
+    found = estimate.columns("estimate") if estimate else {}
+    return {f"{name}_{check}": found.get(name, np.nan) for name in ("estimate", *further, "p")}
+
+
+def _any_of(estimates: Iterable[Estimate | None]) -> dict[str, Any]:
+    """The test that any of these differs from zero, by Bonferroni's bound."""
+    p = [each.p for each in estimates if each]
+    return {"p_by_patient": min(1.0, len(p) * min(p)) if p else np.nan}
