@@ -9,7 +9,7 @@ from pymatreader import read_mat
 from scipy import signal
 
 from bidsapp import detect_spikes
-from tests.signals import add_at, band_noise, pink_noise, spike_shape
+from tests.signals import add_at, band_noise, bumps, pink_noise
 
 SECONDS = 240
 # The first two chose the thresholds. The third is another channel of the second's recording.
@@ -97,13 +97,11 @@ class Spikes:
 
     @classmethod
     def simulated(cls, rng, sfreq=256):
-        """For where the real ones are absent. Half are too small for the spike detector."""
+        """For where the real ones are absent. Many are too small for the spike detector."""
         background = signal.lfilter([1], [1, -0.6], pink_noise(rng, 60, sfreq))
-        shapes = [spike_shape(rng, sfreq, rng.uniform(0.015, 0.03)) for _ in range(40)]
-        sizes = rng.uniform(0.8, 3, len(shapes)) * background.std()
-        return cls(
-            [s * x[sfreq // 5 :] for s, x in zip(sizes, shapes, strict=True)], background, sfreq
-        )
+        spike, wave = (bumps(0.5, sfreq, [at], width) for at, width in ((0.1, 0.006), (0.22, 0.07)))
+        sizes = rng.uniform(0.7, 4, 40) * background.std()
+        return cls([size * (spike + 0.8 * wave) for size in sizes], background, sfreq)
 
     def noise(self, rng, seconds=SECONDS):
         return noise_like(rng, self.background, self.sfreq, seconds)

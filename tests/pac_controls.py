@@ -72,19 +72,19 @@ def write_patient(root, label, signals, sfreq, stages=("N3",), **columns):
     )
 
 
-def spike_cohort(folder, spikes, rng, n_patients, depth=0.0, seconds=240, **planting):
+def spike_cohort(folder, spikes, rng, n_patients, depth=0.0, options=(), **planting):
     """Three NoZ channels, and three SOZ channels that differ only by their spikes.
 
     With coupling, both zones get the same backgrounds, so that their ratio is the spikes' doing.
     """
     for patient in range(n_patients):
-        noises = [spikes.noise(rng, seconds) for _ in range(6)]
+        noises = [spikes.noise(rng) for _ in range(6)]
         if depth:
             noises = 2 * [epileptic.with_coupling(x, spikes.sfreq, depth) for x in noises[:3]]
         signals = noises[:3] + [spikes.planted(rng, x, **planting) for x in noises[3:]]
         zones = {"soz": [0] * 3 + [1] * 3, "irritative": 0, "region": 2 * LOBES}
         write_patient(folder / "bids", patient, signals, spikes.sfreq, **zones)
-    return both_levels(folder / "bids", folder / "out")
+    return both_levels(folder / "bids", folder / "out", *options)
 
 
 def share_of_coupling_kept(out):

@@ -13,6 +13,7 @@ from bidsapp.cli.demo import main
 from bidsapp.simulate import planted
 from tests import browser
 from tests.datasets import read_tsv, snapshot
+from tests.pac_controls import unplanted_findings
 from tests.reference.pin import PINNED, listing
 
 CHANNEL = ["participant", "channel"]
@@ -59,6 +60,7 @@ def test_planted_stage_and_zone_effects_come_back(demo, amplitude_band):
     ]
     assert (steps["ci_low"] > 0).all()
     assert (steps["p_adjusted"] < 0.01).all()
+    assert steps["finding"].all()
 
 
 def test_the_papers_anova_and_the_other_analyses_agree_with_what_was_planted(demo):
@@ -84,6 +86,7 @@ def test_the_papers_anova_and_the_other_analyses_agree_with_what_was_planted(dem
 def test_bands_without_planted_coupling_show_next_to_none(demo):
     contrasts = read_tsv(demo, "pac_contrasts").query("phase_band != 'delta'")
     assert contrasts["estimate"].abs().max() < 0.03
+    assert unplanted_findings(demo / "derivatives").empty
 
 
 def test_planted_delay_comes_back(demo):

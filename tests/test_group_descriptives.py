@@ -67,7 +67,10 @@ def test_phases_are_pooled_with_each_downstate_at_the_trough(rows):
     polarity = rng.choice([-1, 1, np.nan], len(rows))
     recorded = rng.vonmises(0.5, 20, len(rows)) + np.pi * (polarity != -1)
     table = phases.preferred_phases(
-        rows.assign(kc_polarity=polarity, preferred_phase=recorded, mi=0.01), SETTINGS
+        rows.assign(
+            kc_polarity=polarity, kc_polarity_source="overrides", preferred_phase=recorded, mi=0.01
+        ),
+        SETTINGS,
     ).query("zone == 'NoZ'")
     assert table["phase"].to_numpy() == pytest.approx(0.5, abs=0.2)
     assert (table["p"] < 0.01).all()

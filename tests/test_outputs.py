@@ -4,13 +4,14 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from bidsapp.derivatives import files
 from bidsapp.derivatives.schema import TableSpec, moment, text
-from tests.datasets import add_recording, read_tsv
+from tests.datasets import add_recording, read_tsv, snapshot
 
 SPEC = TableSpec("table", "A test.", (text("label", "Any text."), moment("time", "A time.")))
 
@@ -45,3 +46,37 @@ def test_results_in_the_first_format_still_open(run, tmp_path):
     counts = ["region", "n_participants", "n_channels", "n_events"]
     assert again[counts].equals(saved[counts])
     assert again["typical"].to_numpy() == pytest.approx(saved["typical"], rel=0.05)
+
+
+@pytest.fixture
+def released(tmp_path):
+    """Results of three simulated patients, as version 0.2.0 wrote them."""
+    return shutil.copytree(Path(__file__).parent / "reference" / "release-0.2.0", tmp_path / "out")
+
+
+def test_results_of_0_2_0_open_whole_and_yield_no_finding(run, released, tmp_path):
+    saved = {name: read_tsv(released, name) for name in ("pac_channels", "pac_contrasts")}
+    for arguments in ("participant --reports-only", "group --reports-only"):
+        assert run(tmp_path / "gone", released, *arguments.split(), reports=True)[0] == 0
+    patient, group = ((released / f"{n}.html").read_text("utf-8") for n in ("sub-01", "group"))
+    assert "An earlier version fitted these PAC models" in group
+    assert ("A1-A2" in patient, "sharp transients" in patient) == (True, False)
+
+    code, printed = run(tmp_path / "gone", released, "group", reports=True)
+    assert (code, "before version 0.3.0" in printed) == (0, True)
+    for name, table in saved.items():
+        pd.testing.assert_frame_equal(read_tsv(released, name)[table.columns], table, rtol=1e-4)
+    rows = read_tsv(released, "pac_contrasts").query("model == 'mixed'")
+    assert len(rows) and rows["failed_checks"].str.contains("strict").all()
+
+
+def test_results_of_0_2_0_are_not_pooled_with_corrected_ones(run, released, tmp_path):
+    add_recording(tmp_path / "bids", name="sub-04_task-sleep")
+    assert run(tmp_path / "bids", released, "participant")[0] == 0
+    before = snapshot(released)
+    for options in ((), ("--dry-run",)):
+        code, printed = run(tmp_path / "bids", released, "group", *options)
+        assert code == 65
+        assert "--participant-label 01 02 03." in " ".join(printed.split())
+    assert snapshot(released) == before
+    assert run(tmp_path / "bids", released, "group", "--participant-label", "04")[0] == 0

@@ -9,12 +9,13 @@ from scipy import signal as scipy_signal
 from bidsapp import comodulogram
 from bidsapp.pac import windows
 from bidsapp.pac.bands import is_resolvable, widened
+from bidsapp.pac.influence import mi_without_top_seconds
 from bidsapp.pac.modulation import bin_centres, draw_shifts, measure_modulation, phase_bins
 from bidsapp.settings import PacSettings
 from bidsapp.signal import intervals
 from tests.analyses import mask_around, plain_mi
 from tests.pac_trials import spiking_z
-from tests.signals import coupled, pink_noise
+from tests.signals import bumps, coupled, pink_noise
 
 DEFAULTS = PacSettings()
 BANDS = {"phase_bands": [(0.3, 4), (4, 8)], "amplitude_bands": [(40, 70), (80, 110)]}
@@ -124,6 +125,29 @@ def test_spikes_look_like_coupling_unless_they_are_excluded(hum):
     assert without[0].max() > 5
     assert abs(excluded.mean()) < 0.5
     assert excluded.max() < 5
+
+
+def test_drifting_hum_is_carried_through_long_masked_stretches():
+    rng, time = np.random.default_rng(0), np.arange(120 * 500) / 500
+    onsets = np.arange(3, 115, 6) + rng.uniform(0, 2, 19)
+    waves = pink_noise(rng, 120, 500) + 300 * bumps(120, 500, np.r_[onsets, onsets + 3], 0.15)
+    hum = 100 * np.sin(2 * np.pi * np.cumsum(50 + 0.03 * np.sin(time / 10)) / 500)
+    hum *= scipy_signal.windows.tukey(len(time), 0.1)
+    mask = ~intervals.to_mask(intervals.around(onsets, (0, 3)), 500, len(time))
+    options = {"phase_bands": [(0.3, 4)], "amplitude_bands": [(40, 50), (50, 60)], "mains": 50}
+    clean, humming = (comodulogram(x, 500, mask=mask, **options) for x in (waves, waves + hum))
+    assert humming.histogram == pytest.approx(clean.histogram, rel=0.01)
+
+
+def test_mi_without_its_top_seconds_is_that_of_the_rest():
+    rng = np.random.default_rng(0)
+    phase, amplitude = rng.uniform(-np.pi, np.pi, 6000), rng.rayleigh(size=6000)
+    odd = np.isin(np.arange(6000) // 100, [3, 4, 20, 41, 59])
+    amplitude[odd] *= 3 + 2 * np.cos(phase[odd])
+    found = mi_without_top_seconds(
+        phase_bins(np.exp(1j * phase)[None], 18), amplitude[None], 100, 18
+    )
+    assert found.item() == pytest.approx(plain_mi(phase[~odd], amplitude[~odd]))
 
 
 def test_coupling_survives_the_exclusion_of_spikes():

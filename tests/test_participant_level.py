@@ -7,7 +7,7 @@ import pytest
 from bidsapp.dataset.signal_file import Samples
 from bidsapp.signal import filters
 from bidsapp.workflows import scan
-from tests.datasets import SFREQ, add_recording, noise_on, read_tsv, snapshot
+from tests.datasets import SFREQ, add_recording, noise_on, read_tsv, snapshot, write_tsv
 from tests.signals import band_noise, bumps, coupled, pink_noise, with_kcomplexes
 
 PEAKS = np.arange(10, 115, 5.0)
@@ -140,6 +140,29 @@ def test_with_only_the_soz_labelled_the_spike_rate_gives_the_eiz(analyse, rng):
     assert table["zone"].tolist() == ["SOZ", "EIZ", "NoZ"]
     assert table["zone_source"].tolist() == ["labels", "spike_rate", "spike_rate"]
     assert table["spike_rate"][1] == pytest.approx(6, abs=0.1)
+
+
+def test_a_given_polarity_stands_and_gamma_still_has_to_confirm_it(analyse, rng, tmp_path):
+    signals = {f"{s}1-{s}2": with_kcomplexes(rng, 120, SFREQ, PEAKS) for s in "ABC"}
+    write_tsv(mine := tmp_path / "mine.tsv", {"name": ["A1-A2", "B1-B2"], "kc_polarity": [-1, 1]})
+    out = analyse(signals, "--analyses", "kc", "--overrides", mine)
+    table = read_tsv(out, "_channels")
+    assert table["kc_polarity"].tolist() == [-1, 1, -1]
+    assert table["kc_polarity_source"].tolist() == ["overrides", "overrides", "gamma"]
+    assert table["kc_confirmed"].tolist() == [True, False, True]
+    assert "On B1-B2, gamma falls at the other sign" in next(out.rglob("*record.json")).read_text()
+
+
+def test_dense_spikes_cost_a_channel_a_longer_window_and_not_its_result(analyse, rng):
+    times = np.arange(1, 599, 0.7)
+    times = times[times % 20 > 1.8]
+    signal = pink_noise(rng, 600, SFREQ) + 300 * bumps(600, SFREQ, times, 0.008)
+    out = analyse({"A1-A2": signal}, "--analyses", "pac", events=[(0, 600, "N2")])
+    pac, taken = delta_gamma(out), read_tsv(out, "channel_intervals").query("use == 'pac'")
+    dropped = read_tsv(out, "pac_intervals").groupby("cause")["duration"].sum()
+    assert (pac["mi"].notna().all(), taken["duration"].sum()) == (True, 599)
+    assert pac["seconds"].iloc[0] == pytest.approx(599 - dropped.sum(), abs=0.1)
+    assert dropped["spike"] == pytest.approx(0.5 * len(times), rel=0.05)
 
 
 def test_what_cannot_be_measured_is_missing_with_its_reason(analyse, rng):

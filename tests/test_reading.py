@@ -147,6 +147,34 @@ def test_the_users_table_overrides_names_zones_and_regions(tmp_path):
     assert noted(recording, "match no channel: Z9.")
 
 
+def test_the_users_table_excludes_contacts_and_pairs_and_gives_polarities(tmp_path):
+    rows = {
+        "name": ["A1", "a3-a4", "A2-A3", "A4-A5", "A5-A6"],
+        "exclude": ["yes", "TRUE", "no", None, None],
+        "kc_polarity": [None, None, "-1.0", "Positive", None],
+    }
+    write_tsv(table := tmp_path / "mine.tsv", rows)
+    names = [f"A{n}" for n in range(1, 7)]
+    recording = opened(tmp_path / "bids", names, {"overrides": str(table)})
+    assert reasons(recording) == dict.fromkeys(["A1-A2", "A3-A4"], "it is excluded by --overrides")
+    assert [each.given_polarity for each in kept(recording).values()] == [-1, 1, None]
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ({"name": ["A1"], "kc_polarity": [1]}, "single contact"),
+        ({"name": ["A1-A2"], "kc_polarity": ["up"]}, "neither -1 nor 1"),
+        ({"name": ["A1-A2"], "exclude": ["maybe"]}, "neither yes nor no"),
+    ],
+)
+def test_an_unclear_polarity_or_exclusion_is_refused(run, tmp_path, row, words):
+    write_tsv(table := tmp_path / "mine.tsv", row)
+    add_recording(tmp_path / "bids")
+    code, printed = run(tmp_path / "bids", tmp_path / "out", "participant", "--overrides", table)
+    assert (code, words in printed, "mine.tsv" in printed) == (65, True, True)
+
+
 @pytest.mark.parametrize(
     "tissue",
     [

@@ -11,7 +11,7 @@ from bidsapp.anatomy.lobes import lobe_of
 from bidsapp.dataset.layout import find_recordings
 from bidsapp.dataset.recording import open_recording
 from bidsapp.settings import Settings
-from tests import kc_trials, pac_trials
+from tests import epileptic, kc_trials, pac_trials
 from tests.atlas import beside_plain_scipy, stage_pieces
 from tests.datasets import add_recording, read_tsv
 
@@ -50,6 +50,9 @@ def test_atlas_sleep_through_both_levels(run, real_data, tmp_path):
         .set_index(["phase_band", "contrast"])
     )
     assert contrasts["ci_low"]["delta", "N3 - REM"] > 0
+    dropped = pd.concat(read_tsv(folder, "pac_intervals") for folder in tmp_path.glob("sub-*/"))
+    kept = read_tsv(tmp_path, "pac_channels").query("phase_band == 'delta'")["seconds"].sum()
+    assert 0 < dropped["duration"].sum() < 0.05 * kept
 
     both = beside_plain_scipy(atlas, tmp_path)
     assert set(both["stage"]) == {"N2", "N3", "REM"}
@@ -77,6 +80,14 @@ def test_torts_hippocampal_channels_couple_in_their_known_bands(real_data, chann
 def test_the_zurich_spike_is_found(real_data):
     content = loadmat(real_data / "signals/zurich-sws-1ch/ieeg_I1.mat")
     assert np.abs(detect_spikes(content["channels"].ravel(), 2000) - 3.5).min() < 0.1
+
+
+@pytest.mark.parametrize("source", ["zurich", "ripplelab 1", "ripplelab 3"])
+def test_the_plain_spikes_of_real_channels_are_found(real_data, source):
+    samples, sfreq = epileptic.spiking_channel(real_data, source)
+    plain = epileptic.plain_spikes(samples, sfreq)
+    assert len(plain) > 30
+    assert epileptic.found_among(plain, samples, sfreq).mean() >= 0.8
 
 
 def test_the_lower_rate_changes_mi_by_under_two_percent(real_data):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from bidsapp.settings import ArtefactSettings, SpikeSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import find_dropouts, find_gross_artefacts
+from bidsapp.signal.bursts import cell_scores, find_bursts
 from bidsapp.signal.filters import Spectrum
 from bidsapp.signal.mains import find_mains
 from bidsapp.signal.reduction import Reducer
@@ -89,3 +90,23 @@ def test_spikes_are_found_while_spindles_and_kcomplexes_pass(scale):
     )
     found = detect_spikes(scale * signal, 250, np.ones(len(signal), bool), SpikeSettings())
     assert found == pytest.approx(spikes, abs=0.01)
+
+
+@pytest.mark.parametrize("pace", [3, 6])
+def test_the_spikes_of_a_run_are_found(pace):
+    spikes = (np.arange(10, 110, 20.0)[:, None] + np.arange(10) / pace).ravel()
+    signal = pink_noise(np.random.default_rng(0), 120, 250) + 200 * bumps(120, 250, spikes, 0.008)
+    signal += 80 * bumps(120, 250, spikes + 0.55 / pace, 0.17 / pace)
+    found = detect_spikes(signal, 250, np.ones(len(signal), bool), SpikeSettings())
+    assert found == pytest.approx(spikes, abs=0.01)
+
+
+@given(st.integers(0, 1000), st.integers(1, 30), st.integers(10, 1500))
+def test_steady_rows_have_no_burst_to_speak_of_and_a_shared_rise_is_one(seed, n_rows, n_cells):
+    levels = np.random.default_rng(seed).lognormal(0, 0.2, (n_rows, n_cells))
+    assert find_bursts(sum(map(cell_scores, levels)), 5).sum() <= max(0.05 * n_cells, 10)
+    if n_cells >= 400:
+        levels[:, 100:140] *= 3
+        found = find_bursts(sum(map(cell_scores, levels)), 5)
+        assert found[102:138].all()
+        assert found.sum() < 80

@@ -22,6 +22,8 @@ _FAILURES = {
     "lobe": "it does not hold once adjusted for lobe",
     "spike_rate": "the EIZ comes from the spike rate of the same signals",
 }
+# Directions whose mean vector is this long are summed up by one angle.
+_ALIKE = 0.9
 # Where a check has no estimate.
 _NOT_MADE = {
     "patients": ("p_by_patient", "too few patients have both levels"),
@@ -32,6 +34,11 @@ _NOT_MADE = {
 
 def add_pac_findings(page: Page, group: SavedGroup, settings: Settings) -> None:
     """Give the papers' main contrasts whatever their verdict, and list the other findings."""
+    _add_contrasts(page, group, settings)
+    page.text(*_directions(group))
+
+
+def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
     rows = group.table(tables.PAC_CONTRASTS).query("model == 'mixed'")
     if rows.empty:
         return
@@ -52,16 +59,15 @@ def add_pac_findings(page: Page, group: SavedGroup, settings: Settings) -> None:
     ]
     if further:
         page.text(f"Further findings, as differences by patient. {'. '.join(further)}.")
-    page.text(*_directions(group))
     if rows["eiz_from_spike_rate"].any():
         page.text(
             "The EIZ comes from the spike rate, in some or all patients. Sharp waves raise both "
             "that rate and coupling, so no contrast with the EIZ is called a finding."
         )
-    claimed = rows[rows["p_adjusted"] < settings.group.alpha]
+    claimed = rows[~rows["failed_checks"].str.contains("model", na=False)]
     page.table(
         claimed[~claimed["finding"]][["bands", "contrast", "within", "estimate", "verdict"]],
-        "Differences in coupling with a low p in the mixed model that are no findings, and why.",
+        "Differences in coupling that the mixed model finds and another check does not.",
         folded=True,
     )
 
@@ -101,7 +107,7 @@ def _headline(row: Any) -> str:
 
 
 def _difference(row: Any) -> str:
-    return f"{row.contrast} {row.estimate_by_patient:.2f}"
+    return f"{row.contrast} = {row.estimate_by_patient:.2f}"
 
 
 def _directions(group: SavedGroup) -> list[str]:
@@ -118,16 +124,18 @@ def _directions(group: SavedGroup) -> list[str]:
         rows = group.table(spec)
         rows = rows[rows["finding"].fillna(False)]
         found = [
-            f"{bands.lower()} near {_middle_degrees(own[angle], angle == 'axis')}° in {_cells(own)}"
+            f"{bands.lower()} {_whereabouts(own[angle], angle == 'axis')} in {_cells(own)}"
             for bands, own in rows.groupby(_bands(rows), sort=False)
         ]
         sentences += [f"{what}: {'; '.join(found)}."] * bool(found)
     return sentences
 
 
-def _middle_degrees(angles: pd.Series, are_axes: bool) -> int:
+def _whereabouts(angles: pd.Series, are_axes: bool) -> str:
     multiple = 1 + are_axes
-    return round(np.angle(np.exp(1j * multiple * angles.to_numpy()).sum(), deg=True) / multiple)
+    mean = np.exp(1j * multiple * angles.to_numpy()).mean()
+    degrees = round(np.angle(mean, deg=True) / multiple)
+    return f"near {degrees}°" if abs(mean) >= _ALIKE else "at differing angles"
 
 
 def _cells(rows: pd.DataFrame) -> str:

@@ -82,7 +82,7 @@ def _add_models(page: Page, group: SavedGroup, specs: tuple[TableSpec, ...], wha
     if tests.empty:
         page.reason(f"No model of {what} could be fitted; the summary says why.")
     unshown = ["model", "note", "seconds_power"]
-    page.table(tests.query(mixed).drop(columns=unshown), f"Mixed model of {what}.", folded=True)
+    page.table(tests.query(mixed).drop(columns=unshown), f"Mixed model of {what}.", not main)
     overall = contrasts.query(f"{mixed} and within == 'all'")
     page.table(
         overall.loc[:, :"n_channels"].drop(columns=["model", "within"]),

@@ -9,7 +9,6 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtri
 
 from bidsapp.signal import intervals
-from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Floats, Mask
 
 CELL = 0.25  # s
@@ -20,15 +19,17 @@ _CAPS_BY_LENGTH = {3: 7.0, 9: 4.0, 21: 3.0}
 _HIGHEST_SCORE = 4.0
 # A burst lasts as long as the mean is this many robust SD up.
 _STILL_RAISED = 2.0
+_UNTRIMMED = 0.8
 _FEWEST_CELLS = 40
 # Bursts only add, so the usual level is read from two low quantiles.
 _QUIET_SHARES = np.array([0.15, 0.45])
 
 
 def roughness(signal: Floats, length: int) -> Floats:
-    """Measure fast activity in each cell of `length` samples, by a median that ignores spikes."""
+    """Measure fast activity in each cell of `length` samples, less the peaks that spikes make."""
     cells = signal[: len(signal) // length * length].reshape(-1, length)
-    return median(np.abs(2 * cells[:, 1:-1:2] - cells[:, :-2:2] - cells[:, 2::2]))
+    ranked = np.sort(np.abs(2 * cells[:, 1:-1:2] - cells[:, :-2:2] - cells[:, 2::2]))
+    return ranked[:, : round(_UNTRIMMED * ranked.shape[1])].mean(axis=1)
 
 
 def cell_scores(levels: Floats) -> Floats:
