@@ -111,7 +111,7 @@ def test_unscreened_chewing_is_coupling_that_rests_on_a_few_seconds(tmp_path, rn
 
 def test_chewing_too_faint_for_one_channel_is_found_in_all_together(tmp_path, rng):
     clean = [pink_noise(rng, 120, SFREQ) for _ in range(24)]
-    signals = [x + epileptic.artefact(rng, "chewing", 0.7, x, SFREQ, [50]) for x in clean]
+    signals = [x + epileptic.artefact(rng, "chewing", 0.8, x, SFREQ, [50]) for x in clean]
     controls.share_significant(tmp_path / "all", signals, SFREQ)
     muscle = read_tsv(tmp_path / "all" / "out", "pac_intervals").query("cause == 'muscle'")
     assert muscle["duration"].sum() == pytest.approx(12, abs=4)

@@ -20,6 +20,8 @@ _HIGHEST_SCORE = 4.0
 # A burst lasts as long as the mean is this many robust SD up.
 _STILL_RAISED = 2.0
 _UNTRIMMED = 0.8
+# So many fit the CPU's cache.
+_CELLS_AT_ONCE = 2048
 _FEWEST_CELLS = 40
 # Bursts only add, so the usual level is read from two low quantiles.
 _QUIET_SHARES = np.array([0.15, 0.45])
@@ -28,8 +30,12 @@ _QUIET_SHARES = np.array([0.15, 0.45])
 def roughness(signal: Floats, length: int) -> Floats:
     """Measure fast activity in each cell of `length` samples, less the peaks that spikes make."""
     cells = signal[: len(signal) // length * length].reshape(-1, length)
-    ranked = np.sort(np.abs(2 * cells[:, 1:-1:2] - cells[:, :-2:2] - cells[:, 2::2]))
-    return ranked[:, : round(_UNTRIMMED * ranked.shape[1])].mean(axis=1)
+    levels, n_kept = [], round(_UNTRIMMED * (length - 2))
+    for first in range(0, len(cells), _CELLS_AT_ONCE):
+        curvature = np.abs(np.diff(cells[first : first + _CELLS_AT_ONCE], n=2))
+        curvature.sort()
+        levels.append(curvature[:, :n_kept] @ np.full(n_kept, 1 / n_kept, dtype=signal.dtype))
+    return np.concatenate([np.empty(0), *levels])
 
 
 def cell_scores(levels: Floats) -> Floats:
