@@ -54,7 +54,13 @@ def detector(data):
 
 def spikes(data):
     def case(folder, rng, source, per_minute, size, in_runs):
-        shapes, planting = Spikes.real(data, source), (per_minute, size, in_runs)
+        shapes, planting = (
+            Spikes.real(data, source.removesuffix(" on N3")),
+            (per_minute, size, in_runs),
+        )
+        if source.endswith(" on N3"):
+            shapes = Spikes.real(data, source.removesuffix(" on N3"), ATLAS_RATE)
+            shapes = shapes.on(pieces[rng.integers(len(pieces))], 6)
         planting = dict(zip(("per_minute", "size", "in_runs"), planting, strict=True))
         rows = controls.contrasts_of(
             controls.spike_cohort(folder / "0", shapes, rng, 8, **planting)
@@ -67,7 +73,9 @@ def spikes(data):
         return row
 
     cases = [*product((5, 30, 60), (0.5, 1), (False, True)), (60, 0.75, False)]
-    show(each_case(case, [(source, *each) for source in epileptic.SOURCES for each in cases]))
+    pieces = [x for *_, x in stage_pieces(data / "mni-atlas", ["N3"], 3) if len(x) > 11_000]
+    sources = [*epileptic.SOURCES, "zurich on N3", "ripplelab 1 on N3"]
+    show(each_case(case, [(source, *each) for source in sources for each in cases]))
 
 
 def artefacts(data):
@@ -121,10 +129,25 @@ def lobes(data):
         rows = controls.contrasts_of(controls.atlas_with_soz(data / "mni-atlas", folder, pattern))
         rows = rows[rows["contrast"].str.endswith("Z")]
         main = rows.query("phase_band == 'delta' and contrast == 'SOZ - NoZ' and within == 'all'")
-        shown = ["estimate", "p_adjusted", "p_by_patient", "estimate_lobe", "failed_checks"]
+        shown = [
+            "estimate",
+            "p_adjusted",
+            "p_by_patient",
+            "estimate_lobe",
+            "estimate_amplitude",
+            "failed_checks",
+        ]
         return {"SOZ": pattern, "findings": rows["finding"].sum()} | main.iloc[0][shown].to_dict()
 
-    patterns = ("Frontal", "Temporal", "Parietal", "Occipital", "Insula", ".*(ippocamp|mygdala).*")
+    patterns = (
+        "Frontal",
+        "Temporal",
+        "Parietal",
+        "Occipital",
+        "Insula",
+        ".*(ippocamp|mygdala).*",
+        "largest",
+    )
     show(each_case(case, [(each,) for each in patterns]))
 
 

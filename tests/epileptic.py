@@ -103,6 +103,12 @@ class Spikes:
         sizes = rng.uniform(0.7, 4, 40) * background.std()
         return cls([size * (spike + 0.8 * wave) for size in sizes], background, sfreq)
 
+    def on(self, background, size):
+        """The same shapes for another channel, with a median height of so many of its SD."""
+        height = np.median([np.ptp(shape[: self.sfreq // 5]) for shape in self.shapes])
+        scaled = [size * background.std() / height * shape for shape in self.shapes]
+        return Spikes(scaled, background, self.sfreq)
+
     def noise(self, rng, seconds=SECONDS):
         return noise_like(rng, self.background, self.sfreq, seconds)
 

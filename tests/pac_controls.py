@@ -57,13 +57,13 @@ def contrasts_of(out):
     return rows.astype({"finding": bool, "eiz_from_spike_rate": bool})
 
 
-def write_patient(root, label, signals, sfreq, stages=("N3",), **columns):
-    """Ready-made pairs, each on a shaft of its own. The stages share the time equally."""
+def write_patient(root, label, signals, sfreq, stages=("N3",), names=None, **columns):
+    """Ready-made pairs, unless named each on its own shaft. The stages share the time equally."""
     shafts = [f"Q{chr(65 + n // 26)}{chr(65 + n % 26)}" for n in range(len(signals))]
     length = len(signals[0]) / sfreq / len(stages)
     add_recording(
         root,
-        {f"{shaft}1-{shaft}2": own for shaft, own in zip(shafts, signals, strict=True)},
+        dict(zip(names or [f"{shaft}1-{shaft}2" for shaft in shafts], signals, strict=True)),
         name=f"sub-{label:02}_task-sleep",
         events=[(n * length, length, stage) for n, stage in enumerate(stages)],
         channels={"high_cutoff": 0.4 * sfreq} | columns,
@@ -115,13 +115,18 @@ def share_significant(folder, signals, sfreq, *options):
     return (p.dropna() < 0.05).mean()
 
 
-def atlas_with_soz(atlas, folder, pattern, every=1):
-    """Both levels on the normal atlas, where a lobe or regions are called the SOZ."""
-    patients = sorted(atlas.glob("sub-*"))[::every]
+def atlas_with_soz(atlas, folder, pattern, n_patients=None):
+    """Both levels on the normal atlas, with a lobe, regions or the `largest` signals as the SOZ."""
+    patients = sorted(atlas.glob("sub-*"))
     rows = pd.concat(read_tsv(p, "_electrodes").assign(participant_id=p.name) for p in patients)
     chosen = rows["lobe"].str.fullmatch(pattern) | rows["region"].str.fullmatch(pattern)
-    write_tsv(folder / "zones.tsv", rows[chosen][["participant_id", "name"]].assign(zone="SOZ"))
-    labels = ["--participant-label", *(p.name for p in patients)]
+    if pattern == "largest":
+        sizes = {name: x.std() for name, _, x in stage_pieces(atlas, ["N3"])}
+        size = (rows["participant_id"] + " " + rows["name"]).map(sizes)
+        chosen = size.groupby(rows["participant_id"]).rank(pct=True) > 0.7
+    soz = rows[chosen][["participant_id", "name"]].assign(zone="SOZ")
+    write_tsv(folder / "zones.tsv", soz)
+    labels = ["--participant-label", *soz["participant_id"].unique()[:n_patients]]
     return both_levels(atlas, folder / "out", "--overrides", folder / "zones.tsv", *labels)
 
 
@@ -139,7 +144,8 @@ def uniform_phase_cohort(folder, rng, noise, sfreq, n_patients, n_channels=6):
 def outcomes_of(out):
     """The data of the PAC models, with what their checks need."""
     channels = read_tsv(out, "cohort_channels")[["participant", "channel", "lobe_group"]]
-    return read_tsv(out, "pac_channels").merge(channels).assign(zone_source="labels")
+    sizes = read_tsv(out, "delta_channels")[["participant", "channel", "stage", "log_rms"]]
+    return read_tsv(out, "pac_channels").merge(channels).merge(sizes).assign(zone_source="labels")
 
 
 def null_cohort(rng, outcomes, n_patients):

@@ -11,7 +11,7 @@ from scipy import stats
 from bidsapp.anatomy.lobes import lobe_group
 from bidsapp.settings import GroupSettings
 from bidsapp.stats import phases
-from bidsapp.stats.by_patient import LobeAdjusted, PatientContrasts
+from bidsapp.stats.by_patient import AdjustedZones, PatientContrasts
 from tests import cohorts
 from tests.pac_controls import judged
 
@@ -22,7 +22,9 @@ def cohort(seed=0, n_patients=8, **steps):
     numbers = rows.groupby(["participant", "channel"]).ngroup()
     lobes = rng.choice(["Frontal", "Temporal", "Occipital"], numbers.max() + 1)[numbers]
     rows = rows.assign(phase_band="delta", amplitude_band="gamma", zone_source="labels")
-    return rows.assign(lobe_group=lobes, strict_outcome=rows["outcome"])
+    return rows.assign(
+        lobe_group=lobes, strict_outcome=rows["outcome"], log_rms=rng.normal(size=len(rows))
+    )
 
 
 def test_a_contrast_by_patient_is_a_paired_t_test():
@@ -44,10 +46,14 @@ def test_the_estimate_adjusted_for_lobe_is_a_weighted_regression_with_its_jackkn
 
     def effect(own):
         formula = "outcome ~ participant + lobe_group + C(zone, Treatment('NoZ'))"
-        return smf.wls(formula, own.astype({"zone": object}), weights=1 / own["n"]).fit().params.iloc[-1]
+        return (
+            smf.wls(formula, own.astype({"zone": object}), weights=1 / own["n"])
+            .fit()
+            .params.iloc[-1]
+        )
 
     others = [effect(rows[rows["participant"] != p]) for p in rows["participant"].unique()]
-    found = LobeAdjusted(rows, 3).estimate("NoZ", "SOZ", "all")
+    found = AdjustedZones(rows, 3).estimate("NoZ", "SOZ", "all")
     expected = effect(rows), np.sqrt((len(others) - 1) * np.var(others))
     assert (found.value, found.standard_error) == pytest.approx(expected)
 
@@ -57,7 +63,7 @@ def test_the_estimate_adjusted_for_lobe_is_a_weighted_regression_with_its_jackkn
 def test_a_lobes_own_level_leaves_the_adjusted_estimate_alone(seed, lift):
     rows = cohort(seed, 5)
     lifted = rows.assign(outcome=rows["outcome"] + lift * (rows["lobe_group"] == "Occipital"))
-    first, second = (LobeAdjusted(r, 3).estimate("NoZ", "SOZ", "all") for r in (rows, lifted))
+    first, second = (AdjustedZones(r, 3).estimate("NoZ", "SOZ", "all") for r in (rows, lifted))
     assert (second.value, second.p) == pytest.approx((first.value, first.p), abs=1e-8)
 
 
@@ -65,7 +71,7 @@ def test_a_lobes_own_level_leaves_the_adjusted_estimate_alone(seed, lift):
 def test_a_zone_that_is_a_lobe_in_all_patients_or_all_but_one_has_no_adjusted_estimate(exception):
     rows = cohort()
     rows.loc[(rows["zone"] == "SOZ") & (rows["participant"] != exception), "lobe_group"] = "Insula"
-    adjusted = LobeAdjusted(rows, 3)
+    adjusted = AdjustedZones(rows, 3)
     assert adjusted.estimate("NoZ", "SOZ", "all") is None
     assert adjusted.estimate("NoZ", "EIZ", "all") is not None
 
@@ -77,6 +83,7 @@ def test_a_zone_that_is_a_lobe_in_all_patients_or_all_but_one_has_no_adjusted_es
         (lambda rows: rows.eval("strict_outcome = 0.4 * outcome"), "strict"),
         (lambda rows: rows.eval("outcome = outcome / 50\nstrict_outcome = outcome"), "size"),
         (lambda rows: rows.assign(lobe_group=rows["zone"]), "lobe"),
+        (lambda rows: rows.eval("log_rms = outcome + log_rms / 50"), "amplitude"),
     ],
 )
 def test_each_check_alone_keeps_an_effect_from_being_a_finding(change, failed):
@@ -86,6 +93,11 @@ def test_each_check_alone_keeps_an_effect_from_being_a_finding(change, failed):
         failed is None,
         failed or False,
     )
+
+
+def test_a_cohort_without_zones_has_findings_of_stage():
+    _, contrasts = judged(cohort(stage_step=0.5).assign(zone=pd.Series(dtype="str")))
+    assert contrasts.set_index("contrast")["finding"]["N3 - REM"]
 
 
 def test_an_effect_in_two_patients_is_no_finding_and_doubtful_degrees_of_freedom_are_noted():

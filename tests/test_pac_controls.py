@@ -11,7 +11,7 @@ from tests import pac_controls as controls
 from tests.atlas import stage_pieces
 from tests.datasets import read_tsv, write_tsv
 from tests.epileptic import Spikes, with_coupling
-from tests.signals import pink_noise
+from tests.signals import bumps, pink_noise
 
 SFREQ = 256
 ONE_PAIR = (
@@ -170,7 +170,7 @@ def test_without_anatomy_a_zone_effect_is_no_finding(tmp_path, rng, one_pair):
 @pytest.fixture(scope="module")
 def occipital_soz(real_data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("atlas")
-    return controls.atlas_with_soz(real_data / "mni-atlas", folder, "Occipital", every=3)
+    return controls.atlas_with_soz(real_data / "mni-atlas", folder, "Occipital", n_patients=8)
 
 
 @pytest.mark.realdata
@@ -200,6 +200,50 @@ def test_an_eiz_from_the_spike_rate_is_marked_and_is_no_finding(tmp_path, rng, o
     assert rows["eiz_from_spike_rate"].to_dict() == {"EIZ - NoZ": 1, "SOZ - NoZ": 0, "SOZ - EIZ": 1}
     assert rows["failed_checks"]["EIZ - NoZ"] == "spike_rate"
     assert "The EIZ comes from the spike rate" in controls.summary_of(out)
+
+
+def test_an_soz_that_spikes_no_more_than_the_rest_gains_nothing_from_a_purged_noz(
+    tmp_path, rng, one_pair
+):
+    spikes = Spikes.simulated(rng)
+    for patient in range(6):
+        signals = [with_coupling(spikes.noise(rng, 90), SFREQ, d) for d in 2 * (0.1, 0.4)]
+        signals[1::2] = [spikes.planted(rng, x, 10, 4) for x in signals[1::2]]
+        described = {"soz": [1, 1, 0, 0], "region": "frontal"}
+        controls.write_patient(tmp_path / "bids", patient, signals, SFREQ, **described)
+    row = soz_minus_noz(controls.both_levels(tmp_path / "bids", tmp_path / "out", *one_pair))
+    assert (row["estimate"] > 0.5, abs(row["estimate_pooled"]) < 0.2) == (True, True)
+    assert "pooled" in row["failed_checks"]
+
+
+def test_weak_signals_in_amplifier_noise_make_no_zone_effect(tmp_path, rng, one_pair):
+    for patient in range(6):
+        gains = rng.uniform(0.2, 0.7, 8) + np.repeat([0.4, 0], 4)
+        signals = [
+            gain * with_coupling(pink_noise(rng, 60, SFREQ), SFREQ, 0.5)
+            + rng.normal(0, 3, 60 * SFREQ)
+            for gain in gains
+        ]
+        described = {"soz": np.repeat([1, 0], 4), "irritative": 0, "region": "frontal"}
+        controls.write_patient(tmp_path / "bids", patient, signals, SFREQ, **described)
+    row = soz_minus_noz(controls.both_levels(tmp_path / "bids", tmp_path / "out", *one_pair))
+    assert (row["estimate"] > 0.5, row["failed_checks"]) == (True, "amplitude")
+
+
+def test_the_slow_wave_of_a_neighbours_spike_fails_the_strict_exclusion(tmp_path, rng, one_pair):
+    for patient in range(6):
+        times = np.arange(3, 116, 3) + rng.uniform(-1, 1, 38)
+        waves = bumps(120, SFREQ, times + 0.3, 0.12)
+        signals = [pink_noise(rng, 120, SFREQ) for _ in range(4)]
+        signals[0] += 400 * bumps(120, SFREQ, times, 0.008)
+        # The edge of its field shows no spike, but the wave and the lull in fast activity.
+        signals[1] += waves * (60 - 0.6 * epileptic.in_band(signals[1], SFREQ, (25, 110)))
+        names = ["A1-A2", "A2-A3", "B1-B2", "B2-B3"]
+        described = {"soz": [1, 1, 0, 0], "irritative": 0, "region": "frontal"}
+        controls.write_patient(tmp_path / "bids", patient, signals, SFREQ, names=names, **described)
+    row = soz_minus_noz(controls.both_levels(tmp_path / "bids", tmp_path / "out", *one_pair))
+    assert (row["estimate"] > 0.3, abs(row["estimate_strict"]) < 0.1) == (True, True)
+    assert "strict" in row["failed_checks"]
 
 
 def test_uniform_phases_give_no_direction_though_gamma_orients_them(tmp_path, rng):

@@ -45,7 +45,7 @@ def test_nor_on_the_processes_that_help_with_a_large_recording(run, bids, tmp_pa
     monkeypatch.setattr("bidsapp.workflows.analysis.LEAST_FOR_HELPERS", 0)
     for n_cpus in (1, 2):
         assert run(bids, tmp_path / str(n_cpus), "participant", "--n-cpus", n_cpus)[0] == 0
-    assert len(submitted) == 2  # its start, and one of the two channels
+    assert len(submitted) == 3  # its start, and screening and analysing one of the two channels
     assert results(tmp_path / "1") == results(tmp_path / "2")
 
 
@@ -73,7 +73,7 @@ def test_a_run_killed_while_it_replaces_results_is_never_pooled_and_resumes(
     run, bids, out, n_renames
 ):
     unbroken = results(out)
-    n_files = sum(path.parts[0] == "sub-01" for path in unbroken) - 6  # less PAC's
+    n_files = sum(path.parts[0] == "sub-01" for path in unbroken) - 8  # less PAC's
     dying = f"""
 import itertools, os, pathlib
 count, replace = itertools.count(), pathlib.Path.replace

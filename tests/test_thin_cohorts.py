@@ -73,11 +73,13 @@ def test_channels_are_compared_on_the_sub_bands_that_all_hold():
     rows = rows.assign(participant="p", stage="N2", phase_band="delta", amplitude_band="gamma")
     rows = rows.assign(amplitude_high=rows["amplitude_low"] + 10, seconds=60, z=1.0)
     rows = rows.assign(recording="r", p_fwe=[0.01, 0.5, 0.5, np.nan])
+    rows = rows.assign(strict_excess=[0.001, 0.5, 0.001, np.nan], strict_seconds=40)
     notes = []
     outcomes = pac.channel_outcomes(
         rows.assign(mi=[0.003, 0.5, 0.003, np.nan], mi_surrogate=0.001), SETTINGS, notes
     )
     assert outcomes["outcome"].tolist() == pytest.approx([np.arcsinh(2)] * 2)
+    assert outcomes["strict_outcome"].tolist() == pytest.approx([np.arcsinh(1)] * 2)
     assert outcomes["significant"].tolist() == [1, 0]
     assert "1 of 2 sub-bands" in notes[0]
 

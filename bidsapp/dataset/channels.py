@@ -1,6 +1,8 @@
 """A derivation with all that the sidecars say of it."""
 
+import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -20,6 +22,8 @@ from bidsapp.vocabulary import Floats
 
 # No iEEG is low-passed below this, so such a `high_cutoff` is the high-pass filter's (Hz).
 _LOWEST_LOW_PASS = 10.0
+# Channels are neighbours within so many contacts of one shaft, or so many millimetres.
+_NEAR_CONTACTS, _NEAR_DISTANCE = 2, 15.0
 _SIDES = {"l": "L", "left": "L", "lh": "L", "r": "R", "right": "R", "rh": "R"}
 
 
@@ -50,6 +54,21 @@ class Channel:
         """The lobe that the dataset states, or else that of the first region to name one."""
         regions = [self.regions.get("lobe", ""), *self.regions.values()]
         return next(filter(None, map(lobe_of, regions)), "")
+
+    def is_next_to(self, other: "Channel") -> bool:
+        """Whether another channel is near enough to see the same spikes, by name or position."""
+        if other.name == self.name:
+            return False
+        steps = (
+            abs(own.number - far.number)
+            for own, far in product(self.contacts, other.contacts)
+            if own.shaft == far.shaft and own.number is not None and far.number is not None
+        )
+        if min(steps, default=np.inf) <= _NEAR_CONTACTS:
+            return True
+        if self.position is None or other.position is None:
+            return False
+        return math.dist(self.position, other.position) <= _NEAR_DISTANCE
 
 
 def describe_channels(

@@ -74,6 +74,10 @@ _CHECKS = (
 _PAC_CHECKS = (
     number("estimate_strict", "estimate_by_patient under the strict exclusion of transients."),
     number("p_strict", "Its t test."),
+    number("estimate_amplitude", "estimate_lobe, adjusted for the log of the signal's RMS too."),
+    number("p_amplitude", "Its test, by a jackknife over patients."),
+    number("estimate_pooled", "SOZ - NoZ by patient, with an EIZ from the spike rate in the NoZ."),
+    number("p_pooled", "Its t test."),
     flag("finding", "Whether the mixed model's difference passes every check."),
     text("failed_checks", "Those that it fails or that could not be made."),
 )
@@ -245,7 +249,15 @@ PAC_HISTOGRAMS = TableSpec(
 DELTA_CHANNELS = TableSpec(
     "delta_channels",
     "One row per patient, channel and stage: the data of the models of delta power.",
-    (PARTICIPANT, CHANNEL, STAGE, ZONE, number("outcome", "Relative delta power."), _SECONDS),
+    (
+        PARTICIPANT,
+        CHANNEL,
+        STAGE,
+        ZONE,
+        number("outcome", "Relative delta power."),
+        _SECONDS,
+        later(number("log_rms", "Natural logarithm of the signal's RMS in microvolts.")),
+    ),
 )
 DELTA_MODELS = DELTA_TESTS, DELTA_CONTRASTS, DELTA_SIMPLE_EFFECTS = _models(
     "delta", "relative delta power", ()

@@ -171,5 +171,6 @@ DELTA_POWER = TableSpec(
         STAGE,
         number("seconds", "Time analysed, the same as for PAC.", "s"),
         number("relative_delta_power", "Power in pac.delta_band over that in pac.power_band."),
+        later(number("rms", "Root mean square of the signal in pac.power_band.", "uV")),
     ),
 )

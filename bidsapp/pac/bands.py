@@ -91,12 +91,12 @@ class BandSeries:
         bins, amplitudes = _joined(self._bins), _joined(self._amplitudes)
         return Series(bins, amplitudes, _joined(self._times), self.sfreq, self._settings)
 
-    def energy(self, band: Band, dropped: Intervals) -> float:
-        """The sum of squares within a band, at the kept moments outside these intervals."""
+    def power(self, band: Band, dropped: Intervals) -> float:
+        """The mean square within a band, at the kept moments outside these intervals."""
         passed = _joined([spectrum.sharp_bandpass(band)[mask] for spectrum, mask in self._spectra])
         if len(dropped):
             passed = passed[intervals.locate(dropped, _joined(self._times)) < 0]
-        return float(np.square(passed).sum(dtype=np.float64))
+        return float(np.square(passed).mean(dtype=np.float64))
 
 
 def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:

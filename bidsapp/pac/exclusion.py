@@ -29,6 +29,7 @@ def exclude_transients(
     bandwidth: float,
     window: Intervals,
     spikes: Floats,
+    nearby_spikes: Floats,
     settings: PacSettings,
 ) -> Exclusion:
     """Choose the time to drop around spikes, sharp transients and runs of them."""
@@ -38,8 +39,9 @@ def exclude_transients(
         signal, sfreq, window, quiet, bandwidth, min(_STRICT_THRESHOLD, low, high)
     )
     clear, (before, after) = np.r_[spikes, found.above(high)], settings.spike_window
+    # At the edge of a spike's field, its slow wave and the lull in gamma show where it does not.
     strict = intervals.union(
-        intervals.around(clear, (2 * before, 2 * after)),
+        intervals.around(np.r_[clear, nearby_spikes], (2 * before, 2 * after)),
         intervals.around(found.times, _SMALL_WINDOW),
     )
     if not settings.exclude_spikes:

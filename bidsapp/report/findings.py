@@ -20,13 +20,15 @@ _FAILURES = {
     "outcome": "only excess MI is free of the amount of data (group.pac_outcome)",
     "strict": "it does not hold under the strict exclusion of transients",
     "lobe": "it does not hold once adjusted for lobe",
+    "amplitude": "it cannot be told from a difference in the size of the signals",
+    "pooled": "it does not hold unless spiking channels are taken out of the NoZ",
     "spike_rate": "the EIZ comes from the spike rate of the same signals",
 }
 # Directions whose mean vector is this long are summed up by one angle.
 _ALIKE = 0.9
 # Where a check has no estimate.
 _NOT_MADE = {
-    "patients": ("p_by_patient", "too few patients have both levels"),
+    "amplitude": ("p_amplitude", "it could not be adjusted for the size of the signals"),
     "strict": ("p_strict", "too few patients have results under the strict exclusion"),
     "lobe": ("p_lobe", "the zones cannot be told from the lobes, or lobes are unknown"),
 }
@@ -59,6 +61,10 @@ def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
     ]
     if further:
         page.text(f"Further findings, as differences by patient. {'. '.join(further)}.")
+    if rows["finding"].any():
+        page.text(
+            "These checks do not rule out the shape of the slow waves as a cause of coupling."
+        )
     if rows["eiz_from_spike_rate"].any():
         page.text(
             "The EIZ comes from the spike rate, in some or all patients. Sharp waves raise both "
@@ -78,12 +84,16 @@ def _bands(rows: pd.DataFrame) -> pd.Series:
 
 def _verdict(row: Any) -> str:
     if row.finding:
-        lobe = (
-            "" if pd.isna(row.estimate_lobe) else f", and {row.estimate_lobe:.2f} adjusted for lobe"
+        adjusted = (
+            f", {row.estimate_lobe:.2f} adjusted for lobe and {row.estimate_amplitude:.2f} for "
+            "signal size too"
         )
-        return f"A finding: it is {row.estimate_strict:.2f} under the strict exclusion{lobe}."
+        strict = f"A finding: it is {row.estimate_strict:.2f} under the strict exclusion"
+        return f"{strict}{adjusted if pd.notna(row.estimate_lobe) else ''}."
     failed = row.failed_checks.split(", ")
-    if {"model", "patients"} <= set(failed) and pd.notna(row.p_by_patient):
+    if pd.isna(row.p_by_patient):
+        return "No finding: too few patients have both levels."
+    if {"model", "patients"} <= set(failed):
         return "No finding: neither the mixed model nor the test by patient shows it."
     reasons = [
         _NOT_MADE[check][1]

@@ -24,6 +24,7 @@ _CHECKS = {
     "p_by_patient_adjusted": "adjusted p",
     "estimate_strict": "strict",
     "estimate_lobe": "adjusted for lobe",
+    "estimate_amplitude": "and signal size",
     "eiz_from_spike_rate": "EIZ from spike rate",
     "finding": "finding",
     "failed_checks": "failed checks",

@@ -122,9 +122,10 @@ def _pac_group(settings: Settings) -> str:
         "A contrast was called a finding only if it also held in a t test of the patients' own "
         "differences (Holm-adjusted over contrasts and bands), reached "
         f"{settings.group.least_outcome:.2g}, and kept half its size and its significance under a "
-        "stricter exclusion of transients and, for zones, adjusted for lobe. Doubled preferred "
-        "phases, which do not depend on a channel's sign, were pooled per patient and tested with "
-        "Rayleigh's test; signed ones were tested only where polarities were given."
+        "stricter exclusion of transients and, for zones, adjusted for lobe and signal size. "
+        "Doubled preferred phases, which do not depend on a channel's sign, were pooled per "
+        "patient and tested with Rayleigh's test; signed ones were tested only where polarities "
+        "were given."
     )
 
 

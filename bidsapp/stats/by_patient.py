@@ -58,32 +58,37 @@ class PatientContrasts:
         return self._means[self._means.index.get_level_values("zone") == zone].droplevel("zone")
 
 
-class LobeAdjusted:
+class AdjustedZones:
     """Zone contrasts from outcome ~ patient + lobe + zone in each stage, jackknifed over patients.
 
-    Each zone of a patient weighs the same. Channels without a `lobe_group` are left out.
+    Each zone of a patient weighs the same. `covariates` are further numeric columns. Channels that
+    lack one, or a `lobe_group`, are left out.
     """
 
-    def __init__(self, rows: pd.DataFrame, min_patients: int) -> None:
-        rows = rows.dropna(subset=["zone", "lobe_group"])
-        self._min_patients = min_patients
+    def __init__(self, rows: pd.DataFrame, min_patients: int, *covariates: str) -> None:
+        rows = rows.dropna(subset=["zone", "lobe_group", *covariates])
+        self._min_patients, self._covariates = min_patients, list(covariates)
         self._patients = pd.Index(rows["participant"].unique())
-        self._zones = pd.crosstab(rows["participant"], rows["zone"]).reindex(columns=ZONES) > 0
+        held = rows.value_counts(["participant", "stage", "zone"]).unstack("zone")
+        self._held = held.reindex(columns=ZONES).notna()
         lobes = rows["lobe_group"].unique()
         self._fits = {stage: self._fit(own, list(lobes)) for stage, own in rows.groupby("stage")}
 
     def estimate(self, earlier: str, later: str, within: str) -> Estimate | None:
         """None where the zones cannot be told from the lobes without some one patient."""
         weights = np.subtract(*(np.equal(ZONES, zone).astype(float) for zone in (later, earlier)))
-        values = [
-            effects @ weights
-            for stage, (effects, missed, _) in self._fits.items()
+        stages = [
+            stage
+            for stage, (_, missed, _) in self._fits.items()
             if within in (ALL, stage) and np.abs(missed @ weights).max() < _ESTIMABLE
         ]
-        n_both = int((self._zones[earlier] & self._zones[later]).sum())
-        if not values or n_both < self._min_patients:
+        both = self._held[self._held[earlier] & self._held[later]].index.to_frame(index=False)
+        both = both[both["stage"].isin(stages)]
+        if (n_both := both["participant"].nunique()) < self._min_patients:
             return None
-        whole, *without_each = np.mean(values, axis=0)
+        # Stages weigh as they do in the mean of the patients' own differences.
+        shares = pd.crosstab(both["participant"], both["stage"], normalize="index").mean()
+        whole, *without_each = shares @ np.array([self._fits[s][0] @ weights for s in shares.index])
         informs = np.logical_or.reduce([fit[2] for fit in self._fits.values()])
         try:
             found = jackknife(whole, np.array(without_each)[informs])
@@ -102,7 +107,7 @@ class LobeAdjusted:
                 rows["lobe_group"].to_numpy()[:, None] == lobes,
             ]
         )
-        columns = np.column_stack([design, rows["outcome"]]).astype(float)
+        columns = np.column_stack([design, rows[[*self._covariates, "outcome"]]]).astype(float)
         weights = 1 / rows.groupby(["participant", "zone"])["outcome"].transform("size").to_numpy()
         products = np.zeros((1 + len(self._patients), columns.shape[1], columns.shape[1]))
         for patient, own in rows.groupby("participant").indices.items():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.settings import GroupSettings
-from bidsapp.stats.by_patient import ALL, LobeAdjusted, PatientContrasts
+from bidsapp.stats.by_patient import ALL, AdjustedZones, PatientContrasts
 from bidsapp.stats.estimates import Estimate
 from bidsapp.stats.factorial import Factorial, choose_terms
 from bidsapp.stats.summaries import holm
@@ -18,16 +18,22 @@ _LEAST_SHARE = 0.5
 
 
 def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -> Factorial:
-    """Add to a model's rows the tests by patient, by strict exclusion and adjusted for lobe."""
+    """Add to a model's rows the tests by patient, and the estimates that check each contrast."""
     if not model.contrasts:
         return model
     least = settings.min_participants
     rows, skipped, _ = choose_terms(rows, least)
     if "zone" in skipped:
         rows = rows.assign(zone=pd.Series(dtype="str"))
-    plain, lobes = PatientContrasts(rows, "outcome", least), LobeAdjusted(rows, least)
-    strict = PatientContrasts(rows, "strict_outcome", least) if "strict_outcome" in rows else None
-    by_rate = ((rows["zone"] == "EIZ") & (rows["zone_source"] == "spike_rate")).any()
+    plain = PatientContrasts(rows, "outcome", least)
+    is_pac = "strict_outcome" in rows
+    strict = PatientContrasts(rows, "strict_outcome", least) if is_pac else None
+    by_rate = (rows["zone"] == "EIZ") & (rows["zone_source"] == "spike_rate")
+    adjusted = {"lobe": AdjustedZones(rows, least)}
+    if is_pac:
+        adjusted["amplitude"] = AdjustedZones(rows, least, "log_rms")
+    # That rate takes spiking channels out of the NoZ and leaves them in the SOZ.
+    pooled = PatientContrasts(rows.assign(zone=rows["zone"].mask(by_rate, "NoZ")), "outcome", least)
 
     contrasts, estimates = [], {}
     for row in model.contrasts:
@@ -35,12 +41,17 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
         levels = (earlier, later, row["within"])
         differences = plain.differences(*levels)
         estimate = estimates[levels] = plain.estimate(differences)
-        checks = {"n_paired": len(differences), "eiz_from_spike_rate": by_rate and "EIZ" in levels}
+        checks: dict[str, Any] = {"n_paired": len(differences)}
+        checks["eiz_from_spike_rate"] = by_rate.any() and "EIZ" in levels
         checks |= _columns(estimate, "by_patient", "ci_low", "ci_high")
-        if earlier in ZONES:
-            checks |= _columns(lobes.estimate(*levels), "lobe")
+        for name, zones in adjusted.items():
+            checks |= _columns(zones.estimate(*levels) if earlier in ZONES else None, name)
         if strict:
             checks |= _columns(strict.estimate(strict.differences(*levels)), "strict")
+            selected = by_rate.any() and row["contrast"] == "SOZ - NoZ"
+            checks |= _columns(
+                pooled.estimate(pooled.differences(*levels)) if selected else None, "pooled"
+            )
         contrasts.append(row | checks)
 
     def tested(row: dict[str, Any]) -> dict[str, Any]:
@@ -94,6 +105,8 @@ def judge(contrasts: pd.DataFrame, tests: pd.DataFrame, settings: GroupSettings)
             "outcome": is_excess,
             "strict": agrees("strict") | (not is_excess),
             "lobe": agrees("lobe") | ~of_zones,
+            "amplitude": agrees("amplitude") | ~of_zones | rows["p_lobe"].isna(),
+            "pooled": agrees("pooled") | rows["p_pooled"].isna(),
             "spike_rate": ~rows["eiz_from_spike_rate"].astype(bool),
         }
     )

@@ -1,4 +1,4 @@
-"""All channels of one recording, each analysed on its own."""
+"""All channels of one recording, screened and then analysed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,14 +16,15 @@ from bidsapp.threads import Threads
 from bidsapp.vocabulary import Floats, Intervals
 from bidsapp.workflows import coupling, scan, screening
 from bidsapp.workflows.kc_channels import SearchedChannel, search_channel
-from bidsapp.workflows.muscle import find_muscle
+from bidsapp.workflows.muscle import find_muscle, muscle_scores
+from bidsapp.workflows.pac_windows import PacChannel
 from bidsapp.workflows.processes import Helpers
 from bidsapp.workflows.scratch import Scratch
 from bidsapp.workflows.screening import Screened
 from bidsapp.workflows.survey import survey
 
-# The share of a recording's progress bar that the pass over its samples takes.
-_SCAN_SHARE = 0.3
+# How far a recording's progress bar is after the pass over its samples, and after screening.
+_SCANNED, _SCREENED = 0.3, 0.5
 # With fewer samples in all, further processes would take longer to start than they save.
 LEAST_FOR_HELPERS = 500_000_000
 _Rows = dict[TableSpec, list[pd.DataFrame]]
@@ -45,7 +46,6 @@ class Analysis:
 class _Outcome:
     """What one channel gave. A list is empty if its analysis was not asked for."""
 
-    screened: Screened
     kc: list[SearchedChannel]
     pac: list[_Rows]
 
@@ -71,36 +71,40 @@ def analyse_channels(
     is_large = recording.samples.n_samples * len(channels) >= LEAST_FOR_HELPERS
     reopen = partial(_reopen, recording.files, settings)
     with Helpers((threads.count - 1) * is_large, recording, reopen) as helpers:
-        reduced.scan(threads, lambda share: advance(_SCAN_SHARE * share))
-        muscle = find_muscle(recording, reduced, settings, threads)
+        reduced.scan(threads, _within(advance, 0, _SCANNED))
+        sfreq = reduced.sfreq
 
-        def analyse(index: int) -> _Outcome | str:
+        def screen(index: int) -> tuple[Screened, Floats] | str:
             own = (channels[index], *reduced.channel(index))
-            shared = (reduced.sfreq, excluded, muscle, mains, settings)
-            outcome, search = helpers.run(_analyse_channel, *own, *shared)
-            if search and not isinstance(outcome, str):
+            return helpers.run(_screen_channel, *own, sfreq, excluded, settings)
+
+        # Every channel is screened before any is analysed, as each needs what the others show.
+        checks = threads.map(screen, range(len(channels)), _within(advance, _SCANNED, _SCREENED))
+        left_out |= {
+            c.name: why for c, why in zip(channels, checks, strict=True) if isinstance(why, str)
+        }
+        passed = {index: own for index, own in enumerate(checks) if not isinstance(own, str)}
+        if not passed:
+            raise no_channel_error(list(left_out.values()), recording.samples.path)
+        screened = {own.channel.name: own for own, _ in passed.values()}
+        muscle = find_muscle(recording, [scores for _, scores in passed.values()], sfreq, settings)
+
+        def analyse(index: int) -> _Outcome:
+            nearby = screening.spikes_nearby(channels[index], screened.values())
+            own = (passed[index][0], reduced.channel(index)[0], sfreq, nearby)
+            outcome, search = helpers.run(_analyse_channel, *own, muscle, mains, settings)
+            if search:
                 outcome.kc[0] = replace(outcome.kc[0], load_search=scratch.keep(search))
             return outcome
 
-        outcomes = threads.map(
-            analyse, range(len(channels)), lambda s: advance(_SCAN_SHARE + (1 - _SCAN_SHARE) * s)
-        )
-    analysis = Analysis(mains, {}, left_out, [], [], muscle)
-    for channel, outcome in zip(channels, outcomes, strict=True):
-        if isinstance(outcome, str):
-            left_out[channel.name] = outcome
-        else:
-            analysis.screened[channel.name] = outcome.screened
-            analysis.kc += outcome.kc
-            analysis.pac += outcome.pac
-    if not analysis.screened:
-        raise no_channel_error(list(left_out.values()), recording.samples.path)
+        outcomes = threads.map(analyse, passed, _within(advance, _SCREENED, 1))
     if left_out:
         notes.append(
             f"{len(left_out)} of {len(recording.channels)} channels were left out; "
             "the channel table gives the reasons."
         )
-    return analysis
+    pac, kc = ([part for each in outcomes for part in getattr(each, n)] for n in ("pac", "kc"))
+    return Analysis(mains, screened, left_out, pac, kc, muscle)
 
 
 def _reopen(files: RecordingFiles, settings: Settings) -> Recording:
@@ -108,29 +112,46 @@ def _reopen(files: RecordingFiles, settings: Settings) -> Recording:
     return open_recording(files, settings)
 
 
-def _analyse_channel(
+def _within(advance: Callable[[float], None], start: float, stop: float) -> Callable[[float], None]:
+    """Report a step's progress on its part of the bar."""
+    return lambda share: advance(start + (stop - start) * share)
+
+
+def _screen_channel(
     recording: Recording,
     channel: Channel,
     signal: Floats,
     dropouts: Intervals,
     sfreq: float,
     excluded: Intervals,
+    settings: Settings,
+) -> tuple[Screened, Floats] | str:
+    """Screen a channel and score its fast activity, or say why it is left out."""
+    found = screening.screen_channel(
+        recording, channel, signal, sfreq, dropouts, excluded, settings
+    )
+    if isinstance(found, str):
+        return found
+    return found, muscle_scores(recording, found, signal, sfreq, settings)
+
+
+def _analyse_channel(
+    recording: Recording,
+    screened: Screened,
+    signal: Floats,
+    sfreq: float,
+    nearby_spikes: Floats,
     muscle: Intervals,
     mains: float | None,
     settings: Settings,
-) -> tuple[_Outcome | str, Search | None]:
-    """Its results or why it is left out, and its search if that is needed later."""
-    checked = screening.screen_channel(
-        recording, channel, signal, sfreq, dropouts, excluded, settings
-    )
-    if isinstance(checked, str):
-        return checked, None
-    screened, signal = checked
-    outcome, search = _Outcome(screened, [], []), None
+) -> tuple[_Outcome, Search | None]:
+    """Run the analyses on a channel; its search comes back too if that is needed later."""
+    signal = screening.bridged(signal, sfreq, screened.spoiled)
+    outcome, search = _Outcome([], []), None
     if "kc" in settings.analyses:
         searched, search = search_channel(recording, screened, signal, sfreq, mains, settings)
         outcome.kc.append(searched)
     if "pac" in settings.analyses:
-        rows = coupling.channel_pac(recording, screened, signal, sfreq, muscle, mains, settings)
-        outcome.pac.append(rows)
+        channel = PacChannel(recording, screened, signal, sfreq, nearby_spikes, mains, settings)
+        outcome.pac.append(coupling.channel_pac(channel, muscle))
     return outcome, search

@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.pac import windows
@@ -16,7 +15,7 @@ from bidsapp.settings import PacSettings, Settings
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import BAND_COLUMNS, Floats, Intervals, ordered_stages
 from bidsapp.workflows.pac_windows import MEASURES, PacChannel, Window, over_windows
-from bidsapp.workflows.screening import Screened, interval_rows, time_in
+from bidsapp.workflows.screening import interval_rows, time_in
 from bidsapp.workflows.seeds import generator
 
 PAC_TABLES = (tables.PAC, tables.PAC_HISTOGRAM, tables.DELTA_POWER, tables.PAC_DROPPED)
@@ -25,22 +24,14 @@ PAC_TABLES = (tables.PAC, tables.PAC_HISTOGRAM, tables.DELTA_POWER, tables.PAC_D
 _LONGER = 4
 
 
-def channel_pac(
-    recording: Recording,
-    screened: Screened,
-    reduced: Floats,
-    sfreq: float,
-    muscle: Intervals,
-    mains: float | None,
-    settings: Settings,
-) -> dict[TableSpec, list[pd.DataFrame]]:
+def channel_pac(channel: PacChannel, muscle: Intervals) -> dict[TableSpec, list[pd.DataFrame]]:
     """One channel's rows, per stage. Cells that cannot be measured are n/a, with the reason."""
+    recording, screened, settings = channel.recording, channel.screened, channel.settings
     cells, name = _cells(settings.pac), screened.channel.name
     bandwidth = recording.bandwidth(screened.channel)
     held = cells[["phase_high", "amplitude_high"]].max(axis=1) <= bandwidth
     cells.loc[~held, "reason"] = f"the band lies above the {bandwidth:g} Hz that the channel holds"
     cycles = windows.sleep_cycles(time_in(recording, ("REM",)), settings.pac)
-    channel = PacChannel(recording, screened, reduced, sfreq, mains, cells[held], settings)
 
     rows = defaultdict(list)
     for stage in ordered_stages(recording.stages.keys() & settings.pac_stages):
@@ -51,7 +42,10 @@ def channel_pac(
         rng = generator(settings.seed, recording.files.name, name, stage)
         for length in (settings.pac.window, _LONGER * settings.pac.window):
             pac = settings.pac.model_copy(update={"window": length})
-            found = [channel.analyse(w, rng) for w in windows.choose_windows(usable, cycles, pac)]
+            found = [
+                channel.analyse(taken, cells[held], rng)
+                for taken in windows.choose_windows(usable, cycles, pac)
+            ]
             chosen = [window for window in found if window.measured]
             if chosen or intervals.total(usable) <= length:
                 break
@@ -66,12 +60,11 @@ def channel_pac(
                 "artefacts are gone"
             )
         else:
-            measures, histogram, delta = over_windows([w.measured for w in chosen if w.measured])
+            measures, histogram, power = over_windows([w.measured for w in chosen if w.measured])
             table.loc[held, list(measures)] = np.transpose(list(measures.values()))
             table.loc[held & table["z"].isna(), "reason"] = "a band holds no varying signal"
             rows[tables.PAC_HISTOGRAM].append(_histogram(cells[held], histogram).assign(**where))
-            power = where | {"seconds": seconds, "relative_delta_power": delta}
-            rows[tables.DELTA_POWER].append(pd.DataFrame([power]))
+            rows[tables.DELTA_POWER].append(pd.DataFrame([where | {"seconds": seconds} | power]))
             taken = interval_rows(intervals.union(*(window.taken for window in chosen)))
             rows[tables.CHANNEL_TIMES].append(taken.assign(channel=name, use="pac"))
         rows[tables.PAC].append(table)

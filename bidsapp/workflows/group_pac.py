@@ -1,5 +1,6 @@
 """The group's PAC tables, from the saved results."""
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.anatomy import spaces
@@ -56,7 +57,8 @@ def pac_tables(
         tables.DELTA_MEANS: pac_descriptives.cell_means(power, [], group),
         tables.DELTA_CORRELATION: pac_descriptives.delta_correlations(slow_outcomes, power, group),
     }
-    tests, contrasts, simple = pac.stage_by_zone(outcomes, band_pairs, positions, group)
+    sized = outcomes.merge(power[[*pac.CELL, "log_rms"]], "left")
+    tests, contrasts, simple = pac.stage_by_zone(sized, band_pairs, positions, group)
     found |= zip(
         tables.PAC_MODELS, (tests, findings.judge(contrasts, tests, group), simple), strict=True
     )
@@ -87,7 +89,10 @@ def _rows(recording: SavedRecording, spec: TableSpec, settings: Settings) -> pd.
 def _delta_power(recordings: list[SavedRecording], settings: Settings) -> pd.DataFrame:
     parts = [_rows(each, recording_tables.DELTA_POWER, settings) for each in recordings]
     rows = pd.concat(parts, ignore_index=True).rename(columns={"relative_delta_power": "outcome"})
-    return pac.over_recordings(rows.dropna(subset="outcome"), pac.CELL, ["outcome"]).reset_index()
+    rows = rows.dropna(subset="outcome").assign(log_rms=lambda own: np.log(own["rms"]))
+    means = pac.over_recordings(rows, pac.CELL, ["outcome"])
+    sizes = pac.over_recordings(rows.dropna(subset="log_rms"), pac.CELL, ["log_rms"])
+    return means.join(sizes["log_rms"]).reset_index()
 
 
 def _histograms(

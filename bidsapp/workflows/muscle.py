@@ -9,45 +9,43 @@ from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives.recording_tables import PAC_DROPPED
 from bidsapp.settings import Settings
 from bidsapp.signal import bursts, intervals
-from bidsapp.threads import Threads
 from bidsapp.vocabulary import Floats, Integers, Intervals, ordered_stages
-from bidsapp.workflows.scan import ReducedSignals
-from bidsapp.workflows.screening import interval_rows
+from bidsapp.workflows.screening import Screened, interval_rows
 
 # Fast activity changes with the stage and drifts, so its usual level is learned within one stage
 # from up to this much time (s).
 _LONGEST_STRETCH = 600.0
 # One channel's own bursts are found where its PAC is measured.
 _FEWEST_CHANNELS = 3
-_CHANNELS_AT_ONCE = 16
 _NOTED_SHARE = 0.1
 
 
+def muscle_scores(
+    recording: Recording, screened: Screened, signal: Floats, sfreq: float, settings: Settings
+) -> Floats:
+    """Score one reduced channel's fast activity per cell; zero where PAC has no use for it."""
+    if not settings.pac.burst_threshold or "pac" not in settings.analyses:
+        return np.empty(0)
+    length, cell = _cell(sfreq)
+    levels = bursts.roughness(signal, length)
+    levels[~intervals.to_mask(intervals.widen(screened.usable, -cell), 1 / cell, len(levels))] = 0
+    scores = np.zeros(len(levels), dtype=np.float16)
+    for cells in _stretches(recording, settings, len(levels), cell):
+        scores[cells] = bursts.cell_scores(levels[cells])
+    return scores
+
+
 def find_muscle(
-    recording: Recording, reduced: ReducedSignals, settings: Settings, threads: Threads
+    recording: Recording, scores: list[Floats], sfreq: float, settings: Settings
 ) -> Intervals:
-    """Find the time in PAC's stages at which fast activity rises on many channels at once."""
-    threshold = settings.pac.burst_threshold
-    if not threshold or "pac" not in settings.analyses or reduced.n_channels < _FEWEST_CHANNELS:
+    """Find the time at which the scores of many channels rise at once."""
+    if len(scores) < _FEWEST_CHANNELS:
         return intervals.union()
-    length = round(bursts.CELL * reduced.sfreq)
-    cell, n_cells = length / reduced.sfreq, reduced.n_samples // length
-    stretches = _stretches(recording, settings, (np.arange(n_cells) + 0.5) * cell)
-
-    def scores_of(index: int) -> Floats:
-        signal, dropouts = reduced.channel(index)
-        levels, scores = bursts.roughness(signal, length), np.zeros(n_cells, dtype=np.float32)
-        levels[intervals.to_mask(intervals.widen(dropouts, cell), 1 / cell, n_cells)] = np.nan
-        for cells in stretches:
-            scores[cells] = bursts.cell_scores(levels[cells])
-        return scores
-
-    total, numbers = np.zeros(n_cells), range(reduced.n_channels)
-    for first in numbers[::_CHANNELS_AT_ONCE]:
-        total += sum(threads.map(scores_of, numbers[first : first + _CHANNELS_AT_ONCE]))
-    found = np.zeros(n_cells, dtype=bool)
-    for cells in stretches:
-        found[cells] = bursts.find_bursts(total[cells], threshold)
+    # These sums are exact, so the order of the channels does not matter.
+    total, cell = sum(scores, np.zeros(len(scores[0]))), _cell(sfreq)[1]
+    found = np.zeros(len(total), dtype=bool)
+    for cells in _stretches(recording, settings, len(total), cell):
+        found[cells] = bursts.find_bursts(total[cells], settings.pac.burst_threshold)
     return intervals.widen(intervals.union(intervals.true_runs(found) * cell), cell)
 
 
@@ -57,18 +55,26 @@ def muscle_rows(recording: Recording, muscle: Intervals, notes: list[str]) -> pd
     for stage in ordered_stages(recording.stages):
         own = intervals.intersect(muscle, recording.stages[stage])
         parts.append(interval_rows(own).assign(stage=stage, cause="muscle"))
-        if intervals.total(own) > _NOTED_SHARE * (
-            whole := intervals.total(recording.stages[stage])
-        ):
+        share = intervals.total(own) / (intervals.total(recording.stages[stage]) or np.inf)
+        if share > _NOTED_SHARE:
             notes.append(
-                f"In {intervals.total(own) / whole:.0%} of {stage}, fast activity rises on many "
+                f"In {share:.0%} of {stage}, fast activity rises on many "
                 "channels at once, as with muscle or movement. PAC leaves that time out."
             )
     return PAC_DROPPED.stack(parts)
 
 
-def _stretches(recording: Recording, settings: Settings, centres: Floats) -> list[Integers]:
+def _cell(sfreq: float) -> tuple[int, float]:
+    """The length of a cell in samples and in seconds."""
+    length = round(bursts.CELL * sfreq)
+    return length, length / sfreq
+
+
+def _stretches(
+    recording: Recording, settings: Settings, n_cells: int, cell: float
+) -> list[Integers]:
     """The cells that are judged together."""
+    centres = (np.arange(n_cells) + 0.5) * cell
     found: list[Integers] = []
     for stage in recording.stages.keys() & settings.pac_stages:
         cells = np.flatnonzero(intervals.locate(recording.stages[stage], centres) >= 0)

@@ -30,7 +30,7 @@ class Measured:
     mi_without_top_seconds: Floats
     strict_excess: Floats
     strict_seconds: float
-    energies: Floats  # in the delta band, and in the band that it is set against
+    powers: Floats  # in the delta band, and in the band that it is set against
 
 
 @dataclass(frozen=True)
@@ -51,34 +51,34 @@ class Window:
 
 @dataclass(frozen=True)
 class PacChannel:
-    """A channel, with the cells of the comodulogram that it holds."""
+    """A screened channel, with what PAC needs of it and of its neighbours."""
 
     recording: Recording
     screened: Screened
     reduced: Floats
     reduced_sfreq: float
+    nearby_spikes: Floats
     mains: float | None
-    cells: pd.DataFrame
     settings: Settings
 
-    def analyse(self, taken: Intervals, rng: np.random.Generator) -> Window:
-        """Drop spikes, transients and bursts from a window, and measure PAC in the rest."""
+    def analyse(self, taken: Intervals, cells: pd.DataFrame, rng: np.random.Generator) -> Window:
+        """Drop spikes, transients and bursts from a window, and measure these cells in the rest."""
         pac, spikes = self.settings.pac, self.screened.spike_times
         bandwidth = self.recording.bandwidth(self.screened.channel)
         exclusion = exclude_transients(
-            self.reduced, self.reduced_sfreq, bandwidth, taken, spikes, pac
+            self.reduced, self.reduced_sfreq, bandwidth, taken, spikes, self.nearby_spikes, pac
         )
         kept = intervals.subtract(taken, exclusion.dropped)
         sharp = intervals.intersect(taken, exclusion.dropped)
         spiking = intervals.intersect(sharp, intervals.around(spikes, pac.spike_window))
         dropped = {"spike": spiking, "transient": intervals.subtract(sharp, spiking)}
-        if self.cells.empty or intervals.total(kept) < pac.min_length:
+        if cells.empty or intervals.total(kept) < pac.min_length:
             return Window(taken, dropped)
 
-        phase_bands, phase_rows = _bands(self.cells, "phase")
-        amplitude_bands, amplitude_rows = _bands(self.cells, "amplitude")
+        phase_bands, phase_rows = _bands(cells, "phase")
+        amplitude_bands, amplitude_rows = _bands(cells, "amplitude")
         filtered = self._filtered(kept, exclusion.dropped, phase_bands, amplitude_bands)
-        series, classes = filtered.joined(), self.cells["amplitude_band"].to_numpy()
+        series, classes = filtered.joined(), cells["amplitude_band"].to_numpy()
         bursts = series.bursts(np.unique(amplitude_rows[classes == c]) for c in set(classes))
         dropped["burst"], series = intervals.intersect(kept, bursts), series.without(bursts)
         if Window(taken, dropped).seconds < pac.min_length:
@@ -90,7 +90,7 @@ class PacChannel:
             series.mi_without_top_seconds()[phase_rows, amplitude_rows],
             strict[phase_rows, amplitude_rows],
             strict_seconds,
-            np.array([filtered.energy(band, bursts) for band in (pac.delta_band, pac.power_band)]),
+            np.array([filtered.power(band, bursts) for band in (pac.delta_band, pac.power_band)]),
         )
         return Window(taken, dropped, measured)
 
@@ -108,8 +108,8 @@ class PacChannel:
         return series
 
 
-def over_windows(windows: list[Measured]) -> tuple[dict[str, Floats], Floats, float]:
-    """Average the windows by their length: each cell's measures, its histogram, and delta power."""
+def over_windows(windows: list[Measured]) -> tuple[dict[str, Floats], Floats, dict[str, float]]:
+    """Average the windows by their length: each cell's measures, its histogram, and the power."""
     result = against_surrogates([each.modulation for each in windows])
     seconds = [each.modulation.seconds for each in windows]
     without_top = np.average([each.mi_without_top_seconds for each in windows], 0, seconds)
@@ -121,9 +121,10 @@ def over_windows(windows: list[Measured]) -> tuple[dict[str, Floats], Floats, fl
             "strict_excess": strict / np.float64(strict_seconds),
             "strict_seconds": np.full(len(result.mi), strict_seconds),
         }
-    delta, whole = np.sum([each.energies for each in windows], axis=0)
+    delta, whole = np.average([each.powers for each in windows], 0, seconds)
     measures = {name: (vars(result) | further)[name] for name in MEASURES}
-    return measures, result.histogram, delta / (whole or np.nan)
+    power = {"relative_delta_power": delta / (whole or np.nan), "rms": np.sqrt(whole)}
+    return measures, result.histogram, power
 
 
 def _bands(cells: pd.DataFrame, kind: str) -> tuple[list[Band], Integers]:

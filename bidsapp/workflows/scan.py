@@ -59,9 +59,7 @@ class ReducedSignals:
         self._samples, self._channels, self._settings = samples, channels, settings
         self._reducer, self._scratch = Reducer(samples.sfreq, mains), scratch
         self.sfreq = self._reducer.sfreq
-        self.n_channels = len(channels)
-        self.n_samples = math.ceil(samples.n_samples / self._reducer.step)
-        self._n_bytes = 4 * self.n_samples
+        self._n_bytes = 4 * math.ceil(samples.n_samples / self._reducer.step)
         self._places = [scratch.reserve(self._n_bytes) for _ in channels]
         self._dropouts: list[list[Intervals]] = [[] for _ in channels]
 

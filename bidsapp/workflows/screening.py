@@ -1,5 +1,6 @@
 """What of a channel can be used, and where it spikes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,8 +73,8 @@ def screen_channel(
     dropouts: Intervals,
     excluded: Intervals,
     settings: Settings,
-) -> tuple[Screened, Floats] | str:
-    """The channel and its reduced signal with spoiled time bridged, or why it is left out."""
+) -> Screened | str:
+    """Find a reduced channel's usable time, spikes and zone, or say why it is left out."""
     marks = [*recording.marks.seizures, *recording.marks.unusable]
     marked = [[mark.start, mark.stop] for mark in marks if mark.touches(channel.contacts)]
     spoiled = intervals.union(dropouts, marked)
@@ -93,8 +94,7 @@ def screen_channel(
             f"{least:g} to {most:g} µV, so its unit or scale is probably wrong"
         )
 
-    signal = bridge(signal, intervals.to_mask(spoiled, sfreq, len(signal)))
-    spikes = _spikes(recording, channel, signal, sfreq, usable, settings)
+    spikes = _spikes(recording, channel, bridged(signal, sfreq, spoiled), sfreq, usable, settings)
     counted = intervals.intersect(usable, _sleep(recording))
     counted = counted if len(counted) else usable
     n_counted = (intervals.locate(counted, spikes["peak_time"].to_numpy()) >= 0).sum()
@@ -102,7 +102,18 @@ def screen_channel(
     zone, source = channel.zone, "labels" if channel.zone else ""
     if channel.zone_awaits_spike_rate:
         zone, source = "EIZ" if rate >= settings.spikes.irritative_rate else "NoZ", "spike_rate"
-    return Screened(channel, spoiled, usable, spikes, rate, zone, source), signal
+    return Screened(channel, spoiled, usable, spikes, rate, zone, source)
+
+
+def bridged(signal: Floats, sfreq: float, spoiled: Intervals) -> Floats:
+    """The signal with straight lines through the spoiled time."""
+    return bridge(signal, intervals.to_mask(spoiled, sfreq, len(signal)))
+
+
+def spikes_nearby(channel: Channel, screened: Iterable[Screened]) -> Floats:
+    """Collect the spike times of a channel's neighbours, in order."""
+    times = [each.spike_times for each in screened if channel.is_next_to(each.channel)]
+    return np.sort(np.concatenate([np.empty(0), *times]))
 
 
 def _sleep(recording: Recording) -> Intervals:
