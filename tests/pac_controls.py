@@ -19,6 +19,7 @@ from bidsapp.report.page import Page
 from bidsapp.settings import GroupSettings
 from bidsapp.stats import findings, pac, phases
 from tests import epileptic
+from tests.atlas import stage_pieces
 from tests.datasets import add_recording, read_tsv, write_tsv
 
 LOBES = ("frontal", "temporal", "parietal")
