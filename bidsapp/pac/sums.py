@@ -25,9 +25,10 @@ _FULL = 2.0**32 - 1
 def unshifted_sums(bins: Integers, amplitudes: Floats, n_bins: int) -> Floats:
     """Sums shaped (phase bands, amplitude bands, bins), in double precision."""
     sums = np.zeros((bins.shape[0], amplitudes.shape[0], n_bins))
-    for band in range(amplitudes.shape[0]):
-        for sample in range(amplitudes.shape[1]):
-            for row in range(bins.shape[0]):
+    # With the bands innermost, no addition waits for the one before it.
+    for sample in range(amplitudes.shape[1]):
+        for row in range(bins.shape[0]):
+            for band in range(amplitudes.shape[0]):
                 sums[row, band, bins[row, sample]] += amplitudes[band, sample]
     return sums
 
@@ -50,11 +51,21 @@ def shifted_sums(bins: Integers, amplitudes: Floats, shifts: Integers, n_bins: i
         whole = some.sum(axis=1, dtype=np.float64)
         _accumulate(some, _FULL / np.where(whole > 0, whole, np.inf), running)
         _total_by_kind(samples, kinds, running, shifts, wraps, totals)
-        target = sums[..., first : first + _LANES]
-        for kind, row in enumerate(rows):
-            target[row, left[kind]] += totals[:, kind, : len(some)]
-            target[row, entered[kind]] -= totals[:, kind, : len(some)]
+        _share_out(totals, rows, left, entered, first, sums)
     return sums.transpose(2, 0, 3, 1).astype(np.float64, order="C")
+
+
+@compiled
+def _share_out(
+    totals: Integers, rows: Integers, left: Integers, entered: Integers, first: int, sums: Integers
+) -> None:
+    """Add each kind's totals to the bin that it leaves, and take them from the one it enters."""
+    n_bands = min(_LANES, sums.shape[3] - first)
+    for kind in range(len(rows)):
+        for shift in range(len(totals)):
+            for band in range(n_bands):
+                sums[rows[kind], left[kind], shift, first + band] += totals[shift, kind, band]
+                sums[rows[kind], entered[kind], shift, first + band] -= totals[shift, kind, band]
 
 
 def _aligned_zeros(*shape: int) -> Integers:

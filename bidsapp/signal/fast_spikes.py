@@ -43,17 +43,18 @@ def fast_peaks(
 
     `fast` is the signal in `fast_band`. Each stretch between two `edges` has its own background.
     """
-    size, background = np.abs(fast), np.full(len(fast), np.inf, dtype=np.float32)
+    heights = np.zeros(len(fast), dtype=np.float32)
     for start, stop in pairwise(edges):
-        own = size[start:stop:_THINNING][usable[start:stop:_THINNING]]
-        if len(own) and (usual := 1.4826 * median(own)) > 0:
-            background[start:stop] = usual
+        own = np.abs(fast[start:stop], out=heights[start:stop])
+        counted = own[::_THINNING][usable[start:stop:_THINNING]]
+        usual = 1.4826 * median(counted) if len(counted) else 0
+        own *= np.float32(1 / usual if usual > 0 else 0)
     least = min(settings.fast_threshold or np.inf, settings.fast_threshold_among_spikes)
-    peaks = peaks_above(size, np.float32(least) * background, round(settings.merge * sfreq))
+    peaks = peaks_above(heights, least, round(settings.merge * sfreq))
     peaks = peaks[usable[peaks]]
     peaks = peaks[_is_no_muscle(fast, sfreq, peaks)]
-    peaks = peaks[_turn_height(signal, sfreq, peaks) >= size[peaks]]
-    return peaks, size[peaks] / background[peaks]
+    peaks = peaks[_turn_height(signal, sfreq, peaks) >= np.abs(fast[peaks])]
+    return peaks, heights[peaks]
 
 
 def in_company(times: Floats, clear: Floats) -> Mask:
