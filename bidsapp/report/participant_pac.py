@@ -73,7 +73,7 @@ def _add_support(results: Results) -> None:
         table = table.join(seconds, on=cell).fillna(0.0)
     muscle = dropped["duration"][dropped["cause"] == "muscle"].sum()
     results.page.table(
-        table.rename(columns={"seconds": "left (s)"}),
+        table.rename(columns={"seconds": "left (s)"}).round(1),
         "The time left for PAC, and that dropped for spikes, other sharp transients and bursts of "
         f"fast activity. Before that, {muscle:.0f} s of muscle or movement were left out of the "
         "recording on all channels.",
