@@ -19,7 +19,6 @@ from tests import pac_controls as controls
 from tests.atlas import stage_pieces
 from tests.datasets import read_tsv
 from tests.epileptic import Spikes
-from tests.signals import phase_randomised
 
 ATLAS_RATE = pac_trials.ATLAS_RATE
 N_COHORTS, COHORT_SIZES = 200, (6, 9, 25)
@@ -152,28 +151,9 @@ def lobes(data):
 
 
 def null_cohorts(data):
-    def pool(folder, rng, kind):
-        bids = data / "mni-atlas"
-        if kind == "phase-randomised":
-            bids, stages = folder / "bids", ("N2", "N3", "REM")
-            pieces = [x for *_, x in stage_pieces(data / "mni-atlas", stages) if len(x) > 11_000]
-            for patient in range(40):
-                chosen = rng.choice(len(pieces), (12, len(stages)))
-                signals = [
-                    np.concatenate([phase_randomised(rng, pieces[n][:11_000]) for n in own])
-                    for own in chosen
-                ]
-                controls.write_patient(
-                    bids, patient, signals, ATLAS_RATE, stages, region=4 * controls.LOBES
-                )
-        return {"outcomes": controls.outcomes_of(controls.both_levels(bids, folder / "out"))}
-
-    kinds = ("real", "phase-randomised")
-    for kind, outcomes in zip(
-        kinds, each_case(pool, [(k,) for k in kinds])["outcomes"], strict=True
-    ):
-        print(kind)
-        show(_rates(controls.claims_of_null_cohort, outcomes))
+    with tempfile.TemporaryDirectory() as name:
+        outcomes = controls.outcomes_of(controls.both_levels(data / "mni-atlas", Path(name)))
+    show(_rates(controls.claims_of_null_cohort, outcomes))
 
 
 def uniform_phases(data):

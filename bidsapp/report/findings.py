@@ -65,6 +65,8 @@ def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
         page.text(
             "These checks do not rule out the shape of the slow waves as a cause of coupling."
         )
+    else:
+        page.text("No difference in coupling between stages or zones passes every check.")
     if rows["eiz_from_spike_rate"].any():
         page.text(
             "The EIZ comes from the spike rate, in some or all patients. Sharp waves raise both "

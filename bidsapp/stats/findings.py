@@ -69,9 +69,8 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
 
 def adjusted_by_patient(contrasts: pd.DataFrame) -> pd.Series:
     """Adjust p over all of a factor's contrasts and bands; those within a level are apart."""
-    return contrasts.groupby([_is_of_zones(contrasts), contrasts["within"] == ALL])[
-        "p_by_patient"
-    ].transform(holm)
+    families = [_is_of_zones(contrasts), contrasts["within"] == ALL]
+    return contrasts["p_by_patient"].groupby(families).transform(holm)
 
 
 def judge(contrasts: pd.DataFrame, tests: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
@@ -79,11 +78,8 @@ def judge(contrasts: pd.DataFrame, tests: pd.DataFrame, settings: GroupSettings)
     if contrasts.empty or not (mixed := contrasts["model"] == "mixed").any():
         return contrasts
     rows, alpha = contrasts[mixed], settings.alpha
-    of_zones, overall, effect = (
-        _is_of_zones(rows),
-        rows["within"] == ALL,
-        rows["estimate_by_patient"],
-    )
+    of_zones, overall = _is_of_zones(rows), rows["within"] == ALL
+    effect = rows["estimate_by_patient"]
     terms = np.select([~overall, of_zones], ["stage:zone", "zone"], "stage")
     term = (
         rows[BAND_COLUMNS]
