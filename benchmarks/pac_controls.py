@@ -1,6 +1,6 @@
 """What PAC reports of signals that lack an effect: python -m benchmarks.pac_controls DATA_DIR
 
-Names after DATA_DIR choose among the controls. All of them take about an hour on two cores.
+Names after DATA_DIR choose among the controls. All of them take about 45 minutes on two cores.
 """
 
 import sys

@@ -53,7 +53,7 @@ def null_rates(pieces, masked):
     return np.mean(rates, axis=0)
 
 
-def planted_spikes(pieces, durations=(0.02, 0.07)):
+def planted_spikes(pieces):
     """One row per spike of 3 to 12 SD of its background: its size, and whether it was found."""
     rng, rows = np.random.default_rng(0), []
     for _, stage, piece in pieces:
@@ -62,7 +62,7 @@ def planted_spikes(pieces, durations=(0.02, 0.07)):
         times += rng.uniform(-1, 1, len(times))
         sizes = rng.uniform(3, 12, len(times))
         for time, size in zip(times, sizes, strict=True):
-            shape = rng.choice([-1, 1]) * spike_shape(rng, ATLAS_RATE, rng.uniform(*durations))
+            shape = rng.choice([-1, 1]) * spike_shape(rng, ATLAS_RATE, rng.uniform(0.02, 0.07))
             add_at(samples, ATLAS_RATE, time - 0.3, size * piece.std() * shape)
         found = bidsapp.detect_spikes(samples, ATLAS_RATE)
         hits = (np.abs(times[:, None] - found) < 0.05).any(axis=1)
