@@ -11,10 +11,9 @@ from bidsapp.pac.exclusion import exclude_transients
 from bidsapp.pac.modulation import Modulation, against_surrogates
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.signal.artefacts import bridge
 from bidsapp.vocabulary import Band, Floats, Integers, Intervals
 from bidsapp.workflows.scan import read_channels
-from bidsapp.workflows.screening import Screened
+from bidsapp.workflows.screening import Screened, bridged
 
 MEASURES = (
     "mi", "mi_surrogate", "z", "p", "p_fwe", "preferred_phase", "brief_share", "strict_excess",
@@ -103,8 +102,8 @@ class PacChannel:
         for start, stop in pieces.clip(0, samples.n_samples):
             ((signal, _),) = read_channels(samples, [channel], start, stop, self.settings.artefacts)
             origin = start / samples.sfreq
-            spoiled = intervals.to_mask(self.screened.spoiled - origin, samples.sfreq, len(signal))
-            series.add(bridge(signal, spoiled), kept, silenced, origin)
+            signal = bridged(signal, samples.sfreq, self.screened.spoiled - origin)
+            series.add(signal, kept, silenced, origin)
         return series
 
 
