@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import one_core, timed
-from bidsapp.kcomplex.cooccurrence import shuffling_stretches
-from bidsapp.kcomplex.network import Member, relate
+from bidsapp.kcomplex.circles import Circles, shuffling_stretches
+from bidsapp.kcomplex.network import relate
+from bidsapp.kcomplex.shifts import Member
 from bidsapp.settings import KcSettings, SpikeSettings
 from bidsapp.signal.spikes import detect_spikes
+from bidsapp.workflows.kc_spread import spread_tables
 from bidsapp.workflows.scratch import Scratch
 from tests.analyses import search
 from tests.signals import with_kcomplexes
@@ -36,8 +38,10 @@ if __name__ == "__main__":
             signal = with_kcomplexes(rng, SECONDS, SFREQ, peaks + rng.normal(0, 0.03, N_KCS))
             seconds, (channel, result) = timed(detect, signal.astype("f4"))
             detecting += seconds
-            stretches = shuffling_stretches([whole], whole, settings)
-            members[f"C{number}"] = Member(result.events, -1, stretches, scratch.keep(channel))
+            circles = Circles(shuffling_stretches([whole], whole, settings), channel.blocked)
+            primary = result.events.assign(stage="N2")
+            members[f"C{number}"] = Member(primary, -1, circles, scratch.keep(channel))
         relating, network = timed(relate, members, settings, lambda _: rng)
+        relating += timed(spread_tables, network.arranged, N_CHANNELS, settings)[0]
     print(f"{(~network.kcs['matched']).sum()} KCs, {len(network.order)} tests of order")
     print(f"detecting {detecting:.1f} s, relating {relating:.1f} s: {relating / detecting:.2f}x")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bidsapp.kcomplex.background import Reference
 from bidsapp.kcomplex.detection import Search
 from bidsapp.kcomplex.polarity import gamma_band
 from bidsapp.kcomplex.traces import make_traces
@@ -27,7 +28,9 @@ def search(signal, sfreq, spikes=(), usable=None):
     """Of a signal at about 250 Hz, with given spikes."""
     whole, settings = np.array([[0, len(signal) / sfreq]]), KcSettings()
     usable = whole if usable is None else np.array(usable, dtype=float)
-    traces = make_traces(signal, sfreq, usable, gamma_band(sfreq / 2, 50), settings)
+    traces = make_traces(
+        signal, sfreq, Reference("N2", usable), gamma_band(sfreq / 2, 50), settings
+    )
     return Search(traces, usable, usable, np.array(spikes, dtype=float), settings)
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bidsapp.kcomplex.cooccurrence import shuffling_stretches
-from bidsapp.kcomplex.network import Member, relate
-from bidsapp.kcomplex.templates import match_events
+from bidsapp.kcomplex.circles import Circles, shuffling_stretches
+from bidsapp.kcomplex.network import relate
+from bidsapp.kcomplex.shifts import Member
+from bidsapp.kcomplex.templates import Matcher
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
 from tests.analyses import search
@@ -43,7 +44,11 @@ def related(rng, shared_per_minute=0, lag=0.015, n_shuffles=1000):
         own = _poisson(rng, stages, rng.uniform(0.5, 1.5) * np.array(PER_MINUTE))
         peaks = np.sort(np.r_[own, joined[rng.random(len(shared)) < 0.7]])
         primary = pd.DataFrame({"peak_time": peaks[intervals.locate(usable, peaks) >= 0]})
-        members[name] = Member(primary, -1, shuffling_stretches(stages, usable, settings), None)
+        primary["stage"] = np.where(
+            intervals.locate(stages[0], primary["peak_time"]) < 0, "N3", "N2"
+        )
+        circles = Circles(shuffling_stretches(stages, usable, settings))
+        members[name] = Member(primary, -1, circles, None)
     return relate(members, settings, lambda _: rng)
 
 
@@ -58,10 +63,8 @@ def template_trial(rng, seconds=3000, small=40):
     planted = smaller + rng.uniform(-0.05, 0.05, len(smaller))
     signal = with_kcomplexes(rng, seconds, 250, large) - small * bumps(seconds, 250, planted, 0.11)
     channel = search(signal, 250)
-    primary, missed = channel.detect().events, pd.Series(np.r_[smaller, empty])
-    found = match_events(
-        channel, -1, primary, missed, np.r_[large, smaller], channel.usable, rng
-    ).events
-    hits = found[found["event_id"] < len(smaller)]
-    error = np.median(np.abs(hits["peak_time"] - planted[hits["event_id"]]))
-    return (len(found) - len(hits)) / len(empty), len(hits) / len(smaller), error
+    matcher = Matcher(channel, -1, channel.detect().events["peak_time"].to_numpy(), channel.usable)
+    found = matcher.match(np.r_[smaller, large], np.arange(len(smaller)), rng)
+    passed = matcher.match(np.r_[smaller, empty], len(smaller) + np.arange(len(empty)), rng).matched
+    error = np.median(np.abs(found.times - planted[found.matched]))
+    return len(passed) / len(empty), len(found.matched) / len(smaller), error

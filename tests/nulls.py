@@ -110,7 +110,7 @@ def simple_tests(rng, n_patients=9):
         "delta power, patients": correlations["p"][0],
         "Rayleigh": phases.circular_mean(rng.uniform(-np.pi, np.pi, n_patients), 3)["p"],
         "N3 against N2, patients": kc_stages.paired_tests(means, SETTINGS)["p"][0],
-        "channels per event": kc_events.extent_test(*extents)["p"],
+        "channels per event": kc_events.extent_test(*extents)["p_paper"],
     }
 
 

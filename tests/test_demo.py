@@ -100,7 +100,11 @@ def test_planted_delay_comes_back(demo):
     fits = read_tsv(demo, "kc_propagation").query("events == 'primary'")
     assert list(fits["level"]) == ["pair", "event"]
     assert (fits["p"] < 0.001).all()
-    assert ((fits["ci_low"] < expected) & (expected < fits["ci_high"])).all()
+    # The events' window cuts off the longest delays, which the pairwise model keeps.
+    assert fits["slope"].between(0.85 * expected, expected).all()
+    fit = read_tsv(demo, "kc_propagation_variants").set_index("model").loc["pairwise"]
+    assert fit["ci_low"] < planted.KC_LAG < fit["ci_high"]
+    assert fit["slope"] == pytest.approx(planted.KC_LAG, rel=0.12)
 
 
 def test_planted_regional_amplitudes_come_back(demo):
@@ -125,7 +129,9 @@ def test_planted_spikes_and_kcomplexes_are_found(demo):
     spikes, kcs = of_all_patients(demo, "spike_events"), of_all_patients(demo, "kc_events")
     assert share_matched(planted_events(demo, "spike"), spikes, 0.02) > 0.95
     assert share_matched(spikes, planted_events(demo, "spike"), 0.02) > 0.95
-    assert share_matched(planted_events(demo, "kc"), kcs, 0.1) > 0.9
+    # In the epileptic zones, spikes rule out a third of the time.
+    normal = read_tsv(demo, "planted_channels").query("zone == 'NoZ'")[CHANNEL]
+    assert share_matched(planted_events(demo, "kc").merge(normal), kcs, 0.1) > 0.9
     kcs = kcs.query("source == 'detected'")
     # In N3 the slow rhythm has large isolated waves of its own.
     assert share_matched(kcs.query("stage == 'N2'"), planted_events(demo, "kc"), 0.1) > 0.95

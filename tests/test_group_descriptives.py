@@ -83,6 +83,23 @@ def test_the_circular_mean_is_scipys():
     assert found["resultant"] == pytest.approx(1 - stats.circvar(angles))
 
 
+def test_the_delta_correlation_is_averaged_over_stages_pooled_and_within_patients(rows):
+    noise = np.random.default_rng(1).normal(size=len(rows))
+    both = rows.assign(power=rows["outcome"] + noise)
+    table = pac_descriptives.mean_delta_correlations(
+        rows, both.assign(outcome=both["power"]), SETTINGS
+    ).set_index("channels")
+
+    def plain(own):
+        return own["power"].corr(own["outcome"], min_periods=4)
+
+    pooled = both.groupby("stage").apply(plain)
+    within = both.groupby(["participant", "stage"]).apply(plain).groupby("participant").mean()
+    for name, values in (("pooled", pooled), ("within_patient", within)):
+        assert table.loc[name, ["r", "sd"]].tolist() == pytest.approx([values.mean(), values.std()])
+    assert table["p"]["within_patient"] == pytest.approx(stats.ttest_1samp(within, 0).pvalue)
+
+
 def test_n3_against_n2_is_a_paired_test_of_channels_that_have_both(rows):
     means = rows.rename(columns={"outcome": "mean"}).assign(measure="m", n_events=1)
     table = kc_stages.paired_tests(means, SETTINGS).set_index("unit")
@@ -95,7 +112,7 @@ def test_n3_against_n2_is_a_paired_test_of_channels_that_have_both(rows):
 def test_rare_sizes_are_merged_for_the_chi_square():
     first, second = np.repeat([1, 2, 3], [30, 8, 2]), np.repeat([1, 2, 7], [20, 19, 1])
     assert kc_events.extent_test(first, second)["chi2"] == pytest.approx(2 * (25 / 25 + 25 / 15))
-    assert "p" not in kc_events.extent_test(first, second[:0])
+    assert not kc_events.extent_test(first, second[:0])
 
 
 def test_consistent_pairs_are_those_of_the_participant_level_and_need_equal_counts():
@@ -106,11 +123,13 @@ def test_consistent_pairs_are_those_of_the_participant_level_and_need_equal_coun
     kcs["peak_time"] = kcs["event"] + 0.01 * kcs["number"] + rng.normal(0, 0.04, len(kcs))
     tests = order_tests(*(kcs[n].to_numpy() for n in ("peak_time", "number", "event")), 5)
     n_consistent = len(tests.query("size == 2 and p_adjusted < 0.05"))
-    assert kc_events.consistent_pairs(kcs, 5, 0.05) == (15, n_consistent)
+    kcs = kcs.assign(stage=np.where(kcs["event"] < 10, "N3", "N2"), n_selected=6)
+    events = kc_events.Events.of(kcs)
+    spread = events.spread(5, 0.05)
+    assert (spread["n_pairs"], spread["n_consistent"]) == (15, n_consistent)
     assert 3 < n_consistent < 15
 
-    kcs = kcs.assign(stage=np.where(kcs["event"] < 10, "N3", "N2"), n_selected=6)
-    row = kc_events.n2_against_n3(kcs, kc_events.describe_events(kcs), 5, 0.05, rng)
+    row = kc_events.n2_against_n3(events, 5, 0.05, rng)
     assert (row["n_events_n3"], row["n_consistent_n2"]) == (10, 0)
 
 

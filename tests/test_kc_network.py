@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from bidsapp.kcomplex import cooccurrence, events, order, propagation
+from bidsapp.kcomplex.circles import Circles
 from bidsapp.settings import KcSettings
 from tests import kc_networks
 
@@ -61,15 +62,36 @@ def test_fishers_test_compares_observed_with_expected_events():
 
 def test_a_shuffle_keeps_each_kc_in_its_stretch_and_moves_a_lone_one():
     settings, rng = KcSettings(n_shuffles=4000), np.random.default_rng(0)
-    stretches = [np.array([[0.0, 10], [10, 20]])] * 2
+    circles = [Circles(np.array([[0.0, 10], [10, 20]]))] * 2
 
     def share_together(*peaks):
-        extents = cooccurrence.shuffled_extents(list(np.c_[[*peaks]]), stretches, settings, rng)
+        extents = cooccurrence.shuffled_extents(list(np.c_[[*peaks]]), circles, settings, rng)
         assert (extents @ [1, 2] == 2).all()
         return extents[:, 1].mean()
 
     assert share_together(5.0, 5.0) == pytest.approx(1 - (1 - 0.2 / 10) ** 2, abs=0.01)
     assert share_together(5.0, 15.0) < 0.002
+
+
+def test_channels_that_share_their_blocked_time_share_it_in_the_shuffles_too():
+    settings, rng = KcSettings(n_shuffles=4000), np.random.default_rng(0)
+    circles = [Circles(np.array([[0.0, 20]]), np.array([[1.0, 6], [10, 20]]))] * 2
+    extents = cooccurrence.shuffled_extents([np.r_[0.5], np.r_[7.0]], circles, settings, rng)
+    # Two peaks within 0.2 s, in open stretches of 1 and 4 s.
+    assert extents[:, 1].mean() == pytest.approx((0.4 * 5 - 2 * 0.2**2) / 5**2, abs=0.012)
+
+
+@given(st.lists(st.floats(0.01, 0.99), min_size=3, max_size=3), st.floats(0.001, 0.999))
+def test_a_turn_keeps_a_peak_in_its_stretch_and_out_of_blocked_time(turns, share):
+    stretches = np.array([[0.0, 10], [10, 20], [31, 40]])
+    circles = Circles(stretches, np.array([[2.0, 3], [9, 12], [35, 36]]))
+    peaks = np.array([3 + 6 * share, 12 + 8 * share, 31 + 4 * share])
+    moved = circles.turned(peaks, np.array(turns))
+    assert ((stretches[:, 0] <= moved) & (moved <= stretches[:, 1])).all()
+    assert not ((moved[:, None] > [2, 9, 35]) & (moved[:, None] < [3, 12, 36])).any()
+    assert circles.clock(moved) - circles.starts == pytest.approx(
+        (circles.clock(peaks) - circles.starts + np.multiply(turns, [8, 8, 8])) % 8, abs=1e-6
+    )
 
 
 def test_planted_cooccurrence_and_order_are_found():

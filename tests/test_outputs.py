@@ -70,6 +70,24 @@ def test_results_of_0_2_0_open_whole_and_yield_no_finding(run, released, tmp_pat
     assert len(rows) and rows["failed_checks"].str.contains("strict").all()
 
 
+def test_kcomplexes_of_0_2_0_keep_their_numbers_and_get_no_test_against_chance(
+    run, released, tmp_path
+):
+    names = ("kc_spread", "kc_extent", "kc_amplitude", "kc_propagation")
+    saved = {name: read_tsv(released / "group", name) for name in names}
+    paper = read_tsv(released, "kc_stage_events")
+    code, printed = run(tmp_path / "gone", released, "group")
+    assert (code, "before version 0.4.0" in printed) == (0, True)
+    for name, table in saved.items():
+        again, keys = read_tsv(released / "group", name)[table.columns], list(table.columns[:4])
+        again, table = (each.sort_values(keys, ignore_index=True) for each in (again, table))
+        pd.testing.assert_frame_equal(again, table, rtol=1e-4)
+    assert read_tsv(released, "kc_spread")["share_single_chance"].isna().all()
+    stages = read_tsv(released, "kc_stage_events")
+    assert stages["p"].isna().all()
+    assert stages["p_paper"].to_numpy() == pytest.approx(paper["p"].to_numpy(), nan_ok=True)
+
+
 def test_results_of_0_2_0_are_not_pooled_with_corrected_ones(run, released, tmp_path):
     add_recording(tmp_path / "bids", name="sub-04_task-sleep")
     assert run(tmp_path / "bids", released, "participant")[0] == 0

@@ -20,6 +20,11 @@ _PATTERNS = {
 }
 _ORBITOFRONTAL = re.compile(r"orbito[ _-]?frontal|orbital|\bofc|_orb(_|\b)|rectus", re.IGNORECASE)
 _MESIAL_TEMPORAL = re.compile(r"hippoc|parahip|amygd|entorh|me[sd]ial[ _-]?temporal", re.IGNORECASE)
+_HIPPOCAMPUS_OR_AMYGDALA = re.compile(
+    r"(?<!para)(?<!para[ _-])(?<!peri)(hipp|amyg)|subicul"
+    r"|dentate[ _-]gyrus|(?<![a-z])ca[1-4](?![0-9])",
+    re.IGNORECASE,
+)
 _WHITE_MATTER = re.compile(r"white|\bwm\b", re.IGNORECASE)
 
 NOT_CORTEX = ("Subcortical", "Cerebellum")
@@ -41,6 +46,11 @@ def lobe_group(regions: Sequence[str], lobe: str | None) -> str | None:
     if any(map(_MESIAL_TEMPORAL.search, regions)):
         return "Mesial temporal"
     return lobe or next((region for region in regions if region.lower() != "unknown"), None)
+
+
+def is_hippocampus_or_amygdala(region: str) -> bool:
+    """Whether it names either or a part of it, and not the cortex around them."""
+    return bool(_HIPPOCAMPUS_OR_AMYGDALA.search(region))
 
 
 def is_orbitofrontal(region: str) -> bool:

@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bidsapp.api.checks import checked_channel, checked_rate
-from bidsapp.kcomplex.detection import LEAST_NREM, ChannelKcs, Search
+from bidsapp.kcomplex.background import LEAST_NREM, Reference
+from bidsapp.kcomplex.detection import ChannelKcs, Search
 from bidsapp.kcomplex.polarity import gamma_band
 from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import KcSettings, SpikeSettings
@@ -51,7 +52,8 @@ def detect_kcomplexes(
         signal: One channel, in microvolts. There is no threshold in microvolts.
         sfreq: Its sampling rate, 100 Hz or more.
         mask: True where a sample may be used. The threshold and polarity are learned from these
-            samples, so they should be NREM sleep. The others may be NaN.
+            samples, so they should be NREM sleep; the threshold comes from their quiet part, so
+            that deep sleep does not raise it. The others may be NaN.
         polarity: The sign of the downstate, -1 or 1. None asks high gamma, and gives no events if
             that confirms neither sign.
 
@@ -67,7 +69,8 @@ def detect_kcomplexes(
         raise ValueError(f"polarity is {polarity!r}. Give -1, 1, or None to ask high gamma.")
     channel, settings = _prepare(signal, sfreq, mask, LEAST_NREM), KcSettings()
     gamma = gamma_band(sfreq / 2, channel.mains)
-    traces = make_traces(channel.reduced, channel.sfreq, channel.usable, gamma, settings)
+    reference = Reference("NREM", channel.usable)
+    traces = make_traces(channel.reduced, channel.sfreq, reference, gamma, settings)
     search = Search(traces, channel.usable, channel.usable, channel.spikes, settings)
     if polarity is None:
         result = search.detect()

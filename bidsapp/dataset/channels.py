@@ -64,11 +64,14 @@ class Channel:
             for own, far in product(self.contacts, other.contacts)
             if own.shaft == far.shaft and own.number is not None and far.number is not None
         )
-        if min(steps, default=np.inf) <= _NEAR_CONTACTS:
-            return True
+        by_name = min(steps, default=np.inf) <= _NEAR_CONTACTS
+        return by_name or self.distance_to(other) <= _NEAR_DISTANCE
+
+    def distance_to(self, other: "Channel") -> float:
+        """In millimetres; not a number without both positions."""
         if self.position is None or other.position is None:
-            return False
-        return math.dist(self.position, other.position) <= _NEAR_DISTANCE
+            return math.nan
+        return math.dist(self.position, other.position)
 
 
 def describe_channels(

@@ -22,7 +22,7 @@ _BIDSIGNORE = (
     "*.html", "logs", "figures", "group", "*_record.json", "*_pac.*", "*_pacmap.*",
     "*_summary.*", "*_grouping.*", "*_pairs.*", "*_waveforms.*", "*_timefrequency.*",
     "*_histogram.*", "*_power.*", "*_stats.*", "*_extent.*", "*_participation.*",
-    "*_intervals.*", "*_traces.*", "*_epochs.*", "*_kcmap.*", "*_coverage.*",
+    "*_intervals.*", "*_traces.*", "*_epochs.*", "*_kcmap.*", "*_coverage.*", "*_sizes.*",
 )  # fmt: skip
 
 

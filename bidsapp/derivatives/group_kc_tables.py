@@ -12,8 +12,8 @@ from bidsapp.derivatives.group_columns import (
     holm_over,
     interval,
 )
-from bidsapp.derivatives.kc_tables import EVENTS, PAIR_COLUMNS
-from bidsapp.derivatives.schema import TableSpec, count, later, number, text
+from bidsapp.derivatives.kc_tables import EVENTS, PAIR_COLUMNS, SPREAD_COLUMNS
+from bidsapp.derivatives.schema import TableSpec, chance_of, count, later, number, text
 
 _R2 = number("r2_marginal", "Nakagawa and Schielzeth's share of variance due to the fixed effects.")
 _PAIRS = count("n_pairs", "Pairs of channels.")
@@ -22,6 +22,8 @@ _DIRECTIONS = (
     later(count("n_front_first", "Those in which the front channel peaks first.")),
     later(count("n_back_first", "Those in which the back channel does.")),
 )
+_ADJUSTED = {"percent_difference": "%", "ci_low": "%", "ci_high": "%", "p": "", "p_adjusted": ""}
+_STAGE_MEANS = (number("mean_n2", "Mean in N2."), number("mean_n3", "Mean in N3."))
 
 
 def _by_region(ending: str, what: str, units: str) -> TableSpec:
@@ -47,6 +49,12 @@ def _by_region(ending: str, what: str, units: str) -> TableSpec:
             later(number("estimate", "The difference on the transformed scale.")),
             later(number("standard_error", "Its standard error.")),
             later(_R2),
+            *(
+                later(
+                    number(f"{name}_same_background", f"{name}, adjusted for kc_background.", unit)
+                )
+                for name, unit in _ADJUSTED.items()
+            ),
         ),
     )
 
@@ -84,9 +92,22 @@ KC_PROPAGATION_VARIANTS = TableSpec(
         text(
             "model",
             "by_patient: tested by leaving out each patient. paper: no random pair. "
-            "without_temporal: without the pairs whose back channel is in the temporal lobe.",
+            "without_temporal: without the pairs whose back channel is in the temporal lobe. "
+            "pairwise, pairwise_without_temporal: peaks matched pair by pair, against the gap in "
+            "y.",
         ),
         *_SLOPE,
+        later(number("n_events_chance", "Of pairwise's n_events, those expected by chance.")),
+    ),
+)
+KC_DELAYS = TableSpec(
+    "kc_delays",
+    "One row per step of distance and delay: the primary peaks that the model pairwise matches.",
+    (
+        number("distance", "Middle of the step of the pairs' gap in y.", "mm"),
+        number("delay", "Middle of the step of posterior peak minus anterior.", "ms"),
+        count("observed", "Matched peaks."),
+        number("expected", "Their number by chance, from delays of 0.6 to 1.8 s."),
     ),
 )
 KC_DELAY_CORRELATION = TableSpec(
@@ -132,29 +153,31 @@ KC_EXTENT = TableSpec(
         STAGE,
         count("n_channels", "Channels in the event."),
         count("n_events", "Events on exactly so many."),
+        chance_of(count("n_events", "")),
     ),
+)
+_ADDED = number("share_added", "Template matches over primary KCs.")
+_SPREAD = (
+    CHANNELS,
+    *SPREAD_COLUMNS,
+    *(chance_of(each) for each in SPREAD_COLUMNS if each.name not in ("n_pairs", "n_consistent")),
+    later(_ADDED),
+    chance_of(_ADDED),
 )
 KC_SPREAD = TableSpec(
     "kc_spread",
     "One row per kind of events and patient with two selected channels or more.",
-    (
-        EVENTS,
-        PARTICIPANT,
-        CHANNELS,
-        count("n_events", "Events."),
-        number("share_single", "Share of them on one channel."),
-        number("share_all", "Share on all selected channels of their recording."),
-        count("n_pairs", "Pairs of channels that share enough events for a test of order."),
-        count("n_consistent", "Those with a prevailing order, by Bonferroni within the patient."),
-        number("share_consistent", "n_consistent over n_pairs."),
-    ),
+    (EVENTS, PARTICIPANT, *_SPREAD),
+)
+KC_STAGE_SPREAD = TableSpec(
+    "kc_spread_by_stage", "The same for each stage.", (EVENTS, PARTICIPANT, STAGE, *_SPREAD)
 )
 KC_SPREAD_MEANS = TableSpec(
     "kc_spread_means",
     "One row per kind of events and share in kc_spread.",
     (
         EVENTS,
-        text("measure", "share_single, share_all or share_consistent."),
+        text("measure", "share_single, share_all, share_consistent, mean_channels or share_added."),
         number("mean", "Its mean over the patients."),
         *interval(),
         DF,
@@ -162,6 +185,84 @@ KC_SPREAD_MEANS = TableSpec(
         CHANNELS,
         _PAIRS,
         count("n_events", "Events."),
+        NOTE,
+        chance_of(number("mean", "")),
+        later(number("excess", "mean minus mean_chance.")),
+        later(number("excess_ci_low", "Lower end of its 95% confidence interval.")),
+        later(number("excess_ci_high", "Its upper end.")),
+        later(number("p", "t test of the patients' excess.")),
+        later(holm_over("the measures")),
+    ),
+)
+KC_SPREAD_TESTS = TableSpec(
+    "kc_spread_tests",
+    "One row per kind of events, measure and unit: spread and order in N3 against N2.",
+    (
+        EVENTS,
+        text("measure", "One of kc_stage_spread, or share_ordered: n_ordered over n_pairs_both."),
+        text("unit", "patient, or pair for the paper's pooled chi-square, whose p is too small."),
+        *_STAGE_MEANS,
+        *map(chance_of, _STAGE_MEANS),
+        number("estimate", "N3 minus N2, each less its chance level."),
+        *interval(),
+        number("chi2", "The chi-square."),
+        DF,
+        P,
+        holm_over("the measures"),
+        PARTICIPANTS,
+        _PAIRS,
+        NOTE,
+    ),
+)
+KC_LEADING = TableSpec(
+    "kc_leading",
+    "One row per kind of events and region: how often it takes part in events, and leads them.",
+    (
+        EVENTS,
+        text("region", "The region."),
+        number("share_of_events", "The patients' mean of n_involved over n_events."),
+        number("share_of_events_chance", "The same if any channels made up each event."),
+        number("share_leads", "The patients' mean of n_leads over n_shared."),
+        number("share_leads_chance", "The same if any channel of an event could lead it."),
+        number("estimate", "share_leads minus its chance level; tested for primary KCs alone."),
+        *interval(),
+        DF,
+        P,
+        holm_over("the regions"),
+        PARTICIPANTS,
+        CHANNELS,
+        count("n_events", "All events of those patients."),
+        count("n_involved", "Those in which the region takes part."),
+        count("n_shared", "Those of them that reach other channels too, and begin without a tie."),
+        count("n_leads", "Those of them that begin in the region."),
+        count("n_first", "Pairs with a consistent order that lead out of the region."),
+        count("n_last", "Those that lead into it."),
+        NOTE,
+    ),
+)
+KC_MATCH_TESTS = TableSpec(
+    "kc_match_tests",
+    "One row per measure and unit: paired t tests of template matches against primary KCs.",
+    (
+        EVENTS,
+        text(
+            "measure",
+            "amplitude_z, variance_z (before the peak), amplitude (uV), pre_ratio_n2, "
+            "pre_ratio_n3, or lag (ms): an event's mean match minus its mean primary peak.",
+        ),
+        UNIT,
+        number("mean_primary", "Mean of the primary KCs."),
+        number("mean_template", "Mean of the matches."),
+        chance_of(number("mean_template", "")),
+        number("estimate", "Matches minus primary KCs."),
+        *interval(),
+        DF,
+        P,
+        holm_over("the measures"),
+        number("sd", "Standard deviation of the lag over all events.", "ms"),
+        PARTICIPANTS,
+        CHANNELS,
+        count("n_events", "Events behind the lag."),
         NOTE,
     ),
 )
@@ -177,9 +278,8 @@ KC_STAGE_TESTS = TableSpec(
             "or share_matches. Logarithms are natural.",
         ),
         UNIT,
-        number("mean_n2", "Mean in N2."),
-        number("mean_n3", "Mean in N3."),
-        number("estimate", "N3 minus N2."),
+        *_STAGE_MEANS,
+        number("estimate", "N3 minus N2; for share_matches, each less its chance level."),
         *interval(),
         DF,
         P,
@@ -188,6 +288,7 @@ KC_STAGE_TESTS = TableSpec(
         CHANNELS,
         count("n_events", "K-complexes or intervals behind the row."),
         NOTE,
+        *map(chance_of, _STAGE_MEANS),
     ),
 )
 KC_STAGE_EVENTS = TableSpec(
@@ -208,9 +309,15 @@ KC_STAGE_EVENTS = TableSpec(
             )
         ),
         number("chi2", "Chi-square of channels per event by stage, with rare sizes merged."),
-        DF,
-        P,
+        number("df", "Its degrees of freedom."),
+        number("p", "Test of excess_difference."),
         holm_over("the patients"),
         NOTE,
+        later(number("p_paper", "p of the chi-square, which is low wherever N3 has more KCs.")),
+        *(chance_of(number(f"mean_channels_{end}", "")) for end in ("n2", "n3")),
+        later(number("excess_difference", "Mean channels less chance in N3, minus that in N2.")),
+        later(count("n_pairs_both", "Pairs tested in both stages, on equally many shared events.")),
+        later(count("n_ordered_n2", "Those with a prevailing order in N2, unadjusted.")),
+        later(count("n_ordered_n3", "The same in N3.")),
     ),
 )

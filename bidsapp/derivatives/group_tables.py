@@ -14,7 +14,12 @@ from bidsapp.derivatives.group_columns import (
     holm_over,
     interval,
 )
-from bidsapp.derivatives.recording_tables import BAND_EDGES, HEMISPHERE_CONFLICT, RESOLVABLE
+from bidsapp.derivatives.recording_tables import (
+    BAND_EDGES,
+    HEMISPHERE_CONFLICT,
+    KC_LEVELS,
+    RESOLVABLE,
+)
 from bidsapp.derivatives.schema import Column, TableSpec, count, flag, later, number, text
 
 _BANDS = (
@@ -52,6 +57,9 @@ COHORT_CHANNELS = TableSpec(
         later(
             text("lobe_group", "What zones are adjusted for: the lobe, with mesial temporal apart.")
         ),
+        *KC_LEVELS,
+        later(number("kc_density_relative", "kc_density over the patient's highest.")),
+        later(number("kc_density_all_relative", "The same with template matches.")),
     ),
 )
 
@@ -279,6 +287,26 @@ DELTA_CORRELATION = TableSpec(
         DF,
         P,
         holm_over("the rows of this unit"),
+        PARTICIPANTS,
+        CHANNELS,
+        NOTE,
+    ),
+)
+DELTA_CORRELATION_MEANS = TableSpec(
+    "delta_correlation_means",
+    "One row per class of amplitude bands and pooling: that correlation, averaged over stages.",
+    (
+        *_BANDS,
+        text("channels", "pooled over patients, or within_patient and then averaged."),
+        number(
+            "r", "Mean of Pearson's correlations over channels. Its test has patients as units."
+        ),
+        number("sd", "Their standard deviation: over stages if pooled, else over patients."),
+        *interval(),
+        DF,
+        P,
+        holm_over("the classes"),
+        count("n_stages", "Stages."),
         PARTICIPANTS,
         CHANNELS,
         NOTE,

@@ -1,12 +1,45 @@
 """The K-complex tables that are written for each recording."""
 
 from bidsapp.derivatives.recording_tables import CHANNEL, PEAK_TIME, STAGE
-from bidsapp.derivatives.schema import TableSpec, count, flag, later, moment, number, text
+from bidsapp.derivatives.schema import (
+    TableSpec,
+    chance_of,
+    count,
+    flag,
+    later,
+    moment,
+    number,
+    text,
+)
 
 EVENTS = text("events", "primary for detected or marked KCs, all with template matches too.")
 _WINDOW = text("window", "fixed, which gives event_id, or crawling, the control.")
 _EVENT_ID = count("event_id", "Shared by the KCs of one event; n/a on channels not selected.")
 _FROM_PEAK = number("time", "Time from the KC's peak.", "s")
+_TRIED = count("n_tried", "Events that it missed, and whose epoch is usable.")
+_MATCHES = count("n_matches", "Template matches among them.")
+_CHANCE_MATCHES = later(
+    number(
+        "n_matches_chance", "n_tried times the rate of matches with the channels shifted in time."
+    )
+)
+_GROUPING = (
+    count("n_events", "Events."),
+    count("n_multichannel", "Events on more than one channel."),
+    number("delay_mean", "Mean first-to-last delay of those.", "ms"),
+    number("delay_sd", "Its standard deviation.", "ms"),
+)
+_SIZE = count("n_channels", "Channels in the event.")
+_OBSERVED = count("observed", "Events on exactly so many.")
+SPREAD_COLUMNS = (
+    count("n_events", "Events."),
+    number("share_single", "Share of them on one channel."),
+    number("share_all", "Share on all selected channels of their recording."),
+    count("n_pairs", "Pairs of channels that share enough events for a test of order."),
+    count("n_consistent", "Those with a prevailing order, by Bonferroni's adjustment."),
+    number("share_consistent", "n_consistent over n_pairs."),
+    later(number("mean_channels", "Mean number of channels in an event.")),
+)
 PAIR_COLUMNS = (
     text("anterior", "The channel nearer the front."),
     text("posterior", "The channel nearer the back."),
@@ -38,23 +71,19 @@ KC_SUMMARY = TableSpec(
     (
         CHANNEL,
         STAGE,
-        number("seconds", "Usable time searched.", "s"),
+        number("seconds", "Usable time searched, less that in which spikes rule a KC out.", "s"),
         count("count", "Detected or marked K-complexes."),
         number("density", "Their number per minute.", "1/min"),
+        later(_TRIED),
+        later(_MATCHES),
+        _CHANCE_MATCHES,
     ),
 )
 
 KC_GROUPING = TableSpec(
     "desc-kc_grouping",
     "One row per way of grouping the KCs of selected channels into events.",
-    (
-        _WINDOW,
-        count("n_events", "Events."),
-        count("n_multichannel", "Events on more than one channel."),
-        number("delay_mean", "Mean first-to-last delay of those.", "ms"),
-        number("delay_sd", "Its standard deviation.", "ms"),
-        later(EVENTS, "primary"),
-    ),
+    (_WINDOW, *_GROUPING, later(EVENTS, "primary"), *map(chance_of, _GROUPING)),
 )
 
 KC_PAIRS = TableSpec(
@@ -117,16 +146,35 @@ KC_EXTENT = TableSpec(
     (
         EVENTS,
         _WINDOW,
-        count("n_channels", "Channels in the event."),
-        count("observed", "Events on exactly so many."),
-        number("expected", "Their mean number in the shuffles."),
+        _SIZE,
+        _OBSERVED,
+        number("expected", "Their mean number by chance: in the shuffles, or else the shifts."),
+    ),
+)
+
+STAGE_EXTENT = TableSpec(
+    "desc-stage_sizes",
+    "One row per kind of events, stage and number of selected channels in an event.",
+    (EVENTS, STAGE, _SIZE, _OBSERVED, number("expected", "Their mean number in the shifts.")),
+)
+
+SPREAD = TableSpec(
+    "desc-spread_stats",
+    "One row per kind of events and stage: their spread and order, and what chance gives.",
+    (
+        EVENTS,
+        STAGE,
+        *SPREAD_COLUMNS,
+        *map(chance_of, SPREAD_COLUMNS),
+        number("mean_channels_sd", "Standard deviation of mean_channels over the shifts."),
+        count("n_shifts", "Shifts."),
     ),
 )
 
 COOCCURRENCE = TableSpec(
     "desc-cooccurrence_stats",
-    "One row per test of events on several channels against events on one. Template matches exist "
-    "only where another channel fired, so the rows with them are counts alone.",
+    "One row per test of events on several channels against events on one. The rows with "
+    "template matches have no test, and their expected counts come from the shifts.",
     (
         EVENTS,
         count("min_channels", "Events on at least so many channels count as multiple."),
@@ -171,6 +219,10 @@ KC_PARTICIPATION = TableSpec(
         count("n_shared", "Those that lie on other channels too."),
         count("n_leads", "Those of them in which it peaks first, without a tie."),
         number("share_leads", "n_leads over n_shared."),
+        later(number("n_shared_chance", "n_shared with the channels shifted in time.")),
+        later(
+            number("share_leads_chance", "share_leads if any channel of an event could lead it.")
+        ),
     ),
 )
 
@@ -180,8 +232,8 @@ TEMPLATES = TableSpec(
     (
         CHANNEL,
         count("n_primary", "Primary KCs, whose mean is the template."),
-        count("n_tried", "Events that it missed, and whose epoch is usable."),
-        count("n_matches", "Matches among them."),
+        _TRIED,
+        _MATCHES,
         count("n_null", "Null epochs, which give the threshold and the z scores."),
         number("amplitude_z_primary", "Mean amplitude of the primary KCs, as a z score."),
         number("amplitude_z_template", "The same for the matches."),
@@ -190,10 +242,16 @@ TEMPLATES = TableSpec(
         number("lag_mean", "Mean of a match's peak minus its event's mean primary peak.", "ms"),
         number("lag_sd", "Its standard deviation.", "ms"),
         text("note", "Why the channel was not matched."),
+        _CHANCE_MATCHES,
+        later(count("n_primary_matched", "Primary KCs that the template would also match.")),
+        later(number("amplitude_z_template_chance", "That of the matches in the shifts.")),
+        later(number("variance_z_template_chance", "That of the matches in the shifts.")),
+        later(number("lag_sd_chance", "That of the matches in the shifts.", "ms")),
     ),
 )
 
 ALL = (
     KC_EVENTS, KC_SUMMARY, KC_GROUPING, KC_EXTENT, COOCCURRENCE, ORDER, KC_PARTICIPATION,
     TEMPLATES, KC_PAIRS, KC_WAVEFORMS, KC_SUBSET_WAVEFORMS, KC_EPOCHS, KC_TIME_FREQUENCY,
+    STAGE_EXTENT, SPREAD,
 )  # fmt: skip

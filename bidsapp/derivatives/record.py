@@ -18,6 +18,7 @@ RECORD_ENDING = "_record.json"
 _LATER_STEPS_OFF = {
     "spikes": {"fast_threshold": 0},
     "pac": {"transient_threshold": 0, "run_gap": 0, "burst_threshold": 0},
+    "kc": {"spike_reach": "own", "select_hippocampus": True},
 }
 
 
@@ -32,6 +33,8 @@ class SetRecord(BaseModel):
     notes: list[str]
     endings: list[str]
     kc_marked: bool = False  # whether any K-complexes come from the dataset's marks
+    # Whether it is from 0.4.0 or later, with chance levels and KC thresholds from light sleep.
+    kc_chance: bool = False
 
     @property
     def predates_screening(self) -> bool:

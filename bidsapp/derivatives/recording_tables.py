@@ -8,6 +8,10 @@ PEAK_TIME = moment("peak_time", "Time of the peak, from the recording's start.")
 HEMISPHERE_CONFLICT = later(
     flag("hemisphere_conflict", "Whether the dataset states the other side than x, where 0 is R.")
 )
+KC_LEVELS = (
+    later(number("kc_threshold", "Least peak of a detected KC.", "uV")),
+    later(number("kc_background", "Robust SD of the detection band in light sleep.", "uV")),
+)
 _REGION_PREFIX = "region_by_"
 
 
@@ -54,6 +58,9 @@ CHANNELS = TableSpec(
         later(text("lobe", "Lobe that the dataset's regions name, or else the atlas's.")),
         HEMISPHERE_CONFLICT,
         later(text("kc_polarity_source", "gamma, or overrides where you gave the sign.")),
+        *KC_LEVELS,
+        later(text("kc_background_stage", "The stage that gave kc_background.")),
+        later(number("kc_after_spikes", "Share of its large slow waves that spikes explain.")),
     ),
 )
 

@@ -25,6 +25,12 @@ def later(column: Column, fill: Any = None) -> Column:
     return replace(column, came_later=True, fill=fill)
 
 
+def chance_of(column: Column) -> Column:
+    """The column that gives another's chance level."""
+    description = f"{column.name} with the channels shifted in time."
+    return later(number(f"{column.name}_chance", description, column.units))
+
+
 def text(name: str, description: str) -> Column:
     """A column of text."""
     return Column(name, "str", description)

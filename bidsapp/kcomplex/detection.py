@@ -12,7 +12,6 @@ from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import Floats, Intervals, Mask
 
-LEAST_NREM = 20.0
 CONTRADICTED = "gamma falls at the other sign than the one given"
 EVENT_COLUMNS = ["onset", "duration", "peak_time", "amplitude", "pre_ratio", "gamma_drop"]
 # The KCs' own gamma drop must reach this share of the drop that decided the polarity.
@@ -21,6 +20,12 @@ _LEAST_SHARE_OF_DROP = 0.5
 _BRIEF = 0.25
 # Where the spike detector misses some, fast activity before the waves is this many times the usual.
 _HIDDEN_SPIKES = 1.5
+# The waves of a slow oscillation reach this share of the threshold.
+_TRAIN_SIZE = 0.65
+# Short recordings have few KCs, so the signs are also compared from this share of the threshold.
+_NEARLY = 0.75
+# So many moments show how much gamma varies without a KC.
+_N_MOMENTS = 300
 
 
 @dataclass(frozen=True)
@@ -50,8 +55,14 @@ class Search:
     ) -> None:
         self.signs = (given_sign,) if given_sign else (-1, 1)
         self.traces, self.usable, self.settings = traces, usable, settings
-        self._learning, self.spikes = learning, spikes
-        least = min(settings.threshold, settings.polarity_threshold)
+        self._learning, self._own_spikes = learning, spikes
+        # The spikes here or nearby, and the time in which they keep a peak from being a KC.
+        self.spikes: Floats = np.empty(0)
+        self.blocked = intervals.union()
+        self.heed(spikes)
+        self.threshold = settings.fixed_threshold or settings.threshold * traces.background
+        self._least_in_train = _TRAIN_SIZE * self.threshold
+        least = min(self._least_in_train, settings.polarity_threshold * traces.background)
         self._waves = waves.find_half_waves(traces, least, settings)
 
     def detect(self) -> ChannelKcs:
@@ -85,13 +96,34 @@ class Search:
         measured = [drop for drop in drops if drop]
         if not measured:
             return ChannelKcs("too few slow waves to test")
-        found = polarity.decide(measured, self.settings)
-        if found and found.sign not in self.signs:
-            return ChannelKcs(CONTRADICTED, gamma_p=found.p)
         allowed = [drop for drop in measured if drop.sign in self.signs]
-        return polarity.decide(allowed, self.settings) or ChannelKcs(
-            "no clear gamma drop at one sign", gamma_p=min(drop.p for drop in measured)
-        )
+        found = polarity.decide(measured, self.settings) or polarity.decide(allowed, self.settings)
+        best_p = min(drop.p for drop in measured)
+        as_given = found is not None and self.signs == (found.sign,)
+        if best_p < self.settings.alpha and not as_given:
+            found = self._with_large_waves(found)
+        if found is None:
+            return ChannelKcs("no clear gamma drop at one sign", gamma_p=best_p)
+        return found if found.sign in self.signs else ChannelKcs(CONTRADICTED, gamma_p=found.p)
+
+    def _with_large_waves(self, found: GammaDrop | None) -> GammaDrop | None:
+        """Small waves can follow another rhythm, so they never outvote the large isolated ones."""
+        nearly = {sign: self._candidates(sign, _NEARLY)[0] for sign in (-1, 1)}
+        nearly = {sign: some[self.testable(some)] for sign, some in nearly.items()}
+        large = {sign: some[some["amplitude"] >= self.threshold] for sign, some in nearly.items()}
+        if not any(map(len, large.values())):
+            return found
+
+        def prevails(drop: GammaDrop | None) -> bool:
+            return drop is not None and all(
+                len(each[drop.sign]) > len(each[-drop.sign]) for each in (large, nearly)
+            )
+
+        if prevails(found):
+            return found
+        drops = (self.drop_at(some, sign) for sign, some in large.items())
+        own = polarity.decide([drop for drop in drops if drop], self.settings)
+        return own if prevails(own) else None
 
     def drop_at(self, some: pd.DataFrame, sign: int) -> GammaDrop | None:
         """The test of high gamma at these waves."""
@@ -126,31 +158,41 @@ class Search:
     def large_wave_times(self, sign: int) -> Floats:
         """The peaks of downstates that reach the threshold, and of slow oscillations."""
         own = self._waves[self._waves["sign"] == sign]
-        large = own["amplitude"] >= self.settings.threshold * self.traces.background
-        rhythmic = waves.in_train(own, self.traces.background, self.settings)
+        large = own["amplitude"] >= self.threshold
+        rhythmic = waves.in_train(own, self._least_in_train, self.settings)
         return own["peak_time"][large | rhythmic].to_numpy()
+
+    def large_peaks(self, sign: int) -> Floats:
+        """The peaks of one sign that reach the threshold in the time learned from."""
+        is_large = (self._waves["sign"] == sign) & (self._waves["amplitude"] >= self.threshold)
+        peaks = self._waves["peak_time"][is_large].to_numpy()
+        return peaks[intervals.locate(self._learning, peaks) >= 0]
+
+    def heed(self, spikes: Floats) -> None:
+        """Let further spikes, of other channels, rule waves out."""
+        self.spikes, (first, last) = np.sort(np.r_[self.spikes, spikes]), self.settings.spike_window
+        self.blocked = intervals.around(self.spikes, (-last, -first))
 
     def _has_baseline(self, some: pd.DataFrame) -> Mask:
         # A spike in the baseline would make any wave look like a drop.
         since = self.settings.gamma_baseline[0]
         window = (since - 0.1, self.settings.spike_window[1])
-        spiking = waves.has_event_in(some["peak_time"].to_numpy(), self.spikes, window)
+        peaks = some["peak_time"].to_numpy()
+        spiking = waves.has_event_in(peaks, self._own_spikes, window)
+        spiking |= intervals.locate(self.blocked, peaks) >= 0
         return waves.within(some, self.usable, since) & ~spiking
 
-    def _candidates(self, sign: int) -> tuple[pd.DataFrame, int]:
+    def _candidates(self, sign: int, share: float = 1) -> tuple[pd.DataFrame, int]:
         """The large and isolated downstates, and how many large ones follow a spike."""
-        settings, background = self.settings, self.traces.background
-        own = self._waves[self._waves["sign"] == sign]
-        spiking = waves.has_event_in(
-            own["peak_time"].to_numpy(), self.spikes, settings.spike_window
-        )
-        large = (own["amplitude"] >= settings.threshold * background).to_numpy()
+        settings, own = self.settings, self._waves[self._waves["sign"] == sign]
+        spiking = intervals.locate(self.blocked, own["peak_time"].to_numpy()) >= 0
+        large = (own["amplitude"] >= share * self.threshold).to_numpy()
         n_after_spikes = int((spiking & large).sum())
         own, large = own[~spiking], large[~spiking]
         own = own[
             large
             & own["duration"].between(*settings.duration)
-            & ~waves.in_train(own, background, settings)
+            & ~waves.in_train(own, self._least_in_train, settings)
             & waves.within(own, self.usable)
         ]
         isolated = waves.pre_ratio(self.traces, own, settings) <= settings.isolation_ratio
@@ -171,7 +213,11 @@ class Search:
         changes = np.log1p(-events["gamma_drop"].to_numpy() / 100)
         known = changes[self.testable(events)]
         plenty = len(known) >= 2 * self.settings.min_waves
-        limit = polarity.limit_of_drop(known) if plenty else np.inf
+        moments = np.linspace(0, intervals.total(self._learning), _N_MOMENTS)
+        anywhere = polarity.gamma_changes(
+            self.traces, intervals.at_seconds(self._learning, moments), self.settings
+        )
+        limit = polarity.limit_of_drop(known, anywhere[polarity.AT_PEAK]) if plenty else np.inf
         brief = events["duration"].to_numpy() < _BRIEF
         kept = np.where(brief, changes <= min(limit, np.median(known) / 2), ~(changes > limit))
         return events[kept].reset_index(drop=True)

@@ -59,10 +59,13 @@ def count_by_extent(numbers: Integers, n_channels: int) -> Integers:
 
 def describe_events(peak_times: Floats, numbers: Integers) -> dict[str, float]:
     """How many events there are, and the first-to-last delay in ms of those on several channels."""
-    events = pd.Series(peak_times).groupby(numbers).agg(["size", "min", "max"])
-    delays = 1000 * (events["max"] - events["min"])[events["size"] > 1]
+    sizes = np.bincount(numbers)
+    first, last = np.full(len(sizes), np.inf), np.full(len(sizes), -np.inf)
+    np.minimum.at(first, numbers, peak_times)
+    np.maximum.at(last, numbers, peak_times)
+    delays = pd.Series(1000 * (last - first)[sizes > 1])
     return {
-        "n_events": len(events),
+        "n_events": np.count_nonzero(sizes),
         "n_multichannel": len(delays),
         "delay_mean": delays.mean(),
         "delay_sd": delays.std(),

@@ -1,42 +1,36 @@
 """The selected channels together: events, co-occurrence, template matches and order."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.kcomplex import cooccurrence, events, order
-from bidsapp.kcomplex.detection import Search
-from bidsapp.kcomplex.templates import Matches, match_events
+from bidsapp.kcomplex import cooccurrence, events, order, shifts
+from bidsapp.kcomplex.shifts import Member
 from bidsapp.settings import KcSettings
-from bidsapp.signal import intervals
 from bidsapp.threads import ONE, Threads
-from bidsapp.vocabulary import Intervals
+from bidsapp.vocabulary import Floats, Integers
+
+_TABLES = ("grouping", "extent", "cooccurrence", "order", "participation")
 
 
-@dataclass(frozen=True)
-class Member:
-    """A selected channel."""
-
-    primary: pd.DataFrame  # its KCs in the searched time, in order
-    polarity: int
-    stretches: Intervals  # the searched time, as `shuffling_stretches` cuts it
-    load_search: Callable[[], Search]  # a night of all channels would not fit in memory
-
-
-@dataclass(frozen=True)
+@dataclass
 class Network:
     """The tables that relate channels. Those of tests have no rows with fewer than two."""
 
     kcs: pd.DataFrame  # primary KCs and matches, with channel, event_id and `matched`
-    grouping: pd.DataFrame
-    extent: pd.DataFrame
-    cooccurrence: pd.DataFrame
-    order: pd.DataFrame
-    participation: pd.DataFrame
-    templates: pd.DataFrame
-    match_waveforms: list[pd.DataFrame]  # each with its channel
+    grouping: pd.DataFrame = field(default_factory=pd.DataFrame)
+    extent: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cooccurrence: pd.DataFrame = field(default_factory=pd.DataFrame)
+    order: pd.DataFrame = field(default_factory=pd.DataFrame)
+    participation: pd.DataFrame = field(default_factory=pd.DataFrame)
+    templates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # These two have a piece per channel.
+    matches_by_stage: list[pd.DataFrame] = field(default_factory=list)
+    match_waveforms: list[pd.DataFrame] = field(default_factory=list)
+    # By kind of events, the peaks as recorded and then in each shift.
+    arranged: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
 
 
 def relate(
@@ -46,102 +40,98 @@ def relate(
     threads: Threads = ONE,
 ) -> Network:
     """Steps 4 to 7 of the method, for one channel or more."""
-    names = sorted(members)
-    kcs = pd.concat(
-        [members[name].primary.assign(number=n, matched=False) for n, name in enumerate(names)],
-        ignore_index=True,
-    )
-    times, numbers = kcs["peak_time"].to_numpy(), kcs["number"].to_numpy()
-    kcs["event_id"] = events.group_peaks(times, numbers, settings.event_window)
-    crawling = events.group_peaks(times, numbers, settings.event_window, crawling=True)
-    groupings = {("primary", "fixed"): kcs, ("primary", "crawling"): kcs.assign(event_id=crawling)}
-    comparison, waveforms, shuffled = pd.DataFrame(), list[pd.DataFrame](), None
-    if len(names) > 1 and len(kcs):
-        shuffled = cooccurrence.shuffled_extents(
-            [members[name].primary["peak_time"].to_numpy() for name in names],
-            [members[name].stretches for name in names],
-            settings,
-            generator_for(""),
-            threads,
-        )
+    names, rng = sorted(members), generator_for("")
+    in_order = [members[name] for name in names]
+    parts = [members[name].primary.assign(channel=name, matched=False) for name in names]
+    network = Network(pd.concat(parts, ignore_index=True))
+    if network.kcs.empty:
+        return network
+    arrangements = shifts.arrange(in_order, settings, rng)
+    network.kcs["event_id"] = arrangements[0].peaks["event_id"]
+    network.arranged["primary"] = primary = [each.peaks for each in arrangements]
+    crawling = [
+        each.assign(event_id=events.group_peaks(*_arrays(each)[:2], settings.event_window, True))
+        for each in primary
+    ]
+    groupings = {("primary", "fixed"): primary, ("primary", "crawling"): crawling}
+    shuffled = None
+    if len(names) > 1:
+        peaks = [each.primary["peak_time"].to_numpy() for each in in_order]
+        circles = [each.circles for each in in_order]
+        shuffled = cooccurrence.shuffled_extents(peaks, circles, settings, rng, threads)
         if settings.templates:
-            kcs, comparison, waveforms = _with_matches(kcs, members, names, generator_for, threads)
-            groupings["all", "fixed"] = kcs
+            matched = threads.map(
+                lambda n: shifts.match_channel(
+                    in_order[n], n, arrangements, generator_for(names[n])
+                ),
+                range(len(names)),
+            )
+            _add_matches(network, dict(zip(names, matched, strict=True)), arrangements)
+            groupings["all", "fixed"] = network.arranged["all"]
 
-    parts: dict[str, list[pd.DataFrame]] = {}
-    for (kind, window), rows in groupings.items() if len(kcs) else ():
-        chance = shuffled if (kind, window) == ("primary", "fixed") else None
-        for table, part in _describe(rows, names, window, chance, settings).items():
-            parts.setdefault(table, []).append(part.assign(events=kind))
-    tables = {
-        table: pd.concat(parts.get(table, [pd.DataFrame()]), ignore_index=True)
-        for table in ("grouping", "extent", "cooccurrence", "order", "participation")
-    }
-    kcs = kcs.assign(channel=np.array(names, dtype=object)[kcs["number"]]).drop(columns="number")
-    return Network(kcs=kcs, templates=comparison, match_waveforms=waveforms, **tables)
+    described = [
+        (kind, _describe(peaks, names, window, shuffled if peaks is primary else None, settings))
+        for (kind, window), peaks in groupings.items()
+    ]
+    for table in _TABLES:
+        if pieces := [own[table].assign(events=kind) for kind, own in described if table in own]:
+            setattr(network, table, pd.concat(pieces, ignore_index=True))
+    return network
 
 
-def _with_matches(
-    kcs: pd.DataFrame,
-    members: Mapping[str, Member],
-    names: list[str],
-    generator_for: Callable[[str], np.random.Generator],
-    threads: Threads,
-) -> tuple[pd.DataFrame, pd.DataFrame, list[pd.DataFrame]]:
-    peaks = kcs.groupby("event_id")["peak_time"].agg(["min", "max", "mean"])
-    middles = (peaks["min"] + peaks["max"]) / 2
+def _add_matches(
+    network: Network, matched: dict[str, shifts.Matched], arrangements: list[shifts.Arrangement]
+) -> None:
+    found = {name: each for name, each in matched.items() if len(each.kcs)}
+    kcs = [each.kcs.assign(channel=name, matched=True) for name, each in found.items()]
+    network.kcs = pd.concat([network.kcs, *kcs], ignore_index=True)
+    network.match_waveforms = [each.waveform.assign(channel=name) for name, each in found.items()]
+    network.matches_by_stage = [each.by_stage.assign(channel=n) for n, each in matched.items()]
+    network.templates = pd.DataFrame(
+        {"channel": n} | each.comparison for n, each in matched.items()
+    )
+    network.arranged["all"] = [
+        arrangement.with_matches([each.lags[index] for each in matched.values()])
+        for index, arrangement in enumerate(arrangements)
+    ]
 
-    def match(number: int) -> Matches:
-        member = members[names[number]]
-        return match_events(
-            member.load_search(),
-            member.polarity,
-            member.primary,
-            middles.drop(kcs["event_id"][kcs["number"] == number]),
-            middles.to_numpy(),
-            intervals.union(member.stretches),
-            generator_for(names[number]),
-        )
 
-    parts, rows, waveforms = [kcs], [], []
-    for number, matches in enumerate(threads.map(match, range(len(names)))):
-        name = names[number]
-        rows.append({"channel": name} | matches.comparison)
-        if len(found := matches.events):
-            lags = 1000 * (found["peak_time"] - found["event_id"].map(peaks["mean"]))
-            rows[-1] |= {"lag_mean": lags.mean(), "lag_sd": lags.std()}
-            parts.append(found.assign(number=number, matched=True))
-            waveforms.append(matches.waveform.assign(channel=name))
-    return pd.concat(parts, ignore_index=True), pd.DataFrame(rows), waveforms
+def _arrays(peaks: pd.DataFrame) -> tuple[Floats, Integers, Integers]:
+    return peaks["peak_time"].to_numpy(), peaks["number"].to_numpy(), peaks["event_id"].to_numpy()
 
 
 def _describe(
-    kcs: pd.DataFrame,
+    arranged: list[pd.DataFrame],
     names: list[str],
     window: str,
-    shuffled: np.ndarray | None,
+    shuffled: Integers | None,
     settings: KcSettings,
 ) -> dict[str, pd.DataFrame]:
-    times, channels, ids = (kcs[name].to_numpy() for name in ("peak_time", "number", "event_id"))
-    observed = events.count_by_extent(ids, len(names))
-    expected = np.nan if shuffled is None else shuffled.mean(axis=0)
+    """Chance comes from the shuffles where there are any, and else from the shifts."""
+    recorded, *shifted = every = list(map(_arrays, arranged))
+    observed, *by_shift = (events.count_by_extent(ids, len(names)) for *_, ids in every)
+    chance = np.array(by_shift) if shuffled is None else shuffled
+    expected = chance.mean(axis=0) if shifted else np.nan
     extent = {"n_channels": np.arange(len(names)) + 1, "observed": observed, "expected": expected}
+    rows = pd.DataFrame(events.describe_events(times, ids) for times, _, ids in every)
     tables = {
-        "grouping": pd.DataFrame([events.describe_events(times, ids)]).assign(window=window),
+        "grouping": rows[:1].assign(window=window, **rows[1:].mean().add_suffix("_chance")),
         "extent": pd.DataFrame(extent).assign(window=window),
     }
-    if window == "crawling" or len(names) < 2:
+    if window == "crawling" or not shifted:
         return tables
-    tests = order.order_tests(times, channels, ids, settings.min_events)
+    tests = order.order_tests(*recorded, settings.min_events)
     ordered = [[names[number] for number in numbers] for numbers in tests["order"]]
+    least = None if shuffled is None else settings.min_events
+    n_shared = [order.count_shared(channels, ids, len(names)) for _, channels, ids in shifted]
     return tables | {
-        "cooccurrence": cooccurrence.against_chance(observed, shuffled, settings.min_events),
+        "cooccurrence": cooccurrence.against_chance(observed, chance, least),
         "order": tests.assign(
             order=[" > ".join(each) for each in ordered],
             first=[each[0] for each in ordered],
             last=[each[-1] for each in ordered],
         ),
-        "participation": order.participation(times, channels, ids, len(names)).assign(
-            channel=names
+        "participation": order.participation(*recorded, len(names)).assign(
+            channel=names, n_shared_chance=np.mean(n_shared, axis=0)
         ),
     }

@@ -52,7 +52,8 @@ def participation(
     """Per channel, the events it takes part in, those shared with others, and those it leads."""
     order = np.lexsort((times, events))
     times, channels, events = times[order], channels[order], events[order]
-    shared = np.bincount(events)[events] > 1
+    sizes = np.bincount(events)[events]
+    shared = sizes > 1
     leads = shared & (np.diff(events, prepend=-1) > 0) & (np.diff(times, append=np.inf) >= PEAK_TIE)
     counts = pd.DataFrame(
         {
@@ -63,7 +64,13 @@ def participation(
     return counts.assign(
         share_of_events=counts["n_events"] / (len(np.unique(events)) or np.nan),
         share_leads=counts["n_leads"] / counts["n_shared"],
+        share_leads_chance=np.bincount(channels, shared / sizes, n_channels) / counts["n_shared"],
     )
+
+
+def count_shared(channels: Integers, events: Integers, n_channels: int) -> Integers:
+    """Per channel, the events that it shares with others."""
+    return np.bincount(channels[np.bincount(events)[events] > 1], minlength=n_channels)
 
 
 def _sets(

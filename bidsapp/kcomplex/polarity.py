@@ -9,6 +9,7 @@ from scipy import stats
 from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.settings import KcSettings
 from bidsapp.signal.reduction import REDUCED_BANDWIDTH
+from bidsapp.signal.robust import robust_sd
 from bidsapp.vocabulary import Band, Floats
 
 # Stretches around the peak in which a drop is sought (s).
@@ -19,7 +20,7 @@ _LEAST_BANDWIDTH = 50.0
 # With both signs significant, the winner's drop must be this many times the other's.
 _CLEAR_WIN = 2.0
 # Waves larger than this many robust SD weigh no more, so that no single one decides.
-_FULL_SIZE = 5.0
+_FULL_SIZE = 6.0
 _PLAIN_LACK = 3.0  # robust SD
 
 
@@ -71,15 +72,15 @@ def measure_drop(
     return GammaDrop(sign, float(changes[AT_PEAK] @ sizes / sizes.sum()), adjusted)
 
 
-def limit_of_drop(changes: Floats) -> float:
-    """Given the changes at a channel's KCs, that above which a wave plainly has no drop.
+def limit_of_drop(changes: Floats, anywhere: Floats) -> float:
+    """Find the change above which a wave plainly has no drop, from those at KCs and `anywhere`.
 
     Where single waves are too noisy to tell, as is usual, hardly any is above it.
     """
     usual = np.median(changes)
     # The spread of the lower half, which waves without a drop do not widen.
     spread = 1.4826 * np.median(usual - changes[changes <= usual])
-    return float(max(usual / 3, usual + _PLAIN_LACK * spread))
+    return float(max(usual / 3, usual + _PLAIN_LACK * max(spread, robust_sd(anywhere))))
 
 
 def as_percent(changes: Floats) -> Floats:

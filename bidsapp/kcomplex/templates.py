@@ -1,16 +1,15 @@
 """Smaller K-complexes, found with a channel's own mean KC where other channels had one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bidsapp.kcomplex import waves
-from bidsapp.kcomplex.averages import mean_waveform
 from bidsapp.kcomplex.detection import Search
 from bidsapp.kcomplex.traces import around, times_in
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import Floats, Intervals
+from bidsapp.vocabulary import Floats, Integers, Intervals
 
 _LEAST_NULL_EPOCHS = 500
 # With less time free of KCs and slow oscillations, a percentile would rest on too little (s).
@@ -20,15 +19,18 @@ _BEFORE = (-1.4, -0.4)  # where the variance is taken (s)
 _PEAK_SEARCH = 0.05
 # Peaks of one channel that are closer than this belong to one wave (s).
 _SAME_WAVE = 0.35
+# So many epochs fix a mean and an SD.
+_ENOUGH = 2000
 
 
 @dataclass(frozen=True)
 class Matches:
-    """One channel's matches, with the event of each, and how they compare with its primary KCs."""
+    """One channel's matches. Events are given by their place among those that were offered."""
 
-    events: pd.DataFrame
-    comparison: dict[str, object]
-    waveform: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tried: Integers
+    matched: Integers
+    times: Floats
+    null: Floats  # the epochs that gave the threshold
 
 
 class Template:
@@ -59,106 +61,95 @@ class Template:
         return times, np.where(is_peak, height, -np.inf)
 
 
-def match_events(
-    search: Search,
-    sign: int,
-    primary: pd.DataFrame,
-    missed: pd.Series,
-    all_events: Floats,
-    searched: Intervals,
-    rng: np.random.Generator,
-) -> Matches:
-    """Try a channel's template on the events it `missed`: their middles, indexed by event_id."""
-    settings, own = search.settings, primary["peak_time"].to_numpy()
-    clean = _clean_centres(search, searched)
-    free = null_time(search, sign, own, all_events, clean)
-    if not len(own) or intervals.total(free) < LEAST_NULL_TIME:
-        note = "too little time is free of slow waves" if len(own) else "it has no KC here"
-        return Matches(primary[:0], {"n_primary": len(own), "note": f"Not matched: {note}."})
-    template = Template(search, own)
-    n_null = max(_LEAST_NULL_EPOCHS, round(settings.null_epochs * len(all_events)))
-    null = intervals.at_seconds(free, rng.uniform(0, intervals.total(free), n_null))
-    threshold = null_threshold(template.best(null)[1], settings.template_percentile)
+class Matcher:
+    """Tries a channel's template on events, be they the recorded ones or shifted ones."""
 
-    missed = missed[intervals.locate(clean, missed.to_numpy()) >= 0]
-    missed = missed[~waves.has_event_in(missed.to_numpy(), own, (-_SAME_WAVE, _SAME_WAVE))]
-    times, scores = template.best(missed.to_numpy())
-    found = pd.DataFrame({"peak_time": times, "score": scores, "event_id": missed.index})
-    found["amplitude"] = _height(search, sign, times, _PEAK_SEARCH)
-    found = _best_of_each_wave(found[(found["score"] > threshold) & (found["amplitude"] > 0)])
-    # A small wave's own feet are lost in the background, so it is given those of the template.
-    found = found.assign(
-        onset=found["peak_time"] - (primary["peak_time"] - primary["onset"]).median(),
-        duration=primary["duration"].median(),
-    )
-    comparison = {"n_primary": len(own), "n_tried": len(missed), "n_matches": len(found)}
-    return Matches(
-        search.measured(found).assign(event_id=found["event_id"].to_numpy()),
-        comparison | {"n_null": n_null} | _z_scores(search, sign, null, primary, found),
-        mean_waveform(search.traces, found["peak_time"].to_numpy(), settings.gamma_baseline),
-    )
+    def __init__(self, search: Search, sign: int, own: Floats, searched: Intervals) -> None:
+        self._search, self._sign, self._own = search, sign, own
+        settings = search.settings
+        first, last = np.add(settings.template_window, settings.template_slide * np.r_[-1, 1])
+        # The centres of the epochs that hold a moment.
+        self._holding = (-last, -first)
+        whole = intervals.intersect(intervals.union(search.usable - [first, last]), searched)
+        # No spike's slow wave may match.
+        earliest = settings.spike_window[0] - settings.template_slide
+        clean = intervals.subtract(whole, intervals.around(search.spikes, (-last, -earliest)))
+        self._open = intervals.subtract(clean, intervals.around(own, (-_SAME_WAVE, _SAME_WAVE)))
+        waves_here = np.r_[own, search.large_wave_times(sign)]
+        self._free = intervals.subtract(clean, intervals.around(waves_here, self._holding))
+        self.obstacle = "" if len(own) else "it has no KC here"
+        if len(own) and intervals.total(self._free) < LEAST_NULL_TIME:
+            self.obstacle = "too little time is free of slow waves"
+        if not self.obstacle:
+            self._template = Template(search, own)
+
+    def match(self, events: Floats, missed: Integers, rng: np.random.Generator) -> Matches:
+        """Try those of the events' middles that the channel `missed`."""
+        null = self._null_epochs(events, rng)
+        threshold = self._threshold(null)
+        tried = missed[intervals.locate(self._open, events[missed]) >= 0]
+        times, scores = self._template.best(events[tried])
+        passed = np.flatnonzero(scores > threshold)
+        passed = passed[self._height(times[passed], _PEAK_SEARCH) > 0]
+        passed = passed[_best_of_each_wave(times[passed], scores[passed])]
+        return Matches(tried, tried[passed], times[passed], null)
+
+    def described(self, matches: Matches, primary: pd.DataFrame) -> pd.DataFrame:
+        """The matches, with the columns of events."""
+        # A small wave's own feet are lost in the background, so it is given those of the template.
+        found = {
+            "peak_time": matches.times,
+            "amplitude": self._height(matches.times, _PEAK_SEARCH),
+            "onset": matches.times - (primary["peak_time"] - primary["onset"]).median(),
+            "duration": primary["duration"].median(),
+        }
+        return self._search.measured(pd.DataFrame(found))
+
+    def compare(self, matches: Matches, primary: pd.DataFrame, chance: Floats) -> dict[str, float]:
+        """Set the primary KCs, the matches and those made by `chance` against the null epochs."""
+        null, chance = matches.null[:_ENOUGH], chance[:: -(-len(chance) // _ENOUGH) or 1]
+        heights = self._height(null, self._search.settings.template_slide)
+        variances = self._variance(null)
+        recovered = self._template.best(self._own)[1] > self._threshold(matches.null)
+        row = {"n_null": len(matches.null), "n_primary_matched": recovered.sum()}
+        for name, times, sizes in (
+            ("primary", self._own, primary["amplitude"].to_numpy()),
+            ("template", matches.times, self._height(matches.times, _PEAK_SEARCH)),
+            ("template_chance", chance, self._height(chance, _PEAK_SEARCH)),
+        ):
+            if len(times):
+                own = self._variance(times).mean()
+                row[f"amplitude_z_{name}"] = (sizes.mean() - heights.mean()) / heights.std()
+                row[f"variance_z_{name}"] = (own - variances.mean()) / variances.std()
+        return row
+
+    def _null_epochs(self, events: Floats, rng: np.random.Generator) -> Floats:
+        """Epochs that hold no KC or slow oscillation of the channel, nor an event if possible."""
+        quiet = intervals.subtract(self._free, intervals.around(events, self._holding))
+        # With many channels, some channel has a KC nearly all the time.
+        enough = max(LEAST_NULL_TIME, intervals.total(self._free) / 4)
+        time = quiet if intervals.total(quiet) >= enough else self._free
+        count = max(_LEAST_NULL_EPOCHS, round(self._search.settings.null_epochs * len(events)))
+        return intervals.at_seconds(time, rng.uniform(0, intervals.total(time), count))
+
+    def _threshold(self, null: Floats) -> float:
+        """The score that a fresh null epoch exceeds with the chance that the percentile leaves."""
+        scores = np.maximum(self._template.best(null)[1], 0)
+        percentile = self._search.settings.template_percentile
+        return float(np.percentile(scores, percentile, method="weibull"))
+
+    def _slow(self, peaks: Floats, times: Floats) -> Floats:
+        return around(self._search.traces.slow, self._search.traces.sfreq, peaks, times)
+
+    def _height(self, peaks: Floats, reach: float) -> Floats:
+        return (self._sign * self._slow(peaks, times_in((-reach, reach), 0.01))).max(axis=1)
+
+    def _variance(self, peaks: Floats) -> Floats:
+        return self._slow(peaks, times_in(_BEFORE)).var(axis=1)
 
 
-def null_time(
-    search: Search, sign: int, own: Floats, all_events: Floats, clean: Intervals
-) -> Intervals:
-    """Where an epoch holds no KC or slow oscillation of the channel, nor an event if possible."""
-    first, last = _epoch(search)
-    waves_here = np.r_[own, search.large_wave_times(sign)]
-    free = intervals.subtract(clean, intervals.around(waves_here, (-last, -first)))
-    quiet = intervals.subtract(free, intervals.around(all_events, (-last, -first)))
-    # With many channels, some channel has a KC nearly all the time.
-    enough = max(LEAST_NULL_TIME, intervals.total(free) / 4)
-    return quiet if intervals.total(quiet) >= enough else free
-
-
-def null_threshold(scores: Floats, percentile: float) -> float:
-    """The score that a fresh null epoch exceeds with the chance that the percentile leaves."""
-    floored = np.maximum(scores, 0)
-    return float(np.percentile(floored, percentile, method="weibull"))
-
-
-def _epoch(search: Search) -> tuple[float, float]:
-    (first, last), slide = search.settings.template_window, search.settings.template_slide
-    return first - slide, last + slide
-
-
-def _clean_centres(search: Search, searched: Intervals) -> Intervals:
-    """The moments whose epoch is usable, and at which no spike's slow wave could match."""
-    first, last = _epoch(search)
-    whole = intervals.intersect(intervals.union(search.usable - np.array([first, last])), searched)
-    earliest = search.settings.spike_window[0] - search.settings.template_slide
-    return intervals.subtract(whole, intervals.around(search.spikes, (-last, -earliest)))
-
-
-def _height(search: Search, sign: int, times: Floats, reach: float) -> Floats:
-    near = around(search.traces.slow, search.traces.sfreq, times, times_in((-reach, reach), 0.01))
-    return (sign * near).max(axis=1)
-
-
-def _best_of_each_wave(found: pd.DataFrame) -> pd.DataFrame:
+def _best_of_each_wave(times: Floats, scores: Floats) -> Integers:
     """Two events in quick succession can both reach the same wave."""
-    found = found.sort_values("peak_time")
-    wave = np.cumsum(np.diff(found["peak_time"], prepend=-np.inf) > _SAME_WAVE)
-    return found.loc[found["score"].groupby(wave).idxmax()]
-
-
-def _z_scores(
-    search: Search, sign: int, null: Floats, primary: pd.DataFrame, found: pd.DataFrame
-) -> dict[str, object]:
-    def variance(times: Floats) -> Floats:
-        return around(search.traces.slow, search.traces.sfreq, times, times_in(_BEFORE)).var(axis=1)
-
-    # A few thousand epochs fix a mean and an SD.
-    null = null[:2000]
-    heights = _height(search, sign, null, search.settings.template_slide)
-    variances = variance(null)
-    scores: dict[str, object] = {}
-    for name, kcs in (("primary", primary), ("template", found)):
-        if len(kcs):
-            own = variance(kcs["peak_time"].to_numpy())
-            scores[f"amplitude_z_{name}"] = (
-                kcs["amplitude"].mean() - heights.mean()
-            ) / heights.std()
-            scores[f"variance_z_{name}"] = (own.mean() - variances.mean()) / variances.std()
-    return scores
+    order = np.argsort(times, kind="stable")
+    wave = np.cumsum(np.diff(times[order], prepend=-np.inf) > _SAME_WAVE)
+    return order[np.lexsort((-scores[order], wave))][np.diff(wave, prepend=0) > 0]

@@ -5,19 +5,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from bidsapp.kcomplex.background import Reference, measure_background, thinned
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.filters import Spectrum, in_parts, padding_for
-from bidsapp.signal.robust import median, robust_sd
-from bidsapp.vocabulary import Band, Floats, Intervals
+from bidsapp.signal.robust import median
+from bidsapp.vocabulary import Band, Floats
 
 _SAMPLES_PER_CYCLE = 10
 _SUB_BAND_WIDTH = 10.0  # Hz
 _SHARP_BAND = (15.0, 40.0)
 # A sub-band that the amplifier has emptied is not raised beyond this.
 _MOST_GAIN = 100.0
-# Enough samples for a median.
-_MOST_SAMPLES = 200_000
 
 
 @dataclass(frozen=True)
@@ -29,11 +28,11 @@ class Traces:
     matching: Floats  # in the band of the templates
     sharp: Floats  # the envelope in which spikes show
     log_gamma: Floats | None  # the logarithm of the envelope, on no particular scale
-    background: float  # robust SD of `slow` in the time learned from
+    background: float  # robust SD of `slow` in light sleep
 
 
 def make_traces(
-    signal: Floats, sfreq: float, learning: Intervals, gamma: Band | None, settings: KcSettings
+    signal: Floats, sfreq: float, reference: Reference, gamma: Band | None, settings: KcSettings
 ) -> Traces:
     """From a channel at about 250 Hz."""
     bands = (settings.band, settings.template_band)
@@ -49,10 +48,10 @@ def make_traces(
         np.abs(part.analytic_rows([_SHARP_BAND, *sub_bands]), out=envelopes[:, span])
     # The slow bands ring for longer than a frame lasts.
     slow, matching = map(Spectrum(lowered, rate, max(map(padding_for, bands))).bandpass, bands)
-    learned = np.flatnonzero(intervals.to_mask(learning, rate, length))
-    learned = learned[:: -(-len(learned) // _MOST_SAMPLES)]
+    learned = thinned(np.flatnonzero(intervals.to_mask(reference.time, rate, length)))
     log_gamma = _log_envelope(envelopes[1:], learned) if gamma else None
-    return Traces(rate, slow, matching, envelopes[0].copy(), log_gamma, robust_sd(slow[learned]))
+    background = measure_background(slow, rate, reference)
+    return Traces(rate, slow, matching, envelopes[0].copy(), log_gamma, background)
 
 
 def around(trace: Floats, sfreq: float, peaks: Floats, times: Floats) -> Floats:

@@ -13,16 +13,14 @@ from bidsapp.vocabulary import Floats, Integers, Intervals, Mask
 _FOOT = 0.1
 # Lobes are parted where the signal falls to this, in robust SD.
 _LOBE_FLOOR = 0.15
-# A slow oscillation has three waves or more, each at least this large: in robust SD, and as a
-# share of the wave that is judged.
-_TRAIN_SIZE, _TRAIN_SHARE = 2.25, 0.5
+# A slow oscillation has three waves or more, each at least this share of the one that is judged.
+_TRAIN_SHARE = 0.5
 _SHORTEST_CYCLE = 0.5  # s
 
 
 def find_half_waves(traces: Traces, least: float, settings: KcSettings) -> pd.DataFrame:
-    """Half-waves of either sign that reach `least` robust SD, as `describe` gives them."""
+    """Half-waves of either sign that reach `least`, as `describe` gives them."""
     slow, floor = traces.slow, _LOBE_FLOOR * traces.background
-    least = min(least, _TRAIN_SIZE) * traces.background
     peaks = np.sort(np.r_[_lobe_peaks(slow, floor, least), _lobe_peaks(-slow, floor, least)])
     return describe(traces, peaks[(peaks > 0) & (peaks < len(slow) - 1)], settings)
 
@@ -68,10 +66,10 @@ def pre_ratio(traces: Traces, waves: pd.DataFrame, settings: KcSettings) -> Floa
     return earlier.max(axis=1) / waves["amplitude"].to_numpy()
 
 
-def in_train(waves: pd.DataFrame, background: float, settings: KcSettings) -> Mask:
+def in_train(waves: pd.DataFrame, least_size: float, settings: KcSettings) -> Mask:
     """Whether each of a channel's waves of one sign is among three like ones in a row."""
     times, sizes = waves["peak_time"].to_numpy(), waves["amplitude"].to_numpy()
-    least = np.maximum(_TRAIN_SHARE * sizes, _TRAIN_SIZE * background)
+    least = np.maximum(_TRAIN_SHARE * sizes, least_size)
     slow_enough = ~(waves["duration"].to_numpy() < _SHORTEST_CYCLE / 2)
     n_others = np.zeros(len(waves), dtype=int)
     for side in (-1, 1):
@@ -89,8 +87,9 @@ def in_train(waves: pd.DataFrame, background: float, settings: KcSettings) -> Ma
 
 
 def has_event_in(peak_times: Floats, events: Floats, window: tuple[float, float]) -> Mask:
-    """Whether any of the events lies in a window that counts from each peak."""
-    return intervals.locate(intervals.around(events, (-window[1], -window[0])), peak_times) >= 0
+    """Whether any of the sorted events lies in a window that counts from each peak."""
+    first, last = (np.searchsorted(events, peak_times + end) for end in window)
+    return last > first
 
 
 def within(waves: pd.DataFrame, usable: Intervals, since: float = 0) -> Mask:

@@ -12,6 +12,7 @@ from bidsapp.report import brain, glass, maps, style, viewer
 from bidsapp.report.findings import add_pac_findings
 from bidsapp.report.group_kc import add_kcomplexes
 from bidsapp.report.group_pac import add_pac
+from bidsapp.report.kc_findings import add_kc_findings
 from bidsapp.report.methods import add_methods
 from bidsapp.report.page import Page
 from bidsapp.report.placing import VIEWER_HELP, Placement
@@ -23,7 +24,8 @@ _NOTED = (
     tables.DELTA_SIMPLE_EFFECTS, tables.DELTA_CORRELATION, kc_tables.KC_AMPLITUDE,
     kc_tables.KC_INTERVAL, kc_tables.KC_PROPAGATION, kc_tables.KC_PROPAGATION_VARIANTS,
     kc_tables.KC_DELAY_CORRELATION, kc_tables.KC_SPREAD_MEANS, kc_tables.KC_STAGE_TESTS,
-    kc_tables.KC_STAGE_EVENTS,
+    kc_tables.KC_STAGE_EVENTS, kc_tables.KC_SPREAD_TESTS, kc_tables.KC_LEADING,
+    kc_tables.KC_MATCH_TESTS, tables.DELTA_CORRELATION_MEANS,
 )  # fmt: skip
 # What the electrodes are coloured by, if it has few enough values.
 _BY = ("region", "lobe")
@@ -39,7 +41,7 @@ def write_group_report(output: OutputFolder, group: SavedGroup) -> Path:
     page.heading("Summary")
     page.text(_cohort(group, channels))
     add_pac_findings(page, group, settings)
-    page.text(*_delay(group))
+    add_kc_findings(page, group, settings.group.alpha)
     page.notes(record.notes + _conflicts(channels))
     page.table(
         _simplifications(group),
@@ -52,7 +54,7 @@ def write_group_report(output: OutputFolder, group: SavedGroup) -> Path:
         add_pac(page, group, placement, slow_pac, settings)
         page.heading("K-complexes")
         add_kcomplexes(page, group, placement)
-    add_methods(page, settings, record.simulated, with_group=True)
+    add_methods(page, record, record.simulated, with_group=True)
     return page.save(output.root / "group.html", output.group / "figures")
 
 
@@ -68,17 +70,6 @@ def _cohort(group: SavedGroup, channels: pd.DataFrame) -> str:
             f"{channels['kc_selected'].sum()} are selected for the models."
         )
     return f"{text} The tables and maps are in the folder group, and each patient has a report."
-
-
-def _delay(group: SavedGroup) -> list[str]:
-    """Mak-McCully's main question, whatever its answer."""
-    fits = group.table(kc_tables.KC_PROPAGATION).query("events == 'primary' and level == 'pair'")
-    return [
-        f"K-complex delay from front to back: {row.slope:.2f} ms/mm (95% CI {row.ci_low:.2f} to "
-        f"{row.ci_high:.2f}; p = {row.p:.2g}"
-        + (")." if pd.isna(row.p_by_patient) else f", or {row.p_by_patient:.2g} by patient).")
-        for row in fits.dropna(subset="p").itertuples()
-    ]
 
 
 def _conflicts(channels: pd.DataFrame) -> list[str]:

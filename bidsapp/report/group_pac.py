@@ -217,3 +217,5 @@ def _add_delta_power(
         "means. A narrow, rising cloud means that the two tell much the same.",
     )
     page.table(fits.drop(columns="note"), "Correlations of delta power with PAC.", folded=True)
+    means = group.table(tables.DELTA_CORRELATION_MEANS).drop(columns="note")
+    page.table(means, "Those over channels, averaged over the stages.", folded=True)

@@ -12,30 +12,27 @@ _SUBSETS = {
     "template": ("Template matches", style.KIND_COLOURS["all"]),
 }
 _PRIMARY = {style.KIND_NAMES["primary"]: style.LINE}
+_WAYS = {
+    ("primary", "fixed"): style.KIND_NAMES["primary"],
+    ("primary", "crawling"): "Crawling window",
+    ("all", "fixed"): style.KIND_NAMES["all"],
+}
 
 
 def cooccurrence(extent: pd.DataFrame) -> Figure:
-    """Events by their number of channels: against chance, and by other ways of counting."""
-    figure, grid = style.panels(1, 2, (4.4, 2.4))
+    """Events by their number of channels against chance, for each way of counting."""
     seen = extent[(extent["observed"] > 0) | (extent["expected"] >= 0.5)]
     extent = extent[extent["n_channels"] <= seen["n_channels"].max()]
     ways = dict(iter(extent.groupby(["events", "window"])))
-    primary, key = ways["primary", "fixed"], _PRIMARY | {"Expected by chance": style.FAINT}
-    for axes in grid[0]:
-        axes.plot(primary["n_channels"], primary["observed"], "o-", color=style.LINE, ms=3.5)
-        axes.set(xlabel="Channels in the event", ylabel="Events")
+    shown = {title: ways[way] for way, title in _WAYS.items() if way in ways}
+    figure, grid = style.panels(1, len(shown), (3.6, 2.4), gaps=(0.25, 0), sharey=True)
+    for axes, (title, rows) in zip(grid[0], shown.items(), strict=True):
+        axes.bar(rows["n_channels"], rows["expected"], color=style.FAINT)
+        axes.plot(rows["n_channels"], rows["observed"], "o-", color=style.LINE, ms=3.5)
+        axes.set(title=title, xlabel="Channels in the event")
         axes.locator_params(integer=True)
-    grid[0, 0].bar(primary["n_channels"], primary["expected"], color=style.FAINT)
-    for way, label, colour in (
-        (("primary", "crawling"), "Crawling window", style.SECOND_LINE),
-        (("all", "fixed"), style.KIND_NAMES["all"], style.KIND_COLOURS["all"]),
-    ):
-        if (rows := ways.get(way)) is not None:
-            grid[0, 1].plot(rows["n_channels"], rows["observed"], "o--", color=colour, ms=3, lw=1)
-            key[label] = colour
-    for axes, title in zip(grid[0], ("Against chance", "Other ways of counting"), strict=True):
-        axes.set(title=title, ylim=(0, None))
-    style.legend(figure, key)
+    grid[0, 0].set(ylabel="Events", ylim=(0, None))
+    style.legend(figure, {"Observed": style.LINE, "Expected by chance": style.FAINT})
     return figure
 
 
@@ -96,6 +93,10 @@ def template_scores(rows: pd.DataFrame) -> Figure:
     }.items():
         axes.plot(rows[f"variance_z_{kind}"], rows[f"amplitude_z_{kind}"], "o", color=colour, ms=4)
         key[label] = colour
+    chance = (rows[f"{measure}_z_template_chance"] for measure in ("variance", "amplitude"))
+    if rows["amplitude_z_template_chance"].notna().any():
+        axes.plot(*chance, "o", color=style.FAINT, ms=4, zorder=1)
+        key["Matches by chance"] = style.FAINT
     axes.set(xlabel="Variance before the peak (z)", ylabel="Amplitude (z)")
     style.zero_line(axes)
     axes.axvline(0, color="0.8", lw=0.8, zorder=0)

@@ -14,7 +14,7 @@ _STAGE_MEASURES = {
     "log_interval": ("Interval (s)", True),
     "log_gamma_drop": ("Gamma, baseline over peak", True),
     "pre_ratio": ("Earlier deflection over peak", False),
-    "share_matches": ("Share of template matches", False),
+    "share_matches": ("Share of matches, less chance", False),
 }
 
 
@@ -34,11 +34,43 @@ def region_effects(tables: Mapping[str, pd.DataFrame]) -> Figure:
             axes.hlines(y, own["ci_low"], own["ci_high"], color=colour)
             axes.plot(own["percent_difference"], y, "o", color=colour, ms=4.5)
             axes.plot(0, y[own["region"] == own["reference"]].min(), "o", color=colour, mfc="white")
+            if kind == "primary":
+                y, same = y - 0.25, own.filter(like="_same_background")
+                same = same.rename(columns=lambda name: name.removesuffix("_same_background"))
+                axes.hlines(y, same["ci_low"], same["ci_high"], color=style.SECOND_LINE)
+                axes.plot(same["percent_difference"], y, "s", color=style.SECOND_LINE, ms=4)
         axes.axvline(0, color="0.7", lw=0.8, zorder=0)
         axes.set_yticks(range(len(regions)), [style.short(name, 20) for name in regions])
         axes.set(title=measure, xlabel="Difference from the reference (%)")
-        axes.set_ylim(len(regions) - 0.35, -0.5)
-    style.legend(figure, _kinds(pd.concat(table["events"] for table in tables.values())))
+        axes.set_ylim(len(regions) - 0.45, -0.55)
+    kinds = _kinds(pd.concat(table["events"] for table in tables.values()))
+    style.legend(figure, kinds | {"Primary, at the same background": style.SECOND_LINE})
+    return figure
+
+
+def matched_peaks(delays: pd.DataFrame, fit: pd.Series) -> Figure:
+    """The delays of peaks matched pair by pair against chance, in all and by distance."""
+    figure, grid = style.panels(1, 2, (4.2, 2.9), (0.85, 0.2, 0.35, 0.85), (1.0, 0))
+    counts = delays.astype(float).groupby("delay")[["observed", "expected"]].sum()
+    grid[0, 0].plot(counts["observed"], color=style.LINE, lw=1)
+    grid[0, 0].plot(counts["expected"], "--", color=style.SECOND_LINE, lw=1)
+    label = "Back peak minus front peak (ms)"
+    grid[0, 0].set(xlabel=label, ylabel="Matched peaks", ylim=(0, None))
+    observed, expected = (
+        delays.astype(float).pivot(index="delay", columns="distance", values=name)
+        for name in ("observed", "expected")
+    )
+    excess = ((observed - expected) / observed.sum()).rolling(3, center=True, min_periods=1).mean()
+    excess = excess.reindex(columns=np.arange(5, excess.columns.max() + 1, 10))
+    axes, most = grid[0, 1], max(np.nanquantile(excess.abs(), 0.99), 0.02)
+    edges = (0, excess.columns.max() + 5, excess.index.min() - 5, excess.index.max() + 5)
+    colours = {"cmap": style.SIGNED_COLOUR_MAP, "vmin": -most, "vmax": most}
+    axes.imshow(excess, origin="lower", extent=edges, aspect="auto", **colours)
+    axes.set(xlabel="Distance from front to back (mm)", ylabel=label, title="Red is above chance")
+    if pd.notna(fit["slope"]):
+        axes.plot(edges[:2], fit["slope"] * np.array(edges[:2]), color=style.LINE, lw=1)
+        axes.set(ylim=edges[2:], title=f"{fit['slope']:.2f} ms/mm; red is above chance")
+    style.legend(figure, {"Observed": style.LINE, "Chance": style.SECOND_LINE})
     return figure
 
 
@@ -68,31 +100,22 @@ def delay_against_distance(panels: list[tuple[str, pd.DataFrame, pd.Series]]) ->
 
 
 def channels_per_event(extent: pd.DataFrame) -> Figure:
-    """Each patient's share of events by their number of channels, and the patients' mean."""
+    """The patients' mean share of events by their number of channels, per stage, with chance."""
     kinds = [kind for kind in style.KIND_NAMES if kind in set(extent["events"])]
-    by_stage = extent[(extent["events"] == "primary") & extent["stage"].isin(["N2", "N3"])]
-    n_panels = len(kinds) + bool(len(by_stage))
-    figure, grid = style.panels(1, n_panels, (4, 2.4), gaps=(0.25, 0), sharex=True, sharey=True)
+    figure, grid = style.panels(1, len(kinds), (4.6, 2.6), gaps=(0.25, 0), sharex=True, sharey=True)
     sizes = np.arange(1, extent["n_channels"].max() + 1)
-
-    def shares(rows: pd.DataFrame) -> pd.DataFrame:
-        counts = rows.pivot_table("n_events", "n_channels", "participant", "sum").astype(float)
-        return (100 * counts / counts.sum()).reindex(sizes).fillna(0)
-
-    for axes, kind in zip(grid[0], kinds, strict=False):
-        own = shares(extent[extent["events"] == kind])
-        axes.plot(sizes, own.to_numpy(), color=style.FAINT, lw=0.7)
-        axes.plot(sizes, own.mean(axis=1), "o-", color=style.KIND_COLOURS[kind], ms=3.5)
-        axes.set_title(style.KIND_NAMES[kind])
-    for stage, rows in by_stage.groupby("stage"):
-        colour = style.STAGE_COLOURS[stage]
-        grid[0, -1].plot(sizes, shares(rows).mean(axis=1), "o-", color=colour, ms=3.5)
-        grid[0, -1].set_title("Primary KCs by stage")
-    for axes in grid[0]:
-        axes.set_xlabel("Channels in the event")
+    for axes, kind in zip(grid[0], kinds, strict=True):
+        for stage, rows in extent[extent["events"] == kind].groupby("stage"):
+            for column, line in (("n_events", "o-"), ("n_events_chance", "--")):
+                if rows[column].notna().all():
+                    counts = rows.pivot_table(column, "n_channels", "participant", "sum")
+                    shares = (100 * counts / counts.sum()).astype(float).reindex(sizes).fillna(0)
+                    colour = style.STAGE_COLOURS[stage]
+                    axes.plot(sizes, shares.mean(axis=1), line, color=colour, ms=3, lw=1.2)
+        axes.set(title=style.KIND_NAMES[kind], xlabel="Channels in the event")
         axes.locator_params(axis="x", integer=True)
     grid[0, 0].set(ylabel="Share of events (%)", ylim=(0, None))
-    style.legend(figure, {"one patient": style.FAINT} | style.stage_colours(by_stage["stage"]))
+    style.legend(figure, style.stage_colours(extent["stage"]))
     return figure
 
 
@@ -104,6 +127,10 @@ def n2_against_n3(tests: pd.DataFrame) -> Figure:
         values = np.array(
             [row.mean_n2, row.mean_n3, *(row.mean_n2 + np.r_[row.ci_low, row.ci_high])]
         )
+        if pd.notna(row.mean_n2_chance):
+            values -= [row.mean_n2_chance, row.mean_n3_chance, *[row.mean_n2_chance] * 2]
+        elif row.measure == "share_matches":
+            label = "Share of template matches"
         values = np.exp(values) if is_log else values
         axes.bar(["N2", "N3"], values[:2], color=[style.STAGE_COLOURS[s] for s in ("N2", "N3")])
         axes.plot([1, 1], values[2:], "_-", color=style.FAINT, lw=2, ms=9, mew=2)

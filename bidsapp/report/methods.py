@@ -4,6 +4,7 @@ from importlib import metadata
 
 from bidsapp import __version__
 from bidsapp.derivatives.folder import SIMULATED
+from bidsapp.derivatives.record import SetRecord
 from bidsapp.report.page import Page
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Band
@@ -32,15 +33,17 @@ def versions() -> dict[str, str]:
     return {"ieeg-sleep": __version__} | {name: metadata.version(name) for name in _LIBRARIES}
 
 
-def add_methods(page: Page, settings: Settings, simulated: bool, with_group: bool) -> None:
+def add_methods(page: Page, record: SetRecord, simulated: bool, with_group: bool) -> None:
     """End a report with its methods and versions."""
     page.heading("Methods")
-    page.text(*methods_text(settings, simulated, with_group))
+    page.text(*methods_text(record.methods(), simulated, with_group, record.kc_chance))
     used = ", ".join(f"{name} {version}" for name, version in versions().items())
     page.text(f"This page was made with {used}. The logs folder has the versions of each run.")
 
 
-def methods_text(settings: Settings, simulated: bool, with_group: bool) -> list[str]:
+def methods_text(
+    settings: Settings, simulated: bool, with_group: bool, kc_chance: bool
+) -> list[str]:
     """Paragraphs for a paper's methods section."""
     paragraphs = [SIMULATED] if simulated else []
     spikes, fast = settings.spikes, ""
@@ -59,7 +62,8 @@ def methods_text(settings: Settings, simulated: bool, with_group: bool) -> list[
     if "pac" in settings.analyses:
         paragraphs.append(_pac(settings) + (_pac_group(settings) if with_group else ""))
     if "kc" in settings.analyses:
-        paragraphs.append(_kc(settings) + (_KC_GROUP if with_group else ""))
+        group = _KC_GROUP + _KC_GROUP_CHANCE * kc_chance
+        paragraphs.append(_kc(settings, kc_chance) + group * with_group)
     if with_group:
         paragraphs.append(
             "Mixed models were fitted by restricted maximum likelihood and tested with "
@@ -129,7 +133,7 @@ def _pac_group(settings: Settings) -> str:
     )
 
 
-def _kc(settings: Settings) -> str:
+def _kc(settings: Settings, with_chance: bool) -> str:
     kc = settings.kc
     found = (
         "were taken from a recording's marks where it had any, each moved to the highest peak "
@@ -137,29 +141,48 @@ def _kc(settings: Settings) -> str:
         if kc.source != "detected"
         else "were detected automatically"
     )
+    sleep = "N2 (or else its other sleep)" if with_chance else "NREM sleep"
+    threshold = f"{kc.threshold:g} robust standard deviations of the channel's {sleep}"
+    if kc.fixed_threshold:
+        threshold = f"{kc.fixed_threshold:g} µV"
+    excluded = (
+        f", had fewer than {settings.spikes.irritative_rate:g} spikes a minute, had under a third "
+        "of their large waves explained by spikes"
+    ) * with_chance + ", were not labelled hippocampus or amygdala" * (not kc.select_hippocampus)
     templates = (
         f"Each channel's mean KC ({_span(kc.template_band)} Hz) was slid over the events that it "
         f"missed, and matched above percentile {kc.template_percentile:g} of epochs free of KCs "
         "and slow oscillations. "
     )
+    shifts = (
+        f"Chance levels came from up to {kc.n_shifts} circular shifts of every channel within "
+        "those stretches, each put through the same steps. "
+    )
     return (
         f"K-complexes (KCs; after Mak-McCully et al. 2015) {found} in the {_span(kc.band)} Hz "
-        f"band, as half-waves of {_span(kc.duration)} s that reached {kc.threshold:g} robust "
-        "standard deviations of the channel's NREM sleep, followed no spike, were not among three "
+        f"band, as half-waves of {_span(kc.duration)} s that reached {threshold}, followed no "
+        f"spike {_SPIKES_ON[kc.spike_reach]}, were not among three "
         f"like waves in a row, and had no deflection over {kc.isolation_ratio:.0%} of their peak "
         f"from {kc.isolation_window[0]:g} to {kc.isolation_window[1]:g} s. The downstate was the "
         f"sign at which the gamma envelope fell against {kc.gamma_baseline[0]:g} to "
-        f"{kc.gamma_baseline[1]:g} s (t test, adjusted p < {kc.alpha:g}). Confirmed channels "
-        "outside the seizure onset and irritative zones that shared no contact were selected. "
+        f"{kc.gamma_baseline[1]:g} s (t test, adjusted p < {kc.alpha:g}). Confirmed channels were "
+        f"selected if they lay outside the seizure onset and irritative zones{excluded} and shared "
+        "no contact. "
         f"Their peaks within {1000 * kc.event_window:g} ms of the first formed an event. "
         f"Co-occurrence was tested against {kc.n_shuffles} shuffles of the intervals within "
         "stretches of one stage, and order in sets of two to five channels by the count of the "
-        f"commonest order, both with Bonferroni's adjustment. {templates if kc.templates else ''}"
+        "commonest order, both with Bonferroni's adjustment. "
+        f"{templates * kc.templates}{shifts * with_chance}"
         "Front-to-back pairs lay on different shafts of one hemisphere, at most "
         f"{kc.max_lateral_gap:g} mm apart from left to right."
     )
 
 
+_SPIKES_ON = {
+    "own": "on the channel",
+    "nearby": "on the channel or near it",
+    "all": "on the channel, near it or on any irritative one",
+}
 _KC_GROUP = (
     " Log amplitude and the Box-Cox-transformed interval between KCs were modelled by region, with "
     "random intercepts for patient and channel. Delay was regressed on sagittal distance for pair "
@@ -167,6 +190,13 @@ _KC_GROUP = (
     "Schielzeth's marginal R², and also tested by leaving out each patient in turn. N3 was "
     "compared with N2 by paired t tests of the patients' means, and by a chi-square test of "
     "channels per event in each patient."
+)
+_KC_GROUP_CHANCE = (
+    " The regional models were repeated with the logarithm of the background as a covariate. "
+    "Spread and template matches were tested, and compared between stages, as the patients' excess "
+    "over chance. The main estimate of delay matched all primary peaks of a pair within 0.6 s, and "
+    "fitted them as a mixture of chance matches and a normal scatter about a line through the "
+    "origin in the front-to-back distance, with a jackknife over patients."
 )
 
 

@@ -27,6 +27,7 @@ _CHANNEL_COLUMNS = {
     "usable_seconds": "usable (s)",
     "spike_rate": "spikes (1/min)",
     "kc_polarity": "KC polarity",
+    "kc_threshold": "KC threshold (µV)",
     "kc_amplitude": "KC size (µV)",
     "kc_density": "KCs (1/min)",
     "kc_selected": "KC selected",
@@ -62,7 +63,7 @@ def write_participant_report(output: OutputFolder, label: str, threads: Threads)
             page.heading("Example traces", within)
             _add_examples(results)
     first = max(recordings, key=lambda each: each.record.kc_marked)
-    add_methods(page, first.record.methods(), simulated, False)
+    add_methods(page, first.record, simulated, False)
     page.save(
         output.root / f"sub-{label}.html",
         output.root / f"sub-{label}" / "figures",

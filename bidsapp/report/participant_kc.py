@@ -8,6 +8,7 @@ from bidsapp.report.results import OLDER, Results
 
 _ALPHA = 0.05
 _MOST_ARROWS = 30
+_SPREAD = ("mean_channels", "share_single", "share_all")
 
 
 def add_kcomplexes(results: Results) -> None:
@@ -78,6 +79,11 @@ def _add_subsets(results: Results) -> None:
         "Each selected channel's K-complexes against its epochs without any. Isolated waves lie "
         "high and near zero variance; far to the right, they ride on a slow oscillation.",
     )
+    if scores["n_matches_chance"].notna().any():
+        results.page.text(
+            f"Templates add {scores['n_matches'].sum()} matches to {scores['n_primary'].sum()} "
+            f"primary K-complexes. Chance gives {scores['n_matches_chance'].sum():.0f}."
+        )
 
 
 def _add_cooccurrence(results: Results) -> None:
@@ -91,6 +97,11 @@ def _add_cooccurrence(results: Results) -> None:
         "Events by the number of selected channels that take part. Points above the bars at two "
         "channels or more mean that K-complexes come together more often than by chance. A "
         "crawling window, which restarts at each peak, should change little.",
+    )
+    shown = [f"{name}{end}" for name in _SPREAD for end in ("", "_chance")]
+    results.page.table(
+        results.table(tables.SPREAD)[["events", "stage", "n_events", *shown]],
+        "The spread of events by stage, beside that of the same channels shifted in time.",
     )
     tests = results.table(tables.COOCCURRENCE)
     results.page.table(

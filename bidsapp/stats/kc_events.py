@@ -1,72 +1,121 @@
-"""One patient's events: how far they spread and how orderly they are, overall and by stage.
+"""One patient's events: how far they spread and how orderly they are, overall and by stage."""
 
-The rows are KCs, with `event` and `number` (of the channel) counted over all of the recordings.
-"""
-
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bidsapp.vocabulary import PEAK_TIE, Integers
+from bidsapp.vocabulary import PEAK_TIE, Floats, Integers, Mask
 
 _LEAST_EXPECTED = 5
 
 
-def describe_events(kcs: pd.DataFrame) -> pd.DataFrame:
-    """Per event: its channels, the stage of its first peak, and its recording's channels."""
-    by_event = kcs.sort_values("peak_time", kind="stable").groupby("event")
-    return by_event.agg(
-        n_channels=("number", "size"), stage=("stage", "first"), n_selected=("n_selected", "first")
-    )
+@dataclass(frozen=True)
+class Events:
+    """KCs in the order of their events and of time."""
+
+    times: Floats
+    channels: Integers  # counted from zero
+    numbers: Integers  # of each of those channels, as it was given
+    # The rest is per event.
+    sizes: Integers
+    stages: np.ndarray  # of its first peak
+    n_selected: Integers  # in its recording
+
+    @classmethod
+    def of(cls, kcs: pd.DataFrame) -> Self:
+        """From rows with peak_time, stage, n_selected, and numbers of `event` and channel."""
+        times, events = kcs["peak_time"].to_numpy(float), kcs["event"].to_numpy(int)
+        order = np.lexsort((times, events))
+        firsts = np.flatnonzero(np.diff(events[order], prepend=-1))
+        channels, numbers = pd.factorize(kcs["number"].to_numpy(int)[order], sort=True)
+        return cls(
+            times[order],
+            channels,
+            numbers,
+            np.diff(firsts, append=len(order)),
+            np.asarray(kcs["stage"].array[order[firsts]]),
+            kcs["n_selected"].to_numpy(int)[order[firsts]],
+        )
+
+    def where(self, kept: Mask) -> "Events":
+        """Some of the events."""
+        rows = kept.repeat(self.sizes)
+        per_event = (each[kept] for each in (self.sizes, self.stages, self.n_selected))
+        return Events(self.times[rows], self.channels[rows], self.numbers, *per_event)
+
+    def in_stage(self, stage: str) -> "Events":
+        """The events that begin in a stage."""
+        return self.where(self.stages == stage)
+
+    @cached_property
+    def leads(self) -> Integers:
+        """How often the channel of each row peaks before that of each column."""
+        shared = self.where(self.sizes > 1)
+        peaks = np.full((len(shared.sizes), len(self.numbers)), np.nan)
+        peaks[np.arange(len(peaks)).repeat(shared.sizes), shared.channels] = shared.times
+        leads = np.zeros((len(self.numbers),) * 2, dtype=int)
+        for channel, own in enumerate(peaks.T):
+            held = ~np.isnan(own)
+            leads[channel] = (peaks[held] - own[held, None] >= PEAK_TIE).sum(axis=0)
+        return leads
+
+    def consistent(self, least: int, alpha: float) -> tuple[int, Integers]:
+        """Count the pairs tested for order, and list (first, last) where one prevails."""
+        totals = self.leads + self.leads.T
+        n_pairs = int(np.sum(totals >= least)) // 2
+        pairs = np.argwhere((totals >= least) & (2 * self.leads > totals))
+        p = order_p(self.leads[tuple(pairs.T)], totals[tuple(pairs.T)])
+        return n_pairs, pairs[p * n_pairs < alpha]
+
+    def spread(self, least: int, alpha: float) -> dict[str, Any]:
+        """Measure the channels per event, and the share of pairs with a consistent order."""
+        n_pairs, pairs = self.consistent(least, alpha)
+        n_events = len(self.sizes) or np.nan
+        return {
+            "n_channels": np.count_nonzero(np.bincount(self.channels)),
+            "n_events": len(self.sizes),
+            "mean_channels": self.sizes.sum() / n_events,
+            "share_single": np.sum(self.sizes == 1) / n_events,
+            "share_all": np.sum(self.sizes == self.n_selected) / n_events,
+            "n_pairs": n_pairs,
+            "n_consistent": len(pairs),
+            "share_consistent": len(pairs) / (n_pairs or np.nan),
+        }
 
 
-def spread(kcs: pd.DataFrame, events: pd.DataFrame, least: int, alpha: float) -> dict[str, Any]:
-    """The shares of events on one channel and on all, and of pairs with a consistent order."""
-    n_pairs, n_consistent = consistent_pairs(kcs, least, alpha)
-    return {
-        "n_channels": kcs["number"].nunique(),
-        "n_events": len(events),
-        "share_single": (events["n_channels"] == 1).mean(),
-        "share_all": (events["n_channels"] == events["n_selected"]).mean(),
-        "n_pairs": n_pairs,
-        "n_consistent": n_consistent,
-        "share_consistent": n_consistent / (n_pairs or np.nan),
-    }
-
-
-def consistent_pairs(kcs: pd.DataFrame, least: int, alpha: float) -> tuple[int, int]:
-    """The pairs that share `least` events without a tie, and those in which one order prevails."""
-    kcs = kcs[kcs.duplicated("event", keep=False)]
-    events, channels = (pd.factorize(kcs[name])[0] for name in ("event", "number"))
-    peaks = np.full((events.max(initial=-1) + 1, channels.max(initial=-1) + 1), np.nan)
-    peaks[events, channels] = kcs["peak_time"]
-    leads = np.zeros((peaks.shape[1],) * 2, dtype=int)
-    for channel, own in enumerate(peaks.T):
-        held = ~np.isnan(own)
-        leads[channel] = (peaks[held] - own[held, None] >= PEAK_TIE).sum(axis=0)
-    upper = np.triu_indices_from(leads, 1)
-    totals, most = (leads + leads.T)[upper], np.maximum(leads, leads.T)[upper]
-    tested = totals >= least
-    p = 2 * stats.binom.sf(most[tested] - 1, totals[tested], 0.5)
-    return len(p), int(np.sum(p * len(p) < alpha))
+def order_p(n_first: Integers, n_events: Integers) -> Floats:
+    """The two-sided binomial test of a pair's order."""
+    return 2 * stats.binom.sf(np.maximum(n_first, n_events - n_first) - 1, n_events, 0.5)
 
 
 def n2_against_n3(
-    kcs: pd.DataFrame, events: pd.DataFrame, least: int, alpha: float, rng: np.random.Generator
+    events: Events, least: int, alpha: float, rng: np.random.Generator
 ) -> dict[str, Any]:
     """Channels per event by stage, and the consistent pairs among equally many events of each."""
-    by_stage = {stage: events[events["stage"] == stage] for stage in ("N2", "N3")}
-    n_equal = min(map(len, by_stage.values()))
-    row: dict[str, Any] = {"n_channels": kcs["number"].nunique()}
+    by_stage = {stage.lower(): events.in_stage(stage) for stage in ("N2", "N3")}
+    n_equal = min(len(own.sizes) for own in by_stage.values())
+    row: dict[str, Any] = {"n_channels": len(events.numbers)}
     for stage, own in by_stage.items():
-        drawn = kcs[kcs["event"].isin(rng.choice(own.index, n_equal, replace=False))]
-        n_pairs, n_consistent = consistent_pairs(drawn, least, alpha)
-        counts = {"n_events": len(own), "n_pairs": n_pairs, "n_consistent": n_consistent}
-        counts["mean_channels"] = own["n_channels"].mean()
-        row |= {f"{name}_{stage.lower()}": value for name, value in counts.items()}
-    return row | extent_test(*(own["n_channels"].to_numpy() for own in by_stage.values()))
+        drawn = own.where(rng.permutation(len(own.sizes)) < n_equal)
+        n_pairs, pairs = drawn.consistent(least, alpha)
+        counts = {"n_events": len(own.sizes), "n_pairs": n_pairs, "n_consistent": len(pairs)}
+        row |= {f"{name}_{stage}": value for name, value in counts.items()}
+        row[f"mean_channels_{stage}"] = own.sizes.sum() / (len(own.sizes) or np.nan)
+
+    # Chance adds more events to a pair in N3, so here each pair is thinned on its own.
+    upper = np.triu_indices(len(events.numbers), 1)
+    counted = {s: (own.leads[upper], own.leads.T[upper]) for s, own in by_stage.items()}
+    equal = np.minimum(*(first + second for first, second in counted.values()))
+    tested = equal >= least
+    for stage, (first, second) in counted.items():
+        drawn_first = rng.hypergeometric(first[tested], second[tested], equal[tested])
+        row[f"n_ordered_{stage}"] = np.sum(order_p(drawn_first, equal[tested]) < alpha)
+    row["n_pairs_both"] = tested.sum()
+    return row | extent_test(*(own.sizes for own in by_stage.values()))
 
 
 def extent_test(first: Integers, second: Integers) -> dict[str, Any]:
@@ -81,7 +130,7 @@ def extent_test(first: Integers, second: Integers) -> dict[str, Any]:
             columns.append(pending)
             pending = np.zeros(2, dtype=int)
     if len(columns) < 2:
-        return {"note": "Too few events of each stage, or of different sizes, for a test."}
+        return {}
     columns[-1] = columns[-1] + pending
     result = stats.chi2_contingency(columns, correction=False)
-    return {"chi2": result.statistic, "df": result.dof, "p": result.pvalue}
+    return {"chi2": result.statistic, "df": result.dof, "p_paper": result.pvalue}

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bidsapp.settings import GroupSettings
 from bidsapp.stats.estimates import NoFitError, mean_of, require_patients
+from bidsapp.stats.kc_spread import NO_CHANCE
 from bidsapp.stats.summaries import count_units, holm
 
 _STAGES = ["N2", "N3"]
@@ -28,12 +30,24 @@ def stage_means(kcs: pd.DataFrame) -> pd.DataFrame:
     return means.dropna().reset_index().query("stage in @_STAGES")
 
 
+def with_chance_matches(means: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
+    """Add the share of matches that chance gives, from one patient's rows of kc_summary."""
+    sums = summary.groupby(["channel", "stage"])[["count", "n_matches_chance"]].sum()
+    sums = sums.astype(float).reindex(pd.MultiIndex.from_frame(means[["channel", "stage"]]))
+    # The mean of m / (m + count) over Poisson's m; the ratio of means is higher where KCs are few.
+    share = 1 - special.hyp1f1(1, sums["count"] + 1, -sums["n_matches_chance"])
+    known = (means["measure"] == "share_matches") & summary["n_matches_chance"].notna().any()
+    return means.assign(chance=np.where(known, share.mask(sums["count"] == 0, 1), np.nan))
+
+
 def paired_tests(means: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
     """N3 minus N2 per measure, over patients' means and, as in the paper, over channels."""
     rows = []
     for measure, own in means.groupby("measure", sort=False):
         wide = own.pivot(index=["participant", "channel"], columns="stage")
         paired = wide["mean"].reindex(columns=_STAGES).dropna()
+        if against_chance := measure == "share_matches":
+            paired = paired.join(wide["chance"].reindex(columns=_STAGES).add_suffix("_chance"))
         counts = count_units(paired.reset_index())
         counts["n_events"] = int(wide["n_events"].loc[paired.index].sum(axis=None))
         for unit, values in (
@@ -41,11 +55,17 @@ def paired_tests(means: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
             ("channel", paired),
         ):
             row: dict[str, Any] = {"measure": measure, "unit": unit} | counts
-            row |= {"mean_n2": values["N2"].mean(), "mean_n3": values["N3"].mean()}
-            row["estimate"] = row["mean_n3"] - row["mean_n2"]
+            row |= {f"mean_{name.lower()}": mean for name, mean in values.mean().items()}
+            differences = values["N3"] - values["N2"]
+            if against_chance:
+                differences -= values["N3_chance"] - values["N2_chance"]
+            row["estimate"] = differences.mean()
+            if differences.isna().any():
+                rows.append(row | {"note": NO_CHANCE})
+                continue
             try:
                 require_patients(counts["n_participants"], settings.min_participants)
-                row |= mean_of((values["N3"] - values["N2"]).to_numpy()).columns("estimate")
+                row |= mean_of(differences.to_numpy()).columns("estimate")
             except NoFitError as error:
                 row["note"] = f"{error} Channels count that have KCs in both stages."
             rows.append(row)

@@ -8,9 +8,10 @@ import pandas as pd
 from scipy import stats
 
 from bidsapp.settings import GroupSettings
+from bidsapp.stats.estimates import NoFitError, jackknife, require_patients
 from bidsapp.stats.pac import CELL
 from bidsapp.stats.summaries import count_units, holm, patient_mean
-from bidsapp.vocabulary import BAND_COLUMNS
+from bidsapp.vocabulary import BAND_COLUMNS, Floats
 
 _FEWEST_POINTS = 4
 
@@ -62,9 +63,8 @@ def delta_correlations(
     outcomes: pd.DataFrame, power: pd.DataFrame, settings: GroupSettings
 ) -> pd.DataFrame:
     """Pearson's r of PAC with relative delta power, over channels and over patients' means."""
-    both = outcomes.merge(power[[*CELL, "outcome"]].rename(columns={"outcome": "power"}), on=CELL)
     keys, rows = [*BAND_COLUMNS, "stage"], []
-    for labels, own in both.groupby(keys, sort=False):
+    for labels, own in _with_power(outcomes, power).groupby(keys, sort=False):
         points = own[["power", "outcome"]]
         for unit, some in (
             ("patient", points.groupby(own["participant"]).mean()),
@@ -77,6 +77,52 @@ def delta_correlations(
     if "p" in table:
         table["p_adjusted"] = table.groupby("unit")["p"].transform(holm)
     return table
+
+
+def mean_delta_correlations(
+    outcomes: pd.DataFrame, power: pd.DataFrame, settings: GroupSettings
+) -> pd.DataFrame:
+    """Average the stages' r over channels: of all patients together, and within each."""
+    rows = []
+    for labels, own in _with_power(outcomes, power).groupby(BAND_COLUMNS, sort=False):
+        x, y = (own[name] - own[name].mean() for name in ("power", "outcome"))
+        terms = pd.DataFrame({"n": 1, "x": x, "y": y, "xx": x * x, "yy": y * y, "xy": x * y})
+        sums = terms.groupby([own["participant"], own["stage"]]).sum()
+        # Shaped (patient, term, stage).
+        cells = sums.unstack(fill_value=0).to_numpy().reshape(own["participant"].nunique(), 6, -1)
+        by_stage = _correlations(cells.sum(axis=0)[None]).iloc[0].dropna()
+        shared = dict(zip(BAND_COLUMNS, labels, strict=True)) | {"n_stages": len(by_stage)}
+        pooled = {"channels": "pooled", "r": by_stage.mean(), "sd": by_stage.std()} | count_units(
+            own
+        )
+        try:
+            require_patients(len(cells), settings.min_participants)
+            others = _correlations(cells.sum(axis=0) - cells)[by_stage.index].mean(axis="columns")
+            pooled |= jackknife(by_stage.mean(), others.to_numpy()).columns("r")
+        except NoFitError as error:
+            pooled["note"] = str(error)
+        patients = _correlations(cells).mean(axis="columns").dropna()
+        within = {
+            "channels": "within_patient",
+            "sd": patients.std(),
+            "n_participants": len(patients),
+        }
+        rows += [shared | pooled, shared | within | patient_mean(patients, "r", settings)]
+    table = pd.DataFrame(rows)
+    if "p" in table:
+        table["p_adjusted"] = table.groupby("channels")["p"].transform(holm)
+    return table
+
+
+def _with_power(outcomes: pd.DataFrame, power: pd.DataFrame) -> pd.DataFrame:
+    return outcomes.merge(power[[*CELL, "outcome"]].rename(columns={"outcome": "power"}), on=CELL)
+
+
+def _correlations(cells: Floats) -> pd.DataFrame:
+    n, x, y, xx, yy, xy = np.moveaxis(cells, 1, 0)
+    n = np.where(n >= _FEWEST_POINTS, n, np.nan)
+    spread = (xx - x * x / n) * (yy - y * y / n)
+    return pd.DataFrame((xy - x * y / n) / np.sqrt(np.where(spread > 1e-18, spread, np.nan)))
 
 
 def _pearson(points: pd.DataFrame, enough_patients: bool) -> dict[str, Any]:

@@ -67,10 +67,31 @@ def by_region(
         means = table["region"].map(rows.groupby("region")["mean"].mean())
         note = f"{error} `typical` is the mean of the channels' means."
         return table.assign(typical=special.inv_boxcox(means, exponent), note=note)
-    table = table.join(effects)
+    table = table.join(effects).join(_at_same_background(rows, table, exponent, within, settings))
     alone = np.where(table["n_participants"] == 1, "Only one patient has this region.", "")
     notes = [" ".join(filter(None, [*remarks, note, each])) or None for each in alone]
     return table.assign(note=notes, p_adjusted=holm(table["p"]))
+
+
+def _at_same_background(
+    rows: pd.DataFrame,
+    table: pd.DataFrame,
+    exponent: float,
+    within: Sequence[str],
+    settings: GroupSettings,
+) -> pd.DataFrame:
+    """The threshold follows the background, and so do the size and number of what passes it."""
+    if "kc_background" not in rows or rows["kc_background"].isna().any():
+        return pd.DataFrame()
+    logs = np.log(rows["kc_background"].to_numpy(float))
+    try:
+        effects, _ = _effects(
+            rows, list(table["region"]), exponent, within, settings, logs - logs.mean()
+        )
+    except NoFitError:
+        return pd.DataFrame()
+    shown = effects[["percent_difference", "ci_low", "ci_high", "p"]]
+    return shown.assign(p_adjusted=holm(shown["p"])).add_suffix("_same_background")
 
 
 def _effects(
@@ -79,19 +100,21 @@ def _effects(
     exponent: float,
     within: Sequence[str],
     settings: GroupSettings,
+    *covariates: Floats,
 ) -> tuple[pd.DataFrame, str]:
     """One row per region, the reference first, and how the model was simplified."""
     if len(regions) == 1:
         raise NoFitError("There is no second region to compare with.")
     design = np.eye(len(regions))[pd.Categorical(rows["region"], regions).codes]
     design[:, 0] = 1
+    design = np.column_stack([design, *covariates])
     fit = fit_mixed(rows, rows["mean"].to_numpy(), design, within, settings.min_participants)
 
     def typical(difference: float) -> float:
         return float(special.inv_boxcox(fit.coefficients[0] + difference, exponent))
 
     effects: list[dict[str, Any]] = [{"typical": typical(0)}]
-    for weights in np.eye(len(regions))[1:]:
+    for weights in np.eye(design.shape[1])[1 : len(regions)]:
         estimate = fit.estimate(weights)
         effect = estimate.columns("percent_difference")
         for name in ("percent_difference", "ci_low", "ci_high"):

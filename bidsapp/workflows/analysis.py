@@ -90,8 +90,8 @@ def analyse_channels(
         muscle = find_muscle(recording, [scores for _, scores in passed.values()], sfreq, settings)
 
         def analyse(index: int) -> _Outcome:
-            nearby = screening.spikes_nearby(channels[index], screened.values())
-            own = (passed[index][0], reduced.channel(index)[0], sfreq, nearby)
+            others = screening.others_spikes(channels[index], screened.values())
+            own = (passed[index][0], reduced.channel(index)[0], sfreq, others)
             outcome, search = helpers.run(_analyse_channel, *own, muscle, mains, settings)
             if search:
                 outcome.kc[0] = replace(outcome.kc[0], load_search=scratch.keep(search))
@@ -140,7 +140,7 @@ def _analyse_channel(
     screened: Screened,
     signal: Floats,
     sfreq: float,
-    nearby_spikes: Floats,
+    others: screening.OthersSpikes,
     muscle: Intervals,
     mains: float | None,
     settings: Settings,
@@ -149,9 +149,11 @@ def _analyse_channel(
     signal = screening.bridged(signal, sfreq, screened.spoiled)
     outcome, search = _Outcome([], []), None
     if "kc" in settings.analyses:
-        searched, search = search_channel(recording, screened, signal, sfreq, mains, settings)
+        searched, search = search_channel(
+            recording, screened, signal, sfreq, others, mains, settings
+        )
         outcome.kc.append(searched)
     if "pac" in settings.analyses:
-        channel = PacChannel(recording, screened, signal, sfreq, nearby_spikes, mains, settings)
+        channel = PacChannel(recording, screened, signal, sfreq, others.near, mains, settings)
         outcome.pac.append(coupling.channel_pac(channel, muscle))
     return outcome, search

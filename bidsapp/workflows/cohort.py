@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.anatomy.lobes import is_orbitofrontal, lobe_group, lobe_of
@@ -117,7 +118,15 @@ def cohort_channels(
     channels["zone_source"] = deciding.groupby(["participant", "channel"])["zone_source"].first()
     for flag in ("kc_confirmed", "kc_selected", "hemisphere_conflict"):
         channels[flag] = by_channel[flag].any().astype(bool)
-    channels["kc_selected"] &= ~channels["zone"].isin(EPILEPTIC_ZONES)
+    for level in ("kc_threshold", "kc_background"):
+        logs = np.log(rows[level]).groupby([rows["participant"], rows["channel"]])
+        channels[level] = np.exp(logs.mean())
+    if (barred := channels["kc_selected"] & channels["zone"].isin(EPILEPTIC_ZONES)).any():
+        notes.append(
+            f"{barred.sum()} channels are left out of the K-complex models for their zone in "
+            "another recording. They still count in the spread of events where they were selected."
+        )
+    channels["kc_selected"] &= ~barred
     _roll_up(channels, settings, notes)
     return channels.reset_index()
 

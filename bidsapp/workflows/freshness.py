@@ -1,5 +1,6 @@
 """Whether participant results still stand for the dataset, before they are pooled."""
 
+from itertools import compress
 from pathlib import Path
 
 from bidsapp.derivatives import inputs
@@ -11,7 +12,7 @@ from bidsapp.workflows.cohort import patients
 
 def check(dataset: Path, output: OutputFolder, recordings: list[SavedRecording]) -> list[str]:
     """Refuse results whose input has changed, and return notes on those that are in doubt."""
-    _refuse_mixed_screening(output, recordings)
+    _refuse_mixed_versions(output, recordings)
     stale, copied, gone = {}, [], []
     for each in recordings:
         changed, touched = inputs.compare(dataset, each.record.inputs)
@@ -44,13 +45,20 @@ def check(dataset: Path, output: OutputFolder, recordings: list[SavedRecording])
     return notes
 
 
-def _refuse_mixed_screening(output: OutputFolder, recordings: list[SavedRecording]) -> None:
-    older = [each for each in recordings if each.record.predates_screening]
-    if 0 < len(older) < len(recordings):
-        labels = sorted({each.participant for each in older})
-        raise DataError(
-            f"The results of {patients(labels)} come from before version 0.3.0, which missed more "
-            "spikes and let artefacts pass for coupling. They are not pooled with newer ones.",
-            f"Run the participant level again with --participant-label {' '.join(labels)}.",
-            output.root,
-        )
+def _refuse_mixed_versions(output: OutputFolder, recordings: list[SavedRecording]) -> None:
+    for version, is_older in {
+        "0.3.0, when missed spikes and artefacts could pass for coupling": [
+            each.record.predates_screening for each in recordings
+        ],
+        "0.4.0, when K-complex thresholds followed the share of N3": [
+            not each.record.kc_chance for each in recordings
+        ],
+    }.items():
+        if any(is_older) and not all(is_older):
+            labels = sorted({each.participant for each in compress(recordings, is_older)})
+            raise DataError(
+                f"The results of {patients(labels)} come from before version {version}. They are "
+                "not pooled with newer ones.",
+                f"Run the participant level again with --participant-label {' '.join(labels)}.",
+                output.root,
+            )

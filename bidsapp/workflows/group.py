@@ -63,7 +63,8 @@ def _analyse(
     settings = settings.keeping_analyses_of(saved.record.settings if saved else {})
     settings = cohort.settings_in_force(recordings, output, settings, notes)
     simulated = any(each.record.simulated for each in recordings)
-    with logged_run(output, "group", settings, simulated):
+    kc_chance = all(each.record.kc_chance for each in recordings)
+    with logged_run(output, "group", settings, simulated, kc_chance):
         if simulated:
             log.info(SIMULATED)
         tables = _tables(recordings, settings, notes)
@@ -87,6 +88,7 @@ def _analyse(
             endings=list(contents),
             recordings=names,
             kc_marked=any(each.record.kc_marked for each in recordings),
+            kc_chance=kc_chance,
         )
         saved = save_group(output.group, record, contents)
         for note in notes:
@@ -113,6 +115,19 @@ def _tables(
         if marked and not all(each.record.kc_marked for each in some):
             notes.append(
                 f"K-complexes marked in {cohort.patients(marked)} are pooled with detected ones."
+            )
+        if not some[0].record.kc_chance:
+            notes.append(
+                "These K-complexes come from before version 0.4.0. They have no chance levels, and "
+                "follow the share of N3 and nearby spikes. Run the participant level again."
+            )
+        if (
+            len(sources := set(channels["kc_background_stage"][channels["kc_selected"]].dropna()))
+            > 1
+        ):
+            notes.append(
+                f"K-complex thresholds come from different stages ({', '.join(sorted(sources))}), "
+                "so the channels' amplitudes and densities differ for that reason too."
             )
         channels, models = kc_tables_of(some, channels, settings)
         tables |= models

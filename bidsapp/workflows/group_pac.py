@@ -56,6 +56,9 @@ def pac_tables(
         tables.DELTA_CHANNELS: power.drop(columns=_FOR_CHECKS),
         tables.DELTA_MEANS: pac_descriptives.cell_means(power, [], group),
         tables.DELTA_CORRELATION: pac_descriptives.delta_correlations(slow_outcomes, power, group),
+        tables.DELTA_CORRELATION_MEANS: pac_descriptives.mean_delta_correlations(
+            slow_outcomes, power, group
+        ),
     }
     sized = outcomes.merge(power[[*pac.CELL, "log_rms"]], "left")
     tests, contrasts, simple = pac.stage_by_zone(sized, band_pairs, positions, group)

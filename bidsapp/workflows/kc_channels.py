@@ -1,7 +1,7 @@
 """The K-complexes of one channel of a recording."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,22 @@ from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives import kc_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.kcomplex import averages
-from bidsapp.kcomplex.detection import LEAST_NREM, ChannelKcs, Search
+from bidsapp.kcomplex.background import LEAST_NREM, choose_reference
+from bidsapp.kcomplex.detection import ChannelKcs, Search
 from bidsapp.kcomplex.marks import from_marks
+from bidsapp.kcomplex.neighbours import share_after_spikes, spikes_show
 from bidsapp.kcomplex.polarity import gamma_band
 from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import EPILEPTIC_ZONES, KC_STAGES, Band, Floats
-from bidsapp.workflows.screening import Screened, time_in
+from bidsapp.vocabulary import KC_STAGES, Band, Floats, Intervals
+from bidsapp.workflows.kc_selection import objection
+from bidsapp.workflows.screening import OtherChannel, OthersSpikes, Screened, time_in
+
+# Normal cortex gives the spike detector about half as many a minute.
+_RARE_SPIKES = 0.5
+# Beyond this, a wave that follows a spike is not taken for its field (mm).
+_FAR = 30.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,9 @@ class SearchedChannel:
     screened: Screened
     gamma: Band | None
     result: ChannelKcs
+    levels: dict[str, object] = field(default_factory=dict)  # as columns of the channel table
+    blocked: Intervals = field(default_factory=intervals.union)  # by spikes
+    objection: str = ""  # to selecting it, though it is confirmed
     averages: dict[TableSpec, list[pd.DataFrame]] = field(default_factory=dict)
     load_search: Callable[[], Search] | None = None  # for a channel that may be selected
 
@@ -36,6 +47,7 @@ def search_channel(
     screened: Screened,
     signal: Floats,
     sfreq: float,
+    others: OthersSpikes,
     mains: float | None,
     settings: Settings,
 ) -> tuple[SearchedChannel, Search | None]:
@@ -44,20 +56,33 @@ def search_channel(
     The search itself comes back too if the channel may be selected.
     """
     gamma = gamma_band(recording.bandwidth(screened.channel), mains)
-    learning = intervals.intersect(screened.usable, time_in(recording, KC_STAGES))
+    usable = screened.usable
+    learning = intervals.intersect(usable, time_in(recording, KC_STAGES))
     if intervals.total(learning) < LEAST_NREM:
         reason = f"less than {LEAST_NREM:g} s of usable NREM sleep"
         return SearchedChannel(screened, gamma, ChannelKcs(reason)), None
-    traces = make_traces(signal, sfreq, learning, gamma, settings.kc)
+    reference = choose_reference(
+        {stage: intervals.intersect(usable, time_in(recording, (stage,))) for stage in KC_STAGES}
+    )
+    traces = make_traces(signal, sfreq, reference, gamma, settings.kc)
     sign = screened.channel.given_polarity
-    search = Search(traces, screened.usable, learning, screened.spike_times, settings.kc, sign)
+    search = Search(traces, usable, learning, screened.spike_times, settings.kc, sign)
+    search.heed(_spikes_in_reach(search, others, settings))
+    levels: dict[str, object] = {
+        "kc_background": traces.background,
+        "kc_background_stage": reference.stage,
+    }
     if recording.kc_marks:
         marks = recording.kc_marks.get(screened.channel.name, np.empty((0, 2)))
-        result = from_marks(search, marks)
+        result, blocked = from_marks(search, marks), intervals.union()
     else:
-        result = search.detect()
-    if result.unconfirmed or gamma is None:
-        return SearchedChannel(screened, gamma, result), None
+        result, blocked = search.detect(), search.blocked
+        levels["kc_threshold"] = search.threshold
+    searched = SearchedChannel(screened, gamma, result, levels, blocked)
+    if result.unconfirmed or gamma is None or result.polarity is None:
+        return searched, None
+    large = search.large_peaks(result.polarity)
+    levels["kc_after_spikes"] = after_spikes = share_after_spikes(large, search.spikes, settings.kc)
     peaks = result.events["peak_time"][search.testable(result.events)].to_numpy()
     baseline, subsets = settings.kc.gamma_baseline, []
     for stage in ("N2", "N3"):
@@ -69,5 +94,25 @@ def search_channel(
         tables.KC_EPOCHS: [averages.single_epochs(traces, peaks)],
         tables.KC_TIME_FREQUENCY: [averages.time_frequency(signal, sfreq, peaks, gamma[1])],
     }
-    searched = SearchedChannel(screened, gamma, result, pictures)
-    return searched, None if screened.zone in EPILEPTIC_ZONES else search
+    why_not = objection(screened, 0 if recording.kc_marks else after_spikes, settings)
+    return replace(searched, averages=pictures, objection=why_not), None if why_not else search
+
+
+def _spikes_in_reach(search: Search, others: OthersSpikes, settings: Settings) -> Floats:
+    """Names and positions miss the neighbour that nothing places, and the propagated spike."""
+    if settings.kc.spike_reach == "own":
+        return np.empty(0)
+    large = [search.large_peaks(sign) for sign in (-1, 1)]
+
+    def reaches(other: OtherChannel) -> bool:
+        if settings.kc.spike_reach == "all" and other.rate >= settings.spikes.irritative_rate:
+            return True
+        return other.rate >= _RARE_SPIKES and (
+            spikes_show(search.traces, search.usable, other.spikes)
+            or (
+                not other.distance > _FAR
+                and any(share_after_spikes(peaks, other.spikes, settings.kc) for peaks in large)
+            )
+        )
+
+    return np.concatenate([others.near, *(each.spikes for each in others.rest if reaches(each))])

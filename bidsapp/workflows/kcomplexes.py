@@ -1,29 +1,34 @@
 """The K-complex tables of a recording, from its searched channels."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 import pandas as pd
 
 from bidsapp.anatomy import spaces
-from bidsapp.dataset.channels import Channel
 from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives import kc_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.kcomplex import events, propagation
-from bidsapp.kcomplex.cooccurrence import shuffling_stretches
+from bidsapp.kcomplex.circles import Circles, shuffling_stretches
 from bidsapp.kcomplex.detection import CONTRADICTED, intervals_since_previous
-from bidsapp.kcomplex.network import Member, relate
+from bidsapp.kcomplex.network import relate
+from bidsapp.kcomplex.shifts import Member
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.threads import Threads
-from bidsapp.vocabulary import EPILEPTIC_ZONES, KC_STAGES, Band, ordered_stages
+from bidsapp.vocabulary import KC_STAGES, Band, ordered_stages
 from bidsapp.workflows.kc_channels import SearchedChannel
+from bidsapp.workflows.kc_selection import contacts_of, distant_spike_notes
+from bidsapp.workflows.kc_spread import spread_tables
 from bidsapp.workflows.screening import stage_at, time_in
 from bidsapp.workflows.seeds import generator
 
-_TESTS = (tables.COOCCURRENCE, tables.ORDER, tables.KC_PARTICIPATION, tables.TEMPLATES)
+_TESTS = (
+    tables.COOCCURRENCE, tables.ORDER, tables.KC_PARTICIPATION, tables.TEMPLATES, tables.SPREAD,
+    tables.STAGE_EXTENT,
+)  # fmt: skip
 
 
 class KcAnalysis:
@@ -38,7 +43,7 @@ class KcAnalysis:
         eligible = [name for name, each in self._confirmed.items() if each.load_search]
         eligible.sort(key=lambda name: (self._channels[name].result.gamma_p, name))
         self._selected = events.select_channels(
-            {name: _contacts(self._channels[name].screened.channel) for name in eligible}
+            {name: contacts_of(self._channels[name].screened.channel) for name in eligible}
         )
 
     def gamma_bands(self) -> list[Band]:
@@ -49,11 +54,10 @@ class KcAnalysis:
         """The kc_ columns of the channel table, by channel."""
         columns: dict[str, dict[str, object]] = {}
         for name, each in self._channels.items():
-            result, zone = each.result, each.screened.zone
-            reason = result.unconfirmed
+            result = each.result
+            reason = result.unconfirmed or each.objection
             if not reason and name not in self._selected:
-                epileptic = zone in EPILEPTIC_ZONES
-                reason = f"in the {zone}" if epileptic else "shares a contact with a better channel"
+                reason = "shares a contact with a better channel"
             low, high = each.gamma or (None, None)
             columns[name] = {
                 "kc_polarity": result.polarity,
@@ -64,7 +68,7 @@ class KcAnalysis:
                 "kc_gamma_high": high,
                 "kc_gamma_p": result.gamma_p,
                 "kc_gamma_drop": result.gamma_drop,
-            }
+            } | each.levels
         return columns
 
     def tables(
@@ -78,6 +82,7 @@ class KcAnalysis:
         for name, each in self._confirmed.items():
             for spec, pieces in each.averages.items():
                 averages[spec] += [piece.assign(channel=name) for piece in pieces]
+        matches: list[pd.DataFrame] = []
         if self._selected:
             members = {name: self._member(name, primary[name]) for name in self._selected}
             names = (self._settings.seed, self._recording.files.name, "kc")
@@ -93,10 +98,14 @@ class KcAnalysis:
                 tables.ORDER: network.order,
                 tables.KC_PARTICIPATION: network.participation,
                 tables.TEMPLATES: network.templates,
-            }
+            } | spread_tables(network.arranged, len(members), self._settings.kc)
+            matches = network.matches_by_stage
+            peaks = network.kcs["peak_time"][~network.kcs["matched"]].to_numpy()
+            screened = (each.screened for each in self._channels.values())
+            notes += distant_spike_notes(peaks, screened, self._settings)
         if parts:
             found[tables.KC_EVENTS] = kcs = self._events(pd.concat(parts, ignore_index=True))
-            found[tables.KC_SUMMARY] = self._summary(kcs[kcs["source"] != "template"])
+            found[tables.KC_SUMMARY] = self._summary(kcs[kcs["source"] != "template"], matches)
             if spaces.is_ras(self._recording.space):
                 gap = self._settings.kc.max_lateral_gap
                 pairs = propagation.front_to_back_pairs(channels[channels["kc_selected"]], gap)
@@ -104,6 +113,13 @@ class KcAnalysis:
         found |= {spec: spec.stack(pieces) for spec, pieces in averages.items()}
         reasons = {spec: self._why_empty(spec) for spec, table in found.items() if table.empty}
         notes += self._about_marks(found[tables.KC_EVENTS]) + list(dict.fromkeys(reasons.values()))
+        sources = {str(each.levels["kc_background_stage"]) for each in self._confirmed.values()}
+        if (others := sorted(sources - {"N2"})) and not self._recording.kc_marks:
+            notes.append(
+                f"For lack of N2, K-complex backgrounds come from {' and '.join(others)}. "
+                "Densities and amplitudes then depend on the depth of sleep, unless "
+                "kc.fixed_threshold is set."
+            )
         if against := [
             n for n, c in self._channels.items() if c.result.unconfirmed == CONTRADICTED
         ]:
@@ -116,14 +132,19 @@ class KcAnalysis:
     def _primary(self, name: str) -> pd.DataFrame:
         kcs, searched = self._channels[name].result.events, self._settings.kc_stages
         rows = intervals.locate(time_in(self._recording, searched), kcs["peak_time"].to_numpy())
-        return kcs[rows >= 0].assign(matched=False)
+        kcs = kcs[rows >= 0]
+        return kcs.assign(
+            matched=False, stage=stage_at(self._recording, kcs["peak_time"].to_numpy())
+        )
 
     def _member(self, name: str, primary: pd.DataFrame) -> Member:
         each = self._channels[name]
         stages = [time_in(self._recording, (stage,)) for stage in set(self._settings.kc_stages)]
         stretches = shuffling_stretches(stages, each.screened.usable, self._settings.kc)
         assert each.result.polarity and each.load_search
-        return Member(primary, each.result.polarity, stretches, each.load_search)
+        return Member(
+            primary, each.result.polarity, Circles(stretches, each.blocked), each.load_search
+        )
 
     def _events(self, kcs: pd.DataFrame) -> pd.DataFrame:
         kcs = kcs.sort_values("peak_time", ignore_index=True)
@@ -138,16 +159,19 @@ class KcAnalysis:
                 kcs.loc[own, column] = intervals_since_previous(peaks[own], unbroken)
         return kcs.sort_values(["onset", "channel"], ignore_index=True)
 
-    def _summary(self, kcs: pd.DataFrame) -> pd.DataFrame:
+    def _summary(self, kcs: pd.DataFrame, matches: list[pd.DataFrame]) -> pd.DataFrame:
         counts = kcs.value_counts(["channel", "stage"])
         rows = []
         for name, each in self._confirmed.items():
+            searched = intervals.subtract(each.screened.usable, each.blocked)
             for stage in ordered_stages(self._settings.kc_stages):
                 time = time_in(self._recording, (stage,))
-                if seconds := intervals.total(intervals.intersect(time, each.screened.usable)):
+                if seconds := intervals.total(intervals.intersect(time, searched)):
                     count = counts.get((name, stage), 0)
                     rows.append((name, stage, seconds, count, 60 * count / seconds))
-        return pd.DataFrame(rows, columns=["channel", "stage", "seconds", "count", "density"])
+        summary = pd.DataFrame(rows, columns=["channel", "stage", "seconds", "count", "density"])
+        matches = [each for each in matches if len(each)]
+        return summary.merge(pd.concat(matches), "left") if matches else summary
 
     def _about_marks(self, kcs: pd.DataFrame) -> list[str]:
         if not (marks := self._recording.kc_marks):
@@ -189,11 +213,3 @@ class KcAnalysis:
             "events without a tie.",
             tables.TEMPLATES: "No template matches were sought (see kc.templates).",
         }.get(spec, "No selected channel has a K-complex in the searched stages.")
-
-
-def _contacts(channel: Channel) -> set[Hashable]:
-    contacts: set[Hashable] = set(channel.contacts)
-    if not channel.anode:
-        # A ready-made pair named A3 is taken to share a contact with A2 and with A4.
-        contacts |= {(c.shaft, c.number + 1) for c in channel.contacts if c.number is not None}
-    return contacts

@@ -22,12 +22,12 @@ class _Log(logging.FileHandler):
 
 @contextmanager
 def logged_run(
-    output: OutputFolder, level: str, settings: Settings, simulated: bool
+    output: OutputFolder, level: str, settings: Settings, simulated: bool, kc_chance: bool = True
 ) -> Iterator[None]:
     """Record a run in a folder of its own, as several may share the output folder."""
     folder = output.logs / f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{level}-{uuid.uuid4().hex[:6]}"
     software = {"python": platform.python_version()} | versions()
-    methods = methods_text(settings, simulated, with_group=level == "group")
+    methods = methods_text(settings, simulated, level == "group", kc_chance)
     folder.mkdir(parents=True)
     for name, content in (
         ("settings.json", json_bytes(settings.model_dump(mode="json"))),

@@ -79,6 +79,7 @@ def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
         notes=notes,
         endings=list(contents),
         kc_marked=bool(recording.kc_marks),
+        kc_chance=True,
     )
     with job.output.lock(f"sub-{job.files.participant}"):
         save_recording(job.output.prefix(job.files.entities), record, contents)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,22 @@ class Screened:
     def spike_times(self) -> Floats:
         """Detected and marked peaks, in order."""
         return self.spikes["peak_time"].to_numpy()
+
+
+class OtherChannel(NamedTuple):
+    """The spikes of a channel that is no neighbour."""
+
+    spikes: Floats
+    rate: float
+    distance: float  # not a number if unknown
+
+
+@dataclass(frozen=True)
+class OthersSpikes:
+    """The spikes of all channels but one."""
+
+    near: Floats  # those of its neighbours, in order
+    rest: list[OtherChannel]
 
 
 def time_in(recording: Recording, stages: tuple[str, ...]) -> Intervals:
@@ -110,10 +127,16 @@ def bridged(signal: Floats, sfreq: float, spoiled: Intervals) -> Floats:
     return bridge(signal, intervals.to_mask(spoiled, sfreq, len(signal)))
 
 
-def spikes_nearby(channel: Channel, screened: Iterable[Screened]) -> Floats:
-    """Collect the spike times of a channel's neighbours, in order."""
-    times = [each.spike_times for each in screened if channel.is_next_to(each.channel)]
-    return np.sort(np.concatenate([np.empty(0), *times]))
+def others_spikes(channel: Channel, screened: Iterable[Screened]) -> OthersSpikes:
+    """Sort the other channels' spikes by whether they lie next to this one."""
+    near, rest = list[Floats](), []
+    for each in screened:
+        if channel.is_next_to(each.channel):
+            near.append(each.spike_times)
+        elif each.channel.name != channel.name:
+            distance = channel.distance_to(each.channel)
+            rest.append(OtherChannel(each.spike_times, each.spike_rate, distance))
+    return OthersSpikes(np.sort(np.concatenate([np.empty(0), *near])), rest)
 
 
 def _sleep(recording: Recording) -> Intervals:

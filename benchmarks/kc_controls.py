@@ -1,0 +1,161 @@
+"""Controls of the K-complex results: python -m benchmarks.kc_controls DATA_DIR [NAME ...]"""
+
+import sys
+import tempfile
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tests import kc_controls as controls
+from tests.datasets import read_tsv
+from tests.epileptic import Spikes
+from tests.pac_controls import run
+
+SIZES = (8, 16, 30, 60, 100)
+SHARES = ["share_single", "share_all", "share_consistent", "mean_channels", "share_added"]
+
+
+def unrelated(folder, sleep, rng, _):
+    out = controls.cohort(folder, sleep, rng, SIZES * 16)
+    for table, keys in (("kc_spread", []), ("kc_spread_by_stage", ["stage"])):
+        rows = controls.beyond_chance(out, table)
+        rows["size"] = [SIZES[label % len(SIZES)] for label in rows["participant"]]
+        print(rows.groupby(["events", "size", *keys])[SHARES].mean().round(3))
+        single = rows["share_single"].abs()
+        print(
+            f"share_single of one row: largest {single.max():.3f}, {(single <= 0.05).mean():.0%} "
+            "near"
+        )
+    tests = read_tsv(out / "group", "kc_stage_events")
+    print(
+        "N2 against N3, share of patients:\n",
+        (tests.set_index("events")[["p", "p_paper"]] < 0.05).groupby("events").mean(),
+    )
+    templates = pd.concat(read_tsv(each, "template_stats") for each in out.glob("sub-*/"))
+    print(templates[["n_primary", "n_tried", "n_matches", "n_matches_chance"]].sum())
+    print(controls.summary_of(out))
+    rejected, claims = [], []
+    for _ in range(40):
+        labels = [f"{label:03}" for label in rng.choice(16 * len(SIZES), 9, replace=False)]
+        run(folder / "bids", out, "group", "--analyses", "kc", "--participant-label", *labels)
+        rejected.append(_tests_of(out / "group") < 0.05)
+        summary = controls.summary_of(out)
+        claims.append(any(words in summary for words in ("(beyond", "leads", "more channels")))
+    print("Cohorts of 9 of these, p < 0.05:\n", pd.concat(rejected, axis=1).mean(axis=1).round(3))
+    print(f"Any claim in the summary: {np.mean(claims):.1%}")
+
+
+def _tests_of(group):
+    parts = {}
+    for table, keys in {
+        "kc_spread_means": ["events", "measure"],
+        "kc_spread_tests": ["events", "measure", "unit"],
+        "kc_stage_tests": ["events", "measure", "unit"],
+        "kc_leading": ["events", "region"],
+    }.items():
+        rows = read_tsv(group, table).dropna(subset="p")
+        if table == "kc_stage_tests":
+            # The atlas's N3 does have larger and more frequent waves.
+            rows = rows.query("measure == 'share_matches'")
+        parts[table] = rows["p"].set_axis(rows[keys].agg(" ".join, axis=1))
+    return pd.concat(parts)
+
+
+def planted(folder, sleep, rng, _):
+    for shared in (("N2", "N3"), ("N2",), ("N3",)):
+        out = controls.cohort(folder / "".join(shared), sleep, rng, (8, 16, 30) * 3, shared=shared)
+        print(shared, controls.summary_of(out))
+        print(
+            (read_tsv(out / "group", "kc_stage_events").set_index("events")["p"] < 0.05)
+            .groupby("events")
+            .mean()
+        )
+
+
+def share_of_n3(folder, sleep, *_):
+    for scored in (True, False):
+        found = {
+            minutes: controls.same_n2(
+                folder / f"{scored}{minutes}", sleep.channels, 2, minutes, scored=scored
+            )
+            for minutes in (0, 2, 6)
+        }
+        for minutes in (2, 6):
+            density, amplitude = controls.n2_ratios(found[minutes], found[0])
+            print(
+                f"scored {scored}, N3 {minutes / (minutes + 2):.0%}: {density=:.3f}, "
+                f"{amplitude=:.3f}"
+            )
+
+
+def neighbours(folder, sleep, rng, data):
+    for source, named in product(("zurich", "ripplelab 3"), (True, False)):
+        spikes = Spikes.real(data, source, controls.RATE)
+        rows = controls.epileptic_patient(
+            folder / f"{source}{named}", sleep, spikes, rng, 16, named
+        )
+        print(source, "on the source's shaft" if named else "unplaced")
+        columns = ["spike_rate", "kc_confirmed", "kc_selected", "per_minute"]
+        print(rows.groupby("kind")[columns].mean().round(2))
+
+
+def polarity(_, sleep, rng, __):
+    rows = [
+        (*case, controls.polarity_outcome(sleep, rng, *case))
+        for case in product(range(0, 360, 45), (0.2, 0.4), (120, 600), (4, 6))
+        for _ in range(50)
+    ]
+    table = pd.DataFrame(rows, columns=["degrees", "depth", "seconds", "size", "outcome"])
+    for outcome in ("wrong", "right"):
+        shares = table.assign(share=table["outcome"] == outcome)
+        print(
+            outcome, shares.pivot_table("share", "degrees", ["size", "depth", "seconds"]), sep="\n"
+        )
+
+
+def delays(folder, sleep, rng, _):
+    for slope, (n_channels, n_patients) in product((0.5, 1.4, 1.8), ((5, 16), (30, 6), (120, 3))):
+        sizes = [n_channels] * n_patients
+        out = controls.cohort(
+            folder / f"{slope}-{n_channels}", sleep, rng, sizes, 5, ("N2", "N3"), slope
+        )
+        fits = read_tsv(out / "group", "kc_propagation_variants").drop_duplicates("model")
+        found = fits.set_index("model")["slope"][["pairwise", "by_patient"]].round(2).to_dict()
+        print(f"{slope} ms/mm, {n_patients} patients of {n_channels} channels: {found}", flush=True)
+
+
+def delays_from_times(_, __, rng, ___):
+    for slope, n_channels in product((0.5, 1.4, 1.8), (5, 12, 60, 120)):
+        n_patients, n_cohorts = (30, 20) if n_channels <= 12 else (8, 5)
+        found = [
+            controls.pairwise_fit(rng, n_patients, n_channels, slope) for _ in range(n_cohorts)
+        ]
+        ratios = np.array([each["slope"] for each in found]) / slope
+        print(
+            f"{slope} ms/mm, {n_channels} channels: {ratios.min():.2f} to {ratios.max():.2f} of it"
+        )
+    nulls = {
+        "channels' own lags": {"slope": 0, "own_lag": 25},
+        "waves that travel both ways": {"slope": 1.4, "both_ways": True},
+        "patients' own slopes": {"slope": 0, "slope_sd": 0.7},
+    }
+    for (name, options), n_patients in product(nulls.items(), (5, 9)):
+        found = (
+            controls.pairwise_fit(rng, n_patients, 14, seconds=1200, **options) for _ in range(500)
+        )
+        share = np.mean([each.get("p", 1) < 0.05 for each in found])
+        print(f"{name}, {n_patients} patients: p < 0.05 in {share:.1%}", flush=True)
+
+
+CONTROLS = (unrelated, planted, share_of_n3, neighbours, polarity, delays, delays_from_times)
+
+if __name__ == "__main__":
+    pd.set_option("display.width", 200, "display.max_columns", 30, "display.max_rows", 200)
+    data, names = Path(sys.argv[1]), sys.argv[2:]
+    real = controls.Sleep.real(data)
+    for control in (each for each in CONTROLS if not names or each.__name__ in names):
+        print(f"\n== {control.__name__}", flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            control(Path(scratch), real, np.random.default_rng(0), data)

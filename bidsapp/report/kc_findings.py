@@ -1,0 +1,91 @@
+"""What the group report's summary says of K-complexes: each result beside its chance level."""
+
+import pandas as pd
+
+from bidsapp.derivatives import group_kc_tables as tables
+from bidsapp.derivatives.group_record import SavedGroup
+from bidsapp.report.page import Page
+
+# An excess is claimed from this share of its chance level, which is within the shifts' own error.
+_LEAST_EXCESS = 0.05
+
+
+def add_kc_findings(page: Page, group: SavedGroup, alpha: float) -> None:
+    """Answer Mak-McCully's main questions, whatever the answers are."""
+    means = group.table(tables.KC_SPREAD_MEANS).dropna(subset="mean_chance")
+    means = means.set_index(["events", "measure"])
+    spread = _spread(means, alpha) + _matches(means, alpha) + _stages(group, alpha)
+    page.text(*filter(None, (_delay(group, alpha), spread)))
+
+
+def _delay(group: SavedGroup, alpha: float) -> str:
+    fits = group.table(tables.KC_PROPAGATION_VARIANTS).query("events == 'primary'")
+    if fits.empty:
+        return ""
+    fits = fits.drop_duplicates("model").set_index("model")
+    if "pairwise" not in fits.index:
+        return "An earlier version fitted the K-complex delay. Run the group level again."
+    fit = fits.loc["pairwise"]
+    if not fit["n_pairs"]:
+        return ""
+    if pd.isna(fit["p"]):
+        return f"No test of K-complex delay from front to back. {fit['note']}"
+    text = (
+        f"K-complex delay from front to back: {fit['slope']:.2f} ms/mm (95% CI {fit['ci_low']:.2f} "
+        f"to {fit['ci_high']:.2f}; p = {fit['p']:.2g}), from peaks matched pair by pair, with the "
+        f"{fit['n_participants']} patients as units. "
+    )
+    if fit["p"] >= alpha:
+        return text + "No direction of travel is shown."
+    text += f"The {'front' if fit['slope'] > 0 else 'back'} leads."
+    elsewhere = fits.loc["pairwise_without_temporal"]
+    if pd.isna(elsewhere["p"]) or elsewhere["p"] >= alpha:
+        text += " That is not shown without the pairs that end in the temporal lobe."
+    return text
+
+
+def _verdict(row: pd.Series, alpha: float) -> str:
+    if pd.isna(row["p_adjusted"]):
+        return "too few patients for a test"
+    clear = row["p_adjusted"] < alpha and row["excess"] >= _LEAST_EXCESS * row["mean_chance"]
+    verdict = "beyond" if clear else "not clearly beyond"
+    return f"{verdict} chance; adjusted p = {row['p_adjusted']:.2g}"
+
+
+def _spread(means: pd.DataFrame, alpha: float) -> str:
+    if ("primary", "mean_channels") not in means.index:
+        return ""
+    size, single = (means.loc["primary", name] for name in ("mean_channels", "share_single"))
+    return (
+        f"A K-complex event spans {size['mean']:.2f} channels, against {size['mean_chance']:.2f} "
+        f"with the channels shifted in time ({_verdict(size, alpha)}). {single['mean']:.0%} of "
+        f"events lie on one channel, against {single['mean_chance']:.0%}."
+    )
+
+
+def _matches(means: pd.DataFrame, alpha: float) -> str:
+    if ("all", "share_added") not in means.index:
+        return ""
+    added = means.loc["all", "share_added"]
+    return (
+        f" Template matches add {added['mean']:.0%} to the K-complexes, where chance adds "
+        f"{added['mean_chance']:.0%} ({_verdict(added, alpha)})."
+    )
+
+
+def _stages(group: SavedGroup, alpha: float) -> str:
+    tests = group.table(tables.KC_SPREAD_TESTS).dropna(subset="p_adjusted")
+    for row in tests.query("events == 'primary' and measure == 'mean_channels'").itertuples():
+        least = _LEAST_EXCESS * max(row.mean_n2_chance, row.mean_n3_chance)
+        if row.p_adjusted >= alpha or abs(row.estimate) < least:
+            return " Beyond chance, N2 and N3 do not clearly differ in channels per event."
+        if row.estimate < 0:
+            return (
+                " Events exceed chance by less in N3 than in N2. That shows no difference in "
+                "spread, as N3's other waves hide and dilute shared K-complexes."
+            )
+        return (
+            f" Beyond chance, events span {row.estimate:.2f} more channels in N3 than in N2 "
+            f"(adjusted p = {row.p_adjusted:.2g})."
+        )
+    return ""
