@@ -71,9 +71,10 @@ KC_SUMMARY = TableSpec(
     (
         CHANNEL,
         STAGE,
-        number("seconds", "Usable time searched, less that in which spikes rule a KC out.", "s"),
+        number("seconds", "Usable time searched, without blocked_seconds.", "s"),
         count("count", "Detected or marked K-complexes."),
         number("density", "Their number per minute.", "1/min"),
+        later(number("blocked_seconds", "The time in which spikes rule a KC out.", "s"), 0.0),
         later(_TRIED),
         later(_MATCHES),
         _CHANCE_MATCHES,

@@ -48,6 +48,11 @@ def reduce_patient(
     every = every.assign(
         event=every.groupby(["run", "event_id"]).ngroup(), matched=every["source"] == "template"
     )
+    # The KCs that spikes rule out would else lengthen the intervals near the epileptic zones.
+    cell = ["run", "channel", "stage"]
+    times = every[cell].merge(summary, "left", cell)
+    open_share = (times["seconds"] / (times["seconds"] + times["blocked_seconds"])).fillna(1)
+    every[["interval", "interval_all"]] *= open_share.to_numpy()[:, None]
     delays, scores = read[tables.KC_PAIRS], read[tables.TEMPLATES]
     delays = delays[delays[["anterior", "posterior"]].isin(selected).all(axis="columns")]
     kcs, scores = (rows[rows["channel"].isin(selected)] for rows in (every, scores))

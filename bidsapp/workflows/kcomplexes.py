@@ -163,13 +163,14 @@ class KcAnalysis:
         counts = kcs.value_counts(["channel", "stage"])
         rows = []
         for name, each in self._confirmed.items():
-            searched = intervals.subtract(each.screened.usable, each.blocked)
             for stage in ordered_stages(self._settings.kc_stages):
-                time = time_in(self._recording, (stage,))
-                if seconds := intervals.total(intervals.intersect(time, searched)):
+                time = intervals.intersect(time_in(self._recording, (stage,)), each.screened.usable)
+                if seconds := intervals.total(intervals.subtract(time, each.blocked)):
                     count = counts.get((name, stage), 0)
-                    rows.append((name, stage, seconds, count, 60 * count / seconds))
-        summary = pd.DataFrame(rows, columns=["channel", "stage", "seconds", "count", "density"])
+                    blocked = intervals.total(intervals.intersect(time, each.blocked))
+                    rows.append((name, stage, seconds, count, 60 * count / seconds, blocked))
+        columns = ["channel", "stage", "seconds", "count", "density", "blocked_seconds"]
+        summary = pd.DataFrame(rows, columns=columns)
         matches = [each for each in matches if len(each)]
         return summary.merge(pd.concat(matches), "left") if matches else summary
 
