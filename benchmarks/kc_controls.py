@@ -42,7 +42,7 @@ def unrelated(folder, sleep, rng, _):
         run(folder / "bids", out, "group", "--analyses", "kc", "--participant-label", *labels)
         rejected.append(_tests_of(out / "group") < 0.05)
         summary = controls.summary_of(out)
-        claims.append(any(words in summary for words in ("(beyond", "leads", "more channels")))
+        claims.append(any(words in summary for words in ("(beyond", "earlier", "more channels")))
     print("Cohorts of 9 of these, p < 0.05:\n", pd.concat(rejected, axis=1).mean(axis=1).round(3))
     print(f"Any claim in the summary: {np.mean(claims):.1%}")
 
@@ -72,6 +72,25 @@ def planted(folder, sleep, rng, _):
             .groupby("events")
             .mean()
         )
+
+
+def shared_rates(folder, sleep, rng, _):
+    print(
+        controls.summary_of(
+            out := controls.bursting_cohort(folder / "bursts", sleep, rng, [30] * 9)
+        )
+    )
+    print(
+        read_tsv(out, "kc_spread_means")
+        .set_index(["events", "measure"])
+        .filter(regex="^mean|excess$|local")
+    )
+    stages, folder = ["N2"] * 3 + ["N3"] * 2, folder / "NREM"
+    for patient in range(9):
+        signals = [controls.rolled(rng, channel, stages) for channel in sleep.draw(rng, 40)]
+        controls.write(folder / "bids", patient, signals, ["NREM"] * len(stages))
+    run(folder / "bids", out := controls.participant_level(folder), "group", "--analyses", "kc")
+    print("N2 and N3, scored as NREM:", controls.summary_of(out))
 
 
 def share_of_n3(folder, sleep, *_):
@@ -126,6 +145,18 @@ def delays(folder, sleep, rng, _):
         print(f"{slope} ms/mm, {n_patients} patients of {n_channels} channels: {found}", flush=True)
 
 
+def own_lags(folder, sleep, rng, _):
+    out = controls.cohort(folder, sleep, rng, [10] * 120, shared=("N2", "N3"), own_lag=25)
+    print(controls.summary_of(out))
+    rejected = []
+    for labels in np.r_[rng.permutation(120), rng.permutation(120)].reshape(-1, 6):
+        labels = ["--participant-label", *(f"{label:03}" for label in labels)]
+        run(folder / "bids", out, "group", "--analyses", "kc", *labels)
+        fits = read_tsv(out / "group", "kc_propagation_variants").drop_duplicates("model")
+        rejected.append(fits.set_index("model")["p"] < 0.05)
+    print(f"Of {len(rejected)} cohorts of 6, p < 0.05:\n", sum(rejected))
+
+
 def delays_from_times(_, __, rng, ___):
     for slope, n_channels in product((0.5, 1.4, 1.8), (5, 12, 60, 120)):
         n_patients, n_cohorts = (30, 20) if n_channels <= 12 else (8, 5)
@@ -149,7 +180,17 @@ def delays_from_times(_, __, rng, ___):
         print(f"{name}, {n_patients} patients: p < 0.05 in {share:.1%}", flush=True)
 
 
-CONTROLS = (unrelated, planted, share_of_n3, neighbours, polarity, delays, delays_from_times)
+CONTROLS = (
+    unrelated,
+    planted,
+    shared_rates,
+    share_of_n3,
+    neighbours,
+    polarity,
+    delays,
+    own_lags,
+    delays_from_times,
+)
 
 if __name__ == "__main__":
     pd.set_option("display.width", 200, "display.max_columns", 30, "display.max_rows", 200)

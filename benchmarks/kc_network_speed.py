@@ -42,6 +42,6 @@ if __name__ == "__main__":
             primary = result.events.assign(stage="N2")
             members[f"C{number}"] = Member(primary, -1, circles, scratch.keep(channel))
         relating, network = timed(relate, members, settings, lambda _: rng)
-        relating += timed(spread_tables, network.arranged, N_CHANNELS, settings)[0]
+        relating += timed(spread_tables, network, N_CHANNELS, settings)[0]
     print(f"{(~network.kcs['matched']).sum()} KCs, {len(network.order)} tests of order")
     print(f"detecting {detecting:.1f} s, relating {relating:.1f} s: {relating / detecting:.2f}x")

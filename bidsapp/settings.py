@@ -217,7 +217,7 @@ class KcSettings(Section):
     event_window: Positive = setting(0.2, "Peaks this close to the first are one event.", "s")
     n_shuffles: int = setting(1000, "Shuffles of the intervals between KCs.", ge=19, le=100_000)
     shuffle_stretch: float = setting(
-        300.0, "Intervals are shuffled within stretches of one stage up to this long.", "s", ge=10
+        30.0, "Shuffles and shifts stay within stretches of one stage up to this long.", "s", ge=10
     )
     n_shifts: int = setting(
         20,

@@ -99,13 +99,13 @@ def rolled(rng, channel, stages):
     return np.concatenate([np.roll(channel[s], rng.integers(MINUTE * RATE)) for s in stages])
 
 
-def write(root, label, signals, stages, names=None, y=None, **columns):
+def write(root, label, signals, stages, names=None, y=None, run=None, **columns):
     """Ready-made pairs, unless named each on its own shaft; a minute per entry of `stages`."""
     shafts = [f"Q{chr(65 + n // 26)}{chr(65 + n % 26)}" for n in range(len(signals))]
     add_recording(
         root,
         dict(zip(names or [f"{shaft}1-{shaft}2" for shaft in shafts], signals, strict=True)),
-        name=f"sub-{label:03}_task-sleep",
+        name=f"sub-{label:03}_task-sleep" + ("" if run is None else f"_run-{run}"),
         events=[(n * MINUTE, MINUTE, stage) for n, stage in enumerate(stages)],
         channels={"high_cutoff": 80} | columns,
         electrodes=None if y is None else {"x": 40, "y": y, "z": 20},
@@ -146,6 +146,23 @@ def cohort(folder, sleep, rng, sizes, minutes=3, shared=(), slope=0.0, own_lag=0
             signals.append(sleep.planted(rng, samples, own, 6 * channel["N2"].std()))
         regions = [REGIONS[n % len(REGIONS)] for n in range(n_channels)]
         write(folder / "bids", patient, signals, stages, y=y, region=regions)
+    run(folder / "bids", out := participant_level(folder), "group", "--analyses", "kc")
+    return out
+
+
+def bursting_cohort(folder, sleep, rng, sizes, minutes=3):
+    """Unrelated KCs at equal mean rates, which in N3 keep to one third of a shared 25 s cycle."""
+    stages, half = ["N2"] * 2 * minutes, minutes * MINUTE
+    for patient, n_channels in enumerate(sizes):
+        signals = []
+        for channel in sleep.draw(rng, n_channels):
+            times = moments(rng, 2 * half, 15)
+            times = times[
+                np.where(times > half, times % 25, rng.uniform(0, 25, len(times))) < 25 / 3
+            ]
+            samples = rolled(rng, channel, stages)
+            signals.append(sleep.planted(rng, samples, times, 6 * channel["N2"].std()))
+        write(folder / "bids", patient, signals, ["N2"] * minutes + ["N3"] * minutes)
     run(folder / "bids", out := participant_level(folder), "group", "--analyses", "kc")
     return out
 

@@ -43,7 +43,7 @@ def test_unrelated_channels_spread_and_match_as_chance_has_it(sleep, rng, tmp_pa
     assert stages["p_paper"].min() < 0.01 < stages["p"].min()
     summary = controls.summary_of(out)
     assert summary.count("not clearly beyond chance") == 2
-    assert ("leads" in summary, "do not clearly differ" in summary) == (False, True)
+    assert ("earlier" in summary, "do not clearly differ" in summary) == (False, True)
 
 
 @real_too
@@ -51,7 +51,7 @@ def test_planted_spread_and_a_slow_wave_from_the_front_are_found(sleep, rng, tmp
     out = controls.cohort(tmp_path, sleep, rng, [12] * 6, shared=("N2", "N3"), slope=1.8)
     summary = controls.summary_of(out)
     assert summary.startswith("<p>K-complex delay from front to back")
-    assert ("The front leads" in summary, "in time (beyond chance" in summary) == (True, True)
+    assert ("earlier at the front" in summary, "in time (beyond chance" in summary) == (True, True)
     assert "more channels" not in summary
     fits = read_tsv(out / "group", "kc_propagation_variants").drop_duplicates("model")
     slopes = fits.set_index("model")["slope"]
@@ -60,11 +60,34 @@ def test_planted_spread_and_a_slow_wave_from_the_front_are_found(sleep, rng, tmp
 
 
 def test_spread_that_is_planted_in_n3_alone_is_found_there(sleep, rng, tmp_path):
-    out = controls.cohort(tmp_path, sleep, rng, [20] * 5, shared=("N3",))
+    out = controls.cohort(tmp_path, sleep, rng, [25] * 8, shared=("N3",))
     excess = controls.beyond_chance(out, "kc_spread_by_stage").query("events == 'primary'")
     by_stage = excess.groupby("stage")["mean_channels"].mean()
     assert abs(by_stage["N2"]) < 0.05 < by_stage["N3"]
     assert "more channels in N3 than in N2" in controls.summary_of(out)
+
+
+@real_too
+def test_rates_that_rise_and_fall_together_are_not_claimed_as_spread(sleep, rng, tmp_path):
+    out = controls.bursting_cohort(tmp_path, sleep, rng, [20] * 5)
+    means = read_tsv(out, "kc_spread_means").set_index(["events", "measure"])
+    assert means["excess"]["primary", "mean_channels"] > 0.05
+    summary = controls.summary_of(out)
+    assert ("(beyond chance" in summary, "more channels" in summary) == (False, False)
+
+
+def test_n3_in_a_file_of_its_own_is_not_compared_with_n2(sleep, rng, tmp_path):
+    for patient in range(3):
+        channels = sleep.draw(rng, 3)
+        for run, stage in enumerate(("N2", "N3")):
+            signals = [controls.rolled(rng, channel, [stage] * 2) for channel in channels]
+            controls.write(tmp_path / "bids", patient, signals, [stage] * 2, run=run)
+    out = controls.participant_level(tmp_path)
+    controls.run(tmp_path / "bids", out, "group", "--analyses", "kc")
+    assert read_tsv(out, "kc_stage_tests")["mean_n3"].isna().all()
+    assert read_tsv(out, "kc_stage_events")["n_events_n3"].eq(0).all()
+    assert set(read_tsv(out, "kc_spread_by_stage")["stage"]) == {"N2", "N3"}
+    assert "different stages (N2, N3)" in next(out.glob("group/*record.json")).read_text()
 
 
 @real_too

@@ -27,8 +27,14 @@ def test_a_region_takes_part_and_leads_against_what_its_channels_would_by_chance
     events = events_of((0,), (0, 1), (1, 0, 2), (0, 3), (2, 3), (3,))
     regions = pd.Series(["insula", "frontal", "frontal", "frontal"])
     counts = kc_leading.count_by_region(events, regions, 5, 0.05)
-    row = kc_leading.leading_by_region(counts, True, SETTINGS).set_index("region").loc["insula"]
-    assert row[["n_events", "n_involved", "n_shared", "n_leads"]].tolist() == [6, 4, 3, 2]
+    row = kc_leading.leading_by_region(counts, SETTINGS).set_index("region").loc["insula"]
+    assert row[["n_events", "n_involved", "n_shared", "n_leads", "n_trails"]].tolist() == [
+        6,
+        4,
+        3,
+        2,
+        0,
+    ]
     assert row["share_of_events_chance"] == pytest.approx((1 + 2 + 3 + 2 + 2 + 1) / 4 / 6)
     assert row["share_leads_chance"] == pytest.approx((1 / 2 + 1 / 3 + 1 / 2) / 3)
 

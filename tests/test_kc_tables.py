@@ -72,6 +72,9 @@ def test_marks_replace_the_detector_and_move_to_the_peak(analyse, tmp_path):
     assert peaks["B1-B2"] == pytest.approx(PEAKS[1:6:3] + 0.03, abs=0.03)
     assert read_tsv(tmp_path, "bipolar_channels")["kc_polarity"].tolist() == [-1, 1]
     assert "from the 13 marks" in printed
+    # The last mark is at 82 s.
+    assert read_tsv(tmp_path, "kc_summary")["seconds"].tolist() == pytest.approx([92, 92], abs=1)
+    assert "148 s far from any mark" in printed
     assert "1 marked K-complexes name no channel" in printed
 
 

@@ -50,7 +50,7 @@ def test_there_is_a_weak_lag_from_front_to_back(group):
     assert (fits["n_front_first"] / fits["n_back_first"] < 1.6).all()
     variants = read_tsv(group, "kc_propagation_variants").groupby("model")["n_pairs"].max()
     assert variants.to_dict() == {
-        "by_patient": 90, "pairwise": 90, "paper": 90,
+        "by_patient": 90, "pairwise": 90, "pairwise_onset": 90, "paper": 90,
         "pairwise_without_temporal": 63, "without_temporal": 63,
     }  # fmt: skip
     pairwise = read_tsv(group, "kc_propagation_variants").set_index("model").loc["pairwise"]

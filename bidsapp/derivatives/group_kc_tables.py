@@ -13,7 +13,7 @@ from bidsapp.derivatives.group_columns import (
     interval,
 )
 from bidsapp.derivatives.kc_tables import EVENTS, PAIR_COLUMNS, SPREAD_COLUMNS
-from bidsapp.derivatives.schema import TableSpec, chance_of, count, later, number, text
+from bidsapp.derivatives.schema import TableSpec, chance_of, count, later, local_of, number, text
 
 _R2 = number("r2_marginal", "Nakagawa and Schielzeth's share of variance due to the fixed effects.")
 _PAIRS = count("n_pairs", "Pairs of channels.")
@@ -23,6 +23,7 @@ _DIRECTIONS = (
     later(count("n_back_first", "Those in which the back channel does.")),
 )
 _ADJUSTED = {"percent_difference": "%", "ci_low": "%", "ci_high": "%", "p": "", "p_adjusted": ""}
+_P_LOCAL = number("p_local", "Its unadjusted p.")
 _STAGE_MEANS = (number("mean_n2", "Mean in N2."), number("mean_n3", "Mean in N3."))
 
 
@@ -93,8 +94,8 @@ KC_PROPAGATION_VARIANTS = TableSpec(
             "model",
             "by_patient: tested by leaving out each patient. paper: no random pair. "
             "without_temporal: without the pairs whose back channel is in the temporal lobe. "
-            "pairwise, pairwise_without_temporal: peaks matched pair by pair, against the gap in "
-            "y.",
+            "pairwise: peaks matched pair by pair, against the gap in y; pairwise_onset: onsets "
+            "likewise; pairwise_without_temporal.",
         ),
         *_SLOPE,
         later(number("n_events_chance", "Of pairwise's n_events, those expected by chance.")),
@@ -163,6 +164,8 @@ _SPREAD = (
     *(chance_of(each) for each in SPREAD_COLUMNS if each.name not in ("n_pairs", "n_consistent")),
     later(_ADDED),
     chance_of(_ADDED),
+    local_of(SPREAD_COLUMNS[-1]),
+    local_of(_ADDED),
 )
 KC_SPREAD = TableSpec(
     "kc_spread",
@@ -192,6 +195,8 @@ KC_SPREAD_MEANS = TableSpec(
         later(number("excess_ci_high", "Its upper end.")),
         later(number("p", "t test of the patients' excess.")),
         later(holm_over("the measures")),
+        later(number("excess_local", "The excess over the local shifts.")),
+        later(_P_LOCAL),
     ),
 )
 KC_SPREAD_TESTS = TableSpec(
@@ -212,6 +217,8 @@ KC_SPREAD_TESTS = TableSpec(
         PARTICIPANTS,
         _PAIRS,
         NOTE,
+        number("estimate_local", "N3 minus N2, each less its value in the local shifts."),
+        _P_LOCAL,
     ),
 )
 KC_LEADING = TableSpec(
@@ -224,7 +231,7 @@ KC_LEADING = TableSpec(
         number("share_of_events_chance", "The same if any channels made up each event."),
         number("share_leads", "The patients' mean of n_leads over n_shared."),
         number("share_leads_chance", "The same if any channel of an event could lead it."),
-        number("estimate", "share_leads minus its chance level; tested for primary KCs alone."),
+        number("estimate", "The patients' mean of n_leads minus n_trails, over n_shared."),
         *interval(),
         DF,
         P,
@@ -233,8 +240,12 @@ KC_LEADING = TableSpec(
         CHANNELS,
         count("n_events", "All events of those patients."),
         count("n_involved", "Those in which the region takes part."),
-        count("n_shared", "Those of them that reach other channels too, and begin without a tie."),
+        count(
+            "n_shared",
+            "Those of them that reach other channels too, and begin and end without a tie.",
+        ),
         count("n_leads", "Those of them that begin in the region."),
+        count("n_trails", "Those of them that end in it."),
         count("n_first", "Pairs with a consistent order that lead out of the region."),
         count("n_last", "Those that lead into it."),
         NOTE,

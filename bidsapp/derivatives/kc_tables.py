@@ -7,6 +7,7 @@ from bidsapp.derivatives.schema import (
     count,
     flag,
     later,
+    local_of,
     moment,
     number,
     text,
@@ -71,13 +72,16 @@ KC_SUMMARY = TableSpec(
     (
         CHANNEL,
         STAGE,
-        number("seconds", "Usable time searched, without blocked_seconds.", "s"),
+        number(
+            "seconds", "Usable time searched, less blocked_seconds or time far from any mark.", "s"
+        ),
         count("count", "Detected or marked K-complexes."),
         number("density", "Their number per minute.", "1/min"),
         later(number("blocked_seconds", "The time in which spikes rule a KC out.", "s"), 0.0),
         later(_TRIED),
         later(_MATCHES),
         _CHANCE_MATCHES,
+        local_of(_MATCHES),
     ),
 )
 
@@ -169,6 +173,7 @@ SPREAD = TableSpec(
         *map(chance_of, SPREAD_COLUMNS),
         number("mean_channels_sd", "Standard deviation of mean_channels over the shifts."),
         count("n_shifts", "Shifts."),
+        local_of(SPREAD_COLUMNS[-1]),
     ),
 )
 
@@ -244,6 +249,7 @@ TEMPLATES = TableSpec(
         number("lag_sd", "Its standard deviation.", "ms"),
         text("note", "Why the channel was not matched."),
         _CHANCE_MATCHES,
+        local_of(_MATCHES),
         later(count("n_primary_matched", "Primary KCs that the template would also match.")),
         later(number("amplitude_z_template_chance", "That of the matches in the shifts.")),
         later(number("variance_z_template_chance", "That of the matches in the shifts.")),

@@ -31,6 +31,12 @@ def chance_of(column: Column) -> Column:
     return later(number(f"{column.name}_chance", description, column.units))
 
 
+def local_of(column: Column) -> Column:
+    """The column that gives another's value in the local shifts."""
+    description = f"{column.name} with the channels shifted by at most 3 s."
+    return later(number(f"{column.name}_local", description, column.units))
+
+
 def text(name: str, description: str) -> Column:
     """A column of text."""
     return Column(name, "str", description)

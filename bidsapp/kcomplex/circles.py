@@ -1,5 +1,6 @@
 """The time in which a channel's K-complexes can lie, closed into circles that can be turned."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,6 +38,13 @@ class Circles:
         self.passed = np.cumsum(np.diff(self.time).ravel())
         self.starts = self.clock(stretches[:, 0])
         self.lengths = self.clock(stretches[:, 1]) - self.starts
+
+    def divided(self, longest: float) -> "Circles":
+        """The same time in smaller circles."""
+        counts, small = np.ceil(self.lengths / longest).astype(int), copy.copy(self)
+        small.lengths = (self.lengths / np.maximum(counts, 1)).repeat(counts)
+        small.starts = np.cumsum(small.lengths) - small.lengths
+        return small
 
     def clock(self, times: Floats) -> Floats:
         """The seconds of open time before each time."""

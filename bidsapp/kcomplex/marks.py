@@ -1,5 +1,6 @@
 """K-complexes that the user has marked, in place of detected ones."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,17 @@ from bidsapp.kcomplex import waves
 from bidsapp.kcomplex.detection import ChannelKcs, Search
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import Intervals
+
+# Sleep counts as looked at between marks that are this close, on any channels, and a little
+# beyond them (s).
+_LONGEST_GAP, _BEYOND = 300.0, 10.0
+
+
+def unmarked_time(marks: Iterable[Intervals]) -> Intervals:
+    """The time in which nobody seems to have looked for K-complexes."""
+    reached = intervals.widen(np.concatenate(list(marks)), _LONGEST_GAP / 2)
+    looked_at = intervals.widen(reached, _BEYOND - _LONGEST_GAP / 2)
+    return intervals.subtract(np.array([[0, np.inf]]), looked_at)
 
 
 def from_marks(search: Search, marks: Intervals) -> ChannelKcs:

@@ -31,6 +31,7 @@ class Network:
     match_waveforms: list[pd.DataFrame] = field(default_factory=list)
     # By kind of events, the peaks as recorded and then in each shift.
     arranged: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
+    local: dict[str, list[pd.DataFrame]] = field(default_factory=dict)  # in the local shifts
 
 
 def relate(
@@ -48,7 +49,8 @@ def relate(
         return network
     arrangements = shifts.arrange(in_order, settings, rng)
     network.kcs["event_id"] = arrangements[0].peaks["event_id"]
-    network.arranged["primary"] = primary = [each.peaks for each in arrangements]
+    network.arranged["primary"] = primary = [e.peaks for e in arrangements if not e.is_local]
+    network.local["primary"] = [each.peaks for each in arrangements if each.is_local]
     crawling = [
         each.assign(event_id=events.group_peaks(*_arrays(each)[:2], settings.event_window, True))
         for each in primary
@@ -90,10 +92,11 @@ def _add_matches(
     network.templates = pd.DataFrame(
         {"channel": n} | each.comparison for n, each in matched.items()
     )
-    network.arranged["all"] = [
-        arrangement.with_matches([each.lags[index] for each in matched.values()])
-        for index, arrangement in enumerate(arrangements)
-    ]
+    for index, arrangement in enumerate(arrangements):
+        peaks = arrangement.with_matches([each.lags[index] for each in matched.values()])
+        (network.local if arrangement.is_local else network.arranged).setdefault("all", []).append(
+            peaks
+        )
 
 
 def _arrays(peaks: pd.DataFrame) -> tuple[Floats, Integers, Integers]:

@@ -20,6 +20,8 @@ from bidsapp.vocabulary import STAGES, Floats
 
 # The more KCs, the less one shift differs from the next: this many shifted ones are plenty.
 _ENOUGH_KCS, _FEWEST_SHIFTS = 200_000, 5
+# Local shifts stay within this, and so keep the changes of rate that channels share (s).
+_LOCAL = 3.0
 _PEAK_COLUMNS = ["peak_time", "number", "stage", "event_id"]
 
 
@@ -34,15 +36,23 @@ class Member:
 
 
 class Arrangement:
-    """The primary KCs of all channels, each channel turned by its `turns` or as recorded."""
+    """The primary KCs of all channels: as recorded, or with each channel turned at random."""
 
     def __init__(
-        self, members: Sequence[Member], turns: Sequence[Floats] | None, span: float
+        self,
+        members: Sequence[Member],
+        span: float,
+        rng: np.random.Generator | None = None,
+        is_local: bool = False,
     ) -> None:
-        self._members, self._turns = members, turns
+        self.is_local = is_local
+        self._circles = [m.circles.divided(_LOCAL) if is_local else m.circles for m in members]
+        self._turns = [rng.random(len(each.starts)) for each in self._circles] if rng else []
         own = [each.primary["peak_time"].to_numpy() for each in members]
-        if turns:
-            own = [m.circles.turned(*each) for m, *each in zip(members, own, turns, strict=True)]
+        if rng:
+            own = [
+                c.turned(*each) for c, *each in zip(self._circles, own, self._turns, strict=True)
+            ]
         times, numbers = np.concatenate(own), np.repeat(range(len(own)), list(map(len, own)))
         ids = group_peaks(times, numbers, span)
         stages = pd.Categorical(np.concatenate([m.primary["stage"] for m in members]), STAGES)
@@ -62,7 +72,7 @@ class Arrangement:
 
         The matches' times are those of the channel's own signal, and their events count from zero.
         """
-        circles = self._members[number].circles
+        circles = self._circles[number]
         seen = np.flatnonzero(intervals.locate(circles.time, self._middles) >= 0)
         middles = self._middles[seen]
         if self._turns:
@@ -102,14 +112,12 @@ class Matched:
 def arrange(
     members: Sequence[Member], settings: KcSettings, rng: np.random.Generator
 ) -> list[Arrangement]:
-    """Arrange the channels as recorded, and then in each of the shifts."""
+    """Arrange the channels as recorded, and then in each of the shifts, the local ones last."""
     n_kcs = sum(len(each.primary) for each in members)
     n_shifts = min(settings.n_shifts, max(_FEWEST_SHIFTS, _ENOUGH_KCS // n_kcs))
-    turns = [
-        [rng.random(len(each.circles.starts)) for each in members]
-        for _ in range(n_shifts if len(members) > 1 else 0)
-    ]
-    return [Arrangement(members, each, settings.event_window) for each in (None, *turns)]
+    kinds = [False] * n_shifts + [True] * max(2, n_shifts // 4) if len(members) > 1 else []
+    shifted = [Arrangement(members, settings.event_window, rng, is_local) for is_local in kinds]
+    return [Arrangement(members, settings.event_window), *shifted]
 
 
 def match_channel(
@@ -125,8 +133,9 @@ def match_channel(
     found, lags = zip(*(each.match(number, matcher, rng) for each in arrangements), strict=True)
     by_stage = _counts_by_stage(arrangements, found)
     row = {"n_primary": len(own)} | by_stage.sum().to_dict()
-    row |= matcher.compare(found[0], member.primary, np.concatenate([m.times for m in found[1:]]))
-    real, chance = pd.Series(1000 * lags[0]), pd.Series(1000 * np.concatenate(lags[1:]))
+    wide = slice(1, sum(not each.is_local for each in arrangements))
+    row |= matcher.compare(found[0], member.primary, np.concatenate([m.times for m in found[wide]]))
+    real, chance = pd.Series(1000 * lags[0]), pd.Series(1000 * np.concatenate(lags[wide]))
     row |= {"lag_mean": real.mean(), "lag_sd": real.std(), "lag_sd_chance": chance.std()}
     return Matched(
         [(matches.matched, each) for matches, each in zip(found, lags, strict=True)],
@@ -147,7 +156,10 @@ def _counts_by_stage(arrangements: Sequence[Arrangement], found: Sequence[Matche
         )
         for name in ("tried", "matched")
     )
-    # Shifts break shared events into many, so it is their rate of matches that carries over.
-    rate = matched[1:].sum(axis=0) / np.maximum(tried[1:].sum(axis=0), 1)
-    counts = {"n_tried": tried[0], "n_matches": matched[0], "n_matches_chance": rate * tried[0]}
+    counts = {"n_tried": tried[0], "n_matches": matched[0]}
+    is_local = np.array([each.is_local for each in arrangements[1:]])
+    for name, own in (("chance", ~is_local), ("local", is_local)):
+        # Shifts break shared events into many, so it is their rate of matches that carries over.
+        rate = matched[1:][own].sum(axis=0) / np.maximum(tried[1:][own].sum(axis=0), 1)
+        counts[f"n_matches_{name}"] = rate * tried[0]
     return pd.DataFrame(counts, list(STAGES))

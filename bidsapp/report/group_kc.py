@@ -143,8 +143,9 @@ def _add_spread(page: Page, group: SavedGroup) -> None:
         "excess_ci_high",
     ]
     page.table(
-        means[[*shown, "p_adjusted", "n_participants", "n_events"]],
-        "The patients' mean spread and order of events, and their excess over chance.",
+        means[[*shown, "p_adjusted", "excess_local", "p_local", "n_participants", "n_events"]],
+        "The patients' mean spread and order of events, and their excess over chance. The local "
+        "excess is that over shifts of under 3 s, which keep shared changes of rate.",
     )
     for spec, caption in (
         (tables.KC_SPREAD, "The same by patient."),

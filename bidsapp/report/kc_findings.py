@@ -8,6 +8,13 @@ from bidsapp.report.page import Page
 
 # An excess is claimed from this share of its chance level, which is within the shifts' own error.
 _LEAST_EXCESS = 0.05
+_SHARED_RATES = "rates that rise and fall together can explain the excess"
+# What is said where another pairwise model does not agree.
+_DOUBTS = {
+    "pairwise_onset": "Their onsets do not show it, so the waves may differ in length and not "
+    "travel.",
+    "pairwise_without_temporal": "It is not shown without the pairs that end in the temporal lobe.",
+}
 
 
 def add_kc_findings(page: Page, group: SavedGroup, alpha: float) -> None:
@@ -37,19 +44,26 @@ def _delay(group: SavedGroup, alpha: float) -> str:
     )
     if fit["p"] >= alpha:
         return text + "No direction of travel is shown."
-    text += f"The {'front' if fit['slope'] > 0 else 'back'} leads."
-    elsewhere = fits.loc["pairwise_without_temporal"]
-    if pd.isna(elsewhere["p"]) or elsewhere["p"] >= alpha:
-        text += " That is not shown without the pairs that end in the temporal lobe."
+    text += f"K-complexes peak earlier at the {'front' if fit['slope'] > 0 else 'back'}."
+    for model, doubt in _DOUBTS.items():
+        other = fits.loc[model]
+        if pd.isna(other["p"]) or other["p"] >= alpha or other["slope"] * fit["slope"] < 0:
+            text += f" {doubt}"
     return text
+
+
+def _is_clear(estimate: float, p: float, chance: float, alpha: float) -> bool:
+    return bool(p < alpha and estimate >= _LEAST_EXCESS * chance)
 
 
 def _verdict(row: pd.Series, alpha: float) -> str:
     if pd.isna(row["p_adjusted"]):
         return "too few patients for a test"
-    clear = row["p_adjusted"] < alpha and row["excess"] >= _LEAST_EXCESS * row["mean_chance"]
-    verdict = "beyond" if clear else "not clearly beyond"
-    return f"{verdict} chance; adjusted p = {row['p_adjusted']:.2g}"
+    verdict = "not clearly beyond chance"
+    if _is_clear(row["excess"], row["p_adjusted"], row["mean_chance"], alpha):
+        local = _is_clear(row["excess_local"], row["p_local"], row["mean_chance"], alpha)
+        verdict = "beyond chance" if local else _SHARED_RATES
+    return f"{verdict}; adjusted p = {row['p_adjusted']:.2g}"
 
 
 def _spread(means: pd.DataFrame, alpha: float) -> str:
@@ -76,14 +90,16 @@ def _matches(means: pd.DataFrame, alpha: float) -> str:
 def _stages(group: SavedGroup, alpha: float) -> str:
     tests = group.table(tables.KC_SPREAD_TESTS).dropna(subset="p_adjusted")
     for row in tests.query("events == 'primary' and measure == 'mean_channels'").itertuples():
-        least = _LEAST_EXCESS * max(row.mean_n2_chance, row.mean_n3_chance)
-        if row.p_adjusted >= alpha or abs(row.estimate) < least:
+        chance = max(row.mean_n2_chance, row.mean_n3_chance)
+        if not _is_clear(abs(row.estimate), row.p_adjusted, chance, alpha):
             return " Beyond chance, N2 and N3 do not clearly differ in channels per event."
         if row.estimate < 0:
             return (
                 " Events exceed chance by less in N3 than in N2. That shows no difference in "
                 "spread, as N3's other waves hide and dilute shared K-complexes."
             )
+        if not _is_clear(row.estimate_local, row.p_local, chance, alpha):
+            return f" Events are larger in N3 than in N2, but {_SHARED_RATES}."
         return (
             f" Beyond chance, events span {row.estimate:.2f} more channels in N3 than in N2 "
             f"(adjusted p = {row.p_adjusted:.2g})."

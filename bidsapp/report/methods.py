@@ -170,8 +170,8 @@ def _kc(settings: Settings, with_chance: bool) -> str:
         "no contact. "
         f"Their peaks within {1000 * kc.event_window:g} ms of the first formed an event. "
         f"Co-occurrence was tested against {kc.n_shuffles} shuffles of the intervals within "
-        "stretches of one stage, and order in sets of two to five channels by the count of the "
-        "commonest order, both with Bonferroni's adjustment. "
+        f"stretches of one stage of up to {kc.shuffle_stretch:g} s, and order in sets of two to "
+        "five channels by the count of the commonest order, both with Bonferroni's adjustment. "
         f"{templates * kc.templates}{shifts * with_chance}"
         "Front-to-back pairs lay on different shafts of one hemisphere, at most "
         f"{kc.max_lateral_gap:g} mm apart from left to right."
@@ -194,9 +194,9 @@ _KC_GROUP = (
 _KC_GROUP_CHANCE = (
     " The regional models were repeated with the logarithm of the background as a covariate. "
     "Spread and template matches were tested, and compared between stages, as the patients' excess "
-    "over chance. The main estimate of delay matched all primary peaks of a pair within 0.6 s, and "
-    "fitted them as a mixture of chance matches and a normal scatter about a line through the "
-    "origin in the front-to-back distance, with a jackknife over patients."
+    "over chance, and over shifts within 3 s. The main estimate of delay matched all primary peaks "
+    "of a pair within 0.6 s, and fitted them as a mixture of chance matches and a normal scatter "
+    "about a line through the origin in the front-to-back distance, with a jackknife over patients."
 )
 
 

@@ -11,7 +11,16 @@ from bidsapp.stats.kc_events import Events
 from bidsapp.stats.summaries import holm, patient_mean
 from bidsapp.vocabulary import PEAK_TIE
 
-_COUNTS = ["n_channels", "n_events", "n_involved", "n_shared", "n_leads", "n_first", "n_last"]
+_COUNTS = [
+    "n_channels",
+    "n_events",
+    "n_involved",
+    "n_shared",
+    "n_leads",
+    "n_trails",
+    "n_first",
+    "n_last",
+]
 
 
 def count_by_region(events: Events, regions: pd.Series, least: int, alpha: float) -> pd.DataFrame:
@@ -22,7 +31,8 @@ def count_by_region(events: Events, regions: pd.Series, least: int, alpha: float
     codes, names = pd.factorize(regions.reindex(events.numbers))
     of_peak, firsts = codes[events.channels], np.cumsum(events.sizes) - events.sizes
     in_event = np.arange(len(firsts)).repeat(events.sizes)
-    untied = np.diff(events.times, append=np.inf)[firsts] >= PEAK_TIE
+    lasts, steps = firsts + events.sizes - 1, np.diff(events.times, append=np.inf)
+    untied = (steps[firsts] >= PEAK_TIE) & (steps[lasts - 1] >= PEAK_TIE)
     ends = codes[events.consistent(least, alpha)[1]]
     ends = ends[ends[:, 0] != ends[:, 1]]
     sizes, n_of_size = np.unique(events.sizes, return_counts=True)
@@ -40,6 +50,7 @@ def count_by_region(events: Events, regions: pd.Series, least: int, alpha: float
                 "involved_by_chance": n_of_size @ (1 - missed),
                 "n_shared": shared.sum(),
                 "n_leads": np.sum(shared & (of_peak[firsts] == code)),
+                "n_trails": np.sum(shared & (of_peak[lasts] == code)),
                 "leads_by_chance": np.sum(own[shared] / events.sizes[shared]),
                 "n_first": np.sum(ends[:, 0] == code),
                 "n_last": np.sum(ends[:, 1] == code),
@@ -48,8 +59,11 @@ def count_by_region(events: Events, regions: pd.Series, least: int, alpha: float
     return pd.DataFrame(rows)
 
 
-def leading_by_region(counts: pd.DataFrame, tested: bool, settings: GroupSettings) -> pd.DataFrame:
-    """Average the patients' shares, and test leading against chance."""
+def leading_by_region(counts: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
+    """Average the patients' shares, and test leading against trailing.
+
+    A region whose peaks merely scatter more is more often first than chance has it, and last too.
+    """
     if counts.empty:
         return pd.DataFrame([{"note": "No selected channel with a region shares a recording."}])
     shares = pd.DataFrame(
@@ -60,13 +74,10 @@ def leading_by_region(counts: pd.DataFrame, tested: bool, settings: GroupSetting
             "share_leads_chance": counts["leads_by_chance"] / counts["n_shared"],
         }
     )
-    rows = []
+    ahead, rows = (counts["n_leads"] - counts["n_trails"]) / counts["n_shared"], []
     for region, own in shares.groupby(counts["region"]):
         row: dict[str, Any] = {"region": region, "n_participants": len(own)}
         row |= counts.loc[own.index, _COUNTS].sum().to_dict() | own.mean().to_dict()
-        if tested:
-            excess = (own["share_leads"] - own["share_leads_chance"]).dropna()
-            row |= patient_mean(excess, "estimate", settings)
-        rows.append(row)
+        rows.append(row | patient_mean(ahead[own.index].dropna(), "estimate", settings))
     table = pd.DataFrame(rows)
     return table.assign(p_adjusted=holm(table["p"])) if "p" in table else table

@@ -27,6 +27,7 @@ def pooled_chance(chance: pd.DataFrame) -> dict[str, float]:
         return {}
     weights = chance["n_events_chance"] / chance["n_events_chance"].sum()
     pooled = {f"{name}_chance": (weights * chance[f"{name}_chance"]).sum() for name in _PER_EVENT}
+    pooled["mean_channels_local"] = (weights * chance["mean_channels_local"]).sum()
     pooled["share_consistent_chance"] = chance["n_consistent_chance"].sum() / (
         chance["n_pairs_chance"].sum() or np.inf
     )
@@ -76,6 +77,9 @@ def spread_means(spread: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
             excess = patient_mean(own[measure] - chance, "excess", settings)
             row |= {"mean_chance": chance.mean(), "excess": excess["excess"], "p": excess.get("p")}
             row |= {f"excess_{end}": excess.get(end) for end in ("ci_low", "ci_high")}
+        if f"{measure}_local" in own and chance.notna().all():
+            local = patient_mean(own[measure] - own[f"{measure}_local"], "excess", settings)
+            row |= {"excess_local": local["excess"], "p_local": local.get("p")}
         rows.append({"measure": measure, "n_participants": len(own)} | row)
     return _adjusted(pd.DataFrame(rows))
 
@@ -88,11 +92,13 @@ def stage_tests(
         return pd.DataFrame([{"note": "No patient has K-complexes on two selected channels."}])
     rows = []
     for measure in (name for name in (*_PER_EVENT, "share_added") if name in by_stage):
-        own = by_stage.assign(mean=by_stage[measure], chance=_chance_of(by_stage, measure))
-        own = own.dropna(subset="mean").set_index("participant")
-        n2, n3 = (own[own["stage"] == stage][["mean", "chance"]] for stage in ("N2", "N3"))
-        n2, n3 = n2.align(n3, "inner", axis="index")
+        own = by_stage.dropna(subset=measure).set_index("participant")
+        own = own.assign(mean=own[measure], chance=_chance_of(own, measure))
+        n2, n3 = own[own["stage"] == "N2"].align(own[own["stage"] == "N3"], "inner", axis="index")
         rows.append({"measure": measure} | _paired(n2, n3, settings))
+        if (local := f"{measure}_local") in own:
+            found = _paired(n2.assign(chance=n2[local]), n3.assign(chance=n3[local]), settings)
+            rows[-1] |= {"estimate_local": found.get("estimate"), "p_local": found.get("p")}
     tested = orders[orders["n_pairs_both"] > 0]
     n2, n3 = (
         pd.DataFrame({"mean": tested[f"n_ordered_{end}"] / tested["n_pairs_both"]})

@@ -20,6 +20,7 @@ from bidsapp.settings import Settings
 from bidsapp.workflows import cohort, freshness
 from bidsapp.workflows.group_kc import kc_tables_of
 from bidsapp.workflows.group_pac import pac_tables
+from bidsapp.workflows.kc_patient import background_stages
 from bidsapp.workflows.provenance import logged_run
 
 log = logging.getLogger("bidsapp")
@@ -121,13 +122,12 @@ def _tables(
                 "These K-complexes come from before version 0.4.0. They have no chance levels, and "
                 "follow the share of N3 and nearby spikes. Run the participant level again."
             )
-        if (
-            len(sources := set(channels["kc_background_stage"][channels["kc_selected"]].dropna()))
-            > 1
-        ):
+        sources = sorted(set().union(*map(background_stages, some)))
+        if len(sources) > 1 and not settings.kc.fixed_threshold:
             notes.append(
-                f"K-complex thresholds come from different stages ({', '.join(sorted(sources))}), "
-                "so the channels' amplitudes and densities differ for that reason too."
+                f"K-complex thresholds come from different stages ({', '.join(sources)}), so "
+                "amplitudes and densities differ for that reason too. N3 is compared with N2 only "
+                "within recordings that have N2. kc.fixed_threshold gives all one threshold."
             )
         channels, models = kc_tables_of(some, channels, settings)
         tables |= models

@@ -87,11 +87,8 @@ def _tables(
         tables.KC_SPREAD: parts["spread"],
         tables.KC_SPREAD_MEANS: kc_spread.spread_means(parts["spread"], settings),
         tables.KC_STAGE_SPREAD: parts["stage_spread"],
-        tables.KC_SPREAD_TESTS: kc_spread.stage_tests(parts["stage_spread"], stages, settings),
-        # Matches flank their event's primary peak, so channels with many of them lead by chance.
-        tables.KC_LEADING: kc_leading.leading_by_region(
-            parts["leading"], kind == "primary", settings
-        ),
+        tables.KC_SPREAD_TESTS: kc_spread.stage_tests(parts["compared_spread"], stages, settings),
+        tables.KC_LEADING: kc_leading.leading_by_region(parts["leading"], settings),
         tables.KC_STAGE_TESTS: kc_stages.paired_tests(parts["means"], settings),
         tables.KC_STAGE_EVENTS: (
             stages.assign(p_adjusted=holm(stages["p"])) if "p" in stages else stages

@@ -12,7 +12,7 @@ from bidsapp.derivatives.schema import TableSpec
 from bidsapp.kcomplex import averages
 from bidsapp.kcomplex.background import LEAST_NREM, choose_reference
 from bidsapp.kcomplex.detection import ChannelKcs, Search
-from bidsapp.kcomplex.marks import from_marks
+from bidsapp.kcomplex.marks import from_marks, unmarked_time
 from bidsapp.kcomplex.neighbours import share_after_spikes, spikes_show
 from bidsapp.kcomplex.polarity import gamma_band
 from bidsapp.kcomplex.traces import make_traces
@@ -36,7 +36,7 @@ class SearchedChannel:
     gamma: Band | None
     result: ChannelKcs
     levels: dict[str, object] = field(default_factory=dict)  # as columns of the channel table
-    blocked: Intervals = field(default_factory=intervals.union)  # by spikes
+    blocked: Intervals = field(default_factory=intervals.union)  # by spikes, or for lack of marks
     objection: str = ""  # to selecting it, though it is confirmed
     averages: dict[TableSpec, list[pd.DataFrame]] = field(default_factory=dict)
     load_search: Callable[[], Search] | None = None  # for a channel that may be selected
@@ -74,7 +74,7 @@ def search_channel(
     }
     if recording.kc_marks:
         marks = recording.kc_marks.get(screened.channel.name, np.empty((0, 2)))
-        result, blocked = from_marks(search, marks), intervals.union()
+        result, blocked = from_marks(search, marks), unmarked_time(recording.kc_marks.values())
     else:
         result, blocked = search.detect(), search.blocked
         levels["kc_threshold"] = search.threshold

@@ -13,6 +13,7 @@ from bidsapp.derivatives.schema import TableSpec
 from bidsapp.kcomplex import events, propagation
 from bidsapp.kcomplex.circles import Circles, shuffling_stretches
 from bidsapp.kcomplex.detection import CONTRADICTED, intervals_since_previous
+from bidsapp.kcomplex.marks import unmarked_time
 from bidsapp.kcomplex.network import relate
 from bidsapp.kcomplex.shifts import Member
 from bidsapp.settings import Settings
@@ -98,7 +99,7 @@ class KcAnalysis:
                 tables.ORDER: network.order,
                 tables.KC_PARTICIPATION: network.participation,
                 tables.TEMPLATES: network.templates,
-            } | spread_tables(network.arranged, len(members), self._settings.kc)
+            } | spread_tables(network, len(members), self._settings.kc)
             matches = network.matches_by_stage
             peaks = network.kcs["peak_time"][~network.kcs["matched"]].to_numpy()
             screened = (each.screened for each in self._channels.values())
@@ -168,6 +169,8 @@ class KcAnalysis:
                 if seconds := intervals.total(intervals.subtract(time, each.blocked)):
                     count = counts.get((name, stage), 0)
                     blocked = intervals.total(intervals.intersect(time, each.blocked))
+                    # Time without marks lies between no two of them.
+                    blocked *= not self._recording.kc_marks
                     rows.append((name, stage, seconds, count, 60 * count / seconds, blocked))
         columns = ["channel", "stage", "seconds", "count", "density", "blocked_seconds"]
         summary = pd.DataFrame(rows, columns=columns)
@@ -181,6 +184,9 @@ class KcAnalysis:
         n_confirmed = sum(len(marks[name]) for name in self._confirmed)
         n_used = int((kcs["source"] == "marked").sum())
         note = f"K-complexes come from the {n_marks} marks in events.tsv, not from the detector."
+        searched = time_in(self._recording, self._settings.kc_stages)
+        if seconds := intervals.total(intervals.intersect(searched, unmarked_time(marks.values()))):
+            note += f" {seconds:.0f} s far from any mark were taken as not looked at, and left out."
         if n_confirmed < n_marks:
             note += f" {n_marks - n_confirmed} lie on channels that are left out or not confirmed."
         if n_used < n_confirmed:
