@@ -28,9 +28,8 @@ def pooled_chance(chance: pd.DataFrame) -> dict[str, float]:
     weights = chance["n_events_chance"] / chance["n_events_chance"].sum()
     pooled = {f"{name}_chance": (weights * chance[f"{name}_chance"]).sum() for name in _PER_EVENT}
     pooled["mean_channels_local"] = (weights * chance["mean_channels_local"]).sum()
-    pooled["share_consistent_chance"] = chance["n_consistent_chance"].sum() / (
-        chance["n_pairs_chance"].sum() or np.inf
-    )
+    n_pairs = max(chance["n_pairs_chance"].sum(), 1)
+    pooled["share_consistent_chance"] = chance["n_consistent_chance"].sum() / n_pairs
     return pooled | {"n_events_chance": chance["n_events_chance"].sum()}
 
 

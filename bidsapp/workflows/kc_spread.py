@@ -30,7 +30,8 @@ def spread_tables(
             own, labels = [each.in_stage(stage) for each in every], {"events": kind, "stage": stage}
             spread = pd.DataFrame(each.spread(*tests) for each in own).drop(columns="n_channels")
             chance = spread[1:].mean()
-            chance["share_consistent"] = chance["n_consistent"] / (chance["n_pairs"] or np.inf)
+            # A shift in which no pair can be tested has none that is consistent.
+            chance["share_consistent"] = chance["n_consistent"] / max(chance["n_pairs"], 1)
             sizes = np.concatenate([each.in_stage(stage).sizes for each in local])
             rows.append(
                 labels
