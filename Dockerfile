@@ -22,7 +22,9 @@ COPY --from=build /opt/ieeg-sleep /opt/ieeg-sleep
 ENV PATH="/opt/ieeg-sleep/bin:${PATH}" \
     LANG=C.UTF-8
 # Nothing depends on this user: the command makes a temporary home where it has none.
-RUN useradd --uid 10001 --no-create-home ieeg-sleep
+# A login shell resets PATH, and still finds the link.
+RUN useradd --uid 10001 --no-create-home ieeg-sleep \
+    && ln -s /opt/ieeg-sleep/bin/ieeg-sleep /usr/local/bin/
 USER 10001
 WORKDIR /tmp
 ENTRYPOINT ["ieeg-sleep"]

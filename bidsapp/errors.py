@@ -2,7 +2,7 @@
 
 from os import PathLike
 
-INTERRUPTED = 130
+INTERRUPTED, CLOSED_PIPE = 130, 141
 EXIT_CODES = {
     16: "The input is not a BIDS dataset, or a sidecar is both invalid and unreadable.",
     17: "The analysis level is unknown.",
@@ -14,6 +14,7 @@ EXIT_CODES = {
     73: "The output folder cannot be created, or belongs to another program.",
     74: "Reading or writing failed, as on a full disk, or the dask scheduler does not answer.",
     INTERRUPTED: "The run was interrupted.",
+    CLOSED_PIPE: "What was printed had no reader, as behind `head`.",
 }
 
 

@@ -17,7 +17,10 @@ def select(
     what: str,
     folder: Path,
 ) -> list[Item]:
-    """The items that pass. Every label must match one, so that a typo drops no patient."""
+    """Keep the items that have one of the labels, or lack the entity, as the BIDS App rules ask.
+
+    Every label must match one, so that a typo drops no patient.
+    """
     filters = {"sub": settings.participant_label, "ses": settings.session_label}
     for key, labels in (filters | {"task": settings.task}).items():
         if not labels:
@@ -26,12 +29,12 @@ def select(
         fold = str.lower if key == "task" else str
         wanted = {fold(label.removeprefix(f"{key}-")) for label in labels}
         present = [fold(entities_of(item).get(key, "")) for item in items]
-        if unknown := wanted - set(present):
-            known = ", ".join(sorted(set(present) - {""})) or "none"
+        if any(present) and (unknown := wanted - set(present)):
+            known = ", ".join(sorted(set(present) - {""}))
             raise NoMatchError(
                 f"No {what} matches {', '.join(f'{key}-{label}' for label in sorted(unknown))}.",
                 f"The labels to choose from are: {known}.",
                 folder,
             )
-        items = [item for item, label in zip(items, present, strict=True) if label in wanted]
+        items = [item for item, label in zip(items, present, strict=True) if label in {*wanted, ""}]
     return items

@@ -10,6 +10,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 Stage = Literal["W", "N1", "N2", "N3", "REM", "NREM", "sleep"]
 StageOrUnscored = Literal[Stage, "unscored"]
+MarkKind = Literal[
+    "seizure", "seizure_end", "artefact", "artifact", "stimulation", "spike", "ignore"
+]
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
@@ -57,6 +60,13 @@ class DatasetSettings(Section):
     )
     grid_row_length: int = setting(
         8, "Contacts per row of an ECoG grid that has no coordinates.", ge=2
+    )
+    header_filters: bool = setting(
+        True, "Trust the filters in the signal file's header; some hold a viewer's settings."
+    )
+    file_annotations: bool = setting(True, "Read stages and marks from the signal file too.")
+    epoch_length: Positive | None = setting(
+        None, "Length of an epoch in a list of stages; unset, the usual one that fits.", "s"
     )
     seizure_length: Positive = setting(300.0, "Length of a seizure with no marked end.", "s")
     mark_length: Positive = setting(
@@ -284,7 +294,9 @@ class GroupSettings(Section):
 class Settings(Section):
     """All settings of a run."""
 
-    participant_label: tuple[str, ...] = option((), "Only these patients.", "selection", "LABEL")
+    participant_label: tuple[str, ...] = option(
+        (), "Only these patients, or a file of them.", "selection", "LABEL"
+    )
     session_label: tuple[str, ...] = option((), "Only these sessions.", "selection", "LABEL")
     task: tuple[str, ...] = option((), "Only these tasks.", "selection", "LABEL")
     analyses: tuple[Literal["pac", "kc"], ...] = option(
@@ -299,6 +311,12 @@ class Settings(Section):
     )
     stage_map: dict[str, StageOrUnscored] = option(
         {}, "Meaning of stage codes, as in 2=N2 or 9=unscored.", "stages and regions", "CODE=STAGE"
+    )
+    mark_map: dict[str, MarkKind] = option(
+        {},
+        "Meaning of your own labels, as in Aura=seizure or 'Test*=ignore'.",
+        "stages and regions",
+        "LABEL=KIND",
     )
     hypnogram: str | None = option(
         None, "Label in the name of a separate file of stages.", "stages and regions", "LABEL"

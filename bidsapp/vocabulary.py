@@ -25,6 +25,9 @@ BAND_COLUMNS = ["phase_band", "amplitude_band"]
 # Where K-complexes are expected, and so where their threshold and polarity are learned.
 KC_STAGES = ("N2", "N3", "NREM", "sleep")
 
+# The highest frequency that the detectors see (Hz).
+REDUCED_BANDWIDTH = 120.0
+
 # Peaks are known to about a millisecond, so closer ones are a tie (s).
 PEAK_TIE = 0.0005
 

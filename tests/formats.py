@@ -9,13 +9,18 @@ import scipy.io
 
 _EDF_FIELDS = {
     "label": (0, 16), "unit": (96, 8), "physical_min": (104, 8), "physical_max": (112, 8),
-    "n_samples": (216, 8),
+    "filters": (136, 80), "n_samples": (216, 8),
 }  # fmt: skip
 
 
 def write_edf(path, signals, sfreq, unit="uV", annotations=None):
     edf = [edfio.EdfSignal(x, sfreq, label=n, physical_dimension=unit) for n, x in signals.items()]
     edfio.Edf(edf, annotations=annotations).write(path)
+
+
+def write_bdf(path, signals, sfreq, annotations=None):
+    bdf = [edfio.BdfSignal(x, sfreq, label=n, physical_dimension="uV") for n, x in signals.items()]
+    edfio.Bdf(bdf, annotations=annotations).write(path)
 
 
 def patch(path, place, content):
@@ -66,12 +71,20 @@ def write_eeglab(path, signals, sfreq, with_fdt=False):
         scipy.io.savemat(path, content | {"data": path.with_suffix(".fdt").name}, appendmat=False)
 
 
-def write_mef(path, signals, sfreq, starts=(0,)):
-    """Equal segments that begin at `starts` seconds."""
+MEF_ORIGIN = 946684800_000000
+
+
+def write_mef(path, signals, sfreq, starts=(0,), offset=0, notes=(), **stated):
+    """Equal segments that begin at `starts` seconds; `stated` goes into each one's metadata."""
     from pymef.mef_session import MefSession
 
-    session, origin = MefSession(str(path), "", False, True), 946684800_000000
-    about = {"recording_time_offset": 0, "DST_start_time": 0, "DST_end_time": 0, "GMT_offset": 0}
+    session, origin = MefSession(str(path), "", False, True), MEF_ORIGIN
+    about = {
+        "recording_time_offset": offset,
+        "DST_start_time": 0,
+        "DST_end_time": 0,
+        "GMT_offset": 0,
+    }
     for name, signal in signals.items():
         pieces = np.split(np.rint(signal / 0.01).astype("i4"), len(starts))
         for number, (start, piece) in enumerate(zip(starts, pieces, strict=True)):
@@ -82,12 +95,16 @@ def write_mef(path, signals, sfreq, starts=(0,)):
                 "units_conversion_factor": 0.01,
                 "units_description": b"uV",
                 "start_sample": number * len(piece),
-            }
+            } | stated
             session.write_mef_ts_segment_metadata(name, number, "", "", first, last, section, about)
             session.write_mef_ts_segment_data(name, number, "", "", round(sfreq), piece)
+    if records := [
+        {"type": "Note", "time": origin + at * 10**6, "text": text} for at, text in notes
+    ]:
+        session.write_mef_records("", "", origin, last, offset, records)
 
 
-def write_nwb(path, signals, sfreq, named=True, timestamps=None):
+def write_nwb(path, signals, sfreq, named=True, timestamps=None, change=lambda _: None):
     import pynwb
 
     file = pynwb.NWBFile("test", "test", datetime(2000, 1, 1, tzinfo=UTC))
@@ -104,12 +121,14 @@ def write_nwb(path, signals, sfreq, named=True, timestamps=None):
         **({"rate": float(sfreq)} if timestamps is None else {"timestamps": timestamps}),
     )
     file.add_acquisition(series)
+    change(file)
     with pynwb.NWBHDF5IO(path, "w") as output:
         output.write(file)
 
 
 WRITERS = {
     ".edf": write_edf,
+    ".bdf": write_bdf,
     ".vhdr": write_brainvision,
     ".set": write_eeglab,
     ".mefd": write_mef,

@@ -24,6 +24,8 @@ def add_patients(root, labels, seconds=60, **options):
 
 def start(*arguments, before=WITHOUT_REPORTS):
     """In a process group of its own, as a terminal would start it."""
+    # A job in the background inherits Ctrl-C as ignored.
+    before = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {before}"
     command = [sys.executable, "-c", before + COMMAND, *map(str, arguments)]
     return subprocess.Popen(
         [*command, "--skip-bids-validator"],

@@ -1,4 +1,4 @@
-"""The five signal formats, and the flaws of real files."""
+"""The signal formats, and the flaws of real files."""
 
 import re
 import sys
@@ -40,7 +40,7 @@ def reads_rightly(root, name="A1-A2"):
     return samples_of(reopen(root), name) == pytest.approx(PAIR[300:900], abs=0.03)
 
 
-def test_one_recording_gives_the_same_results_in_all_five_formats(run, tmp_path):
+def test_one_recording_gives_the_same_results_in_every_format(run, tmp_path):
     rng = np.random.default_rng(0)
     signals = {
         "A1": with_kcomplexes(rng, 60, SFREQ, np.arange(4, 58, 4.0)),

@@ -12,7 +12,7 @@ import pytest
 from bidsapp import __version__, errors
 from bidsapp.cli.arguments import build_parser
 from bidsapp.cli.descriptor import descriptor_text
-from tests.processes import COMMAND, add_patients
+from tests.processes import COMMAND, WITHOUT_REPORTS, add_patients
 
 ROOT = Path(__file__).parents[1]
 DESCRIPTOR = ROOT / "boutiques.json"
@@ -66,6 +66,73 @@ def test_boutiques_runs_both_levels_with_a_space_in_the_paths(tmp_path):
         "sub-03.html",
     ]
     assert "GroupReport" in printed.partition("Missing files")[0]
+
+
+def test_in_a_container_bosh_mounts_the_output_and_keeps_the_images_path(tmp_path):
+    """A stand-in for Singularity runs bosh's script as that does; .ci/container uses the image."""
+    pytest.importorskip("boutiques")
+    for name in ("launch", "bids", "results", "stand-in"):
+        (tmp_path / name).mkdir()
+    (singularity := tmp_path / "stand-in" / "singularity").write_text(
+        '#!/bin/bash\n[ "$1" = exec ] || exit 0\necho "$@"\n'
+        f'exec env -i HOME="{tmp_path}" PATH="{BIN}:/usr/bin:/bin" "${{@: -1}}"\n'
+    )
+    singularity.chmod(0o755)
+    image = {"container-image": {"type": "singularity", "image": "ieeg-sleep"}}
+    invocation = {
+        "InputDataset": [str(tmp_path / "bids")], "OutputLocation": str(tmp_path / "results"),
+        "AnalysisLevel": "participant", "ToolVersion": True,
+    }  # fmt: skip
+    contents = {"tool.json": json.loads(DESCRIPTOR.read_text()) | image, "in.json": invocation}
+    for name, content in (contents | {"image.sif": ""}).items():
+        (tmp_path / "launch" / name).write_text(json.dumps(content))
+    options = [
+        "--skip-data-collection",
+        "--no-pull",
+        "--force-singularity",
+        "--imagepath",
+        "image.sif",
+    ]
+    result = subprocess.run(
+        [BIN / "bosh", "exec", "launch", *options, *contents],
+        cwd=tmp_path / "launch",
+        env={"PATH": f"{singularity.parent}:/usr/bin:/bin", "HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert (result.returncode, f"ieeg-sleep {__version__}" in result.stdout) == (0, True)
+    assert f"-B {tmp_path / 'results'}:{tmp_path / 'results'}" in result.stdout
+
+
+@pytest.mark.parametrize(("options", "code"), [(["--dry-run"], 141), ([], 0)])
+def test_a_closed_pipe_ends_a_dry_run_quietly_and_a_real_run_not_at_all(tmp_path, options, code):
+    add_patients(tmp_path / "bids", ["01"])
+    reading, writing = os.pipe()
+    os.close(reading)
+    arguments = [
+        tmp_path / "bids",
+        tmp_path / "out",
+        "participant",
+        "--skip-bids-validator",
+        *options,
+    ]
+    command = [sys.executable, "-c", WITHOUT_REPORTS + COMMAND, *arguments]
+    result = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE if options else writing)
+    os.close(writing)
+    assert (result.returncode, result.stderr or b"") == (code, b"")
+    assert (tmp_path / "out" / "sub-01").is_dir() != bool(options)
+
+
+def test_a_full_cache_for_compiled_code_costs_nothing(tmp_path):
+    script = (
+        "import numpy as np, resource, signal; from bidsapp.kcomplex.events import group_peaks; "
+        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)); "
+        "print(group_peaks(np.r_[1.0, 1.1, 2.0], np.r_[0, 1, 0], 0.2))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    result = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert (result.stdout, result.stderr) == (b"[1 1 2]\n", b"")
 
 
 def test_without_a_home_a_run_makes_no_noise_and_leaves_nothing(tmp_path):

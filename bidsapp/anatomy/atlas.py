@@ -59,7 +59,11 @@ def load_atlas(path: Path | None) -> Atlas:
 def names_file(volume: Path) -> Path | None:
     """The file beside a volume that names its labels."""
     stem = volume.name.removesuffix(".gz").rpartition(".")[0]
-    beside = (volume.with_name(stem + ending) for ending in (".tsv", ".txt", ".csv"))
+    # MRIcron appends to the whole name, as in aal.nii.txt.
+    stems = (stem, f"{stem}.nii", volume.name)
+    beside = (
+        volume.with_name(each + ending) for each in stems for ending in (".tsv", ".txt", ".csv")
+    )
     return next(filter(Path.is_file, beside), None)
 
 

@@ -5,18 +5,20 @@ from collections.abc import Sequence
 
 # The first that matches counts, so the names that mention two lobes come early.
 _PATTERNS = {
-    "white": None,
+    "white|^wm|hypointens|ventricle|latvent|callosum|^cc(ant|mid|cent|post)|plexus|fornix": None,
+    "thal|caudate|putamen|pallid|accumb|^nacc|claustr|ventraldc|brainstem|nigra": "Subcortical",
+    "^(vta|snp[cr]|redn|lc)[lr]$|^raphe": "Subcortical",
+    "cereb[e]?l|vermis": "Cerebellum",
     "insul|gins|^ins$": "Insula",
     "lingual|calcarine|(?<!pre)cune": "Occipital",
     "fusifor|hippoc|parahip|amygd|entorh|heschl|bankssts|collat|planum|latfispost": "Temporal",
-    "postcentral|precune|supramar|angular|pariet(?!ooccip)|isthmus|jensen": "Parietal",
+    "subicul|dentategyrus": "Temporal",
+    "postcentral|precune|supramar|(?<!tri)angular|pariet(?!ooccip)|isthmus|jensen": "Parietal",
     "post.*cingul|cingul(?!.*mid).*post|cingulmarginalis": "Parietal",
-    "occip|ocipit|^(ctx[lr]h)?soc(?!temp)": "Occipital",
+    "occip|ocipit|soc(middle|sup)": "Occipital",
     "temp": "Temporal",
-    "front|orbit|^ofc|^acc|rectus|olfact|central|roland|motor|cingul|callos|latfisant": "Frontal",
-    "opercularis|triangularis": "Frontal",
-    "thal|caudate|putamen|pallid|accumb": "Subcortical",
-    "cereb[e]?l|vermis": "Cerebellum",
+    "front|orbit|^ofc|^acc(sub|pre|sup)?[lr]?$|rectus|olfact|central|roland|motor": "Frontal",
+    "cingul|callos|latfisant|opercularis|triangularis": "Frontal",
 }
 _ORBITOFRONTAL = re.compile(r"orbito[ _-]?frontal|orbital|\bofc|_orb(_|\b)|rectus", re.IGNORECASE)
 _MESIAL_TEMPORAL = re.compile(r"hippoc|parahip|amygd|entorh|me[sd]ial[ _-]?temporal", re.IGNORECASE)

@@ -18,7 +18,8 @@ _MNI305_TO_MNI152 = np.array(
 _HEAD = np.array([[-90.0, -125.0, -75.0], [90.0, 90.0, 105.0]])
 _SPELLINGS = (
     "ACPC", "ScanRAS", "Talairach", "Other", "Pixels", "MNI305", "MNIColin27", "MNI152Lin",
-    "IXI549Space", "fsaverage", "fsaverageSym", "MNI152NLin6Sym", "MNI152NLin6Asym",
+    "IXI549Space", "fsLR", "NIHPD",
+    "fsaverage", "fsaverageSym", "MNI152NLin6Sym", "MNI152NLin6Asym",
     *(f"MNI152NLin2009{v}{kind}" for v in "abc" for kind in ("Sym", "Asym")),
 )  # fmt: skip
 
@@ -30,7 +31,7 @@ def usual_spelling(space: str) -> str:
 
 def is_template(space: str) -> bool:
     """Whether positions can be put on MNI152 and fsaverage."""
-    return _is_mni305(space) or space.lower().startswith(("mni", "icbm", "ixi549"))
+    return _is_mni305(space) or space.lower().startswith(("mni", "icbm", "ixi549", "fslr", "nihpd"))
 
 
 def has_midline_origin(space: str) -> bool:
@@ -40,7 +41,7 @@ def has_midline_origin(space: str) -> bool:
 
 def is_ras(space: str) -> bool:
     """Whether x runs to the right, y to the front and z upward."""
-    return has_midline_origin(space) or space.lower() == "scanras"
+    return has_midline_origin(space) or space.lower() in {"scanras", "fsnative"}
 
 
 def to_mni152(positions: Floats, space: str) -> Floats:
@@ -53,9 +54,9 @@ def mni152_to_fsaverage(positions: Floats) -> Floats:
     return apply_affine(np.linalg.inv(_MNI305_TO_MNI152), positions)
 
 
-def outside_template(positions: Floats) -> bool:
-    """Whether any position lies where no head of the template could be."""
-    return bool(((positions < _HEAD[0]) | (positions > _HEAD[1])).any())
+def beyond_template(positions: Floats) -> Floats:
+    """How far each position lies outside the template's head, in mm; not above zero within it."""
+    return np.maximum(_HEAD[0] - positions, positions - _HEAD[1]).max(axis=1)
 
 
 def _is_mni305(space: str) -> bool:

@@ -10,14 +10,18 @@ from pydantic_core import ErrorDetails
 
 from bidsapp.cli.arguments import FILE_OPTIONS, flag_of
 from bidsapp.cli.toml_text import read_toml
+from bidsapp.dataset.text import read_text
 from bidsapp.errors import MissingInputError, UsageError
 from bidsapp.settings import Section, Settings
+
+# With an example of each.
+_MAPPINGS = {"stage_map": "2=N2 5=REM", "mark_map": "Aura=seizure"}
+_FILTERS = ("participant_label", "session_label", "task")
 
 
 def load_settings(config: Path | None, flags: dict[str, Any]) -> Settings:
     """Flags override the file, which overrides the defaults."""
-    if "stage_map" in flags:
-        flags = flags | {"stage_map": _stage_map(flags["stage_map"])}
+    flags = flags | {name: _mapping(name, flags[name]) for name in _MAPPINGS if name in flags}
     given = _lower_case_names(read_toml(config, set(_homes())), config) if config else {}
     given = _with_files(given, config.parent if config else Path()) | _with_files(flags, Path())
     while True:
@@ -34,7 +38,7 @@ def _lower_case_names(given: dict[str, Any], config: Path, top: bool = True) -> 
     for written, value in given.items():
         if (name := written.strip().lower()) in lowered:
             raise UsageError(f"`{name}` is given twice.", "Keep one.", config)
-        is_section = top and name != "stage_map" and isinstance(value, dict)
+        is_section = top and name not in _MAPPINGS and isinstance(value, dict)
         lowered[name] = _lower_case_names(value, config, False) if is_section else value
     return lowered
 
@@ -47,7 +51,27 @@ def _with_files(given: dict[str, Any], folder: Path) -> dict[str, Any]:
             found[name] = path = (folder / given[name]).absolute()
             if not path.is_file():
                 raise MissingInputError("No such file.", f"Check {flag_of(name)}.", path)
-    return given | {name: str(path) for name, path in found.items()}
+    labels = {
+        name: [label for each in given[name] for label in _labels(each, folder, name)]
+        for name in _FILTERS
+        if isinstance(given.get(name), list)
+    }
+    return given | {name: str(path) for name, path in found.items()} | labels
+
+
+def _labels(value: Any, folder: Path, name: str) -> list[Any]:
+    """Read a file with a label per line. A point or a slash, which no label holds, tells one."""
+    if not isinstance(value, str) or not re.search(r"[./\\]", value):
+        return [value]
+    if not (path := folder / value).is_file():
+        raise MissingInputError(
+            "No such file.", f"Give {flag_of(name)} labels, or a file of them.", path
+        )
+    lines = (line.partition("#")[0].strip() for line in read_text(path, "table").text.split("\n"))
+    firsts = (re.split(r"[\s,;]", line)[0].strip('"') for line in lines if line)
+    if not (labels := [each for each in firsts if not each.lower().endswith("_id")]):
+        raise UsageError("The file lists no label.", "Write one per line.", path)
+    return labels
 
 
 def _respell(given: Any, problem: ErrorDetails) -> bool:
@@ -63,15 +87,14 @@ def _respell(given: Any, problem: ErrorDetails) -> bool:
     return False
 
 
-def _stage_map(items: list[str]) -> dict[str, str]:
-    stage_map: dict[str, str] = {}
+def _mapping(name: str, items: list[str]) -> dict[str, str]:
+    mapping: dict[str, str] = {}
     for item in items:
-        code, _, stage = item.rpartition("=")
-        if not code or stage_map.setdefault(code, stage) != stage:
-            raise UsageError(
-                f"--stage-map cannot use `{item}`.", "Give each code once, as in 2=N2 5=REM."
-            )
-    return stage_map
+        key, _, meaning = item.strip().rpartition("=")
+        if not key or mapping.setdefault(key, meaning) != meaning:
+            remedy = f"Give each once, as in {_MAPPINGS[name]}."
+            raise UsageError(f"{flag_of(name)} cannot use `{item.strip()}`.", remedy)
+    return mapping
 
 
 def _explain(problem: ErrorDetails, flags: dict[str, Any], config: Path | None) -> UsageError:

@@ -25,7 +25,8 @@ def descriptor_text() -> str:
     text = arguments.DESCRIPTIONS
     inputs = [
         _input("InputDataset", "File", text["bids_dir"], list=True) | {"max-list-entries": 1},
-        _input("OutputLocation", "String", text["output_dir"]),
+        # bosh mounts the inputs that are files, and no others.
+        _input("OutputLocation", "File", text["output_dir"]),
         _input("AnalysisLevel", "String", text["level"]) | {"value-choices": [*arguments.LEVELS]},
         *(_option(name, field) for name, field in arguments.options().items()),
         _flagged("Config", "File", text["config"], "--config"),
@@ -44,6 +45,8 @@ def descriptor_text() -> str:
         "description": f"{text['program']} {text['caution']}",
         "author": "The ieeg-sleep developers",
         "command-line": " ".join(["ieeg-sleep", *(each["value-key"] for each in inputs)]),
+        # bosh makes the default shell a login shell, which resets the image's PATH.
+        "shell": "/bin/bash",
         "inputs": inputs,
         "output-files": outputs,
         "error-codes": [{"code": code, "description": why} for code, why in EXIT_CODES.items()],

@@ -1,5 +1,7 @@
 """The ieeg-sleep command. The analyses are imported only once they are needed."""
 
+import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -32,7 +34,11 @@ def run_level(level: str, dataset: Path, output: Path, settings: Settings) -> No
 
 
 def _parse_and_run(argv: Sequence[str] | None) -> None:
-    flags = vars(build_parser(descriptor_text).parse_args(argv))
+    # argparse would take -1=unscored for a flag, but takes nothing that holds a space for one.
+    words = [
+        re.sub(r"^(?=-[\d.]+=)", " ", word) for word in (sys.argv[1:] if argv is None else argv)
+    ]
+    flags = vars(build_parser(descriptor_text).parse_args(words))
     dataset, output, level = (flags.pop(name) for name in ("bids_dir", "output_dir", "level"))
     if level not in LEVELS:
         raise UnknownLevelError(f"There is no level `{level}`.", "Choose participant or group.")

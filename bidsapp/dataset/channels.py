@@ -10,18 +10,16 @@ from bidsapp.anatomy import spaces
 from bidsapp.anatomy.lobes import lobe_of
 from bidsapp.dataset import labels, names
 from bidsapp.dataset.electrodes import Electrodes
+from bidsapp.dataset.filters import Filters, cutoffs_in_row
 from bidsapp.dataset.montage import Derivation
 from bidsapp.dataset.names import Contact, contact_of
 from bidsapp.dataset.overrides import Overrides
 from bidsapp.dataset.regions import Regions
 from bidsapp.dataset.tables import Row, Table
 from bidsapp.dataset.zones import Zones
-from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Floats
 
-# No iEEG is low-passed below this, so such a `high_cutoff` is the high-pass filter's (Hz).
-_LOWEST_LOW_PASS = 10.0
 # Channels are neighbours within so many contacts of one shaft, or so many millimetres.
 _NEAR_CONTACTS, _NEAR_DISTANCE = 2, 15.0
 _SIDES = {"l": "L", "left": "L", "lh": "L", "r": "R", "right": "R", "rh": "R"}
@@ -45,6 +43,7 @@ class Channel:
     hemisphere: str
     hemisphere_conflict: bool  # the dataset states the other side than x does
     regions: dict[str, str]  # by source column, the one in force first
+    is_flagged_mesial: bool  # a column says hippocampus or amygdala
     zone: str
     zone_awaits_spike_rate: bool
     given_polarity: int | None  # the sign of the downstate, by the user's table
@@ -78,11 +77,12 @@ def describe_channels(
     montage: list[Derivation],
     table: Table | None,
     electrodes: Electrodes,
+    cutoffs: list[float],
     overrides: Overrides,
     settings: Settings,
     notes: list[str],
 ) -> list[Channel]:
-    """Give each derivation its position, side, regions and zone."""
+    """Give each derivation its position, side, regions, zone and filters, `cutoffs` among them."""
     tables = [*electrodes.tables, *([table] if table else [])]
     regions = Regions(tables, electrodes, overrides, settings, notes)
     zones = Zones(tables, overrides, notes)
@@ -103,23 +103,24 @@ def describe_channels(
         if left_out and not derivation.contact_names:
             zone, awaits = "", False
         anode, cathode = derivation.contact_names or ("", "")
-        low_cutoff, high_cutoff = _cutoffs(derivation, unread)
+        filters = _filters(derivation, cutoffs, settings, unread)
         channels.append(
             Channel(
                 name=derivation.name,
                 type=derivation.leads[0].type,
-                shaft=names.shaft_label(anode or derivation.name),
+                shaft=names.shaft_label(anode or derivation.name) or _stated_group(rows),
                 anode=anode,
                 cathode=cathode,
                 inputs=tuple(lead.input.label for lead in derivation.leads if lead.input),
                 contacts=frozenset(map(contact_of, derivation.contact_names or [derivation.name])),
                 left_out=left_out,
-                low_cutoff=low_cutoff,
-                high_cutoff=high_cutoff,
+                low_cutoff=filters.high_pass,
+                high_cutoff=filters.low_pass,
                 position=position,
                 hemisphere=side,
                 hemisphere_conflict=bool(stated) and side != stated,
                 regions=regions.of(derivation.name, rows_by_contact, position),
+                is_flagged_mesial=labels.is_flagged_mesial(rows),
                 zone=zone,
                 zone_awaits_spike_rate=awaits,
                 given_polarity=overrides.polarity(derivation.name, derivation.contact_names),
@@ -166,22 +167,20 @@ def _position(derivation: Derivation, electrodes: Electrodes) -> Floats | None:
     return None
 
 
+def _stated_group(rows: list[Row]) -> str:
+    return next(filter(None, (row.text("group") for row in rows)), "")
+
+
 def _stated_side(rows: list[Row]) -> str:
     sides = (_SIDES.get(row.text("hemisphere", "side").lower()) for row in rows)
     return next(filter(None, sides), "")
 
 
-def _cutoffs(derivation: Derivation, unread: list[str]) -> tuple[float | None, float | None]:
-    stated = []
-    for row in (lead.row for lead in derivation.leads if lead.row):
-        for column in ("low_cutoff", "high_cutoff"):
-            try:
-                stated.append(row.number(column, "hz") or 0)
-            except DataError:
-                # Words such as DC or off mean that there is no filter.
-                unread += [row.text(column)] * any(map(str.isdigit, row.text(column)))
-    # BIDS once defined the two columns the other way round, so the values decide.
-    return (
-        max((value for value in stated if 0 < value < _LOWEST_LOW_PASS), default=None),
-        min((value for value in stated if value >= _LOWEST_LOW_PASS), default=None),
-    )
+def _filters(
+    derivation: Derivation, stated: list[float], settings: Settings, unread: list[str]
+) -> Filters:
+    cutoffs = list(stated)
+    for lead in derivation.leads:
+        cutoffs += cutoffs_in_row(lead.row, unread) if lead.row else ()
+        cutoffs += lead.input.cutoffs if lead.input and settings.dataset.header_filters else ()
+    return Filters.of(cutoffs)

@@ -16,6 +16,8 @@ from bidsapp.vocabulary import Floats
 _MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0}
 # The farthest coordinate of any implant lies in this range (mm).
 _PLAUSIBLE_EXTENT = (5.0, 500.0)
+# Warping may push this share of the contacts out of the template's head, and by so many mm.
+_FEW, _WARP = 0.1, 15.0
 UNKNOWN_SPACE = "Other"
 
 
@@ -42,8 +44,7 @@ def read_electrodes(
             space = given_space
         unit = str(system.get("ieegcoordinateunits", "")).lower()
         positions = _positions(table, unit, overrides, notes)
-        located = np.reshape(list(positions.values()), (-1, 3))
-        if spaces.is_template(space) and spaces.outside_template(located):
+        if spaces.is_template(space) and not _keep_within_template(positions, path, notes):
             notes.append(
                 f"{path.name} says {space}, but contacts lie outside that template's head; "
                 "the space counts as unknown."
@@ -59,11 +60,35 @@ def read_electrodes(
     tests = (is_given, spaces.is_template, spaces.has_midline_origin, spaces.is_ras)
     options.sort(key=lambda each: (bool(each[1]), *(t(each[0]) for t in tests)), reverse=True)
     electrodes = Electrodes(*options[0][:2]) if options else Electrodes()
+    if (
+        electrodes.positions
+        and electrodes.space != UNKNOWN_SPACE
+        and not spaces.is_ras(electrodes.space)
+    ):
+        notes.append(
+            f"The space {electrodes.space[:40]} is not known, so its coordinates only tell which "
+            "contacts are neighbours. dataset.space can name a known one."
+        )
     for _, _, table in options:
         electrodes.tables.append(table)
         for row in table.rows:
             electrodes.rows.setdefault(contact_of(overrides.name_for(row.name)), []).append(row)
     return electrodes
+
+
+def _keep_within_template(positions: dict[Contact, Floats], path: Path, notes: list[str]) -> bool:
+    """Drop a few positions far outside the head; with many outside, it is another space."""
+    beyond = spaces.beyond_template(np.reshape(list(positions.values()), (-1, 3)))
+    n_outside = np.sum(beyond > 0)
+    if n_outside > min(max(2, _FEW * len(beyond)), len(beyond) / 2):
+        return False
+    if strays := [contact for contact, mm in zip(positions, beyond, strict=True) if mm > _WARP]:
+        notes.append(
+            f"{len(strays)} positions in {path.name} lie outside the head and were not used."
+        )
+    for contact in strays:
+        del positions[contact]
+    return True
 
 
 def _space(declared: str, path: Path) -> str:

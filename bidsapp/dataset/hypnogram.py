@@ -1,67 +1,86 @@
 """Sleep stages from a table of events."""
 
-import re
 from collections import Counter
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from bidsapp.dataset.tables import Row, Table, as_number
+from bidsapp.dataset.events import LABEL_COLUMNS, STANDARD_EPOCH, Events, code_of
+from bidsapp.dataset.stage_names import WITHIN, says_stage, stage_described, stage_named
+from bidsapp.dataset.tables import Row, as_number
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Floats, Intervals
 
-_STAGE_COLUMNS = ("stage", "sleep_stage", "sleepstage", "staging", "stage_hum")
-_EVENT_COLUMNS = ("trial_type", "label", "value")
-_NAMES = {
-    "W": r"w|wake|awake|wakefulness",
-    "REM": r"r|rem|rapideyemovement",
-    "N1": r"(n|s|nrem|nonrem)1",
-    "N2": r"(n|s|nrem|nonrem)2",
-    "N3": r"(n|s|nrem|nonrem)(3|4|34)|sws|slowwave",
-    "NREM": r"nrem|nonrem",
-}
-# A finer label may lie within a coarser one without contradicting it.
-_WITHIN = {"NREM": ("N1", "N2", "N3"), "sleep": ("N1", "N2", "N3", "NREM", "REM")}
-_STANDARD_EPOCH = 30.0
+_STAGE_COLUMNS = (
+    "stage", "sleep_stage", "sleepstage", "staging", "stage_hum", "stages", "sleep_stages",
+    "hypnogram", "sleep_score",
+)  # fmt: skip
+_FINE_STAGES = ("N1", "N2", "N3", "REM")
 # Rows closer than this are triggers that happen to be called S1 or R (s).
 _SHORTEST_EPOCH = 4.0
 # Rows that end this close to the next one's onset touch it (s).
 _ROUNDING = 0.05
-_LONGEST_TIME = 1e8
 
 
-def stage_named(text: str) -> str | None:
-    """The stage that a label names. A bare number is a code, and names none."""
-    squeezed = re.sub(r"[\s_/.:()-]+", "", text.lower())
-    if squeezed in {"sleep", "asleep"}:
-        return "sleep"
-    core = re.sub(r"sleep|stage", "", squeezed)
-    if "stage" in squeezed and core.isdigit():
-        core = f"n{core}"
-    return next((stage for stage, name in _NAMES.items() if re.fullmatch(name, core)), None)
+@dataclass(frozen=True)
+class Hypnogram:
+    """The stages of one column."""
+
+    stages: dict[str, Intervals]
+    events: Events
+    rows: list[Row]
+    notes: list[str]
+
+    def seconds(self, stages: tuple[str, ...] = ()) -> float:
+        """The time in these stages, or in any."""
+        return sum(np.diff(t).sum() for s, t in self.stages.items() if s in stages or not stages)
+
+    def claim_rows(self) -> None:
+        """Count its rows as used."""
+        self.events.used.update(dict.fromkeys((row.index for row in self.rows), "stage"))
 
 
-def read_hypnogram(
-    events: Table, sidecar: dict[str, Any], settings: Settings, notes: list[str]
-) -> dict[str, Intervals]:
-    """The time in each stage as scored; empty where the table holds no scoring."""
-    chosen = settings.stage_column
-    for column in [chosen] if chosen else [*_STAGE_COLUMNS, *_EVENT_COLUMNS]:
-        dedicated = column.lower() not in _EVENT_COLUMNS
-        scored = _scored_rows(events, column, _levels(sidecar, column), dedicated, settings, notes)
-        if any(stage != "unscored" for _, stage in scored):
-            spans = _spans([row for row, _ in scored], notes)
-            if spans is not None:
-                return _resolve(spans, [stage for _, stage in scored], notes)
-    return {}
+def read_hypnogram(events: Events, duration: float, settings: Settings) -> Hypnogram | None:
+    """The stages as scored; None where the table holds no scoring."""
+    columns = (
+        [settings.stage_column] if settings.stage_column else [*_STAGE_COLUMNS, *LABEL_COLUMNS]
+    )
+    best = None
+    for column in filter(events.table.has, columns):
+        best = fuller(best, partial(_read_column, events, column, duration, settings), duration, [])
+    return best
+
+
+def fuller(
+    first: Hypnogram | None, read: Callable[[], Hypnogram | None], duration: float, notes: list[str]
+) -> Hypnogram | None:
+    """Keep the first scoring, unless it is thin and the next is over twice as full.
+
+    A few remarks such as "asleep" or "REM" must not hide a hypnogram.
+    """
+    if first and first.seconds(_FINE_STAGES) >= duration / 2:
+        return first
+    try:
+        second = read()
+    except DataError as error:
+        if not first or first.seconds() <= 2 * STANDARD_EPOCH < duration:
+            raise
+        notes.append(f"A further scoring could not be read, and was not used. {error.cause}")
+        return first
+    if not first or not second:
+        return first or second
+    stages = _FINE_STAGES if first.seconds(_FINE_STAGES) + second.seconds(_FINE_STAGES) else ()
+    return second if second.seconds(stages) > 2 * first.seconds(stages) else first
 
 
 def within_signal(
     scored: dict[str, Intervals], duration: float, notes: list[str]
 ) -> dict[str, Intervals]:
     """The part of a scoring for which there are samples."""
-    if (end := max(time.max() for time in scored.values())) > duration + _STANDARD_EPOCH:
+    if (end := max(time.max() for time in scored.values())) > duration + STANDARD_EPOCH:
         notes.append(
             f"The scoring runs to {end:g} s but the signal ends at {duration:g} s; "
             "check that they belong together and that times are in seconds."
@@ -71,77 +90,93 @@ def within_signal(
         s: time[time[:, 1] > time[:, 0]] for s, time in clipped.items() if np.diff(time).any()
     }
     unscored = duration - sum(np.diff(time).sum() for time in stages.values())
-    if stages and unscored > _STANDARD_EPOCH / 2:
+    if stages and unscored > STANDARD_EPOCH / 2:
         notes.append(f"{unscored:.0f} s of {duration:.0f} s have no stage and were not analysed.")
     return stages
 
 
-def _levels(sidecar: dict[str, Any], column: str) -> dict[str, str]:
-    entry = sidecar.get(column.lower())
-    levels = entry.get("levels") if isinstance(entry, dict) else None
-    if not isinstance(levels, dict):
-        return {}
-    return {
-        _code(code): str(text.get("description", "") if isinstance(text, dict) else text)
-        for code, text in levels.items()
-    }
+def _read_column(
+    events: Events, column: str, duration: float, settings: Settings
+) -> Hypnogram | None:
+    notes: list[str] = []
+    scored = _scored_rows(events, column, settings, notes)
+    if all(stage == "unscored" for *_, stage in scored):
+        return None
+    rows, onsets, stages = (np.array(each) for each in zip(*scored, strict=True))
+    lengths = np.array([_length(events, row) for row in rows])
+    # An instant within a scored stretch is a remark.
+    lasting = np.sort(np.c_[onsets, onsets + lengths][lengths > 0], axis=0).T
+    within = np.searchsorted(lasting[0], onsets, "right") > np.searchsorted(
+        lasting[1], onsets, "right"
+    )
+    rows, onsets, stages, lengths = (
+        e[(lengths > 0) | ~within] for e in (rows, onsets, stages, lengths)
+    )
+    _refuse_other_units(events, onsets, lengths, duration)
+    is_general = column.lower() in LABEL_COLUMNS
+    if (
+        is_general
+        and not lengths.any()
+        and set(stages) <= {"W", "sleep"}
+        and not _is_regular(onsets)
+    ):
+        return None
+    spans = _spans(onsets, lengths, notes)
+    if spans is None or not (resolved := _resolve(spans, stages.tolist(), notes)):
+        return None
+    return Hypnogram(resolved, events, list(rows), notes)
 
 
-def _code(text: str) -> str:
-    number = as_number(text.replace(",", "."))
-    return text.strip().lower() if number is None else f"{number:g}"
-
-
-def _stage_described(text: str) -> str | None:
-    """The stage in a description such as `N2 (light sleep)` or `N3: slow-wave sleep`."""
-    named = {stage_named(part) for part in (text, *re.split(r"[(),;:]| - ", text))}
-    named -= {None, *(coarse for coarse, finer in _WITHIN.items() if named & set(finer))}
-    return named.pop() if len(named) == 1 else None
+def _is_regular(onsets: Floats) -> bool:
+    return len(onsets) > 2 and bool(np.ptp(np.diff(np.sort(onsets))) < 1)
 
 
 def _scored_rows(
-    events: Table,
-    column: str,
-    levels: dict[str, str],
-    dedicated: bool,
-    settings: Settings,
-    notes: list[str],
-) -> list[tuple[Row, str]]:
-    mapped: dict[str, str] = {_code(code): stage for code, stage in settings.stage_map.items()}
+    events: Events, column: str, settings: Settings, notes: list[str]
+) -> list[tuple[Row, float, str]]:
+    """Each row of the scoring, with its onset and stage."""
+    mapped: dict[str, str] = {code_of(code): stage for code, stage in settings.stage_map.items()}
+    levels, dedicated = events.levels(column), column.lower() not in LABEL_COLUMNS
     meanings = {
-        text: mapped.get(_code(text))
+        text: mapped.get(code_of(text))
         or stage_named(text)
-        or _stage_described(levels.get(_code(text), ""))
-        for text in events.distinct(column)
+        or stage_described(levels.get(code_of(text), ""))
+        or (stage_described(text) if dedicated and "(" in text else None)
+        for text in events.table.distinct(column)
     }
     if not dedicated and not any(meanings.values()):
         return []
+    codes = {text for text in meanings if as_number(code_of(text)) is not None}
+    wanted = {t for t in meanings if dedicated or t in codes or meanings[t] or says_stage(t)}
+    rows = [
+        (row, events.onset(row)) for row in events.table.rows_where(column, wanted.__contains__)
+    ]
+    timed = [(row, onset, row.text(column)) for row, onset in rows if onset is not None]
+    instants = {onset for row, onset, text in timed if meanings[text] and not _length(events, row)}
     scored, unexplained, unnamed = [], set(), 0
-
-    def may_be_scoring(text: str) -> bool:
-        is_code = as_number(_code(text)) is not None
-        return dedicated or is_code or bool(meanings[text]) or "stage" in text.lower()
-
-    for row in events.rows_where([column], may_be_scoring):
-        stage = meanings[text := row.text(column)]
+    for row, onset, text in timed:
+        stage = meanings[text]
         if stage == "sleep":
             stage = stage_named(row.text("sub_type")) or stage
-        is_code = as_number(_code(text)) is not None
         # Other events share a general column; only rows that look like epochs are scoring there.
-        is_epoch = dedicated or "stage" in text.lower()
-        if stage is None and (is_epoch or (is_code and _length(row) >= _SHORTEST_EPOCH)):
-            if is_code and _code(text) not in levels:
-                unexplained.add(_code(text))
+        if stage is None and (
+            dedicated
+            or says_stage(text)
+            or _length(events, row) >= _SHORTEST_EPOCH
+            or _is_on_grid(onset, instants)
+        ):
+            if text in codes and code_of(text) not in levels:
+                unexplained.add(code_of(text))
             stage, unnamed = "unscored", unnamed + 1
         if stage:
-            scored.append((row, stage))
+            scored.append((row, onset, stage))
     if unexplained:
-        codes = sorted(unexplained, key=float)
+        listed = sorted(unexplained, key=float)
         raise DataError(
-            f"Column `{column}` holds stage codes that nothing explains: {', '.join(codes[:12])}.",
-            f"Give each its meaning, as in --stage-map {codes[0]}=N2 or {codes[0]}=unscored, "
+            f"Column `{column}` holds stage codes that nothing explains: {', '.join(listed[:12])}.",
+            f"Give each its meaning, as in --stage-map {listed[0]}=N2 or {listed[0]}=unscored, "
             "or list them under Levels in the events.json.",
-            events.path,
+            events.table.path,
         )
     if unnamed:
         notes.append(
@@ -151,22 +186,49 @@ def _scored_rows(
     return scored
 
 
-def _length(row: Row) -> float:
-    length = seconds_of(row, "duration") or 0.0
-    if length < 0:
+def _is_on_grid(onset: float, epochs: set[float]) -> bool:
+    """Whether an instant begins an epoch of its own among stages that have no durations."""
+    if not epochs or onset in epochs:
+        return False
+    since = onset - next(iter(epochs))
+    return any(abs(since - epoch * round(since / epoch)) < _ROUNDING for epoch in (20, 30))
+
+
+def _length(events: Events, row: Row) -> float:
+    if (length := events.duration(row)) < 0:
         raise row.error("the duration is negative.", "Correct it.")
     return length
 
 
-def _spans(rows: list[Row], notes: list[str]) -> Floats | None:
+def _refuse_other_units(events: Events, onsets: Floats, lengths: Floats, duration: float) -> None:
+    """Times that fit the recording in another unit alone would give a few wrong minutes."""
+    steps = np.diff(np.unique(onsets))
+    if not len(steps):
+        steps = lengths[:1]
+    step = Counter(steps.round(4).tolist()).most_common(1)[0][0]
+    end = onsets.max() + min(step, lengths[onsets.argmax()] or step)
+    units = {"ms": 1e-3, "samples": 1 / events.sfreq, "epochs": events.epoch, "min": 60}
+    for name, unit in units.items():
+        is_whole = name != "epochs" or not (onsets % 1).any()
+        fits = abs(end * unit - duration) <= 0.1 * duration
+        has_epochs = abs(step * unit - events.epoch) < _ROUNDING and end * unit < 2 * duration + 60
+        is_off = end > 5 * duration if unit < 1 else end < duration / 5
+        if is_whole and is_off and (has_epochs or (fits and len(onsets) > 1)):
+            raise DataError(
+                f"Its stages end at {end:g}, which fits the recording's {duration:g} s only if "
+                f"times are in {name}.",
+                f'Give seconds, or state "Units": "{name}" for those columns in its JSON sidecar.',
+                events.table.path,
+            )
+
+
+def _spans(starts: Floats, lengths: Floats, notes: list[str]) -> Floats | None:
     """Start and stop of each row, or None where the rows are too brief to be epochs."""
-    starts = np.array([onset_of(row) for row in rows])
-    lengths = np.array([_length(row) for row in rows])
     onsets = np.unique(starts)
     following = np.r_[onsets, np.inf][np.searchsorted(onsets, starts, side="right")]
     if (instant := lengths == 0).any():
         gaps = Counter(np.diff(onsets).round(1).tolist()).most_common(1)
-        epoch = min(gaps[0][0], _STANDARD_EPOCH) if gaps else _STANDARD_EPOCH
+        epoch = min(gaps[0][0], STANDARD_EPOCH) if gaps else STANDARD_EPOCH
         if instant.all() and epoch < _SHORTEST_EPOCH:
             return None
         lengths = np.where(instant, np.minimum(following - starts, epoch), lengths)
@@ -178,22 +240,6 @@ def _spans(rows: list[Row], notes: list[str]) -> Floats | None:
     return np.column_stack([starts, np.where(abs(following - stops) < _ROUNDING, following, stops)])
 
 
-def seconds_of(row: Row, column: str) -> float | None:
-    """A time, or None where it is missing."""
-    seconds = row.number(column)
-    if seconds is not None and abs(seconds) > _LONGEST_TIME:
-        raise row.error(f"`{column}` is years long.", "Give seconds from the recording's start.")
-    return seconds
-
-
-def onset_of(row: Row) -> float:
-    """The onset of a row that must have one."""
-    onset = seconds_of(row, "onset")
-    if onset is None:
-        raise row.error("the onset is missing.", "Give it in seconds, or remove the row.")
-    return onset
-
-
 def _resolve(spans: Floats, stages: list[str], notes: list[str]) -> dict[str, Intervals]:
     edges = np.unique(spans)
     middles = (edges[:-1] + edges[1:]) / 2
@@ -201,7 +247,7 @@ def _resolve(spans: Floats, stages: list[str], notes: list[str]) -> dict[str, In
     for stage in dict.fromkeys(stages):
         starts, stops = np.sort(spans[np.array(stages) == stage], axis=0).T
         claims[stage] = np.searchsorted(starts, middles) > np.searchsorted(stops, middles)
-    for coarse, finer in _WITHIN.items():
+    for coarse, finer in WITHIN.items():
         for fine in claims.keys() & finer if coarse in claims else ():
             claims[coarse] = claims[coarse] & ~claims[fine]
     contested = np.sum(list(claims.values()), axis=0) > 1

@@ -11,13 +11,20 @@ _ZONE_LISTS = ("zone", "seizure_zone", "status_description")
 _SOZ = {"soz", "seizureonsetzone", "seizureonset"}
 _IRRITATIVE = {"eiz", "irritative", "irritativezone", "spiking", "spikes", "spike"}
 _OTHER_EPILEPTIC = {"resect", "resected", "resection", "earlypropagationzone"}
+_NO_ZONE = {"noz", "normal", "none", "no", "healthy"}
 
 # In order of preference.
 _REGION_COLUMNS = (
     "region", "destrieux_label_text", "ind.region", "anatomicallocation", "label", "lobe",
 )  # fmt: skip
+_WHITE_FLAGS = ("wm", "whitematter", "white_matter")
 _OUTSIDE = re.compile(r"outside( brain)?|out of brain|csf|screw|bone|skull", re.IGNORECASE)
-_NO_CORTEX = re.compile(r"\bwm\b|white[ _-]?matter|^unknown$", re.IGNORECASE)
+_NO_CORTEX = re.compile(r"\bwm\b|white[ _-]?matter|^wm[_-]|ventricle|lat-vent", re.IGNORECASE)
+# What labelling programs write where they found nothing, as letters and digits alone.
+_PLACEHOLDER = re.compile(
+    r"(ctx|wm)?([lr]h|left|right)?(unknown|undetermined|undefined|unlabell?ed|unassigned|none|"
+    r"background|missing|tbd|no(label|region|match|data)(found)?|not(found|labell?ed|available)|0+)?"
+)
 
 
 def is_soz(rows: Iterable[Row]) -> bool:
@@ -77,21 +84,41 @@ def is_outside_brain(rows: Iterable[Row]) -> bool:
     )
 
 
+def is_flagged_mesial(rows: Iterable[Row]) -> bool:
+    """Whether a yes-or-no column puts a contact in the hippocampus or amygdala."""
+    return any(row.says_yes(column) for row in rows for column in ("hippocampus", "amygdala"))
+
+
 def region_columns(tables: Sequence[Table], chosen: str | None) -> list[str]:
     """The anatomical columns that hold something, the chosen or else the preferred one first."""
     wanted = dict.fromkeys([chosen.lower(), *_REGION_COLUMNS] if chosen else _REGION_COLUMNS)
-    return [name for name in wanted if any(row.text(name) for t in tables for row in t.rows)]
+    return [name for name in wanted if any(_region(row, name) for t in tables for row in t.rows)]
 
 
 def region_of(rows: Sequence[Row], column: str) -> str:
     """The region of a channel's first contact in grey matter, else of its first contact."""
-    named = [(row.text(column), row) for row in rows if row.text(column)]
+    named = [(_region(row, column), row) for row in rows if _region(row, column)]
     grey = [
         (name, row)
         for name, row in named
-        if not (_NO_CORTEX.search(name) or _OUTSIDE.fullmatch(name) or row.says_yes("wm"))
+        if not (
+            _NO_CORTEX.search(name)
+            or _OUTSIDE.fullmatch(name)
+            or any(map(row.says_yes, _WHITE_FLAGS))
+        )
     ]
     return next((name for name, _ in grey or named), "")
+
+
+def unknown_zone_words(table: Table) -> list[str]:
+    """The columns of zones that hold words which name none that is known."""
+    known = _SOZ | _IRRITATIVE | _OTHER_EPILEPTIC | _NO_ZONE
+    return [c for c in _ZONE_LISTS[:2] if any(_terms(row, [c]) - known for row in table.rows)]
+
+
+def _region(row: Row, column: str) -> str:
+    text = row.text(column)
+    return "" if _PLACEHOLDER.fullmatch(re.sub(r"[\W_]", "", text.lower())) else text
 
 
 def _terms(row: Row, columns: Iterable[str]) -> set[str]:

@@ -2,22 +2,29 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 from bids.layout import BIDSLayout, BIDSLayoutIndexer
 
-from bidsapp.dataset.signal_file import READERS
-from bidsapp.errors import InvalidBidsError, MissingInputError
+from bidsapp.dataset.signal_file import READERS, read_header
+from bidsapp.errors import AppError, InvalidBidsError, MissingInputError
 from bidsapp.selection import select
 from bidsapp.settings import Settings
 
 _NOT_RAW_DATA = re.compile(r"^/(derivatives|sourcedata|code|stimuli|models)(/|$)|/\.|\.mefd")
-_SCORING_SUFFIXES = ("events", "hypnogram", "scoring", "stages", "staging")
+_SCORING_SUFFIXES = ("events", "hypnogram", "scoring", "stages", "staging", "annotations")
+_SCORING_EXTENSIONS = (".tsv", ".csv", ".txt", ".edf")
+# Where BIDS puts a recording, or converters do by mistake.
+_RECORDING_FOLDER = re.compile(r"sub-[a-z0-9+]+(/ses-[^/]+)?(/i?eeg)?", re.IGNORECASE)
+# Files of these kinds describe a recording, and are none.
+_NO_SIGNALS = (".json", ".tsv", ".vmrk", ".txt", ".csv", ".png", ".jpg", ".pdf", ".bak")
 _SCORING = re.compile(r"scor|hypno|stag", re.IGNORECASE)
 # A file that holds the scoring alone differs from its recording in these entities.
 _VARIANTS = ("acq", "desc", "rec", "proc", "recording")
-_SAMPLE_FILES = {".vhdr": (".eeg", ".vmrk"), ".set": (".fdt",)}
+_SAMPLE_FILES = {".vhdr": (".eeg", ".vmrk", ".dat"), ".set": (".fdt",)}
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,9 @@ class RecordingFiles:
     unclaimed: list[Path]
     # True of a sleep task, and of any task in a dataset that has no such.
     may_be_sleep: bool
+    # The files beside it that belong to no recording.
+    strays: list[Path]
+    notes: list[str]
 
     @property
     def name(self) -> str:
@@ -55,7 +65,8 @@ class RecordingFiles:
 
     def all_paths(self) -> list[Path]:
         """Every file that the results may depend on."""
-        beside = map(self.signal.with_suffix, _SAMPLE_FILES.get(self.signal.suffix.lower(), ()))
+        named = map(self.signal.with_suffix, _SAMPLE_FILES.get(self.signal.suffix.lower(), ()))
+        beside = (path for path in named if path.suffix != ".dat" or path.exists())
         parts = sorted(filter(Path.is_file, self.signal.rglob("*"))) or [self.signal]
         tables = [path for path in (self.channels, self.events) if path]
         described = self.electrodes | self.scorings
@@ -63,15 +74,16 @@ class RecordingFiles:
         return [*parts, *beside, *tables, *self.ieeg_json, *self.events_json, *others]
 
 
-def find_recordings(root: Path, settings: Settings) -> list[RecordingFiles]:
-    """The iEEG recordings that pass the participant, session and task filters."""
+def find_recordings(
+    root: Path, settings: Settings, notes: list[str] | None = None
+) -> list[RecordingFiles]:
+    """The iEEG recordings that pass the filters. `notes` gets those on files in the wrong place."""
     if not root.is_dir():
         raise MissingInputError("No such folder.", "Give the root of an iEEG-BIDS dataset.", root)
     by_ending = defaultdict(list)
-    for path in sorted(_list_files(root)):
-        by_ending[path.name.rpartition("_")[2].lower()].append(path)
-    signals = [p for extension in READERS for p in by_ending[f"ieeg{extension}"]]
-    signals = sorted(path for path in signals if "sub" in entities_of(path))
+    for path in (listed := sorted(_list_files(root))):
+        by_ending[_ending(path)].append(path)
+    signals = _signals(root, listed, [] if notes is None else notes)
     if not signals:
         if not (root / "dataset_description.json").exists():
             raise InvalidBidsError(
@@ -86,7 +98,7 @@ def find_recordings(root: Path, settings: Settings) -> list[RecordingFiles]:
         )
     has_sleep = any(map(_is_sleep_task, signals))
     recordings = [
-        _with_sidecars(path, by_ending, signals, _is_sleep_task(path) or not has_sleep)
+        _with_sidecars(path, by_ending, signals, listed, _is_sleep_task(path) or not has_sleep)
         for path in select(signals, entities_of, settings, "iEEG recording", root)
     ]
     _refuse_twins(recordings)
@@ -109,14 +121,49 @@ def _list_files(root: Path) -> set[Path]:
     return found | set(beside)
 
 
+def _ending(path: Path) -> str:
+    """The suffix and extension. A recording of annotations alone is a scoring, by any name."""
+    ending = path.name.rpartition("_")[2].lower()
+    variants = (value for key, value in entities_of(path).items() if key in _VARIANTS)
+    if ending == "ieeg.edf" and any(map(_SCORING.search, variants)):
+        with suppress(AppError, OSError):
+            return ending if read_header(path).inputs else "scoring.edf"
+    return ending
+
+
+def _signals(root: Path, listed: list[Path], notes: list[str]) -> list[Path]:
+    """One file per recording, also where its format is not read: that must not pass unseen."""
+    found = [p for p in listed if _ending(p).startswith("ieeg.") and "sub" in entities_of(p)]
+    found = [path for path in found if path.suffix.lower() not in _NO_SIGNALS]
+    placed = [
+        p for p in found if _RECORDING_FOLDER.fullmatch(p.parent.relative_to(root).as_posix())
+    ]
+    if folders := sorted(
+        {path.parent.relative_to(root).as_posix() for path in {*found} - {*placed}}
+    ):
+        notes.append(f"Recordings outside sub-*/[ses-*/]ieeg were not taken: {', '.join(folders)}.")
+    by_stem = defaultdict(list)
+    for path in placed:
+        by_stem[path.parent, path.name.rpartition("_")[0]].append(path)
+    empty = {p.parent for p in listed if p.parent.name == "ieeg"} - {p.parent for p in found}
+    if folders := sorted(path.relative_to(root).as_posix() for path in empty):
+        notes.append(f"These folders hold no file that ends in _ieeg: {', '.join(folders)}.")
+    readable = (
+        [p for p in own if p.suffix.lower() in READERS] or own[:1] for own in by_stem.values()
+    )
+    return [path for own in readable for path in own]
+
+
 def _is_sleep_task(signal: Path) -> bool:
     return "sleep" in entities_of(signal).get("task", "sleep").lower()
 
 
 def _scorings(signal: Path, by_ending: dict[str, list[Path]]) -> dict[Path, list[Path]]:
     found = {}
-    for suffix in _SCORING_SUFFIXES:
-        for path in (each for each in by_ending[f"{suffix}.tsv"] if each.parent == signal.parent):
+    for suffix, extension in product(_SCORING_SUFFIXES, _SCORING_EXTENSIONS):
+        for path in (
+            each for each in by_ending[suffix + extension] if each.parent == signal.parent
+        ):
             own = entities_of(path)
             variant = {key: own[key] for key in _VARIANTS if key in own}
             if _inherited(signal, entities_of(signal) | variant, [path]):
@@ -128,7 +175,7 @@ def _is_unclaimed(table: Path, signal: Path, signals: list[Path]) -> bool:
     """Whether a table can be this run's scoring and no other recording's events."""
     own, entities = entities_of(table), entities_of(signal)
     beside = [each for each in signals if each.parent == table.parent]
-    if table.stem.endswith("_events") and any(
+    if table.name.endswith("_events.tsv") and any(
         _inherited(s, entities_of(s), [table]) for s in beside
     ):
         return False
@@ -140,7 +187,11 @@ def _is_unclaimed(table: Path, signal: Path, signals: list[Path]) -> bool:
 
 
 def _with_sidecars(
-    signal: Path, by_ending: dict[str, list[Path]], signals: list[Path], may_be_sleep: bool
+    signal: Path,
+    by_ending: dict[str, list[Path]],
+    signals: list[Path],
+    listed: list[Path],
+    may_be_sleep: bool,
 ) -> RecordingFiles:
     entities = entities_of(signal)
 
@@ -148,43 +199,84 @@ def _with_sidecars(
         found = _inherited(signal, entities, by_ending[ending])
         return found[-1] if found else None
 
-    electrodes = {}
-    for space in {entities_of(path).get("space", "") for path in by_ending["electrodes.tsv"]}:
-        in_space = entities | {"space": space}
-        tables, systems = (
-            [
-                path
-                for path in _inherited(signal, in_space, by_ending[ending])
-                if entities_of(path).get("space", "") == space
-            ]
-            for ending in ("electrodes.tsv", "coordsystem.json")
-        )
-        if tables:
-            electrodes[tables[-1]] = systems
+    notes: list[str] = []
     scorings = {p: j for p, j in _scorings(signal, by_ending).items() if p != nearest("events.tsv")}
-    return RecordingFiles(
+    files = RecordingFiles(
         signal=signal,
         entities=entities,
         ieeg_json=_inherited(signal, entities, by_ending["ieeg.json"]),
         channels=nearest("channels.tsv"),
         events=nearest("events.tsv"),
         events_json=_inherited(signal, entities, by_ending["events.json"]),
-        electrodes=dict(sorted(electrodes.items())),
+        electrodes=_electrodes(signal, entities, by_ending)
+        or _lone_electrodes(signal, by_ending, notes),
         scorings=scorings,
         unclaimed=[path for path in scorings if _is_unclaimed(path, signal, signals)],
         may_be_sleep=may_be_sleep,
+        strays=[],
+        notes=notes,
     )
+    return replace(files, strays=_strays(files, signals, listed))
+
+
+def _electrodes(
+    signal: Path, entities: dict[str, str], by_ending: dict[str, list[Path]]
+) -> dict[Path, list[Path]]:
+    electrodes = {}
+    for space in {entities_of(path).get("space", "") for path in by_ending["electrodes.tsv"]}:
+        tables, systems = (
+            [
+                path
+                for path in _inherited(signal, entities | {"space": space}, by_ending[ending])
+                if entities_of(path).get("space", "") == space
+            ]
+            for ending in ("electrodes.tsv", "coordsystem.json")
+        )
+        if tables:
+            electrodes[tables[-1]] = systems
+    return dict(sorted(electrodes.items()))
+
+
+def _lone_electrodes(
+    signal: Path, by_ending: dict[str, list[Path]], notes: list[str]
+) -> dict[Path, list[Path]]:
+    """Take the folder's only electrodes.tsv, if its name only adds entities to the signal's."""
+    entities = entities_of(signal)
+    beside = [entities_of(p) for p in by_ending["electrodes.tsv"] if p.parent == signal.parent]
+    kinds = {tuple((key, value) for key, value in own.items() if key != "space") for own in beside}
+    found = _electrodes(signal, dict(kinds.pop()) | entities, by_ending) if len(kinds) == 1 else {}
+    notes += [
+        f"By its name, {p.name} is not this recording's, but it is the only one." for p in found
+    ]
+    return found
+
+
+def _strays(files: RecordingFiles, signals: list[Path], listed: list[Path]) -> list[Path]:
+    """The files in its folder that it does not read, and that are no other recording's."""
+    signal = files.signal
+    beside = [path for path in listed if path.parent == signal.parent and path != signal]
+    others = [each for each in signals if each.parent == signal.parent and each != signal]
+    scorings = {path: files.scorings[path] for path in files.unclaimed}
+    read = set(replace(files, scorings=scorings).all_paths())
+
+    def is_anothers(path: Path) -> bool:
+        own = {key: value for key, value in entities_of(path).items() if key != "space"}
+        shared = {key: value for key, value in own.items() if key not in _VARIANTS}
+        if not _applies(own, files.entities) and any(_applies(own, entities_of(s)) for s in others):
+            return True
+        return bool(others) and not _applies(shared, files.entities)
+
+    return [path for path in beside if path not in read and not is_anothers(path)]
+
+
+def _applies(own: dict[str, str], entities: dict[str, str]) -> bool:
+    return all(entities.get(key, "").lower() == value.lower() for key, value in own.items())
 
 
 def _inherited(signal: Path, entities: dict[str, str], candidates: list[Path]) -> list[Path]:
     """The files that apply by the BIDS inheritance rule, the most specific last."""
     folders = set(signal.parents)
-    applying = [
-        path
-        for path in candidates
-        if path.parent in folders
-        and all(entities.get(k, "").lower() == v.lower() for k, v in entities_of(path).items())
-    ]
+    applying = [p for p in candidates if p.parent in folders and _applies(entities_of(p), entities)]
     return sorted(applying, key=lambda path: (len(path.parts), len(entities_of(path))))
 
 

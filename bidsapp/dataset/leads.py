@@ -1,6 +1,7 @@
 """The signals of the file joined by name with channels.tsv, and which of them can be used."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from bidsapp.dataset import labels, names
@@ -25,10 +26,17 @@ class Lead:
     foreign: str = ""  # why it is no intracranial signal
     defect: str = ""  # why an intracranial signal cannot be used
 
+    @property
+    def reference(self) -> str:
+        """What channels.tsv, or else the signal file, says that it was recorded against."""
+        own = self.row.text("reference") if self.row else ""
+        return own or (self.input.reference.strip() if self.input else "")
+
 
 def named_header(header: Header, channels: Table | None, notes: list[str]) -> Header:
     """A file that only numbers its signals takes their names from the table, in order."""
-    if header.is_named:
+    listed = {row.name for row in channels.rows} if channels else set()
+    if header.is_named or listed >= {each.label for each in header.inputs}:
         return header
     if channels is None or len(channels.rows) != len(header.inputs):
         raise DataError(
@@ -42,15 +50,24 @@ def named_header(header: Header, channels: Table | None, notes: list[str]) -> He
 
 
 def list_leads(
-    header: Header, channels: Table | None, overrides: Overrides, notes: list[str]
+    header: Header,
+    channels: Table | None,
+    overrides: Overrides,
+    is_implanted: Callable[[str], bool],
+    notes: list[str],
 ) -> list[Lead]:
-    """Every signal that the file or the table names, in the table's order."""
+    """Every signal that the file or the table names, in the table's order.
+
+    One that `is_implanted` is kept even if its name is that of an auxiliary input.
+    """
     if channels is None:
         notes.append("There is no channels.tsv, so all signals count as good depth contacts.")
         leads = [_lead(overrides.name_for(e.label), "SEEG", None, e) for e in header.inputs]
     else:
         leads = _join(header, channels, overrides)
-    leads = _without_twins(_at_one_rate(_without_scalp(_without_placeholders(leads))))
+    leads = _without_twins(
+        _at_one_rate(_without_others(_without_placeholders(leads), is_implanted))
+    )
     if kept := [e.name for e in leads if e.row and labels.is_bad_for_epilepsy(e.row)]:
         notes.append(f"Marked bad only for being epileptic, and so kept: {', '.join(kept)}.")
     return leads
@@ -66,7 +83,7 @@ def _join(header: Header, channels: Table, overrides: Overrides) -> list[Lead]:
     for row in channels.rows:
         alike, start = by_contact[names.contact_of(row.name)], row.name[:_EDF_LABEL_LENGTH].strip()
         match = by_label.get(row.name) or (alike[0] if len(alike) == 1 else None)
-        if match is None and header.path.suffix.lower() == ".edf" and cut[start] == 1:
+        if match is None and header.path.suffix.lower() in (".edf", ".bdf") and cut[start] == 1:
             match = by_label.get(start)
         leads.append(_lead(overrides.name_for(row.name), row.text("type").upper(), row, match))
     listed = {lead.input.label for lead in leads if lead.input}
@@ -80,8 +97,6 @@ def _join(header: Header, channels: Table, overrides: Overrides) -> list[Lead]:
 def _lead(name: str, kind: str, row: Row | None, signal: Input | None) -> Lead:
     if kind not in BRAIN_TYPES:
         return Lead(name, "OTHER", row, signal, foreign=f"its type is {kind or 'missing'}")
-    if names.is_not_brain(name):
-        return Lead(name, kind, row, signal, foreign="its name is that of a non-brain input")
     if signal is None:
         return Lead(name, kind, row, signal, defect="it is not in the signal file")
     unit = signal.microvolts_per_unit or microvolts_in(row.text("units") if row else "")
@@ -112,16 +127,20 @@ def _without_placeholders(leads: list[Lead]) -> list[Lead]:
     ]
 
 
-def _without_scalp(leads: list[Lead]) -> list[Lead]:
+def _without_others(leads: list[Lead], is_implanted: Callable[[str], bool]) -> list[Lead]:
     shafts = defaultdict(list)
     for lead in leads:
         shafts[names.contact_of(lead.name).shaft].append(lead.name)
-    return [
-        replace(lead, foreign="its name is that of a scalp electrode")
-        if not lead.foreign and names.is_scalp(shafts[names.contact_of(lead.name).shaft])
-        else lead
-        for lead in leads
-    ]
+
+    def judged(lead: Lead) -> Lead:
+        shaft = shafts[names.contact_of(lead.name).shaft]
+        kind = "a non-brain input" * names.is_not_brain(lead.name)
+        kind = kind or "a scalp electrode" * names.is_scalp(shaft)
+        if lead.foreign or not kind or any(map(is_implanted, shaft)):
+            return lead
+        return replace(lead, foreign=f"its name is that of {kind}")
+
+    return list(map(judged, leads))
 
 
 def _at_one_rate(leads: list[Lead]) -> list[Lead]:
@@ -142,9 +161,10 @@ def _at_one_rate(leads: list[Lead]) -> list[Lead]:
 
 def _without_twins(leads: list[Lead]) -> list[Lead]:
     counts = Counter(names.contact_of(lead.name) for lead in leads if not lead.foreign)
+    renumbered = names.renumbered_twins([lead.name for lead in leads])
     return [
         replace(lead, defect="more than one channel bears this name")
-        if counts[names.contact_of(lead.name)] > 1
+        if counts[names.contact_of(lead.name)] > 1 or lead.name in renumbered
         else lead
         for lead in leads
     ]

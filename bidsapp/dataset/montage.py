@@ -1,23 +1,21 @@
 """Bipolar derivations: formed from adjacent contacts, or taken as recorded."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
+from bidsapp.anatomy import spaces
 from bidsapp.dataset import names
 from bidsapp.dataset.electrodes import Electrodes
+from bidsapp.dataset.grids import Layouts
 from bidsapp.dataset.leads import Lead
 from bidsapp.dataset.names import Contact, contact_of
+from bidsapp.dataset.neighbours import breaks_in
 from bidsapp.settings import DatasetSettings
-from bidsapp.vocabulary import Floats
 
-# No ECoG strip has more contacts than this, so a larger electrode is a grid.
-_LONGEST_STRIP = 12
-_DIMENSIONS = r"\[?\s*(\d{1,3})\s*[x\xd7]\s*(\d{1,3})\s*\]?"
+# Names that number an amplifier's inputs, and so say nothing of the electrode.
+_NO_SHAFT = re.compile(r"(ch|chan|channel|elec|electrode|contact)?[_-]?")
 
 
 @dataclass(frozen=True)
@@ -30,112 +28,139 @@ class Derivation:
     left_out: str = ""
 
 
+@dataclass(frozen=True)
+class _Contact:
+    """A lead that is one contact against a reference, which may be unknown."""
+
+    label: str
+    lead: Lead
+    reference: str
+    group: str
+
+
 def build_montage(
     leads: list[Lead],
     sidecar: dict[str, Any],
     electrodes: Electrodes,
+    layouts: Layouts,
     settings: DatasetSettings,
     notes: list[str],
 ) -> list[Derivation]:
     """Every derivation, with those left out."""
-    reference, row_lengths = str(sidecar.get("ieegreference")), _row_lengths(sidecar, electrodes)
-    brain = [lead for lead in leads if not lead.foreign]
-    pairs = names.split_pairs([lead.name for lead in brain])
-    # A1-G2, A2-G2, ... are contacts against one named reference.
-    seconds = {contact_of(second) for _, second in pairs.values()}
-    shared_reference = len(pairs) > 2 and len(seconds) == 1
-
+    common, brain = str(sidecar.get("ieegreference")), [lead for lead in leads if not lead.foreign]
+    pairs, contacts = _pairs_and_contacts(brain, electrodes, common)
+    uses = Counter(contact_of(each.reference) for each in contacts.values())
     montage: list[Derivation] = []
-    shafts: dict[str, dict[int, tuple[str, Lead]]] = defaultdict(dict)
+    shafts: dict[tuple[str, str], dict[int, _Contact]] = defaultdict(dict)
     for lead in brain:
-        label = pairs[lead.name][0] if shared_reference and lead.name in pairs else lead.name
-        contact = contact_of(label)
-        named_pair = None if shared_reference else pairs.get(lead.name)
-        if _is_bipolar(lead, named_pair is not None, reference, settings):
-            montage.append(_as_recorded(lead, named_pair))
-        elif contact.number is None:
+        own = contacts.get(lead.name)
+        if (
+            own
+            and settings.montage != "referential"
+            and names.are_adjacent(own.label, own.reference)
+        ):
+            ends = (own.label, own.reference)
+            montage.append(Derivation("-".join(map(names.bare, ends)), (lead,), ends, lead.defect))
+            # A reference that others share is a neighbour of this contact by chance.
+            if uses[contact_of(own.reference)] == 1 or settings.montage == "bipolar":
+                continue
+        elif _is_bipolar(lead, own is None, common, settings):
+            montage.append(_as_recorded(lead, pairs.get(lead.name)))
+            continue
+        own = own or _Contact(lead.name, lead, "", "")
+        shaft, number = contact_of(own.label)
+        if number is None:
             montage.append(Derivation(lead.name, (lead,), left_out="its name has no number"))
         else:
-            shafts[contact.shaft][contact.number] = (label, lead)
-    for shaft, contacts in shafts.items():
-        row_length = row_lengths.get(shaft)
-        montage += _pair_shaft(shaft, contacts, electrodes.positions, row_length, settings, notes)
+            shafts[shaft, own.group if _NO_SHAFT.fullmatch(shaft) else ""][number] = own
+    paired = {lead.name for each in montage for lead in each.leads}
+    for (shaft, _), own_contacts in shafts.items():
+        formed = _pair_shaft(shaft, own_contacts, electrodes, layouts, settings, notes)
+        montage += [each for each in formed if each.contact_names or each.name not in paired]
     montage += [Derivation(e.name, (e,), left_out=e.foreign) for e in leads if e.foreign]
     return _with_unique_names(montage)
 
 
-def _row_lengths(sidecar: dict[str, Any], electrodes: Electrodes) -> dict[str, int]:
-    """By shaft, from a stated layout such as G[4x8], which is four rows of eight."""
-    groups = str(sidecar.get("ieegelectrodegroups")).lower()[:5000]
-    stated = [
-        (contact_of(f"{name}1").shaft, sides)
-        for name, *sides in re.findall(rf"([a-z'_]{{1,30}})\s*(?=\[){_DIMENSIONS}", groups)
-    ]
-    for contact, rows in electrodes.rows.items():
-        if found := re.fullmatch(_DIMENSIONS, rows[0].text("dimension").lower()):
-            stated.append((contact.shaft, list(found.groups())))
-    return {shaft: max(map(int, sides)) for shaft, sides in stated}
+def _pairs_and_contacts(
+    brain: list[Lead], electrodes: Electrodes, common: str
+) -> tuple[dict[str, tuple[str, str]], dict[str, _Contact]]:
+    """Sort the leads, by name, into those named as pairs and single contacts."""
+    pairs = names.split_pairs([lead.name for lead in brain])
+    # A1-G2, A2-G2, ... are contacts against one named reference, which is no neighbour of all.
+    uses = Counter(contact_of(second) for _, second in pairs.values())
+    distant = {contact_of(b) for a, b in pairs.values() if not names.are_adjacent(a, b)}
+    shared = {each for each in distant if uses[each] > 2 or uses[each] == len(pairs) > 1}
+    is_listed = any(lead.row and lead.row.text("reference") for lead in brain)
+    contacts = {}
+    for lead in brain:
+        label, reference = pairs.get(lead.name, (lead.name, ""))
+        if reference and contact_of(reference) not in shared:
+            continue
+        # Some tables give the whole derivation as the reference.
+        stated = names.split_pairs([lead.reference]).get(lead.reference, (label, lead.reference))
+        stated_end = stated[1] if contact_of(stated[0]) == contact_of(label) else lead.reference
+        # Where other rows name a reference, one that names none has the sidecar's.
+        reference = reference or stated_end or names.reference_in(lead.name) or common * is_listed
+        rows = [*filter(None, [lead.row]), *electrodes.rows.get(contact_of(label), [])]
+        group = next(filter(None, (row.text("group") for row in rows)), "")
+        contacts[lead.name] = _Contact(label, lead, reference, group)
+    return pairs, contacts
 
 
-def _is_bipolar(lead: Lead, named_pair: bool, reference: str, settings: DatasetSettings) -> bool:
+def _is_bipolar(lead: Lead, named_pair: bool, common: str, settings: DatasetSettings) -> bool:
     if settings.montage != "auto":
         return settings.montage == "bipolar"
-    own = lead.row.text("reference") if lead.row else ""
-    return named_pair or any(
-        text.strip().lower().startswith("bipolar") for text in (own, reference)
-    )
+    texts = (lead.reference, common)
+    return named_pair or any(text.strip().lower().startswith("bipolar") for text in texts)
 
 
 def _as_recorded(lead: Lead, pair: tuple[str, str] | None) -> Derivation:
     reason = lead.defect
-    if pair and not reason:
-        first, second = map(contact_of, pair)
-        if first.shaft != second.shaft:
-            reason = "its contacts are on different shafts"
-        elif abs((first.number or 0) - (second.number or 0)) != 1:
-            reason = "its contacts are not adjacent"
+    if pair and not reason and not names.are_adjacent(*pair):
+        same_shaft = contact_of(pair[0]).shaft == contact_of(pair[1]).shaft
+        reason = f"its contacts are {'not adjacent' if same_shaft else 'on different shafts'}"
     return Derivation(lead.name, (lead,), pair or (), reason)
 
 
 def _pair_shaft(
     shaft: str,
-    contacts: dict[int, tuple[str, Lead]],
-    positions: dict[Contact, Floats],
-    row_length: int | None,
+    contacts: dict[int, _Contact],
+    electrodes: Electrodes,
+    layouts: Layouts,
     settings: DatasetSettings,
     notes: list[str],
 ) -> list[Derivation]:
-    lower_numbers = [low for low, high in pairwise(sorted(contacts)) if high == low + 1]
-    steps = {
-        low: float(np.linalg.norm(positions[Contact(shaft, low)] - positions[above]))
-        for low in lower_numbers
-        if Contact(shaft, low) in positions and (above := Contact(shaft, low + 1)) in positions
-    }
-    usual = np.median(list(steps.values())) if steps else 0
-    farthest = min(settings.max_pair_distance, settings.max_step_ratio * usual or np.inf)
-    is_grid = max(contacts) > _LONGEST_STRIP and all(e.type == "ECOG" for _, e in contacts.values())
-
-    derivations, assumed_rows = [], False
-    for low in lower_numbers:
-        (first, anode), (second, cathode) = contacts[low], contacts[low + 1]
-        reason = "; ".join(f"{e.name}: {e.defect}" for e in (anode, cathode) if e.defect)
-        if not reason and steps.get(low, 0) > farthest:
-            reason = f"its contacts are {steps[low]:.0f} mm apart, so they are not neighbours"
-        elif not reason and low not in steps:
-            if row_length and low % row_length == 0:
-                reason = "it spans the end of a grid row"
-            elif is_grid and not row_length and low % settings.grid_row_length == 0:
-                reason, assumed_rows = "it may span the end of a grid row", True
-        name = f"{names.bare(first)}-{names.bare(second)}"
-        derivations.append(Derivation(name, (anode, cathode), (first, second), reason))
-    if assumed_rows:
+    numbers = sorted(contacts)
+    last, located = contacts[numbers[-1]], electrodes.positions
+    positions = {n: located[Contact(shaft, n)] for n in numbers if Contact(shaft, n) in located}
+    is_surface = all(each.lead.type == "ECOG" for each in contacts.values())
+    layout = layouts.of(shaft, last.group, numbers[-1] - numbers[0] + 1 if is_surface else 0)
+    label, is_warped = names.shaft_label(last.label), spaces.is_template(electrodes.space)
+    breaks = breaks_in(
+        label or last.group, numbers, positions, layout, is_surface, is_warped, settings, notes
+    )
+    if _NO_SHAFT.fullmatch(shaft) and not (positions or layout) and len(numbers) > 2:
         notes.append(
-            f"The grid {names.shaft_label(contacts[max(contacts)][0])} lacks coordinates, so rows "
-            f"of {settings.grid_row_length} contacts were assumed (dataset.grid_row_length)."
+            f"The contacts up to {names.bare(last.label)} are only numbered and have no "
+            "coordinates, so a pair may span two electrodes. Give them a `group`, or names by "
+            "--overrides."
         )
+    derivations = []
+    for number in numbers:
+        first = contacts[number]
+        if second := contacts.get(number + 1):
+            leads, labels = (first.lead, second.lead), (first.label, second.label)
+            reason = "; ".join(f"{lead.name}: {lead.defect}" for lead in leads if lead.defect)
+            references = {contact_of(each.reference) for each in (first, second) if each.reference}
+            if not reason and len(references) > 1 and settings.montage == "auto":
+                reason = "its contacts were recorded against different references"
+            name = "-".join(map(names.bare, labels))
+            derivations.append(Derivation(name, leads, labels, reason or breaks.get(number, "")))
     return derivations + [
-        Derivation(lead.name, (lead,), left_out=lead.defect or "it has no adjacent contact")
-        for number, (_, lead) in contacts.items()
+        Derivation(
+            each.lead.name, (each.lead,), (), each.lead.defect or "it has no adjacent contact"
+        )
+        for number, each in contacts.items()
         if number - 1 not in contacts and number + 1 not in contacts
     ]
 
@@ -143,8 +168,15 @@ def _pair_shaft(
 def _with_unique_names(montage: list[Derivation]) -> list[Derivation]:
     """One row per name; a channel recorded as a pair outranks the same pair formed here."""
     by_name: dict[object, Derivation] = {}
+    recorded = {frozenset(map(contact_of, e.contact_names)) for e in montage if _is_whole(e)}
     for each in montage:
         key = tuple(map(contact_of, each.contact_names)) or each.name
+        if len(each.leads) == 2 and frozenset(map(contact_of, each.contact_names)) in recorded:
+            continue
         if key not in by_name or (by_name[key].left_out and not each.left_out):
             by_name[key] = each
     return list(by_name.values())
+
+
+def _is_whole(derivation: Derivation) -> bool:
+    return len(derivation.leads) == 1 and not derivation.left_out

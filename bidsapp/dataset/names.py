@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 _PREFIX = re.compile(r"^(eeg|seeg|ecog|pol)\s+", re.IGNORECASE)
-_REFERENCE = re.compile(r"\s*-\s*(ref\d*|av|avg|car)$", re.IGNORECASE)
-_NUMBERED = re.compile(r"(.*?\D)(\d{1,6})")
+# A reference without a number is told from a part of the name by the contact's number before it.
+_REFERENCE = re.compile(r"\s*-\s*(ref\d*|av|avg|car)$|(?<=\d)\s*-\s*([a-z]+)$", re.IGNORECASE)
+_AVERAGE = ("av", "avg", "ave", "avr", "average", "car")
+_NUMBERED = re.compile(r"(.*?\D|)(\d{1,6})")
 _NOT_BRAIN = re.compile(
     r"(e[ck]g|emg|eog|chin|dc|spo2|etco2|osat|pulse|pleth|resp|trig(ger)?|event|status|mkr)"
     r"[lr]?[\d+-]*"
@@ -25,6 +27,35 @@ class Contact(NamedTuple):
 def bare(name: str) -> str:
     """A name without the recording system's prefix and reference suffix."""
     return _REFERENCE.sub("", _PREFIX.sub("", name.strip()))
+
+
+def reference_in(name: str) -> str:
+    """The reference that a name ends in. -Ref says nothing: exports put it on some names alone."""
+    found = _REFERENCE.search(name.strip())
+    suffix = (found[1] or found[2]).lower() if found else ""
+    return "average" if suffix in _AVERAGE else "" if suffix == "ref" else suffix
+
+
+def are_adjacent(first: str, second: str) -> bool:
+    """Whether two names are those of successive contacts on one shaft."""
+    (shaft, low), (other, high) = contact_of(first), contact_of(second)
+    return shaft == other and low is not None and high is not None and abs(low - high) == 1
+
+
+def renumbered_twins(names: Sequence[str]) -> set[str]:
+    """The names that MNE made for signals of one label, as A3-0 and A3-1 for A3."""
+    found = {name: m for name in names if (m := re.fullmatch(r"(.*\d\D*)-(\d+)", name))}
+    shafts = {contact_of(name).shaft for name in names if name not in found}
+    numbers: dict[str, set[int]] = {}
+    for match in found.values():
+        numbers.setdefault(match[1], set()).add(int(match[2]))
+    # A shaft of its own has more contacts, and no like names without the suffix.
+    stems = {
+        stem
+        for stem, own in numbers.items()
+        if {0, 1} <= own and (len(own) <= 3 or contact_of(stem).shaft in shafts)
+    }
+    return {name for name, match in found.items() if match[1] in stems}
 
 
 def contact_of(name: str) -> Contact:

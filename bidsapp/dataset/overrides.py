@@ -42,6 +42,11 @@ class Overrides:
         row = self.rows.get(contact_of(name))
         return bool(row and row.flag("exclude"))
 
+    def includes(self, name: str) -> bool:
+        """Whether a contact is said not to be excluded, which its name alone then cannot do."""
+        row = self.rows.get(contact_of(name))
+        return bool(row and row.flag("exclude") is False)
+
     def polarity(self, name: str, contacts: Iterable[str]) -> int | None:
         """The sign given to a channel's downstate. One of its contacts alone can have none."""
         for contact in map(contact_of, contacts):

@@ -1,5 +1,6 @@
 """A recording as the analyses see it, assembled from its header and sidecars."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,24 +11,27 @@ import numpy as np
 from bidsapp.dataset.census import take_census
 from bidsapp.dataset.channels import Channel, describe_channels
 from bidsapp.dataset.electrodes import Electrodes, read_electrodes
+from bidsapp.dataset.filters import cutoffs_in_sidecar
 from bidsapp.dataset.formats.header import Header
+from bidsapp.dataset.grids import read_layouts, shaft_of
 from bidsapp.dataset.kc_marks import read_kc_marks
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.leads import Lead, list_leads, named_header
-from bidsapp.dataset.marks import Mark, Marks, read_marks
+from bidsapp.dataset.marks import Mark, MarkedRow, Marks, marked_rows, read_marks
 from bidsapp.dataset.montage import build_montage
-from bidsapp.dataset.names import contact_of
+from bidsapp.dataset.names import contact_of, split_pairs
 from bidsapp.dataset.overrides import Overrides, read_overrides
 from bidsapp.dataset.scoring import Scoring, find_scoring
 from bidsapp.dataset.sidecars import number_in, read_json
-from bidsapp.dataset.signal_file import Samples, read_header
-from bidsapp.dataset.tables import read_table
-from bidsapp.errors import DataError
+from bidsapp.dataset.signal_file import READERS, Samples, read_header
+from bidsapp.dataset.tables import Table, read_table, says_yes
+from bidsapp.dataset.unused import Unused, find_unused
+from bidsapp.errors import DataError, NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Intervals
 
-# Left out on each side of a place where two pieces were put end to end (s).
-_JOIN = 0.1
+_SHORTEST_EPOCH = 0.1  # s
+_BIPOLAR = re.compile(r"bipolar|(next|adjacent|neighbou?ring) (contact|electrode|channel)")
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Recording:
     kc_marks: dict[str, Intervals]  # by channel; with any, the detector is not used
     space: str
     stated_mains: float | None
+    unused: Unused
     notes: list[str]
 
     @property
@@ -57,8 +62,10 @@ class Recording:
 
 def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
     """Read the header and the sidecars. A recording without stages opens too."""
+    if files.signal.suffix.lower() not in READERS and not files.may_be_sleep:
+        raise NoStagesError("Its format is not read.", "Convert it if it is sleep.", files.signal)
     header = read_header(files.signal)
-    notes = list(header.notes)
+    notes = [*files.notes, *header.notes]
     sidecar = read_json(files.ieeg_json)
     table = None
     if files.channels:
@@ -67,35 +74,44 @@ def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
     electrodes = read_electrodes(files.electrodes, settings.dataset.space, overrides, notes)
 
     header = named_header(header, table, notes)
-    leads = list_leads(header, table, overrides, notes)
-    montage = build_montage(leads, sidecar, electrodes, settings.dataset, notes)
+    layouts = read_layouts(sidecar, electrodes, _electrode_names(header, table, electrodes))
+
+    def is_implanted(name: str) -> bool:
+        ends = split_pairs([name]).get(name, (name,))
+        is_located = any(contact_of(each) in electrodes.positions for each in (name, *ends))
+        return is_located or shaft_of(name) in layouts.named or overrides.includes(name)
+
+    leads = list_leads(header, table, overrides, is_implanted, notes)
+    montage = build_montage(leads, sidecar, electrodes, layouts, settings.dataset, notes)
     _refuse_unclear_reference(sidecar, any(len(d.leads) == 2 for d in montage), files, settings)
-    channels = describe_channels(montage, table, electrodes, overrides, settings, notes)
+    cutoffs = cutoffs_in_sidecar(sidecar, notes)
+    channels = describe_channels(montage, table, electrodes, cutoffs, overrides, settings, notes)
     notes += _unjoined(channels, electrodes, overrides)
     samples = _open_samples(header, leads, channels)
     _compare_with_sidecar(samples, sidecar, notes)
 
-    scoring = find_scoring(files, header, samples.duration, settings, notes)
+    scoring = find_scoring(files, header, samples, settings, notes)
     known = {contact for channel in channels for contact in channel.contacts}
-    marks = read_marks(scoring.tables, known, overrides, settings.dataset, notes)
-    marks.unusable += [Mark(time - _JOIN, time + _JOIN) for time in header.joins]
-    if header.joins:
-        notes.append(f"The signal is joined from pieces in {len(header.joins)} places, left out.")
-    if samples.gap_seconds:
-        notes.append(f"The signal has {samples.gap_seconds:g} s of gaps, which are unusable time.")
-    mains = number_in(sidecar, "PowerLineFrequency", "hz")
+    rows = marked_rows(scoring.sources, files.entities.get("task", ""), known, overrides, settings)
+    marks = read_marks(rows, known, settings.dataset, notes)
+    marks.unusable += map(Mark.at_join, _joins(header, sidecar, samples, bool(rows["join"]), notes))
+    _check_marks(rows, sidecar, samples.duration, notes)
+    kc_marks = read_kc_marks(rows["kcomplex"], channels, samples.duration, settings, notes)
+    census, mains = take_census(leads, electrodes), number_in(sidecar, "PowerLineFrequency", "hz")
+    read = {source.table.path for source in scoring.sources}
+    strays = [path for path in files.strays if path not in read]
+    contacts = [*filter(None, [table]), *electrodes.tables]
     return Recording(
         files=files,
         samples=samples,
         channels=channels,
-        census=take_census(leads, electrodes),
+        census=census,
         scoring=scoring,
         marks=marks,
-        kc_marks=read_kc_marks(
-            scoring.tables, channels, overrides, samples.duration, settings, notes
-        ),
+        kc_marks=kc_marks,
         space=electrodes.space,
         stated_mains=mains if mains in (50, 60) else None,
+        unused=find_unused(scoring.sources, contacts, strays, notes),
         notes=notes,
     )
 
@@ -115,11 +131,56 @@ def _refuse_unclear_reference(
     sidecar: dict[str, Any], subtracts: bool, files: RecordingFiles, settings: Settings
 ) -> None:
     reference = str(sidecar.get("ieegreference")).lower()
-    if subtracts and "bipolar" in reference and settings.dataset.montage == "auto":
+    if subtracts and _BIPOLAR.search(reference) and settings.dataset.montage == "auto":
         raise DataError(
             "iEEGReference mentions a bipolar montage, but the names are those of single contacts.",
             'Set montage = "bipolar" or "referential" under [dataset] in the --config file.',
             files.ieeg_json[-1],
+        )
+
+
+def _electrode_names(header: Header, table: Table | None, electrodes: Electrodes) -> set[str]:
+    """The shafts and groups by which a layout may name an electrode."""
+    labels = [each.label for each in header.inputs] + [
+        row.name for row in (table.rows if table else ())
+    ]
+    tables = [*filter(None, [table]), *electrodes.tables]
+    groups = {group.lower() for each in tables for group in each.peek("group")}
+    return set(map(shaft_of, labels)) | groups - {"grid", "strip", "depth", "seeg", "ecog"}
+
+
+def _joins(
+    header: Header, sidecar: dict[str, Any], samples: Samples, are_marked: bool, notes: list[str]
+) -> list[float]:
+    """The times at which pieces of signal were put end to end."""
+    kind, joins = str(sidecar.get("recordingtype")).lower(), set(header.joins)
+    length = number_in(sidecar, "EpochLength", "s") or 0
+    if kind == "epoched" and length >= _SHORTEST_EPOCH:
+        joins |= set(np.arange(length, samples.duration - 1 / samples.sfreq, length).tolist())
+    elif kind in ("epoched", "discontinuous") and not (joins or are_marked or samples.gap_seconds):
+        notes.append(
+            f"RecordingType is {kind}, but nothing says where the pieces meet, so their steps may "
+            "pass for spikes or K-complexes. Give EpochLength, or mark each with `boundary`."
+        )
+    if joins:
+        notes.append(f"The signal is joined from pieces in {len(joins)} places, left out.")
+    if samples.gap_seconds:
+        notes.append(f"The signal has {samples.gap_seconds:g} s of gaps, which are unusable time.")
+    return sorted(joins)
+
+
+def _check_marks(
+    rows: dict[str, list[MarkedRow]], sidecar: dict[str, Any], duration: float, notes: list[str]
+) -> None:
+    if says_yes(str(sidecar.get("electricalstimulation"))) and not rows["stimulation"]:
+        notes.append(
+            "The sidecar says ElectricalStimulation, but no mark of it was read, so it was not "
+            "left out. --mark-map gives a label that meaning."
+        )
+    kinds = ("seizure", "stimulation", "artefact", "spike")
+    if n_late := sum(each.start > duration + 1 for kind in kinds for each in rows[kind]):
+        notes.append(
+            f"{n_late} marks lie after the signal's end; check that onsets are in seconds."
         )
 
 

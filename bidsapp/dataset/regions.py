@@ -48,6 +48,10 @@ class Regions:
             else self._sources[:1] or ["region"] * bool(overrides.values("region"))
         )
         self._sources = list(dict.fromkeys([*first, *self._sources]))
+        if self._atlas and not self._atlas.names:
+            notes.append(
+                f"No file beside {self._atlas.name} names its labels, so they give no lobes."
+            )
         if self._atlas and self._sources[0] == _ATLAS:
             notes.append(f"Regions were looked up in the atlas {self._atlas.name}.")
 

@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from bidsapp.dataset.epoch_lists import read_epoch_list
+from bidsapp.dataset.events import STANDARD_EPOCH, Events
 from bidsapp.dataset.formats.header import Header
-from bidsapp.dataset.hypnogram import read_hypnogram, within_signal
+from bidsapp.dataset.hypnogram import Hypnogram, fuller, read_hypnogram, within_signal
 from bidsapp.dataset.layout import RecordingFiles, entities_of
-from bidsapp.dataset.sidecars import read_json
-from bidsapp.dataset.signal_file import reading
-from bidsapp.dataset.tables import Table, read_table
+from bidsapp.dataset.sidecars import number_in, read_json
+from bidsapp.dataset.signal_file import READERS, Samples, read_header, reading
+from bidsapp.dataset.tables import NoHeaderError, read_table
 from bidsapp.errors import DataError, NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Intervals
@@ -24,43 +26,102 @@ class Scoring:
 
     stages: Stages  # within the signal
     as_scored: Stages
-    tables: list[Table]  # all that may hold marks
+    sources: list[Events]  # all that may hold marks
     missing: NoStagesError | None = None  # why there are no stages
 
 
+class _Reader:
+    """Reads a recording's sources of events, and keeps those that it could."""
+
+    def __init__(self, header: Header, samples: Samples, settings: Settings) -> None:
+        self._header, self._samples, self._settings = header, samples, settings
+        self.sources: list[Events] = []
+
+    def file(self, path: Path, jsons: list[Path], notes: list[str]) -> Events:
+        sidecar, sfreq = read_json(jsons), self._samples.sfreq
+        epoch = self._settings.dataset.epoch_length or number_in(sidecar, "EpochLength", "s")
+        if path.suffix.lower() in READERS:
+            return self.annotations(read_header(path), notes)
+        try:
+            table = read_table(path, ["onset"], notes, "rows")
+        except NoHeaderError:
+            if not (listed := read_epoch_list(path, self._samples.duration, epoch, notes)):
+                raise
+            # Its codes are described under the name that its column has in the file.
+            table, sidecar = listed, {"stage": sidecar.get(list(listed.cells)[-1])}
+        self.sources.append(Events(table, sidecar, sfreq, epoch or STANDARD_EPOCH))
+        return self.sources[-1]
+
+    def annotations(self, header: Header, notes: list[str]) -> Events:
+        with reading(header.path):
+            rows = header.annotations()
+        if header.start and self._header.start and header.start != self._header.start:
+            shift = (header.start - self._header.start).total_seconds()
+            # Anonymising changes the clock of one file and not that of the other.
+            is_plausible = abs(shift) < self._samples.duration
+            rows = [each._replace(onset=each.onset + shift * is_plausible) for each in rows]
+            fate = "moved by that" if is_plausible else "taken from the recording's start even so"
+            notes.append(
+                f"{header.path.name} starts {shift:g} s after the signal; its times were {fate}."
+            )
+        self.sources.append(Events.of_annotations(header.path, rows, self._samples.sfreq))
+        return self.sources[-1]
+
+
 def find_scoring(
-    files: RecordingFiles, header: Header, duration: float, settings: Settings, notes: list[str]
+    files: RecordingFiles, header: Header, samples: Samples, settings: Settings, notes: list[str]
 ) -> Scoring:
-    """Try each source in turn, and at last --assume-stage."""
-    events = read_table(files.events, ["onset"], notes, "rows") if files.events else None
-    tables, scored = [events] if events else [], {}
+    """Read every source of events, take the stages of the best, and at last --assume-stage."""
+    reader, duration = _Reader(header, samples, settings), samples.duration
+    events = reader.file(files.events, files.events_json, notes) if files.events else None
+    best = None
     if events and not (settings.hypnogram and _files_labelled(files, settings.hypnogram)):
-        scored = read_hypnogram(events, read_json(files.events_json), settings, notes)
-    if not scored and (separate := _separate_scoring(files, settings, notes)):
-        scored, tables = separate[0], [*tables, separate[1]]
-    if not scored and (annotations := _annotations(header)):
-        scored = read_hypnogram(annotations, {}, settings, notes)
-        if scored or not events:
-            notes.append("The signal file's annotations were read for stages and marks.")
-            tables.append(annotations)
-    if scored and (stages := within_signal(scored, duration, notes)):
-        return Scoring(stages, scored, tables)
-    if not scored and events and settings.stage_column and not events.has(settings.stage_column):
+        best = read_hypnogram(events, duration, settings)
+    best = fuller(
+        best, lambda: _separate_scoring(files, reader, duration, settings), duration, notes
+    )
+    for path in (
+        each for each in files.unclaimed if all(s.table.path != each for s in reader.sources)
+    ):
+        _read_for_marks(reader, path, files.scorings[path], notes)
+    if settings.dataset.file_annotations:
+        own = reader.annotations(header, notes)
+        best = fuller(best, lambda: read_hypnogram(own, duration, settings), duration, notes)
+    scored, sources = best.stages if best else {}, reader.sources
+    if best:
+        best.claim_rows()
+        notes += [f"The stages come from {best.events.name}."] * (
+            best.events is not events
+        ) + best.notes
+        if stages := within_signal(scored, duration, notes):
+            return Scoring(stages, scored, sources)
+    elif events and settings.stage_column and not events.table.has(settings.stage_column):
         # Another task's events need not have it.
         raise (DataError if files.may_be_sleep else NoStagesError)(
             f"There is no column `{settings.stage_column}`.",
-            f"Give --stage-column one of: {', '.join(events.columns)}.",
-            events.path,
+            f"Give --stage-column one of: {', '.join(events.table.columns)}.",
+            events.table.path,
         )
     # Beside sleep tasks, a task of another name is not sleep unless it is asked for.
     if settings.assume_stage and (files.may_be_sleep or settings.task):
         notes.append(f"There is no scoring; all of it was taken as {settings.assume_stage}.")
-        return Scoring({settings.assume_stage: np.array([[0.0, duration]])}, scored, tables)
-    if scored:
+        return Scoring({settings.assume_stage: np.array([[0.0, duration]])}, scored, sources)
+    if best:
         cause = f"No scored stage lies within the recording's {duration:g} s."
-        missing = NoStagesError(cause, "Give onsets in seconds from its start.", tables[-1].path)
-        return Scoring({}, scored, tables, missing)
-    return Scoring({}, {}, tables, _no_stages(files, settings))
+        missing = NoStagesError(
+            cause, "Give onsets in seconds from its start.", best.events.table.path
+        )
+        return Scoring({}, scored, sources, missing)
+    return Scoring({}, {}, sources, _no_stages(files, settings))
+
+
+def _read_for_marks(reader: _Reader, path: Path, jsons: list[Path], notes: list[str]) -> None:
+    try:
+        reader.file(path, jsons, [])
+    except DataError as error:
+        notes.append(
+            f"{path.name} could not be read, so any marks in it were not used. {error.cause}"
+        )
 
 
 def _files_labelled(files: RecordingFiles, wanted: str) -> list[Path]:
@@ -74,39 +135,27 @@ def _files_labelled(files: RecordingFiles, wanted: str) -> list[Path]:
 
 
 def _separate_scoring(
-    files: RecordingFiles, settings: Settings, notes: list[str]
-) -> tuple[Stages, Table] | None:
+    files: RecordingFiles, reader: _Reader, duration: float, settings: Settings
+) -> Hypnogram | None:
     # acq-PSGScoring belongs to acq-PSG rather than to acq-cEEGrid.
     own = files.entities.get("acq", "").lower()
     akin = [p for p in files.unclaimed if entities_of(p).get("acq", "").lower().startswith(own)]
     paths = _files_labelled(files, settings.hypnogram) if settings.hypnogram else akin
     found = []
     for path in paths if paths or settings.hypnogram else files.unclaimed:
-        told = [f"The stages come from {path.name}."]
-        table = read_table(path, ["onset"], told, "rows")
-        if stages := read_hypnogram(table, read_json(files.scorings[path]), settings, told):
-            found.append((stages, table, told))
+        told: list[str] = []
+        if hypnogram := read_hypnogram(
+            reader.file(path, files.scorings[path], told), duration, settings
+        ):
+            hypnogram.notes[:0] = told
+            found.append(hypnogram)
     if len(found) > 1:
         raise DataError(
-            f"Its stages may be in {' or '.join(table.path.name for _, table, _ in found)}.",
+            f"Its stages may be in {' or '.join(each.events.table.path.name for each in found)}.",
             "Give --hypnogram a label that only the right one's name has.",
             files.signal,
         )
-    if not found:
-        return None
-    notes += found[0][2]
-    return found[0][:2]
-
-
-def _annotations(header: Header) -> Table | None:
-    with reading(header.path):
-        rows = header.annotations()
-    if not rows:
-        return None
-    names = ["onset", "duration", "trial_type"]
-    columns = ([str(cell).strip() for cell in column] for column in zip(*rows, strict=True))
-    lines = list(range(1, len(rows) + 1))
-    return Table(header.path, names, lines, dict(zip(names, columns, strict=True)))
+    return found[0] if found else None
 
 
 def _no_stages(files: RecordingFiles, settings: Settings) -> NoStagesError:

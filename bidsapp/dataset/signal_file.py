@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from bidsapp.dataset import limits
+from bidsapp.dataset.formats.brainvision import brainvision_header
 from bidsapp.dataset.formats.edf import edf_header
+from bidsapp.dataset.formats.eeglab import eeglab_header
 from bidsapp.dataset.formats.header import EXPORT_AGAIN, Header
-from bidsapp.dataset.formats.interleaved import brainvision_header, eeglab_header
 from bidsapp.dataset.formats.mef import mef_header
 from bidsapp.dataset.formats.nwb import nwb_header
 from bidsapp.dataset.text import require_file
@@ -21,6 +22,7 @@ from bidsapp.vocabulary import Floats
 
 READERS = {
     ".edf": edf_header,
+    ".bdf": edf_header,
     ".vhdr": brainvision_header,
     ".set": eeglab_header,
     ".mefd": mef_header,
@@ -101,6 +103,12 @@ class Samples:
 def read_header(path: Path) -> Header:
     """Describe a signal file without reading its samples."""
     require_file(path)
+    if path.suffix.lower() not in READERS:
+        raise DataError(
+            "This format is not read, or its header is missing.",
+            f"Give the recording as one of {', '.join(READERS)}.",
+            path,
+        )
     with reading(path), warnings.catch_warnings():
         # What the libraries warn of is checked here, and told in our own words.
         warnings.simplefilter("ignore")

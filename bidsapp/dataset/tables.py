@@ -26,6 +26,10 @@ _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+"
 _DECIMAL = r"[+-]?[\d{other} ]*\{mark}\d+([eE][+-]?\d+)?"
 
 
+class NoHeaderError(DataError):
+    """A table lacks the columns that it must have."""
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A table's cells, without their padding. Column names are matched in any letter case."""
@@ -34,6 +38,7 @@ class Table:
     columns: list[str]
     lines: list[int] = field(repr=False)
     cells: dict[str, Sequence[str]] = field(repr=False)  # by column, in lower case
+    read: set[str] = field(default_factory=set, repr=False)
 
     def has(self, column: str) -> bool:
         """Whether there is such a column."""
@@ -46,20 +51,36 @@ class Table:
 
     def distinct(self, column: str) -> set[str]:
         """The texts that a column holds."""
-        return {text for text in set(self.cells.get(_key(column), ())) if _is_filled(text)}
+        self.read.add(_key(column))
+        return self.peek(column)
 
-    def rows_where(self, columns: Sequence[str], wanted: Callable[[str], object]) -> list["Row"]:
-        """The rows with a wanted text in any of these columns; each text is judged only once."""
-        found: set[int] = set()
-        for column in filter(self.has, columns):
-            if texts := set(filter(wanted, self.distinct(column))):
-                found.update(i for i, text in enumerate(self.cells[_key(column)]) if text in texts)
-        return [Row(self, index) for index in sorted(found)]
+    def peek(self, column: str) -> set[str]:
+        """The same, without the column counting as read."""
+        return set(filter(is_filled, set(self.cells.get(_key(column), ()))))
+
+    def cell(self, column: str, index: int) -> str:
+        """One cell, without the column counting as read."""
+        return self.cells[_key(column)][index]
+
+    def indices_where(self, column: str, wanted: Callable[[str], object]) -> list[int]:
+        """The places of a column's wanted texts; each text is judged only once."""
+        texts = set(filter(wanted, self.peek(column)))
+        return (
+            [i for i, text in enumerate(self.cells[_key(column)]) if text in texts] if texts else []
+        )
+
+    def rows_where(self, column: str, wanted: Callable[[str], object]) -> list["Row"]:
+        """The rows with a wanted text in a column."""
+        return [Row(self, index) for index in self.indices_where(column, wanted)]
+
+    def unread(self) -> list[str]:
+        """The columns that hold something, and that nothing has read."""
+        return [n for n in self.columns if _key(n) not in {*self.read, "name"} and self.peek(n)]
 
     @cached_property
     def decimal_marks(self) -> str:
         """The marks that some number in the table shows to be decimal ones."""
-        texts = set().union(*map(self.distinct, _NUMERIC))
+        texts = set().union(*map(self.peek, _NUMERIC))
         shown = ""
         for mark, other in (".,", ",."):
             decimal, grouped = (
@@ -86,8 +107,9 @@ class Row:
     def text(self, *columns: str) -> str:
         """The first of these cells that is filled, or an empty string."""
         for column in columns:
-            cells = self.table.cells.get(_key(column))
-            if cells and _is_filled(cells[self.index]):
+            cells = self.table.cells.get(key := _key(column))
+            self.table.read.add(key)
+            if cells and is_filled(cells[self.index]):
                 return cells[self.index]
         return ""
 
@@ -103,7 +125,7 @@ class Row:
 
     def says_yes(self, column: str) -> bool:
         """Whether a cell that may hold anything says yes."""
-        return self.text(column).lower() in _YES
+        return says_yes(self.text(column))
 
     def flag(self, *columns: str) -> bool | None:
         """Whether any of these yes-or-no cells says yes; None where all are missing."""
@@ -191,8 +213,19 @@ def _key(column: str) -> str:
     return column.lower().replace(" ", "_")
 
 
-def _is_filled(text: str) -> bool:
+def is_filled(text: str) -> bool:
+    """Whether a cell holds more than a word for nothing."""
     return text.lower() not in _MISSING
+
+
+def says_yes(text: str) -> bool:
+    """Whether a cell says yes."""
+    return text.lower() in _YES
+
+
+def says_no(text: str) -> bool:
+    """Whether a cell says no."""
+    return text.lower() in _NO
 
 
 def _find_header(lines: list[str], required: Sequence[str], path: Path) -> tuple[int, str]:
@@ -206,7 +239,7 @@ def _find_header(lines: list[str], required: Sequence[str], path: Path) -> tuple
                 widths[delimiter] = len(cells)
         if widths:
             return index, max(widths, key=widths.__getitem__)
-    raise DataError(f"No line names the column {' and '.join(required)}.", _SAVE_TSV, path)
+    raise NoHeaderError(f"No line names the column {' and '.join(required)}.", _SAVE_TSV, path)
 
 
 def _split(

@@ -15,10 +15,14 @@ class Zones:
         # Where the user's table alone names zones, a contact that it omits is in neither.
         self._rest = "NoZ" if given and not self._labelling else ""
         self.are_labelled = bool(self._labelling or given)
+        notes += [
+            f"Column `{column}` of {table.path.name} holds words that name no known zone, and "
+            "those were not used. Write SOZ, EIZ or NoZ, there or in --overrides."
+            for table in tables
+            for column in labels.unknown_zone_words(table)
+        ]
         if not self.are_labelled:
-            notes.append(
-                "The dataset labels no zones here, so every zone is n/a (see --overrides)."
-            )
+            notes.append("No labels of zones were read, so every zone is n/a (see --overrides).")
         elif not given and not any(map(labels.labels_soz, tables)):
             notes.append("Irritative contacts are labelled but no SOZ, so EIZ may include the SOZ.")
 

@@ -8,9 +8,8 @@ from scipy import stats
 
 from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.settings import KcSettings
-from bidsapp.signal.reduction import REDUCED_BANDWIDTH
 from bidsapp.signal.robust import robust_sd
-from bidsapp.vocabulary import Band, Floats
+from bidsapp.vocabulary import REDUCED_BANDWIDTH, Band, Floats
 
 # Stretches around the peak in which a drop is sought (s).
 _TEST_WINDOWS = ((-0.2, 0.0), (-0.1, 0.1), (0.0, 0.2))

@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 
 from bidsapp.signal.filters import FRAME_PAD, Spectrum, mirrored, part_length
-from bidsapp.vocabulary import Floats
+from bidsapp.vocabulary import REDUCED_BANDWIDTH, Floats
 
-REDUCED_BANDWIDTH = 120.0
 _LEAST_REDUCED_RATE = 245.0
 # A short filter first brings the rate down to this or more, as that costs less than an FFT (Hz).
 _LEAST_HALFWAY_RATE = 480.0

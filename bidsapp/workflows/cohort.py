@@ -17,6 +17,7 @@ from bidsapp.errors import DataError, MissingInputError, UsageError
 from bidsapp.selection import select
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import EPILEPTIC_ZONES, ZONES, ordered_stages
+from bidsapp.workflows.filtering import unlike_filters
 
 # The settings in which results must agree to be pooled.
 _METHOD = ("stage_margin", "artefacts", "spikes", "pac", "kc")
@@ -106,6 +107,7 @@ def cohort_channels(
             "choose one with --region-column."
         )
     rows = rows[rows["status"] == "good"].assign(channel=rows["name"])
+    notes += unlike_filters(rows, settings)
     rows["zone"] = pd.Categorical(rows["zone"], ZONES, ordered=True)
     by_channel = rows.groupby(["participant", "channel"], sort=False)
     if changing := (by_channel["zone"].nunique() > 1).sum():

@@ -10,8 +10,7 @@ from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives.recording_tables import EXAMPLES
 from bidsapp.settings import Settings
 from bidsapp.signal.filters import Spectrum
-from bidsapp.signal.reduction import REDUCED_BANDWIDTH
-from bidsapp.vocabulary import Floats
+from bidsapp.vocabulary import REDUCED_BANDWIDTH, Floats
 from bidsapp.workflows.analysis import Analysis
 from bidsapp.workflows.scan import read_channels
 from bidsapp.workflows.seeds import generator

@@ -61,4 +61,5 @@ def _in_hippocampus_or_amygdala(channel: Channel) -> bool:
     named = {source: name for source, name in channel.regions.items() if name and source != "lobe"}
     stated = [name for source, name in named.items() if source != "atlas"]
     in_force = next(iter(channel.regions.values()), "")
-    return any(map(is_hippocampus_or_amygdala, [in_force, *(stated or named.values())]))
+    regions = [in_force, *(stated or named.values())]
+    return channel.is_flagged_mesial or any(map(is_hippocampus_or_amygdala, regions))

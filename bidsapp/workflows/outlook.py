@@ -9,10 +9,35 @@ from bidsapp.pac.windows import clear_of_changes
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import KC_STAGES, ordered_stages
+from bidsapp.workflows.filtering import analysed_range
 from bidsapp.workflows.screening import time_in
 
 
-def too_short(recording: Recording, settings: Settings) -> list[str]:
+def warnings(recording: Recording, settings: Settings) -> list[str]:
+    """Notes on what keeps the analyses asked for from working as they should."""
+    return _too_short(recording, settings) + _filter_notes(recording, settings)
+
+
+def _filter_notes(recording: Recording, settings: Settings) -> list[str]:
+    kept, notes = [channel for channel in recording.channels if not channel.left_out], []
+    lowest, highest = analysed_range(settings)
+    if cutoffs := [c.low_cutoff for c in kept if c.low_cutoff and c.low_cutoff > lowest]:
+        notes.append(
+            f"A high-pass filter at up to {max(cutoffs):.2g} Hz on {len(cutoffs)} channels reaches "
+            f"into the slow bands, which start at {lowest:g} Hz. It shrinks K-complexes and shifts "
+            "slow phases, so compare only recordings that are filtered alike."
+        )
+    # An anti-aliasing filter only says what the sampling rate does.
+    highest = min(highest, 0.95 * recording.samples.sfreq / 2)
+    if cutoffs := [c.high_cutoff for c in kept if c.high_cutoff and c.high_cutoff < highest]:
+        notes.append(
+            f"A low-pass filter at {min(cutoffs):g} Hz or above on {len(cutoffs)} channels reaches "
+            "into the fast bands. Those above it are skipped, and spikes are blunter."
+        )
+    return notes
+
+
+def _too_short(recording: Recording, settings: Settings) -> list[str]:
     """A note, if no stage could be long enough for any analysis asked for."""
     needs = {"pac": settings.pac.min_length, "kc": LEAST_NREM}
     scored = intervals.total(intervals.union(*recording.stages.values()))

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from bidsapp.dataset.description import read_origin
 from bidsapp.dataset.layout import RecordingFiles, find_recordings
+from bidsapp.dataset.tables import NoHeaderError
 from bidsapp.dataset.validator import validate
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
 from bidsapp.errors import AppError, DataError, InternalError, InvalidBidsError, NoStagesError
@@ -49,8 +50,9 @@ def _executor(settings: Settings) -> AbstractContextManager[Executor]:
 
 
 def _preview(dataset: Path, settings: Settings) -> None:
-    recordings = find_recordings(dataset, settings)
-    invalid = _validate(dataset, settings)
+    notes: list[str] = []
+    recordings = find_recordings(dataset, settings, notes)
+    invalid = _validate(dataset, settings, notes)
     failures, skipped = [], []
     tasks = {files.name: partial(preview_recording, files, settings) for files in recordings}
     for files, outcome in zip(recordings, ThisMachine(1).run(tasks, lambda *_: None), strict=True):
@@ -74,13 +76,14 @@ def _preview(dataset: Path, settings: Settings) -> None:
 
 
 def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: Executor) -> None:
-    recordings = find_recordings(dataset, settings)
+    notes: list[str] = []
+    recordings = find_recordings(dataset, settings, notes)
     origin = read_origin(dataset)
     output.create(origin.source, origin.simulated)
     with logged_run(output, "participant", settings, origin.simulated):
         if origin.simulated:
             log.info(SIMULATED)
-        invalid = _validate(dataset, settings)
+        invalid = _validate(dataset, settings, notes)
         jobs = [RecordingJob(f, dataset, output, origin.simulated, settings) for f in recordings]
         output.tidy({f"sub-{files.participant}" for files in recordings})
         done, failures = _process(jobs, executor)
@@ -93,8 +96,10 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: 
         _raise_summary(failed_reports, len(labels), "reports")
 
 
-def _validate(dataset: Path, settings: Settings) -> set[Path]:
-    """The sidecars that are not valid BIDS."""
+def _validate(dataset: Path, settings: Settings, notes: list[str]) -> set[Path]:
+    """Warn of the dataset's faults, and give the sidecars that are not valid BIDS."""
+    for note in notes:
+        log.warning("%s", note)
     if settings.skip_bids_validator:
         return set()
     verdict = validate(dataset)
@@ -107,7 +112,9 @@ def _blame_dataset(failures: list[Outcome], invalid: set[Path]) -> list[Outcome]
     """A sidecar that cannot be read, and that the validator also rejects, is invalid BIDS."""
     return [
         replace(each, error=InvalidBidsError(error.cause, error.remedy, error.path))
-        if type(error := each.error) is DataError and error.path in invalid
+        if type(error := each.error) in (DataError, NoHeaderError)
+        and error
+        and error.path in invalid
         else each
         for each in failures
     ]

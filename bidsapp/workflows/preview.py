@@ -9,6 +9,7 @@ from bidsapp.dataset.channels import Channel
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.leads import BRAIN_TYPES
 from bidsapp.dataset.recording import Recording, open_recording
+from bidsapp.dataset.unused import Unused
 from bidsapp.errors import NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
@@ -16,6 +17,7 @@ from bidsapp.vocabulary import ordered_stages
 from bidsapp.workflows import outlook
 
 _WIDTH = 100
+_MOST_LABELS = 200
 # Text is wrapped at spaces, so this stands in for those within a channel's name.
 _JOINER = "\0"
 
@@ -44,7 +46,7 @@ def preview_recording(
     n_located = sum(channel.position is not None for channel in kept)
     n_regions = len({next(iter(channel.regions.values()), "") for channel in kept} - {""})
     out_of_reach = ", ".join(outlook.bands_out_of_reach(recording, settings))
-    notes = [*recording.notes, *outlook.too_short(recording, settings)]
+    notes = [*recording.notes, *outlook.warnings(recording, settings)]
     lines = [
         *_stage_lines(recording),
         f"marks: {len(marks.seizures)} seizures, {len(marks.unusable)} artefacts or stimulations, "
@@ -60,6 +62,7 @@ def preview_recording(
         f"bands out of reach: {out_of_reach or 'none'}",
         *(f"{name}: {answer}" for name, answer in outlook.outlook(recording, settings).items()),
         *(f"warning: {note}" for note in notes),
+        *_unused_lines(recording.unused),
     ]
     wrapper = textwrap.TextWrapper(
         _WIDTH, "  ", " " * 6, break_long_words=False, break_on_hyphens=False
@@ -80,6 +83,25 @@ def _stage_lines(recording: Recording) -> list[str]:
         told = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in scored.items())
         lines.append(f"seconds as scored, beyond the signal too: {told}")
     return lines
+
+
+def _unused_lines(unused: Unused) -> list[str]:
+    lines = []
+    for source, counts in unused.labels.items():
+        listed = [
+            f"{_printable(label)} ({count})" for label, count in counts.most_common(_MOST_LABELS)
+        ]
+        listed += [f"and {len(counts) - len(listed)} more"] * (len(counts) > len(listed))
+        lines.append(f"not used, labels in {source}: {', '.join(listed)}")
+    for source, columns in unused.columns.items():
+        lines.append(f"not used, columns of {source}: {', '.join(map(_printable, columns))}")
+    lines += [f"not used, files: {', '.join(unused.files)}"] * bool(unused.files)
+    return lines or ["not used: nothing"]
+
+
+def _printable(text: str) -> str:
+    """The text without what would steer a terminal, and not to be wrapped."""
+    return "".join(filter(str.isprintable, text[:60])).replace(" ", _JOINER)
 
 
 def _left_out_lines(channels: list[Channel]) -> list[str]:

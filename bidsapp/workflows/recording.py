@@ -15,7 +15,7 @@ from bidsapp.signal import intervals
 from bidsapp.threads import ONE, Threads
 from bidsapp.workflows.analysis import analyse_channels
 from bidsapp.workflows.fingerprint import fingerprint_of, input_states
-from bidsapp.workflows.outlook import too_short
+from bidsapp.workflows.outlook import warnings
 from bidsapp.workflows.recording_files import recording_files
 from bidsapp.workflows.scratch import Scratch
 
@@ -59,7 +59,7 @@ def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
     recording = open_recording(job.files, job.settings)
     if recording.scoring.missing:
         raise recording.scoring.missing
-    notes, threads = [*too_short(recording, job.settings), *recording.notes], job.threads
+    notes, threads = [*warnings(recording, job.settings), *recording.notes], job.threads
     with Scratch(job.output.root, threads) as scratch:
         analysis = analyse_channels(recording, job.settings, notes, scratch, threads, advance)
         contents = recording_files(recording, analysis, job.settings, job.simulated, notes, threads)

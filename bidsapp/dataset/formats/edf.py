@@ -1,4 +1,4 @@
-"""EDF and EDF+.
+"""EDF and EDF+, and BDF, which differs in having three bytes per value.
 
 MNE joins the records of EDF+D and misreads units, and it and edfio refuse common flaws in fields
 that are not needed here. Both also take all channels to read one.
@@ -8,13 +8,23 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from bidsapp.dataset import limits
-from bidsapp.dataset.formats.header import EXPORT_AGAIN, Header, Input, microvolts_in, runs_from
+from bidsapp.dataset.filters import cutoffs_in_text
+from bidsapp.dataset.formats.header import (
+    EXPORT_AGAIN,
+    Annotation,
+    Header,
+    Input,
+    decoded,
+    microvolts_in,
+    runs_from,
+)
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import Floats, Integers
 
@@ -25,7 +35,9 @@ _FIELDS = {
 }  # fmt: skip
 # Records are sorted into signals in pieces that fit the CPU's cache.
 _PIECE_VALUES = 800_000
-_ANNOTATIONS = "EDF Annotations"
+_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+# By the file's first character.
+_BYTES_PER_VALUE = {"0": 2, "\xff": 3}
 _TIMED_LIST = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
 
 
@@ -36,13 +48,17 @@ def edf_header(path: Path) -> Header:
         n_signals, record_seconds = int(_number(general[252:])), _number(general[244:252])
         limits.check("channels", n_signals, path)
         fields = {
-            name: [file.read(width).decode("latin-1").strip(" \0") for _ in range(n_signals)]
+            name: [decoded(file.read(width)).strip(" \0") for _ in range(n_signals)]
             for name, width in _FIELDS.items()
         }
     sizes = [int(_number(text)) for text in fields["n_samples"]]
-    if general[0] != "0" or min(sizes) < 0 or not sum(sizes) or not record_seconds > 0:
+    labels = fields["label"]
+    annotating = [index for index, label in enumerate(labels) if label in _ANNOTATIONS]
+    signals = [index for index in range(n_signals) if index not in annotating]
+    # A file of annotations alone gives its records no length.
+    if min(sizes) < 0 or not sum(sizes) or (signals and not record_seconds > 0):
         raise ValueError("not EDF")
-    records = _Records(path, sizes)
+    records = _Records(path, sizes, _BYTES_PER_VALUE[general[0]])
     claimed = general[236:244].strip(" \0")
     notes = []
     if claimed != str(records.count):
@@ -50,9 +66,6 @@ def edf_header(path: Path) -> Header:
             "The signal file's length differs from what its header says; "
             f"the {records.count * record_seconds:g} s that it holds were used."
         )
-    labels = fields["label"]
-    annotating = [index for index, label in enumerate(labels) if label == _ANNOTATIONS]
-    signals = [index for index in range(n_signals) if index not in annotating]
     repeats = Counter(labels)
     inputs = []
     for index in signals:
@@ -61,7 +74,8 @@ def edf_header(path: Path) -> Header:
             defect = "its label appears more than once in the signal file"
         rate, n_stored = sizes[index] / record_seconds, sizes[index] * records.count
         unit = microvolts_in(fields["unit"][index])
-        inputs.append(Input(labels[index], rate, n_stored, unit, gain, offset, defect))
+        cutoffs = cutoffs_in_text(fields["filters"][index])
+        inputs.append(Input(labels[index], rate, n_stored, unit, gain, offset, defect, "", cutoffs))
 
     @cache
     def record_times() -> Floats:
@@ -72,7 +86,7 @@ def edf_header(path: Path) -> Header:
         return times
 
     def runs(index: int) -> Integers:
-        if general[192:197] != "EDF+D":
+        if general[193:197] != "DF+D":
             return np.zeros((1, 2), dtype=np.int64)
         firsts = np.arange(records.count) * sizes[signals[index]]
         return runs_from(firsts, record_times(), inputs[index].sfreq, path)
@@ -82,28 +96,31 @@ def edf_header(path: Path) -> Header:
         inputs,
         lambda indices, start, stop: records.read([signals[i] for i in indices], start, stop),
         runs,
-        lambda: _annotations(records, annotating),
+        lambda: _annotations(records, annotating, bool(signals)),
         notes=notes,
+        start=_start(general[168:184]),
     )
 
 
 class _Records:
     """Reads only the bytes of the signals asked for."""
 
-    def __init__(self, path: Path, sizes: list[int]) -> None:
-        self._path, self._sizes = path, sizes
+    def __init__(self, path: Path, sizes: list[int], n_bytes: int) -> None:
+        self._path, self._sizes, self._n_bytes = path, sizes, n_bytes
         self._edges = np.r_[0, np.cumsum(sizes)].tolist()
         self._start = _BLOCK * (len(sizes) + 1)
-        self.count = max(0, (path.stat().st_size - self._start) // (2 * self._edges[-1]))
+        self.count = max(0, (path.stat().st_size - self._start) // (n_bytes * self._edges[-1]))
 
     def read(self, signals: Sequence[int], start: int, stop: int) -> np.ndarray:
         size = self._sizes[signals[0]]
         first, last = start // size, -(-stop // size)
         left, right = self._edges[min(signals)], self._edges[max(signals) + 1]
-        values = np.empty((len(signals), last - first, size), dtype=np.int16)
+        values = np.empty(
+            (len(signals), last - first, size), dtype="i2" if self._n_bytes == 2 else "i4"
+        )
         n_at_once = max(1, _PIECE_VALUES // (right - left))
         for record in range(first, last, n_at_once):
-            span = self._span(record, min(record + n_at_once, last), left, right)
+            span = self._as_values(self._span(record, min(record + n_at_once, last), left, right))
             for row, signal in zip(values[:, record - first :], signals, strict=True):
                 place = self._edges[signal] - left
                 row[: len(span)] = span[:, place : place + size]
@@ -114,13 +131,21 @@ class _Records:
             last = min(first + 1024, self.count)
             yield from map(bytes, self._span(first, last, *self._edges[signal : signal + 2]))
 
+    def _as_values(self, span: np.ndarray) -> np.ndarray:
+        if self._n_bytes == 2:
+            return span.view("<i2")
+        # In the upper three bytes of four, the sign stays in its place.
+        padded = np.zeros((len(span), span.shape[1] // 3, 4), np.uint8)
+        padded[..., 1:] = span.reshape(len(span), -1, 3)
+        return padded.view("<i4")[..., 0] >> 8
+
     def _span(self, first: int, last: int, left: int, right: int) -> np.ndarray:
-        span = np.empty((last - first, right - left), dtype="<i2")
+        span = np.empty((last - first, self._n_bytes * (right - left)), dtype=np.uint8)
         width = self._edges[-1]
         with self._path.open("rb", buffering=0) as file:
             whole = right - left == width
             for record, row in enumerate([span.reshape(-1)] if whole else span, first):
-                file.seek(self._start + 2 * (record * width + left), os.SEEK_SET)
+                file.seek(self._start + self._n_bytes * (record * width + left), os.SEEK_SET)
                 if file.readinto(row.data) < row.nbytes:
                     raise DataError("The file became shorter.", "Run again.", self._path)
         return span
@@ -128,6 +153,15 @@ class _Records:
 
 def _number(text: str) -> float:
     return float(text.strip(" \0").replace(",", "."))
+
+
+def _start(text: str) -> datetime | None:
+    try:
+        day, month, year, hour, minute, second = map(int, re.findall(r"\d\d", text))
+        year += 1900 if year >= 85 else 2000
+        return datetime(year, month, day, hour, minute, min(second, 59))
+    except ValueError:
+        return None
 
 
 def _scale(fields: dict[str, list[str]], index: int) -> tuple[float, float, str]:
@@ -149,15 +183,15 @@ def _scale(fields: dict[str, list[str]], index: int) -> tuple[float, float, str]
     return gain, low - gain * digital_low, ""
 
 
-def _annotations(records: _Records, signals: list[int]) -> list[tuple[float, float, str]]:
-    found, origin = [], None
+def _annotations(records: _Records, signals: list[int], has_samples: bool) -> list[Annotation]:
+    found, origin = [], None if has_samples else 0.0
     for signal in signals:
         for content in records.texts(signal):
             for onset, duration, texts in _TIMED_LIST.findall(content):
                 # The first stamp is the time of the first sample.
                 origin = float(onset) if origin is None else origin
                 found += [
-                    (float(onset) - origin, float(duration or 0), text.decode("latin-1"))
+                    Annotation(float(onset) - origin, float(duration or 0), decoded(text))
                     for text in texts.split(b"\x14")
                     if text
                 ]

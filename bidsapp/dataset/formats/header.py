@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +28,16 @@ class Input:
     gain: float = 1.0
     offset: float = 0.0
     defect: str = ""
+    reference: str = ""
+    cutoffs: tuple[float, ...] = ()  # of its filters, in Hz
+
+
+class Annotation(NamedTuple):
+    """What a signal file says of a time, in seconds from its first sample."""
+
+    onset: float
+    duration: float
+    text: str
 
 
 def _from_the_start(_index: int) -> Integers:
@@ -42,11 +54,11 @@ class Header:
     read_stored: Callable[[Sequence[int], int, int], np.ndarray]
     # Per continuous run of an input, its first stored sample and that sample's true position.
     runs: Callable[[int], Integers] = _from_the_start
-    # Onset, duration and text of what the file itself annotates.
-    annotations: Callable[[], list[tuple[float, float, str]]] = list
+    annotations: Callable[[], list[Annotation]] = list
     joins: list[float] = field(default_factory=list)  # where pieces were put end to end (s)
     notes: list[str] = field(default_factory=list)
     is_named: bool = True  # else the labels are only numbers, in the order of channels.tsv
+    start: datetime | None = None  # the clock time of the first sample
 
 
 def microvolts_in(unit: str) -> float | None:
@@ -85,9 +97,9 @@ def import_extra(module: str, extra: str, path: Path) -> ModuleType:
         ) from error
 
 
-def read_rows(path: Path, offset: int, dtype: str, n_rows: int, width: int) -> np.ndarray:
-    """A matrix of binary values. A mapped file would count against a job's memory instead."""
-    values = np.fromfile(path, dtype, n_rows * width, offset=offset)
-    if len(values) < n_rows * width:
-        raise DataError("The file became shorter while it was read.", "Run again.", path)
-    return values.reshape(n_rows, width)
+def decoded(content: bytes) -> str:
+    """Decode a header's text, which should be UTF-8 and is often Latin-1."""
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("latin-1")

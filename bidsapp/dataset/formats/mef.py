@@ -2,19 +2,31 @@
 
 import threading
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bidsapp.dataset import limits
-from bidsapp.dataset.formats.header import Header, Input, import_extra, microvolts_in, runs_from
+from bidsapp.dataset.formats.header import (
+    Annotation,
+    Header,
+    Input,
+    decoded,
+    import_extra,
+    microvolts_in,
+    runs_from,
+)
 from bidsapp.dataset.text import require_file
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import Integers
 
+_RECORD_LABELS = {"Seiz": "seizure", "ESti": "stimulation"}
+
 
 def mef_header(path: Path) -> Header:
-    """A session folder. Its channels may start at different times, and have gaps."""
+    """Describe a session folder. Its channels may start at different times, and have gaps."""
     library = import_extra("pymef.mef_session", "mef", path)
     for part in path.rglob("*"):
         require_file(part)
@@ -24,19 +36,20 @@ def mef_header(path: Path) -> Header:
     except RuntimeError as error:
         cause = "The recording is encrypted or damaged."
         raise DataError(cause, "Export it again, without a password.", path) from error
-    channels = session.read_ts_channel_basic_info()
-    inputs = [
-        Input(
-            channel["name"],
-            float(channel["fsamp"][0]),
-            int(channel["nsamp"][0]),
-            microvolts_in(channel["unit"][0].decode("latin-1")),
-            # The format's mark for "not given" is zero.
-            float(channel["ufact"][0]) or 1.0,
-        )
-        for channel in channels
-    ]
-    origin, lock = min(int(channel["start_time"][0]) for channel in channels), threading.Lock()
+    channels = dict(sorted(session.session_md["time_series_channels"].items()))
+    inputs = [_input(name, channel) for name, channel in channels.items()]
+    lock = threading.Lock()
+
+    def blocks(name: str) -> tuple[Integers, Integers]:
+        """The first stored sample and the time in microseconds of each."""
+        _, sizes, _, times = session.get_channel_toc(name)
+        # Where a segment starts at the recording's time offset, pymef counts its times from zero.
+        start = int(channels[name]["channel_specific_metadata"]["earliest_start_time"][0])
+        return np.cumsum(sizes) - sizes, times + (times < start / 2) * (start - times[0])
+
+    @cache
+    def origin() -> int:
+        return min(int(blocks(each.label)[1][0]) for each in inputs if each.n_stored)
 
     def read(indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         with lock:
@@ -44,9 +57,42 @@ def mef_header(path: Path) -> Header:
             return np.array(session.read_ts_channels_sample(names, [start, stop]))
 
     def runs(index: int) -> Integers:
-        _, sizes, _, times = session.get_channel_toc(inputs[index].label)
-        sfreq = inputs[index].sfreq
-        found = runs_from(np.cumsum(sizes) - sizes, (times - origin) / 1e6, sfreq, path)
-        return found + np.array([0, round((times[0] - origin) / 1e6 * sfreq)])
+        (firsts, times), sfreq = blocks(inputs[index].label), inputs[index].sfreq
+        found = runs_from(firsts, (times - origin()) / 1e6, sfreq, path)
+        return found + np.array([0, round((times[0] - origin()) / 1e6 * sfreq)])
 
-    return Header(path, inputs, read, runs)
+    return Header(path, inputs, read, runs, lambda: _annotations(session, origin()))
+
+
+def _input(name: str, channel: dict[str, Any]) -> Input:
+    n_stored = 0
+    # pymef reads beyond its memory where segments count their samples from zero, or overlap.
+    for _, segment in sorted(channel["segments"].items()):
+        segment["section_2"]["start_sample"] = n_stored
+        n_stored += int(segment["section_2"]["number_of_samples"][0])
+    (about,) = channel["section_2"]
+    return Input(
+        name,
+        float(about["sampling_frequency"]),
+        n_stored,
+        microvolts_in(decoded(about["units_description"])),
+        # The format's mark for "not given" is zero.
+        float(about["units_conversion_factor"]) or 1.0,
+        reference=decoded(about["reference_description"]),
+        cutoffs=tuple(float(about[f"{end}_frequency_filter_setting"]) for end in ("low", "high")),
+    )
+
+
+def _annotations(session: Any, origin: int) -> list[Annotation]:
+    records = (
+        session.read_records() if "records" in session.session_md.get("records_info", ()) else []
+    )
+    return [
+        Annotation(
+            (int(each.get("earliest_onset", each["time"])) - origin) / 1e6,
+            max(int(each.get("duration", 0)), 0) / 1e6,
+            _RECORD_LABELS.get(each["type"]) or str(each.get("text") or each["type"]),
+        )
+        for each in records
+        if "time" in each and each["type"] != "SyLg"
+    ]

@@ -1,6 +1,6 @@
 """NWB, through pynwb."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from bidsapp.dataset import limits
-from bidsapp.dataset.formats.header import Header, Input, import_extra, runs_from
+from bidsapp.dataset.filters import cutoffs_in_text
+from bidsapp.dataset.formats.header import Annotation, Header, Input, import_extra, runs_from
+from bidsapp.dataset.tables import as_number
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import Integers
 
 _NAME_COLUMNS = ("channel_name", "name", "label", "labels", "origchannel_name", "origChannel")
+_LABEL_COLUMNS = ("stage", "sleep_stage", "label", "labels", "trial_type", "tags")
 _STAMPS_AT_ONCE = 1_000_000
 
 
@@ -37,13 +40,22 @@ def nwb_header(path: Path) -> Header:
     sfreq = float(series.rate or _rate_of(series.timestamps[:_STAMPS_AT_ONCE]))
     limits.check("hours", n_samples / sfreq / 3600, path)
     table, rows = series.electrodes.table, series.electrodes.data[:]
-    column = next((name for name in _NAME_COLUMNS if name in table.colnames), None)
-    labels = [_text(table[column][row]) if column else str(row) for row in rows]
+
+    def cells(column: str) -> list[str]:
+        return [_text(table[column][row]) if column in table.colnames else "" for row in rows]
+
+    columns = [cells(name) for name in _NAME_COLUMNS if name in table.colnames]
+    # Numbers are an amplifier's inputs, or the rows of the table.
+    named = [own for own in columns if not all(as_number(cell) is not None for cell in own)]
+    labels = next(iter(named + columns), list(map(str, rows)))
     own = series.channel_conversion
     gains = series.conversion * (np.ones(n_channels) if own is None else own[:])
+    shared, offset = cutoffs_in_text(series.filtering or ""), float(series.offset)
     inputs = [
-        Input(label, sfreq, n_samples, 1e6, float(gain), float(series.offset))
-        for label, gain in zip(labels, gains, strict=True)
+        Input(label, sfreq, n_samples, 1e6, float(gain), offset, "", reference, shared + filters)
+        for label, gain, reference, filters in zip(
+            labels, gains, cells("reference"), map(cutoffs_in_text, cells("filtering")), strict=True
+        )
     ]
 
     # `file` is kept here, as the series closes with it.
@@ -62,7 +74,26 @@ def nwb_header(path: Path) -> Header:
         times = np.zeros(1) if series.rate else np.array(series.timestamps[firsts])
         return runs_from(np.array(firsts), times, sfreq, path)
 
-    return Header(path, inputs, read, lambda _: runs(), is_named=column is not None)
+    def annotations() -> list[Annotation]:
+        origin = float(series.starting_time if series.rate else series.timestamps[0])
+        return [each._replace(onset=each.onset - origin) for each in _annotations(pynwb, content)]
+
+    return Header(path, inputs, read, lambda _: runs(), annotations, is_named=bool(named))
+
+
+def _annotations(pynwb: Any, content: Any) -> Iterator[Annotation]:
+    """From the tables of intervals and the series of notes, in the session's time."""
+    for each in content.objects.values():
+        if isinstance(each, pynwb.misc.AnnotationSeries):
+            for time, text in zip(each.timestamps[:], each.data[:], strict=True):
+                yield Annotation(float(time), 0.0, _text(text))
+        elif isinstance(each, pynwb.epoch.TimeIntervals):
+            column = next((name for name in _LABEL_COLUMNS if name in each.colnames), None)
+            spans = zip(each["start_time"][:], each["stop_time"][:], strict=True)
+            for row, (start, stop) in enumerate(spans):
+                label = " ".join(map(_text, np.ravel(each[column][row]))) if column else each.name
+                is_invalid = each.name == "invalid_times"
+                yield Annotation(float(start), float(stop - start), "bad" if is_invalid else label)
 
 
 def _rate_of(stamps: np.ndarray) -> float:
