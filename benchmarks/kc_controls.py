@@ -5,9 +5,16 @@ import tempfile
 from itertools import product
 from pathlib import Path
 
+import mne
 import numpy as np
 import pandas as pd
+from scipy import signal
 
+from bidsapp import detect_kcomplexes
+from bidsapp.kcomplex.background import Reference
+from bidsapp.kcomplex.traces import make_traces
+from bidsapp.settings import KcSettings
+from bidsapp.signal import intervals
 from tests import kc_controls as controls
 from tests.datasets import read_tsv
 from tests.epileptic import Spikes
@@ -109,6 +116,32 @@ def share_of_n3(folder, sleep, *_):
             )
 
 
+def unscored_background(_, __, ___, data):
+    samples = mne.io.read_raw(data / "mayo-night/night.edf", verbose="error").get_data()[0]
+    scoring = pd.read_csv(data / "mayo-night/hypnogram.tsv", sep="\t").iloc[:, :3].to_numpy(float)
+
+    def background(label, *codes):
+        rows = scoring[np.isin(scoring[:, 2], codes)]
+        reference = Reference(label, intervals.union(np.c_[rows[:, 0], rows[:, 0] + rows[:, 1]]))
+        return make_traces(1e6 * samples, 250, reference, None, KcSettings()).background
+
+    for each in (("NREM", 2, 3), ("NREM", 1, 2, 3), ("sleep", 1, 2, 3, 5), ("N3", 3)):
+        print(f"{each}: {background(*each) / background('N2', 2):.2f} of N2's")
+
+
+def high_pass(_, sleep, *__):
+    rows = []
+    for channel in sleep.channels:
+        samples = np.r_[channel["N2"], channel["N3"]]
+        before = detect_kcomplexes(samples, controls.RATE)
+        for cutoff in (0.3, 0.53, 1.6):
+            filtered = signal.lfilter(*signal.butter(1, cutoff, "high", fs=controls.RATE), samples)
+            after = detect_kcomplexes(filtered, controls.RATE)
+            ratio = after["amplitude"].median() / before["amplitude"].median()
+            rows.append((cutoff, not after.attrs["reason"], after.attrs["polarity"] == 1, ratio))
+    print(pd.DataFrame(rows, columns=["Hz", "confirmed", "flipped", "size"]).groupby("Hz").mean())
+
+
 def neighbours(folder, sleep, rng, data):
     for source, named in product(("zurich", "ripplelab 3"), (True, False)):
         spikes = Spikes.real(data, source, controls.RATE)
@@ -185,6 +218,8 @@ CONTROLS = (
     planted,
     shared_rates,
     share_of_n3,
+    unscored_background,
+    high_pass,
     neighbours,
     polarity,
     delays,

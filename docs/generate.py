@@ -24,8 +24,11 @@ n_surrogates = 1000
 ```
 
 Flags may also be spelled with underscores, and labels with or without their `sub-`, `ses-` or
-`task-`. The group level takes the methods from the participant results. Of the settings here it
-uses the filters, `--analyses`, `--region-column`, `[maps]` and `[group]`; given `--pac-stages` or
+`task-`. In place of labels, give a file with one per line, as `ids.txt` or `./ids`. A recording
+that has no session or task passes that filter.
+
+The group level takes the methods from the participant results. Of the settings here it uses the
+filters, `--analyses`, `--region-column`, `[maps]` and `[group]`; given `--pac-stages` or
 `--kc-stages`, it models only those stages."""
 EXIT_INTRO = """\
 One recording's failure does not stop the others. The run then ends with a list of the failures and

@@ -30,7 +30,7 @@ def sleep(request):
 
 @real_too
 def test_unrelated_channels_spread_and_match_as_chance_has_it(sleep, rng, tmp_path):
-    out = controls.cohort(tmp_path, sleep, rng, (8, 20, 30, 30))
+    out = controls.cohort(tmp_path, sleep, rng, (1, 8, 20, 30, 30))
     for table, tolerance in (("kc_spread", 0.03), ("kc_spread_by_stage", 0.05)):
         rows = controls.beyond_chance(out, table)
         keys = [name for name in ("events", "stage") if name in rows]
@@ -41,6 +41,8 @@ def test_unrelated_channels_spread_and_match_as_chance_has_it(sleep, rng, tmp_pa
     assert matches["n_matches_chance"].sum() == pytest.approx(matches["n_matches"].sum(), rel=0.15)
     stages = read_tsv(out / "group", "kc_stage_events")
     assert stages["p_paper"].min() < 0.01 < stages["p"].min()
+    shares = read_tsv(out, "kc_stage_tests").query("measure == 'share_matches'")
+    assert (shares["p"] > 0.01).tolist() == [True, True]
     summary = controls.summary_of(out)
     assert summary.count("not clearly beyond chance") == 2
     assert ("earlier" in summary, "do not clearly differ" in summary) == (False, True)

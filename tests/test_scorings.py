@@ -116,6 +116,16 @@ def test_a_hypnogram_edf_keeps_to_its_own_clock(tmp_path, ending, late):
     assert stages_of(reopen(tmp_path)) == NIGHT
 
 
+@pytest.mark.parametrize(("second", "warned"), [("N2", False), ("N3", True)])
+def test_stages_that_the_signal_file_repeats_are_warned_of_only_if_they_differ(
+    tmp_path, second, warned
+):
+    notes = [edfio.EdfAnnotation(0, 30, "N2"), edfio.EdfAnnotation(30, 30, second)]
+    path = f"{add_recording(tmp_path)}_ieeg.edf"
+    formats.write_edf(path, noise_on(["A1", "A2", "A3"]), SFREQ, annotations=notes)
+    assert noted(reopen(tmp_path), "may mark a stage") == warned
+
+
 def test_annotations_are_utf_8(tmp_path):
     notes = [edfio.EdfAnnotation(0, 60, "Sommeil léger")]
     stem = add_recording(tmp_path, events=())

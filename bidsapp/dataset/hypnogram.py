@@ -38,9 +38,16 @@ class Hypnogram:
         """The time in these stages, or in any."""
         return sum(np.diff(t).sum() for s, t in self.stages.items() if s in stages or not stages)
 
-    def claim_rows(self) -> None:
-        """Count its rows as used."""
-        self.events.used.update(dict.fromkeys((row.index for row in self.rows), "stage"))
+    def claim_rows(self, source: Events) -> None:
+        """Count its rows as used, and those that repeat them, as converters write them twice."""
+        rows = list(self.rows) if source is self.events else []
+        for column in () if source is self.events else LABEL_COLUMNS:
+            for row in source.table.rows_where(column, stage_named):
+                time = self.stages.get(stage_named(row.text(column)) or "", np.empty(0)).ravel()
+                onset = source.onset(row)
+                if onset is not None and np.searchsorted(time, onset + _ROUNDING) % 2:
+                    rows.append(row)
+        source.used.update(dict.fromkeys((row.index for row in rows), "stage"))
 
 
 def read_hypnogram(events: Events, duration: float, settings: Settings) -> Hypnogram | None:

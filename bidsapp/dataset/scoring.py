@@ -89,7 +89,8 @@ def find_scoring(
         best = fuller(best, lambda: read_hypnogram(own, duration, settings), duration, notes)
     scored, sources = best.stages if best else {}, reader.sources
     if best:
-        best.claim_rows()
+        for source in sources:
+            best.claim_rows(source)
         notes += [f"The stages come from {best.events.name}."] * (
             best.events is not events
         ) + best.notes

@@ -32,12 +32,12 @@ def stage_means(kcs: pd.DataFrame) -> pd.DataFrame:
 
 def with_chance_matches(means: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
     """Add the share of matches that chance gives, from one patient's rows of kc_summary."""
-    sums = summary.groupby(["channel", "stage"])[["count", "n_matches_chance"]].sum()
+    sums = summary.groupby(["channel", "stage"])[["count", "n_matches_chance"]].sum(min_count=1)
     sums = sums.astype(float).reindex(pd.MultiIndex.from_frame(means[["channel", "stage"]]))
     # The mean of m / (m + count) over Poisson's m; the ratio of means is higher where KCs are few.
     share = 1 - special.hyp1f1(1, sums["count"] + 1, -sums["n_matches_chance"])
-    known = (means["measure"] == "share_matches") & summary["n_matches_chance"].notna().any()
-    return means.assign(chance=np.where(known, share.mask(sums["count"] == 0, 1), np.nan))
+    share = share.mask((sums["count"] == 0) & share.notna(), 1)
+    return means.assign(chance=np.where(means["measure"] == "share_matches", share, np.nan))
 
 
 def paired_tests(means: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
@@ -48,6 +48,8 @@ def paired_tests(means: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
         paired = wide["mean"].reindex(columns=_STAGES).dropna()
         if against_chance := measure == "share_matches":
             paired = paired.join(wide["chance"].reindex(columns=_STAGES).add_suffix("_chance"))
+            # A channel that was alone in its recording was never tried.
+            paired = paired.dropna() if len(paired.dropna()) else paired
         counts = count_units(paired.reset_index())
         counts["n_events"] = int(wide["n_events"].loc[paired.index].sum(axis=None))
         for unit, values in (
