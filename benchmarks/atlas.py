@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from bidsapp.cli.main import main
-from tests.atlas import beside_plain_scipy
-from tests.datasets import read_tsv
+from tests.support.atlas import beside_plain_scipy
+from tests.support.datasets import read_tsv
 
 
 def pooled(out, ending):

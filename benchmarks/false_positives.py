@@ -7,7 +7,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from tests import nulls
+from tests.support import nulls
 
 SIMULATIONS = {
     "one channel, no drop": nulls.gamma_drop,

@@ -15,7 +15,7 @@ from bidsapp.derivatives.record import Record, save_recording
 from bidsapp.kcomplex.propagation import front_to_back_pairs, pair_delays
 from bidsapp.pac.modulation import bin_centres
 from bidsapp.settings import Settings
-from tests.cohorts import REGIONS, STAGES, ZONES
+from tests.support.cohorts import REGIONS, STAGES, ZONES
 
 N_CHANNELS, KCS_PER_CHANNEL, N_MOMENTS = 100, 500, 6000
 SETTINGS = Settings()

@@ -15,10 +15,10 @@ from bidsapp.kcomplex.background import Reference
 from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
-from tests import kc_controls as controls
-from tests.datasets import read_tsv
-from tests.epileptic import Spikes
-from tests.pac_controls import run
+from tests.support import kc_controls as controls
+from tests.support.datasets import read_tsv
+from tests.support.epileptic import Spikes
+from tests.support.pac_controls import run
 
 SIZES = (8, 16, 30, 60, 100)
 SHARES = ["share_single", "share_all", "share_consistent", "mean_channels", "share_added"]

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import one_core, timed
+from bidsapp.analyses.kc.spread import spread_tables
 from bidsapp.kcomplex.circles import Circles, shuffling_stretches
 from bidsapp.kcomplex.network import relate
 from bidsapp.kcomplex.shifts import Member
+from bidsapp.runtime.scratch import Scratch
 from bidsapp.settings import KcSettings, SpikeSettings
 from bidsapp.signal.spikes import detect_spikes
-from bidsapp.workflows.kc_spread import spread_tables
-from bidsapp.workflows.scratch import Scratch
-from tests.analyses import search
-from tests.signals import with_kcomplexes
+from tests.support.analyses import search
+from tests.support.signals import with_kcomplexes
 
 N_CHANNELS, N_KCS, SECONDS, SFREQ = 100, 2000, 6 * 3600, 250
 

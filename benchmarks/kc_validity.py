@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from bidsapp import detect_kcomplexes
-from tests import kc_networks, kc_nights, kc_trials
-from tests.atlas import stage_pieces
+from tests.support import kc_networks, kc_nights, kc_trials
+from tests.support.atlas import stage_pieces
 
 if __name__ == "__main__":
     data = Path(sys.argv[1])

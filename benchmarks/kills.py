@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import timed
-from tests.processes import add_patients, finish, results, start
+from tests.support.processes import add_patients, finish, results, start
 
 N_KILLS = 20
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from tests.datasets import add_recording
-from tests.signals import band_noise, pink_noise
+from tests.support.datasets import add_recording
+from tests.support.signals import band_noise, pink_noise
 
 SFREQ, PIECE, PER_SHAFT = 2000, 120, 8
 CYCLE = (("W", 2), ("N1", 6), ("N2", 20), ("N3", 10), ("REM", 10))  # minutes

@@ -14,11 +14,11 @@ from joblib import Parallel, delayed
 
 import bidsapp
 from bidsapp.simulate.writing import write_cohort
-from tests import epileptic, pac_trials
-from tests import pac_controls as controls
-from tests.atlas import stage_pieces
-from tests.datasets import read_tsv
-from tests.epileptic import Spikes
+from tests.support import epileptic, pac_trials
+from tests.support import pac_controls as controls
+from tests.support.atlas import stage_pieces
+from tests.support.datasets import read_tsv
+from tests.support.epileptic import Spikes
 
 ATLAS_RATE = pac_trials.ATLAS_RATE
 N_COHORTS, COHORT_SIZES = 200, (6, 9, 25)

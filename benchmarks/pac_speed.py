@@ -7,8 +7,8 @@ from scipy import signal
 import bidsapp
 from benchmarks.timing import one_core, timed
 from bidsapp.settings import PacSettings
-from tests.analyses import mask_around
-from tests.signals import coupled
+from tests.support.analyses import mask_around
+from tests.support.signals import coupled
 
 SFREQ, SECONDS, N_SURROGATES = 2000, 240, 200
 PHASES = list(PacSettings().phase_bands.values())

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from tests import pac_trials as trials
-from tests.atlas import stage_pieces
+from tests.support import pac_trials as trials
+from tests.support.atlas import stage_pieces
 
 if __name__ == "__main__":
     data = Path(sys.argv[1])

@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bidsapp.api.coupling import comodulogram
     from bidsapp.api.detectors import detect_kcomplexes, detect_spikes
+    from bidsapp.api.pac import comodulogram
 
 __version__ = "0.4.0"
 __all__ = ["comodulogram", "detect_kcomplexes", "detect_spikes"]

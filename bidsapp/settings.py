@@ -4,10 +4,12 @@ Top-level settings are also command-line flags; those in sections live in the TO
 """
 
 import math
-from typing import Annotated, Any, Literal, Self
+from itertools import chain
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+AnalysisName = Literal["pac", "kc"]
 Stage = Literal["W", "N1", "N2", "N3", "REM", "NREM", "sleep"]
 StageOrUnscored = Literal[Stage, "unscored"]
 MarkKind = Literal[
@@ -177,6 +179,11 @@ class PacSettings(Section):
     power_band: Range = setting((0.3, 30.0), "Its denominator.", "Hz")
 
     @property
+    def bands(self) -> list[tuple[float, float]]:
+        """Every phase band and amplitude sub-band."""
+        return [*self.phase_bands.values(), *chain(*self.amplitude_bands.values())]
+
+    @property
     def slowest_phase(self) -> str:
         """The name of the lowest phase band."""
         return min(self.phase_bands, key=self.phase_bands.__getitem__)
@@ -211,7 +218,7 @@ class KcSettings(Section):
     isolation_window: Span = setting((-0.85, -0.35), "Time before the peak that is quiet.", "s")
     isolation_ratio: Positive = setting(0.5, "Largest wave there, as a share of the peak.")
     train_gap: float = setting(
-        2.0, "Three like waves in a row, each this close to the last, are no KCs.", "s", ge=0
+        2.0, "Three similar waves in a row, each this close to the last, are no KCs.", "s", ge=0
     )
     spike_window: Span = setting((-0.75, 0.1), "No spike may lie here, from the peak.", "s")
     spike_reach: Literal["own", "nearby", "all"] = setting(
@@ -277,7 +284,7 @@ class GroupSettings(Section):
         ge=0,
     )
     regions: Literal["auto", "named", "lobes"] = setting(
-        "auto", "`auto` rolls over 12 regions up to lobes, unless --region-column is given."
+        "auto", "`auto` merges over 12 regions into lobes, unless --region-column is given."
     )
 
     @property
@@ -286,7 +293,7 @@ class GroupSettings(Section):
         return math.asinh(self.least_effect / self.pac_scale)
 
     def outcome_in_words(self) -> str:
-        """The value that the PAC models explain."""
+        """Name the value that the PAC models explain."""
         measure = {"excess": "excess MI", "mi": "MI", "z": "z"}[self.pac_outcome]
         return "asinh(z)" if measure == "z" else f"asinh({measure} / {self.pac_scale:g})"
 
@@ -299,7 +306,7 @@ class Settings(Section):
     )
     session_label: tuple[str, ...] = option((), "Only these sessions.", "selection", "LABEL")
     task: tuple[str, ...] = option((), "Only these tasks.", "selection", "LABEL")
-    analyses: tuple[Literal["pac", "kc"], ...] = option(
+    analyses: tuple[AnalysisName, ...] = option(
         ("pac", "kc"), "Analyses to run.", "selection", "{pac,kc}", min_length=1
     )
 
@@ -374,12 +381,13 @@ class Settings(Section):
     group: GroupSettings = GroupSettings()
 
     def keeping_analyses_of(self, earlier: dict[str, Any]) -> Self:
-        """With the analyses of earlier results too, which would else be lost by replacing them."""
+        """Add the analyses of earlier results, which replacing those would else lose."""
         analyses = {*self.analyses, *(() if self.overwrite else earlier.get("analyses", ()))}
-        return self.model_copy(update={"analyses": tuple(sorted(analyses, reverse=True))})
+        ordered = tuple(name for name in get_args(AnalysisName) if name in analyses)
+        return self.model_copy(update={"analyses": ordered})
 
     def of_participant_results(self) -> dict[str, Any]:
-        """The settings on which a recording's results depend, as JSON values."""
+        """Return the settings on which a recording's results depend, as JSON values."""
         unrelated = {"participant_label", "session_label", "task", "group", "dask_scheduler"}
         unrelated |= {"n_cpus", "overwrite", "reports_only", "dry_run", "skip_bids_validator"}
         return self.model_dump(mode="json", exclude=unrelated)

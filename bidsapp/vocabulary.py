@@ -26,12 +26,22 @@ BAND_COLUMNS = ["phase_band", "amplitude_band"]
 KC_STAGES = ("N2", "N3", "NREM", "sleep")
 
 # The highest frequency that the detectors see (Hz).
-REDUCED_BANDWIDTH = 120.0
+DETECTOR_BANDWIDTH = 120.0
 
 # Peaks are known to about a millisecond, so closer ones are a tie (s).
 PEAK_TIE = 0.0005
 
 
 def ordered_stages(present: Iterable[str]) -> list[str]:
-    """The stages among these, once each, in the order of the tables."""
+    """Sort sleep stages into the order of the tables, once each."""
     return sorted(set(present), key=STAGES.index)
+
+
+def patients(labels: Iterable[str]) -> str:
+    """Write patients' labels as a list, for a message."""
+    return ", ".join(f"sub-{label}" for label in sorted(labels))
+
+
+def span(band: Band) -> str:
+    """Write a band or range as low-high, for a message."""
+    return f"{band[0]:g}-{band[1]:g}"

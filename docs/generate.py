@@ -3,10 +3,11 @@
 import json
 from pathlib import Path
 
+from bidsapp.analyses.declared import ANALYSES
 from bidsapp.cli.arguments import flag_of
 from bidsapp.cli.descriptor import descriptor_text
-from bidsapp.derivatives import group_kc_tables, group_tables, kc_tables, recording_tables
-from bidsapp.derivatives.schema import TableSpec
+from bidsapp.derivatives import group_tables, recording_tables
+from bidsapp.derivatives.schema import tables_in
 from bidsapp.errors import EXIT_CODES
 from bidsapp.settings import Section, Settings
 
@@ -73,13 +74,14 @@ def settings_page():
 
 def columns_page():
     parts = ["# Columns", GENERATED, "[Outputs](outputs.md) says where these tables are."]
-    for module, prefix in (
-        (recording_tables, "*_"),
-        (kc_tables, "*_"),
-        (group_tables, "group/"),
-        (group_kc_tables, "group/"),
+    for prefix, specs in (
+        ("*_", [*tables_in(recording_tables), *(s for each in ANALYSES for s in each.tables)]),
+        (
+            "group/",
+            [*tables_in(group_tables), *(s for each in ANALYSES for s in each.group_tables)],
+        ),
     ):
-        for spec in (each for each in vars(module).values() if isinstance(each, TableSpec)):
+        for spec in specs:
             rows = [(f"`{each.name}`", each.units, each.description) for each in spec.columns]
             heading = f"## `{prefix}{spec.ending}.tsv`"
             parts += [heading, spec.description, table(("Column", "Unit", "Meaning"), rows)]

@@ -11,10 +11,10 @@ import pytest
 
 from bidsapp.cli.demo import main
 from bidsapp.simulate import planted
-from tests import browser
-from tests.datasets import read_tsv, snapshot
-from tests.pac_controls import unplanted_findings
 from tests.reference.pin import PINNED, listing
+from tests.support import browser
+from tests.support.datasets import read_tsv, snapshot
+from tests.support.pac_controls import unplanted_findings
 
 CHANNEL = ["participant", "channel"]
 

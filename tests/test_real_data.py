@@ -11,9 +11,9 @@ from bidsapp.anatomy.lobes import lobe_of
 from bidsapp.dataset.layout import find_recordings
 from bidsapp.dataset.recording import open_recording
 from bidsapp.settings import Settings
-from tests import epileptic, kc_trials, pac_trials
-from tests.atlas import beside_plain_scipy, stage_pieces
-from tests.datasets import add_recording, read_tsv
+from tests.support import epileptic, kc_trials, pac_trials
+from tests.support.atlas import beside_plain_scipy, stage_pieces
+from tests.support.datasets import add_recording, read_tsv
 
 pytestmark = pytest.mark.realdata
 

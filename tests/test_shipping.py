@@ -12,7 +12,7 @@ import pytest
 from bidsapp import __version__, errors
 from bidsapp.cli.arguments import build_parser
 from bidsapp.cli.descriptor import descriptor_text
-from tests.processes import COMMAND, WITHOUT_REPORTS, add_patients
+from tests.support.processes import COMMAND, WITHOUT_REPORTS, add_patients
 
 ROOT = Path(__file__).parents[1]
 DESCRIPTOR = ROOT / "boutiques.json"

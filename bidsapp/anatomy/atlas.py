@@ -19,7 +19,7 @@ REACH = 10.0  # mm
 
 @dataclass(frozen=True)
 class Atlas:
-    """Whole numbers in MNI152, zero for no region, and their names."""
+    """A volume of region labels in MNI152, zero for no region, with their names."""
 
     name: str
     labels: Integers
@@ -27,7 +27,7 @@ class Atlas:
     names: dict[int, str]
 
     def region_at(self, position: Floats) -> str:
-        """The nearest region, or an empty string."""
+        """Return the region nearest to a position, or an empty string."""
         voxels, distances = voxels_within(self.labels, self.affine, position, REACH)
         if not len(voxels):
             return ""
@@ -37,7 +37,7 @@ class Atlas:
 
 @cache
 def load_atlas(path: Path | None) -> Atlas:
-    """The user's volume, with its names in a text file of the same stem; or else AAL."""
+    """Load the user's label volume and the names beside it, or else AAL."""
     name = "AAL" if path is None else path.name
     # Importing the package would load pyplot.
     path = path or Path(
@@ -57,7 +57,7 @@ def load_atlas(path: Path | None) -> Atlas:
 
 
 def names_file(volume: Path) -> Path | None:
-    """The file beside a volume that names its labels."""
+    """Find the text file beside a label volume that names its labels."""
     stem = volume.name.removesuffix(".gz").rpartition(".")[0]
     # MRIcron appends to the whole name, as in aal.nii.txt.
     stems = (stem, f"{stem}.nii", volume.name)
@@ -68,7 +68,7 @@ def names_file(volume: Path) -> Path | None:
 
 
 def _names(path: Path | None) -> dict[int, str]:
-    """From lines that start with a label and its name, as in BIDS, FreeSurfer and MRIcron."""
+    """Read label names from lines of a number and a name, as in BIDS, FreeSurfer and MRIcron."""
     names = {}
     content = path.read_bytes() if path else b""
     encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"

@@ -33,13 +33,13 @@ NOT_CORTEX = ("Subcortical", "Cerebellum")
 
 
 def lobe_of(region: str) -> str | None:
-    """None where the name says no lobe."""
+    """Return the lobe that a region's name belongs to, or None."""
     letters = re.sub(r"[^a-z]", "", region.lower())
     return next((lobe for words, lobe in _PATTERNS.items() if re.search(words, letters)), None)
 
 
 def lobe_group(regions: Sequence[str], lobe: str | None) -> str | None:
-    """The anatomy that zones are adjusted for, from a channel's regions with the main one first.
+    """Return the anatomical group that zones are adjusted for; the main region comes first.
 
     It is the lobe, with mesial temporal parts apart, or else the region. White matter has none.
     """
@@ -51,10 +51,10 @@ def lobe_group(regions: Sequence[str], lobe: str | None) -> str | None:
 
 
 def is_hippocampus_or_amygdala(region: str) -> bool:
-    """Whether it names either or a part of it, and not the cortex around them."""
+    """Tell whether a region is hippocampus or amygdala, and not the cortex around them."""
     return bool(_HIPPOCAMPUS_OR_AMYGDALA.search(region))
 
 
 def is_orbitofrontal(region: str) -> bool:
-    """Whether it is the reference region of Mak-McCully et al."""
+    """Tell whether a region is orbitofrontal, the reference of Mak-McCully et al."""
     return bool(_ORBITOFRONTAL.search(region))

@@ -45,7 +45,7 @@ class Grid:
 
 @cache
 def surface(hemisphere: str) -> Surface:
-    """The fsaverage5 hemisphere `L` or `R`, which ships inside nilearn."""
+    """Load the fsaverage5 hemisphere `L` or `R`, which ships inside nilearn."""
     part, meshes = HEMISPHERES[hemisphere], _meshes()
     pial, white, inflated = (
         np.array(meshes[kind].parts[part].coordinates, dtype=float)
@@ -72,7 +72,7 @@ def _vertex_data(kind: str) -> dict[str, Floats]:
 
 @cache
 def grid() -> Grid:
-    """The MNI152 brain mask, which ships inside nilearn."""
+    """Load the MNI152 brain mask, which ships inside nilearn."""
     from nilearn.datasets import load_mni152_brain_mask
 
     image = load_mni152_brain_mask(resolution=1).slicer[::_VOXEL_MM, ::_VOXEL_MM, ::_VOXEL_MM]
@@ -80,17 +80,17 @@ def grid() -> Grid:
 
 
 def hemisphere_of(positions: Floats) -> list[str]:
-    """`L` or `R` for each template position."""
+    """Return `L` or `R` for each template position."""
     return ["L" if x < 0 else "R" for x in positions[:, 0]]
 
 
 def n_points(target: str) -> int:
-    """The vertices of hemisphere `L` or `R`, or the voxels of the whole grid for VOLUME."""
+    """Count the vertices of hemisphere `L` or `R`, or the grid's voxels for VOLUME."""
     return grid().brain.size if target == VOLUME else len(surface(target).pial)
 
 
 def weights(positions: Floats, target: str, radius: float) -> sparse.csr_array:
-    """How much each MNI152 position counts at each point of a target: (points, positions).
+    """Weigh each MNI152 position at each point of a surface or volume: (points, positions).
 
     It counts only within the radius, in its own hemisphere, and on the surface only at cortex.
     """
@@ -109,7 +109,7 @@ def weights(positions: Floats, target: str, radius: float) -> sparse.csr_array:
 
 
 def is_near_cortex(positions: Floats, radius: float) -> Mask:
-    """Whether each MNI152 position reaches any vertex."""
+    """Tell for each MNI152 position whether a cortical vertex lies within the radius."""
     return sum(weights(positions, side, radius).sum(axis=0) for side in HEMISPHERES) > 0
 
 

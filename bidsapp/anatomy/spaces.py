@@ -25,37 +25,37 @@ _SPELLINGS = (
 
 
 def usual_spelling(space: str) -> str:
-    """A space's name in the letter case of BIDS."""
+    """Return a coordinate space's name in the letter case of BIDS."""
     return next((name for name in _SPELLINGS if name.lower() == space.lower()), space)
 
 
 def is_template(space: str) -> bool:
-    """Whether positions can be put on MNI152 and fsaverage."""
+    """Tell whether positions in a space can be put on MNI152 and fsaverage."""
     return _is_mni305(space) or space.lower().startswith(("mni", "icbm", "ixi549", "fslr", "nihpd"))
 
 
 def has_midline_origin(space: str) -> bool:
-    """Whether the sign of x gives the hemisphere."""
+    """Tell whether the sign of x gives the hemisphere in a space."""
     return is_template(space) or space.lower() in {"acpc", "talairach"}
 
 
 def is_ras(space: str) -> bool:
-    """Whether x runs to the right, y to the front and z upward."""
+    """Tell whether x runs to the right, y to the front and z upward in a space."""
     return has_midline_origin(space) or space.lower() in {"scanras", "fsnative"}
 
 
 def to_mni152(positions: Floats, space: str) -> Floats:
-    """Template positions (n, 3) in MNI152, whose variants differ by less than a map resolves."""
+    """Convert template positions (n, 3) to MNI152, whose variants a map cannot tell apart."""
     return apply_affine(_MNI305_TO_MNI152, positions) if _is_mni305(space) else positions
 
 
 def mni152_to_fsaverage(positions: Floats) -> Floats:
-    """MNI152 positions (n, 3) in the space of the fsaverage surfaces."""
+    """Convert MNI152 positions (n, 3) to the space of the fsaverage surfaces."""
     return apply_affine(np.linalg.inv(_MNI305_TO_MNI152), positions)
 
 
 def beyond_template(positions: Floats) -> Floats:
-    """How far each position lies outside the template's head, in mm; not above zero within it."""
+    """Measure how far each position lies outside the template's head, in mm."""
     return np.maximum(_HEAD[0] - positions, positions - _HEAD[1]).max(axis=1)
 
 

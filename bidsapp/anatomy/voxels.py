@@ -12,7 +12,7 @@ from bidsapp.vocabulary import Floats, Integers
 def voxels_within(
     volume: NDArray[Any], affine: Floats, position: Floats, radius: float
 ) -> tuple[Integers, Floats]:
-    """The (n, 3) indices of those that are not zero and lie within the radius, and how far (mm)."""
+    """Find the non-zero voxels within a radius: their (n, 3) indices and distances in mm."""
     centre = apply_affine(np.linalg.inv(affine), position)
     reach = radius / np.linalg.norm(affine[:3, :3], axis=0)
     low = np.maximum(np.floor(centre - reach), 0).astype(int)

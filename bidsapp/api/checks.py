@@ -15,7 +15,7 @@ from bidsapp.vocabulary import Band, Floats, Intervals, Mask
 
 
 def checked_rate(sfreq: Any, least: float = 0) -> float:
-    """The sampling rate as a float."""
+    """Check a sampling rate, and return it as a float."""
     if not isinstance(sfreq, Real) or not 0 < float(sfreq) < math.inf:
         raise ValueError(f"sfreq is {sfreq!r}. Give the sampling rate in Hz, as a positive number.")
     if float(sfreq) < least:
@@ -24,14 +24,14 @@ def checked_rate(sfreq: Any, least: float = 0) -> float:
 
 
 def checked_count(value: Any, name: str) -> int:
-    """A whole number that is not negative."""
+    """Check that an argument is a whole number of zero or more, and return it."""
     if not isinstance(value, Integral) or int(value) < 0:
         raise ValueError(f"{name} is {value!r}. Give a whole number, zero or more.")
     return int(value)
 
 
 def checked_bands(bands: Iterable[Any], name: str, sfreq: float) -> list[Band]:
-    """Bands that a signal of this rate holds."""
+    """Check that a signal of this rate holds the frequency bands, and return them."""
     try:
         pairs = [(float(low), float(high)) for low, high in bands]
     except (TypeError, ValueError):
@@ -52,7 +52,7 @@ def checked_bands(bands: Iterable[Any], name: str, sfreq: float) -> list[Band]:
 def checked_channel(
     signal: ArrayLike, sfreq: float, mask: ArrayLike | None, least_seconds: float
 ) -> tuple[Floats, float, Intervals]:
-    """A copy of the signal that is fit to filter, its unit, and the time that can be used."""
+    """Check a signal, and return a copy fit to filter, its unit and its usable time."""
     samples = _as_samples(signal)
     if len(samples) < least_seconds * sfreq:
         raise ValueError(

@@ -13,8 +13,8 @@ from bidsapp.kcomplex.polarity import gamma_band
 from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import KcSettings, SpikeSettings
 from bidsapp.signal import intervals, spikes
+from bidsapp.signal.downsampling import Downsampler
 from bidsapp.signal.mains import find_mains, segment_starts
-from bidsapp.signal.reduction import Reducer
 from bidsapp.vocabulary import Floats, Intervals
 
 _LEAST_RATE = 100.0
@@ -22,7 +22,7 @@ _LEAST_FOR_SPIKES = 3.0  # s
 
 
 def detect_spikes(signal: ArrayLike, sfreq: float) -> Floats:
-    """Peak times in seconds of the interictal spikes in one channel.
+    """Detect the interictal spikes in one channel, and return their peak times in seconds.
 
     Candidates are peaks of the envelope of Janca et al. (2015), at a lower threshold than theirs.
     They must be brief and sharp, so that spindles and K-complexes pass. Mains is removed where the
@@ -42,7 +42,7 @@ def detect_spikes(signal: ArrayLike, sfreq: float) -> Floats:
 def detect_kcomplexes(
     signal: ArrayLike, sfreq: float, *, mask: ArrayLike | None = None, polarity: int | None = None
 ) -> pd.DataFrame:
-    """The K-complexes in one channel: large, isolated downstates that follow no spike.
+    """Detect the K-complexes in one channel: large, isolated downstates after no spike.
 
     Mak-McCully et al. (2015) marked them by eye and tested high gamma at the marks. Here they are
     detected, and gamma is tested at all larger slow waves, of both signs. Mains is removed where
@@ -95,8 +95,8 @@ class _Prepared:
 def _prepare(signal: ArrayLike, sfreq: float, mask: ArrayLike | None, least: float) -> _Prepared:
     samples, unit, usable = checked_channel(signal, sfreq, mask, least)
     mains = _mains(samples, sfreq)
-    reducer = Reducer(sfreq, mains)
-    reduced, rate = reducer.reduce(samples), reducer.sfreq
+    sampler = Downsampler(sfreq, mains)
+    reduced, rate = sampler.downsample(samples), sampler.sfreq
     searched = intervals.to_mask(usable, rate, len(reduced))
     found = spikes.detect_spikes(reduced, rate, searched, SpikeSettings())
     return _Prepared(reduced, rate, unit, usable, mains, found)

@@ -28,30 +28,30 @@ DESCRIPTIONS = {
 
 
 class Parser(argparse.ArgumentParser):
-    """Reports mistakes as our own errors, with the usage exit code."""
+    """An argument parser that reports mistakes as our own errors, with the usage exit code."""
 
     def error(self, message: str) -> NoReturn:
-        """Raise instead of exiting."""
+        """Raise a usage error instead of exiting."""
         raise UsageError(f"{message[:1].upper()}{message[1:]}.", f"See {self.prog} --help.")
 
 
 def flag_of(name: str) -> str:
-    """The flag of a top-level setting."""
+    """Return the flag of a top-level setting."""
     return "--" + name.replace("_", "-")
 
 
 def options() -> dict[str, FieldInfo]:
-    """The settings that are also flags."""
+    """Return the settings that are also flags."""
     return {name: field for name, field in Settings.model_fields.items() if field.json_schema_extra}
 
 
 def is_list(field: FieldInfo) -> bool:
-    """Whether its flag takes several values."""
+    """Tell whether a setting's flag takes several values."""
     return get_origin(field.annotation) in (tuple, dict)
 
 
 def help_of(field: FieldInfo) -> str:
-    """Its description, and its default where that says something."""
+    """Write a flag's help: its description, and its default where it has one."""
     if isinstance(field.default, tuple) and field.default:
         return f"{field.description} Default: {' '.join(field.default)}."
     if type(field.default) in (int, float):
@@ -66,7 +66,7 @@ class _PrintDescriptor(argparse.Action):
 
 
 def build_parser(descriptor: Callable[[], str]) -> Parser:
-    """Flags that are not given stay absent, so that the TOML file can supply them."""
+    """Build the parser. Flags that are not given stay absent, for the TOML file to supply."""
     parser = Parser(
         prog="ieeg-sleep",
         usage="%(prog)s BIDS_DIR OUTPUT_DIR {participant,group} [options]",

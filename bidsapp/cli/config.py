@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 
 from bidsapp.cli.arguments import FILE_OPTIONS, flag_of
 from bidsapp.cli.toml_text import read_toml
-from bidsapp.dataset.text import read_text
+from bidsapp.dataset.sidecars.text import read_text
 from bidsapp.errors import MissingInputError, UsageError
 from bidsapp.settings import Section, Settings
 
@@ -20,7 +20,7 @@ _FILTERS = ("participant_label", "session_label", "task")
 
 
 def load_settings(config: Path | None, flags: dict[str, Any]) -> Settings:
-    """Flags override the file, which overrides the defaults."""
+    """Merge the settings: flags override the TOML file, which overrides the defaults."""
     flags = flags | {name: _mapping(name, flags[name]) for name in _MAPPINGS if name in flags}
     given = _lower_case_names(read_toml(config, set(_homes())), config) if config else {}
     given = _with_files(given, config.parent if config else Path()) | _with_files(flags, Path())
@@ -33,7 +33,7 @@ def load_settings(config: Path | None, flags: dict[str, Any]) -> Settings:
 
 
 def _lower_case_names(given: dict[str, Any], config: Path, top: bool = True) -> dict[str, Any]:
-    """Of settings and sections. Names of bands and stage codes are the user's own."""
+    """Lower the case of setting and section names, but not of bands and stage codes."""
     lowered: dict[str, Any] = {}
     for written, value in given.items():
         if (name := written.strip().lower()) in lowered:
@@ -44,7 +44,7 @@ def _lower_case_names(given: dict[str, Any], config: Path, top: bool = True) -> 
 
 
 def _with_files(given: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """With whole paths, as workers may run elsewhere."""
+    """Make the settings' file paths absolute, as workers may run elsewhere."""
     found = {}
     for name in FILE_OPTIONS:
         if isinstance(given.get(name), str):
@@ -60,7 +60,7 @@ def _with_files(given: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _labels(value: Any, folder: Path, name: str) -> list[Any]:
-    """Read a file with a label per line. A point or a slash, which no label holds, tells one."""
+    """Read a file with a label per line, where the value has a point or a slash."""
     if not isinstance(value, str) or not re.search(r"[./\\]", value):
         return [value]
     if not (path := folder / value).is_file():
@@ -111,7 +111,7 @@ def _explain(problem: ErrorDetails, flags: dict[str, Any], config: Path | None) 
 
 
 def _homes() -> dict[str, list[str]]:
-    """Where each name belongs."""
+    """Map each setting's name to the sections that have it."""
     homes: dict[str, list[str]] = {}
     for name, field in Settings.model_fields.items():
         homes.setdefault(name, []).append(f"`{name}`, above any [section]")

@@ -51,7 +51,7 @@ def run_command(command: Callable[[Sequence[str] | None], None], argv: Sequence[
 
 
 def _is_closed(stream: TextIO) -> bool:
-    """Whether its reader has gone, as `head` does. Another broken pipe is a real failure."""
+    """Tell whether a stream's reader has gone, as `head` does."""
     if not hasattr(select, "poll"):
         return True
     poll = select.poll()

@@ -21,7 +21,7 @@ _OUTPUTS = (
 
 
 def descriptor_text() -> str:
-    """The content of boutiques.json. No input has a default, which would override --config."""
+    """Write boutiques.json. No input has a default, which would override --config."""
     text = arguments.DESCRIPTIONS
     inputs = [
         _input("InputDataset", "File", text["bids_dir"], list=True) | {"max-list-entries": 1},
@@ -92,7 +92,7 @@ def _option(name: str, field: FieldInfo) -> dict[str, Any]:
 
 
 def _types_in(annotation: Any) -> list[Any]:
-    """The plain types and literal values within an annotation."""
+    """List the plain types and literal values within a type annotation."""
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
     return [inner for each in get_args(annotation) for inner in _types_in(each)] or [annotation]

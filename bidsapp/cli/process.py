@@ -8,11 +8,11 @@ import tempfile
 from pathlib import Path
 
 from bidsapp.errors import OutputError
-from bidsapp.threads import collect_rarely
+from bidsapp.runtime.threads import collect_rarely
 
 
 def prepare_process() -> None:
-    """Call it before the libraries are imported."""
+    """Set up the command's own process, before the numerical libraries are imported."""
     collect_rarely()
     # A cluster's scheduler ends a job by SIGTERM, which is then as tidy as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

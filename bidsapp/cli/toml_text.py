@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from bidsapp.dataset.text import read_text
+from bidsapp.dataset.sidecars.text import read_text
 from bidsapp.errors import MissingInputError, UsageError
 
 log = logging.getLogger("bidsapp")
@@ -15,7 +15,7 @@ _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=(?:\d{1,2}|\d{4,})\b)|(?<=\b0),(?=\d)")
 
 
 def read_toml(path: Path, setting_names: set[str]) -> dict[str, Any]:
-    """The file's content."""
+    """Read the settings file, putting right the slips that can mean only one thing."""
     if not path.is_file():
         raise MissingInputError("No such file.", "Check the path given to --config.", path)
     decoded = read_text(path, "header")

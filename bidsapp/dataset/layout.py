@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bids.layout import BIDSLayout, BIDSLayoutIndexer
 
-from bidsapp.dataset.signal_file import READERS, read_header
+from bidsapp.dataset.formats.signal_file import READERS, read_header
 from bidsapp.errors import AppError, InvalidBidsError, MissingInputError
 from bidsapp.selection import select
 from bidsapp.settings import Settings
@@ -50,12 +50,12 @@ class RecordingFiles:
 
     @property
     def name(self) -> str:
-        """The entities, as in sub-01_task-sleep."""
+        """The recording's entities, as in sub-01_task-sleep."""
         return "_".join(f"{key}-{value}" for key, value in self.entities.items())
 
     @property
     def participant(self) -> str:
-        """The label without its prefix."""
+        """The patient's label, without `sub-`."""
         return self.entities["sub"]
 
     @property
@@ -64,7 +64,7 @@ class RecordingFiles:
         return _is_sleep_task(self.signal)
 
     def all_paths(self) -> list[Path]:
-        """Every file that the results may depend on."""
+        """List every file that the recording's results may depend on."""
         named = map(self.signal.with_suffix, _SAMPLE_FILES.get(self.signal.suffix.lower(), ()))
         beside = (path for path in named if path.suffix != ".dat" or path.exists())
         parts = sorted(filter(Path.is_file, self.signal.rglob("*"))) or [self.signal]
@@ -77,7 +77,7 @@ class RecordingFiles:
 def find_recordings(
     root: Path, settings: Settings, notes: list[str] | None = None
 ) -> list[RecordingFiles]:
-    """The iEEG recordings that pass the filters. `notes` gets those on files in the wrong place."""
+    """Find the iEEG recordings that pass the filters, and note misplaced files."""
     if not root.is_dir():
         raise MissingInputError("No such folder.", "Give the root of an iEEG-BIDS dataset.", root)
     by_ending = defaultdict(list)
@@ -106,7 +106,7 @@ def find_recordings(
 
 
 def entities_of(path: Path) -> dict[str, str]:
-    """The key-value parts of a file name, as written: run-01 stays 01, and unknown keys stay."""
+    """Parse the key-value parts of a file name, as written: run-01 stays 01."""
     parts = (part.partition("-") for part in path.name.split("_")[:-1])
     return {key: value for key, _, value in parts if value}
 
@@ -122,7 +122,7 @@ def _list_files(root: Path) -> set[Path]:
 
 
 def _ending(path: Path) -> str:
-    """The suffix and extension. A recording of annotations alone is a scoring, by any name."""
+    """Return a file's suffix and extension. A file of annotations alone is a scoring."""
     ending = path.name.rpartition("_")[2].lower()
     variants = (value for key, value in entities_of(path).items() if key in _VARIANTS)
     if ending == "ieeg.edf" and any(map(_SCORING.search, variants)):
@@ -132,7 +132,7 @@ def _ending(path: Path) -> str:
 
 
 def _signals(root: Path, listed: list[Path], notes: list[str]) -> list[Path]:
-    """One file per recording, also where its format is not read: that must not pass unseen."""
+    """List one signal file per recording, also where its format cannot be read."""
     found = [p for p in listed if _ending(p).startswith("ieeg.") and "sub" in entities_of(p)]
     found = [path for path in found if path.suffix.lower() not in _NO_SIGNALS]
     placed = [
@@ -172,7 +172,7 @@ def _scorings(signal: Path, by_ending: dict[str, list[Path]]) -> dict[Path, list
 
 
 def _is_unclaimed(table: Path, signal: Path, signals: list[Path]) -> bool:
-    """Whether a table can be this run's scoring and no other recording's events."""
+    """Tell whether a table can be this run's scoring and no other recording's events."""
     own, entities = entities_of(table), entities_of(signal)
     beside = [each for each in signals if each.parent == table.parent]
     if table.name.endswith("_events.tsv") and any(
@@ -252,7 +252,7 @@ def _lone_electrodes(
 
 
 def _strays(files: RecordingFiles, signals: list[Path], listed: list[Path]) -> list[Path]:
-    """The files in its folder that it does not read, and that are no other recording's."""
+    """List the files beside a recording that neither it nor another recording reads."""
     signal = files.signal
     beside = [path for path in listed if path.parent == signal.parent and path != signal]
     others = [each for each in signals if each.parent == signal.parent and each != signal]
@@ -274,7 +274,7 @@ def _applies(own: dict[str, str], entities: dict[str, str]) -> bool:
 
 
 def _inherited(signal: Path, entities: dict[str, str], candidates: list[Path]) -> list[Path]:
-    """The files that apply by the BIDS inheritance rule, the most specific last."""
+    """List the files that apply by the BIDS inheritance rule, the most specific last."""
     folders = set(signal.parents)
     applying = [p for p in candidates if p.parent in folders and _applies(entities_of(p), entities)]
     return sorted(applying, key=lambda path: (len(path.parts), len(entities_of(path))))

@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.dataset.census import take_census
-from bidsapp.dataset.channels import Channel, describe_channels
-from bidsapp.dataset.electrodes import Electrodes, read_electrodes
-from bidsapp.dataset.filters import cutoffs_in_sidecar
+from bidsapp.dataset.channels.channel import Channel, describe_channels
+from bidsapp.dataset.channels.channel_counts import count_channels
+from bidsapp.dataset.channels.electrodes import Electrodes, read_electrodes
+from bidsapp.dataset.channels.grids import read_layouts, shaft_of
+from bidsapp.dataset.channels.leads import Lead, list_leads, named_header
+from bidsapp.dataset.channels.montage import build_montage
+from bidsapp.dataset.channels.names import contact_of, split_pairs
+from bidsapp.dataset.channels.overrides import Overrides, read_overrides
+from bidsapp.dataset.events.kc_marks import read_kc_marks
+from bidsapp.dataset.events.marks import Mark, MarkedRow, Marks, marked_rows, read_marks
+from bidsapp.dataset.events.scoring import Scoring, find_scoring
+from bidsapp.dataset.events.unused import Unused, find_unused
 from bidsapp.dataset.formats.header import Header
-from bidsapp.dataset.grids import read_layouts, shaft_of
-from bidsapp.dataset.kc_marks import read_kc_marks
+from bidsapp.dataset.formats.signal_file import READERS, Samples, read_header
 from bidsapp.dataset.layout import RecordingFiles
-from bidsapp.dataset.leads import Lead, list_leads, named_header
-from bidsapp.dataset.marks import Mark, MarkedRow, Marks, marked_rows, read_marks
-from bidsapp.dataset.montage import build_montage
-from bidsapp.dataset.names import contact_of, split_pairs
-from bidsapp.dataset.overrides import Overrides, read_overrides
-from bidsapp.dataset.scoring import Scoring, find_scoring
-from bidsapp.dataset.sidecars import number_in, read_json
-from bidsapp.dataset.signal_file import READERS, Samples, read_header
-from bidsapp.dataset.tables import Table, read_table, says_yes
-from bidsapp.dataset.unused import Unused, find_unused
+from bidsapp.dataset.sidecars.filters import cutoffs_in_sidecar
+from bidsapp.dataset.sidecars.json_files import number_in, read_json
+from bidsapp.dataset.sidecars.tables import Table, read_table, says_yes
 from bidsapp.errors import DataError, NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Intervals
@@ -39,9 +39,10 @@ class Recording:
     """Everything about a recording but its samples, which `samples` reads on demand."""
 
     files: RecordingFiles
+    settings: Settings
     samples: Samples
     channels: list[Channel]
-    census: Counter[str]
+    channel_counts: Counter[str]
     scoring: Scoring
     marks: Marks
     kc_marks: dict[str, Intervals]  # by channel; with any, the detector is not used
@@ -55,8 +56,13 @@ class Recording:
         """The time in each stage."""
         return self.scoring.stages
 
+    @property
+    def kept_channels(self) -> list[Channel]:
+        """The channels that the sidecars give no reason to leave out."""
+        return [channel for channel in self.channels if not channel.left_out]
+
     def bandwidth(self, channel: Channel) -> float:
-        """The highest frequency that a channel holds."""
+        """Return the highest frequency that a channel holds."""
         return min(self.samples.sfreq / 2, channel.high_cutoff or np.inf)
 
 
@@ -97,15 +103,16 @@ def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
     marks.unusable += map(Mark.at_join, _joins(header, sidecar, samples, bool(rows["join"]), notes))
     _check_marks(rows, sidecar, samples.duration, notes)
     kc_marks = read_kc_marks(rows["kcomplex"], channels, samples.duration, settings, notes)
-    census, mains = take_census(leads, electrodes), number_in(sidecar, "PowerLineFrequency", "hz")
+    mains = number_in(sidecar, "PowerLineFrequency", "hz")
     read = {source.table.path for source in scoring.sources}
     strays = [path for path in files.strays if path not in read]
     contacts = [*filter(None, [table]), *electrodes.tables]
     return Recording(
         files=files,
+        settings=settings,
         samples=samples,
         channels=channels,
-        census=census,
+        channel_counts=count_channels(leads, electrodes),
         scoring=scoring,
         marks=marks,
         kc_marks=kc_marks,
@@ -117,7 +124,7 @@ def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
 
 
 def no_channel_error(reasons: list[str], signal: Path) -> DataError:
-    """The error for a recording whose every channel was left out."""
+    """Make the error for a recording whose every channel was left out."""
     commonest = Counter(reason.rpartition(": ")[2] for reason in reasons).most_common(3)
     told = "; ".join(f"{count} because {reason}" for reason, count in commonest)
     return DataError(
@@ -140,7 +147,7 @@ def _refuse_unclear_reference(
 
 
 def _electrode_names(header: Header, table: Table | None, electrodes: Electrodes) -> set[str]:
-    """The shafts and groups by which a layout may name an electrode."""
+    """List the shafts and groups by which a layout may name an electrode."""
     labels = [each.label for each in header.inputs] + [
         row.name for row in (table.rows if table else ())
     ]
@@ -152,7 +159,7 @@ def _electrode_names(header: Header, table: Table | None, electrodes: Electrodes
 def _joins(
     header: Header, sidecar: dict[str, Any], samples: Samples, are_marked: bool, notes: list[str]
 ) -> list[float]:
-    """The times at which pieces of signal were put end to end."""
+    """Find the times at which pieces of signal were put end to end."""
     kind, joins = str(sidecar.get("recordingtype")).lower(), set(header.joins)
     length = number_in(sidecar, "EpochLength", "s") or 0
     if kind == "epoched" and length >= _SHORTEST_EPOCH:
@@ -163,7 +170,9 @@ def _joins(
             "pass for spikes or K-complexes. Give EpochLength, or mark each with `boundary`."
         )
     if joins:
-        notes.append(f"The signal is joined from pieces in {len(joins)} places, left out.")
+        notes.append(
+            f"The signal is joined from pieces in {len(joins)} places, which are left out."
+        )
     if samples.gap_seconds:
         notes.append(f"The signal has {samples.gap_seconds:g} s of gaps, which are unusable time.")
     return sorted(joins)
@@ -185,7 +194,7 @@ def _check_marks(
 
 
 def _unjoined(channels: list[Channel], electrodes: Electrodes, overrides: Overrides) -> list[str]:
-    """Notes on names that match nothing."""
+    """Warn of names in electrodes.tsv or the overrides that match no channel."""
     notes = []
     lost = [each.name for each in channels if each.position is None and not each.left_out]
     if lost and electrodes.positions:

@@ -13,14 +13,14 @@ _TIME_LIMIT = 300  # s
 
 @dataclass(frozen=True)
 class Verdict:
-    """Its errors are only warnings: most do not affect us, and the reader refuses those that do."""
+    """The BIDS validator's findings. They only warn, as most do not affect the analyses."""
 
     warning: str = ""
     invalid_sidecars: set[Path] = field(default_factory=set)
 
 
 def validate(root: Path) -> Verdict:
-    """Run it, without letting it write or use the network."""
+    """Run the BIDS validator, without letting it write or use the network."""
     package = find_spec("bids_validator_deno")
     if package is None or package.origin is None:
         return Verdict()

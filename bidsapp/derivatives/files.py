@@ -19,12 +19,12 @@ REDO = "Run the level that wrote it again, with --overwrite."
 
 
 def json_bytes(content: dict[str, Any]) -> bytes:
-    """A JSON file's content."""
+    """Encode a dictionary as the content of a JSON file."""
     return (json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
 
 def table_files(spec: TableSpec, table: pd.DataFrame, metadata: dict[str, Any]) -> dict[str, bytes]:
-    """The content of a table and of its sidecar, by the endings of their names."""
+    """Encode a table and its sidecar, keyed by the endings of their file names."""
     table = spec.frame(table)
     cells = [_cells(table[column.name], column) for column in spec.columns]
     lines = ["\t".join(table.columns), *map("\t".join, zip(*cells, strict=True))]
@@ -39,7 +39,7 @@ def table_files(spec: TableSpec, table: pd.DataFrame, metadata: dict[str, Any]) 
 
 
 def read_sidecar(path: Path) -> dict[str, Any]:
-    """The JSON beside a table."""
+    """Read the JSON sidecar of a result table."""
     try:
         return dict(json.loads(path.read_bytes()))
     except (FileNotFoundError, ValueError, TypeError) as error:
@@ -47,7 +47,7 @@ def read_sidecar(path: Path) -> dict[str, Any]:
 
 
 def read_table(path: Path, spec: TableSpec) -> pd.DataFrame:
-    """A table with its declared types. Further columns are text."""
+    """Read a result table with its declared types. Further columns are text."""
     types = {column.name: column.dtype for column in spec.columns}
     try:
         with path.open(encoding="utf-8") as file:

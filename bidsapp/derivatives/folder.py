@@ -28,7 +28,7 @@ _BIDSIGNORE = (
 
 @dataclass(frozen=True)
 class OutputFolder:
-    """OUTPUT_DIR."""
+    """The output folder, which knows where each result belongs."""
 
     root: Path
 
@@ -43,13 +43,13 @@ class OutputFolder:
         return self.root / "logs"
 
     def prefix(self, entities: dict[str, str]) -> Path:
-        """The folder and the start of the names of a recording's files."""
+        """Return the folder and the start of the names of a recording's result files."""
         folders = [f"{key}-{entities[key]}" for key in ("sub", "ses") if key in entities]
         name = "_".join(f"{key}-{value}" for key, value in entities.items())
         return self.root.joinpath(*folders, "ieeg", name)
 
     def recordings(self, participant: str | None = None) -> list[SavedRecording]:
-        """Every complete set of results, or those of one patient."""
+        """Open every complete set of recording results, or those of one patient."""
         folders = [self.root / f"sub-{participant}"] if participant else self.root.glob("sub-*")
         records = sorted(path for each in folders for path in each.rglob(f"sub-*{RECORD_ENDING}"))
         found = []
@@ -60,17 +60,17 @@ class OutputFolder:
         return found
 
     def unfinished(self) -> list[str]:
-        """The recordings whose results were being replaced when a run was killed, or now are."""
+        """List the recordings whose results are half replaced, as after a killed run."""
         journals = self.root.glob(f"sub-*/**/.sub-*{RECORD_ENDING}{writing.JOURNAL}")
         records = (path.with_name(path.stem[1:]) for path in journals)
         return sorted(p.name.removesuffix(RECORD_ENDING) for p in records if not p.exists())
 
     def lock(self, name: str, wait: bool = True) -> AbstractContextManager[bool]:
-        """Held for `sub-X` or `group` while any of their files is written."""
+        """Lock the files of `sub-X` or `group` while any of them is written."""
         return locked(self.root / f".{name}.lock", wait)
 
     def tidy(self, owners: Iterable[str]) -> None:
-        """Remove what killed runs left of these, unless they are being worked on."""
+        """Remove the temporary files that killed runs left for these patients or the group."""
         for owner in owners:
             with self.lock(owner, wait=False) as is_free:
                 if is_free:
@@ -85,7 +85,7 @@ class OutputFolder:
                 pass
 
     def check(self, dataset: Path) -> None:
-        """Refuse a folder whose use would harm the dataset or another program's results."""
+        """Refuse an output folder whose use would harm the dataset or another program's results."""
         output, source = self.root.resolve(), dataset.resolve()
         if output.is_relative_to(source) and not output.is_relative_to(source / "derivatives"):
             raise UsageError(
@@ -113,7 +113,7 @@ class OutputFolder:
             raise DataError("A newer ieeg-sleep wrote these results.", "Upgrade.", self.root)
 
     def create(self, source: dict[str, Any], simulated: bool) -> None:
-        """Make the folder and describe it."""
+        """Make the output folder and its dataset_description.json."""
         try:
             self.root.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.root).close()

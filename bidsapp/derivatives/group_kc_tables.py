@@ -1,17 +1,7 @@
 """The group's K-complex tables. All rest on the selected channels' KCs in NREM sleep."""
 
-from bidsapp.derivatives.group_columns import (
-    CHANNELS,
-    DF,
-    NOTE,
-    PARTICIPANT,
-    PARTICIPANTS,
-    STAGE,
-    UNIT,
-    P,
-    holm_over,
-    interval,
-)
+from bidsapp.derivatives import group_tables
+from bidsapp.derivatives.group_tables import DF, NOTE, PARTICIPANTS, P, holm_over, interval
 from bidsapp.derivatives.kc_tables import EVENTS, PAIR_COLUMNS, SPREAD_COLUMNS
 from bidsapp.derivatives.schema import TableSpec, chance_of, count, later, local_of, number, text
 
@@ -42,7 +32,7 @@ def _by_region(ending: str, what: str, units: str) -> TableSpec:
             holm_over("the regions"),
             number("box_cox", "Exponent of the outcome's Box-Cox transform; 0 is the logarithm."),
             PARTICIPANTS,
-            CHANNELS,
+            group_tables.CHANNELS,
             count("n_events", "K-complexes or intervals behind the row."),
             NOTE,
             later(EVENTS, "primary"),
@@ -77,7 +67,7 @@ _SLOPE = (
     _DELAYS,
     NOTE,
     later(number("standard_error", "That of the slope.", "ms/mm")),
-    later(CHANNELS),
+    later(group_tables.CHANNELS),
     *_DIRECTIONS,
     later(count("n_ties", "Those in which the peaks lie within 0.5 ms.")),
 )
@@ -123,7 +113,7 @@ KC_DELAY_CORRELATION = TableSpec(
         P,
         holm_over("the two measures"),
         PARTICIPANTS,
-        CHANNELS,
+        group_tables.CHANNELS,
         _PAIRS,
         _DELAYS,
         NOTE,
@@ -133,7 +123,7 @@ KC_PAIR_MEANS = TableSpec(
     "kc_pair_means",
     "One row per kind of events, patient and front-to-back pair: the data of the regressions.",
     (
-        PARTICIPANT,
+        group_tables.PARTICIPANT,
         *PAIR_COLUMNS,
         number("delay", "Mean of posterior peak minus anterior.", "ms"),
         count("n_events", "Events on both channels."),
@@ -150,8 +140,8 @@ KC_EXTENT = TableSpec(
     "One row per kind of events, patient, stage and number of channels in an event.",
     (
         EVENTS,
-        PARTICIPANT,
-        STAGE,
+        group_tables.PARTICIPANT,
+        group_tables.STAGE,
         count("n_channels", "Channels in the event."),
         count("n_events", "Events on exactly so many."),
         chance_of(count("n_events", "")),
@@ -159,7 +149,7 @@ KC_EXTENT = TableSpec(
 )
 _ADDED = number("share_added", "Template matches over primary KCs.")
 _SPREAD = (
-    CHANNELS,
+    group_tables.CHANNELS,
     *SPREAD_COLUMNS,
     *(chance_of(each) for each in SPREAD_COLUMNS if each.name not in ("n_pairs", "n_consistent")),
     later(_ADDED),
@@ -170,10 +160,12 @@ _SPREAD = (
 KC_SPREAD = TableSpec(
     "kc_spread",
     "One row per kind of events and patient with two selected channels or more.",
-    (EVENTS, PARTICIPANT, *_SPREAD),
+    (EVENTS, group_tables.PARTICIPANT, *_SPREAD),
 )
 KC_STAGE_SPREAD = TableSpec(
-    "kc_spread_by_stage", "The same for each stage.", (EVENTS, PARTICIPANT, STAGE, *_SPREAD)
+    "kc_spread_by_stage",
+    "The same for each stage.",
+    (EVENTS, group_tables.PARTICIPANT, group_tables.STAGE, *_SPREAD),
 )
 KC_SPREAD_MEANS = TableSpec(
     "kc_spread_means",
@@ -185,7 +177,7 @@ KC_SPREAD_MEANS = TableSpec(
         *interval(),
         DF,
         PARTICIPANTS,
-        CHANNELS,
+        group_tables.CHANNELS,
         _PAIRS,
         count("n_events", "Events."),
         NOTE,
@@ -237,7 +229,7 @@ KC_LEADING = TableSpec(
         P,
         holm_over("the regions"),
         PARTICIPANTS,
-        CHANNELS,
+        group_tables.CHANNELS,
         count("n_events", "All events of those patients."),
         count("n_involved", "Those in which the region takes part."),
         count(
@@ -261,7 +253,7 @@ KC_MATCH_TESTS = TableSpec(
             "amplitude_z, variance_z (before the peak), amplitude (uV), pre_ratio_n2, "
             "pre_ratio_n3, or lag (ms): an event's mean match minus its mean primary peak.",
         ),
-        UNIT,
+        group_tables.UNIT,
         number("mean_primary", "Mean of the primary KCs."),
         number("mean_template", "Mean of the matches."),
         chance_of(number("mean_template", "")),
@@ -272,7 +264,7 @@ KC_MATCH_TESTS = TableSpec(
         holm_over("the measures"),
         number("sd", "Standard deviation of the lag over all events.", "ms"),
         PARTICIPANTS,
-        CHANNELS,
+        group_tables.CHANNELS,
         count("n_events", "Events behind the lag."),
         NOTE,
     ),
@@ -288,7 +280,7 @@ KC_STAGE_TESTS = TableSpec(
             "log_amplitude (uV), log_gamma_drop (baseline over peak), pre_ratio, log_interval (s) "
             "or share_matches. Logarithms are natural.",
         ),
-        UNIT,
+        group_tables.UNIT,
         *_STAGE_MEANS,
         number("estimate", "N3 minus N2; for share_matches, each less its chance level."),
         *interval(),
@@ -296,7 +288,7 @@ KC_STAGE_TESTS = TableSpec(
         P,
         holm_over("the measures"),
         PARTICIPANTS,
-        CHANNELS,
+        group_tables.CHANNELS,
         count("n_events", "K-complexes or intervals behind the row."),
         NOTE,
         *map(chance_of, _STAGE_MEANS),
@@ -307,8 +299,8 @@ KC_STAGE_EVENTS = TableSpec(
     "One row per kind of events and patient: the spread and order of events in N2 and in N3.",
     (
         EVENTS,
-        PARTICIPANT,
-        CHANNELS,
+        group_tables.PARTICIPANT,
+        group_tables.CHANNELS,
         *(
             column
             for stage, end in (("N2", "n2"), ("N3", "n3"))

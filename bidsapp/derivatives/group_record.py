@@ -30,18 +30,18 @@ class SavedGroup:
 
     @classmethod
     def find(cls, folder: Path) -> Self | None:
-        """The set, if there is one that can be read."""
+        """Open the group results in a folder, or return None if none can be read."""
         try:
             return cls(folder, GroupRecord.read(folder / _RECORD_NAME))
         except (FileNotFoundError, DataError):
             return None
 
     def has(self, spec: TableSpec) -> bool:
-        """Whether the analysis behind a table was run."""
+        """Tell whether the analysis behind a table was run."""
         return f"{spec.ending}.tsv" in self.record.endings
 
     def table(self, spec: TableSpec) -> pd.DataFrame:
-        """A table; without rows if the set lacks it."""
+        """Read a group table; it has no rows if its analysis was not run."""
         if not self.has(spec):
             return spec.frame()
         return files.read_table(self.folder / f"{spec.ending}.tsv", spec)

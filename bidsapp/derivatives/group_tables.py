@@ -1,40 +1,18 @@
-"""The group's tables of channels, PAC and delta power."""
+"""The cohort's table of channels, and the columns that all group tables share."""
 
-from bidsapp.derivatives.group_columns import (
-    CHANNEL,
-    CHANNELS,
-    DF,
-    NOTE,
-    PARTICIPANT,
-    PARTICIPANTS,
-    STAGE,
-    UNIT,
-    ZONE,
-    P,
-    holm_over,
-    interval,
-)
-from bidsapp.derivatives.recording_tables import (
-    BAND_EDGES,
-    HEMISPHERE_CONFLICT,
-    KC_LEVELS,
-    RESOLVABLE,
-)
+from bidsapp.derivatives.recording_tables import HEMISPHERE_CONFLICT, KC_LEVELS
 from bidsapp.derivatives.schema import Column, TableSpec, count, flag, later, number, text
 
-_BANDS = (
-    text("phase_band", "Name of the band that gives the phase."),
-    text("amplitude_band", "Class of amplitude sub-bands, over which the outcome is averaged."),
-)
-_MODEL = text("model", "mixed, or anova for the paper's, which takes channels as independent.")
-_SECONDS = number("seconds", "Time behind it, in all recordings.", "s")
-_F_TEST = (
-    number("F", "The F statistic."),
-    number("df_num", "Its numerator degrees of freedom."),
-    number("df_den", "Its denominator degrees of freedom; Satterthwaite's for the mixed model."),
-    P,
-)
-
+PARTICIPANT = text("participant", "The patient's label.")
+CHANNEL = text("channel", "Name of the bipolar channel.")
+STAGE = text("stage", "Sleep stage.")
+ZONE = text("zone", "SOZ, EIZ or NoZ.")
+DF = number("df", "Degrees of freedom; Satterthwaite's for a mixed model.")
+P = number("p", "Unadjusted p.")
+PARTICIPANTS = count("n_participants", "Patients behind the row.")
+CHANNELS = count("n_channels", "Channels behind the row.")
+NOTE = text("note", "How the analysis was simplified, or why there is no result.")
+UNIT = text("unit", "patient, or channel as in the paper, whose p is too small.")
 COHORT_CHANNELS = TableSpec(
     "cohort_channels",
     "One row per patient and analysed channel, however many recordings it appears in.",
@@ -63,252 +41,15 @@ COHORT_CHANNELS = TableSpec(
     ),
 )
 
-_TERM_BY_PATIENT = (
-    later(number("p_by_patient", "Least p of its contrasts by patient, times their number.")),
-    later(number("p_by_patient_adjusted", "That p adjusted like p_adjusted.")),
-)
-_CHECKS = (
-    NOTE,
-    count("n_paired", "Patients who have both levels."),
-    number("estimate_by_patient", "Mean of those patients' own differences."),
-    number("ci_low_by_patient", "Lower end of its unadjusted 95% t interval."),
-    number("ci_high_by_patient", "Its upper end."),
-    number("p_by_patient", "Its t test."),
-    number("p_by_patient_adjusted", "That p adjusted over the factor's rows, by Holm's method."),
-    number("estimate_lobe", "A difference of zones adjusted for lobe; n/a if they coincide."),
-    number("p_lobe", "Its test, by a jackknife over patients."),
-    flag("eiz_from_spike_rate", "Whether the row involves an EIZ that the spike rate made."),
-)
-_PAC_CHECKS = (
-    number("estimate_strict", "estimate_by_patient under the strict exclusion of transients."),
-    number("p_strict", "Its t test."),
-    number("estimate_amplitude", "estimate_lobe, adjusted for the log of the signal's RMS too."),
-    number("p_amplitude", "Its test, by a jackknife over patients."),
-    number("estimate_pooled", "SOZ - NoZ by patient, with an EIZ from the spike rate in the NoZ."),
-    number("p_pooled", "Its t test."),
-    flag("finding", "Whether the mixed model's difference passes every check."),
-    text("failed_checks", "Those that it fails or that could not be made."),
-)
 
-
-def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec, ...]:
-    each = "pair of bands, model" if bands else "model"
-    tests = TableSpec(
-        f"{name}_tests",
-        f"One row per {each} and term: type III F tests of {what}.",
-        (
-            *bands,
-            _MODEL,
-            text("term", "stage, zone or stage:zone."),
-            *_F_TEST,
-            holm_over("the pairs of bands" if bands else "nothing else"),
-            number("seconds_power", "The mixed model weighs a row by its seconds to this power."),
-            PARTICIPANTS,
-            CHANNELS,
-            NOTE,
-            *_TERM_BY_PATIENT,
-        ),
+def interval(units: str = "") -> tuple[Column, Column]:
+    """Declare the two columns of a confidence interval."""
+    return (
+        number("ci_low", "Lower end of the unadjusted 95% confidence interval.", units),
+        number("ci_high", "Its upper end.", units),
     )
-    contrasts = TableSpec(
-        f"{name}_contrasts",
-        f"One row per {each} and difference in {what} between two stages or two zones.",
-        (
-            *bands,
-            _MODEL,
-            text("within", "A level of the other factor, or all for the mean over its levels."),
-            text("contrast", "Later minus earlier in W REM N1 N2 N3 NREM sleep, or NoZ EIZ SOZ."),
-            number("estimate", "The difference in the outcome."),
-            *interval(),
-            DF,
-            P,
-            number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
-            PARTICIPANTS,
-            CHANNELS,
-            *map(later, _CHECKS + (_PAC_CHECKS if bands else ())),
-        ),
-    )
-    simple = TableSpec(
-        f"{name}_simple_effects",
-        f"Where stage and zone interact in {what}, one row per {each}, factor and level of the "
-        "other.",
-        (
-            *bands,
-            _MODEL,
-            text("term", "stage or zone."),
-            text("within", "The level of the other factor."),
-            *_F_TEST,
-            holm_over("those levels"),
-            PARTICIPANTS,
-            CHANNELS,
-            NOTE,
-            *_TERM_BY_PATIENT,
-        ),
-    )
-    return tests, contrasts, simple
 
 
-_MEAN = (STAGE, ZONE, number("mean", "Mean of the patients' mean outcomes."), *interval(), DF)
-
-PAC_CHANNELS = TableSpec(
-    "pac_channels",
-    "One row per patient, channel, stage and pair of bands: the data of the PAC models.",
-    (
-        PARTICIPANT,
-        CHANNEL,
-        STAGE,
-        ZONE,
-        *_BANDS,
-        number("outcome", "The modelled value (see Outcome), averaged over recordings."),
-        _SECONDS,
-        later(number("significant", "Share of that time in which a sub-band has a low p_fwe.")),
-        later(number("strict_outcome", "The outcome under the strict exclusion, for excess MI.")),
-    ),
-)
-PAC_MODELS = PAC_TESTS, PAC_CONTRASTS, PAC_SIMPLE_EFFECTS = _models("pac", "PAC", _BANDS)
-PAC_MEANS = TableSpec(
-    "pac_means",
-    "One row per pair of bands, stage and zone.",
-    (
-        *_BANDS,
-        *_MEAN,
-        number("share_significant", "Patients' mean share of channels with p_fwe < group.alpha."),
-        PARTICIPANTS,
-        CHANNELS,
-    ),
-)
-PAC_COMODULOGRAMS = TableSpec(
-    "pac_comodulograms",
-    "One row per stage, zone, phase band and amplitude sub-band.",
-    (
-        STAGE,
-        ZONE,
-        *_BANDS,
-        *BAND_EDGES,
-        RESOLVABLE,
-        number("excess", "Mean of the patients' mean MI, less that of its surrogates."),
-        PARTICIPANTS,
-        CHANNELS,
-    ),
-)
-PAC_AUC = TableSpec(
-    "pac_auc",
-    "One row per pair of bands, stage and patient with channels in both the SOZ and the NoZ.",
-    (
-        *_BANDS,
-        STAGE,
-        PARTICIPANT,
-        number("auc", "Chance that an SOZ channel has a higher outcome than an NoZ channel."),
-        count("n_soz", "SOZ channels."),
-        count("n_noz", "NoZ channels."),
-    ),
-)
-_DIRECTION = (
-    number("resultant", "Length of the patients' mean vector, from 0 to 1."),
-    number("channel_resultant", "The same for the channels."),
-    number("p", "Rayleigh's test of the patients' means."),
-    holm_over("all rows"),
-    PARTICIPANTS,
-    CHANNELS,
-    NOTE,
-)
-_DIRECTION_FINDING = flag(
-    "finding", "Whether p_adjusted is low, and the mean strict outcome reaches group.least_effect."
-)
-PAC_PHASES = TableSpec(
-    "pac_phases",
-    "One row per pair of bands, stage and zone: preferred phase, on channels with a KC polarity.",
-    (
-        *_BANDS,
-        STAGE,
-        ZONE,
-        number("phase", "Circular mean of the patients' means; pi is the downstate.", "rad"),
-        *interval("rad"),
-        *_DIRECTION,
-        later(_DIRECTION_FINDING),
-        later(text("polarity_source", "overrides, or gamma, for which only `phase` is given.")),
-    ),
-)
-PAC_AXES = TableSpec(
-    "pac_axes",
-    "One row per pair of bands, stage and zone: preferred phase whatever a channel's sign.",
-    (
-        *_BANDS,
-        STAGE,
-        ZONE,
-        number("axis", "Half the mean doubled phase: 0 is peak or trough, pi/2 a flank.", "rad"),
-        *interval("rad"),
-        *_DIRECTION,
-        _DIRECTION_FINDING,
-    ),
-)
-PAC_HISTOGRAMS = TableSpec(
-    "pac_histograms",
-    "One row per pair of bands, stage, zone and phase bin, over channels with a KC polarity.",
-    (
-        *_BANDS,
-        STAGE,
-        ZONE,
-        number("phase", "Centre of the bin; pi is the downstate.", "rad"),
-        number("share", "Patients' mean of the amplitude in the bin, over the sum for all bins."),
-        PARTICIPANTS,
-    ),
-)
-
-DELTA_CHANNELS = TableSpec(
-    "delta_channels",
-    "One row per patient, channel and stage: the data of the models of delta power.",
-    (
-        PARTICIPANT,
-        CHANNEL,
-        STAGE,
-        ZONE,
-        number("outcome", "Relative delta power."),
-        _SECONDS,
-        later(number("log_rms", "Natural logarithm of the signal's RMS in microvolts.")),
-    ),
-)
-DELTA_MODELS = DELTA_TESTS, DELTA_CONTRASTS, DELTA_SIMPLE_EFFECTS = _models(
-    "delta", "relative delta power", ()
-)
-DELTA_MEANS = TableSpec(
-    "delta_means",
-    "One row per stage and zone: relative delta power.",
-    (*_MEAN, PARTICIPANTS, CHANNELS),
-)
-DELTA_CORRELATION = TableSpec(
-    "delta_correlation",
-    "One row per class of amplitude bands, stage and unit: delta power against the slowest PAC.",
-    (
-        *_BANDS,
-        STAGE,
-        UNIT,
-        number("r", "Pearson's correlation of relative delta power with the PAC outcome."),
-        *interval(),
-        DF,
-        P,
-        holm_over("the rows of this unit"),
-        PARTICIPANTS,
-        CHANNELS,
-        NOTE,
-    ),
-)
-DELTA_CORRELATION_MEANS = TableSpec(
-    "delta_correlation_means",
-    "One row per class of amplitude bands and pooling: that correlation, averaged over stages.",
-    (
-        *_BANDS,
-        text("channels", "pooled over patients, or within_patient and then averaged."),
-        number(
-            "r", "Mean of Pearson's correlations over channels. Its test has patients as units."
-        ),
-        number("sd", "Their standard deviation: over stages if pooled, else over patients."),
-        *interval(),
-        DF,
-        P,
-        holm_over("the classes"),
-        count("n_stages", "Stages."),
-        PARTICIPANTS,
-        CHANNELS,
-        NOTE,
-    ),
-)
+def holm_over(family: str) -> Column:
+    """Declare the column of a p that is Holm-adjusted over a family of tests."""
+    return number("p_adjusted", f"p adjusted over {family}, by Holm's method.")

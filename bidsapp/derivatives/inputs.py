@@ -8,7 +8,7 @@ ABSENT = "absent"
 
 
 def state_of(path: Path) -> str:
-    """A digest of a text file. Of samples, which take long to read, the size and time of change."""
+    """Describe an input file's state: a digest of text, or the size and time of samples."""
     if not path.exists():
         return ABSENT
     if path.suffix.lower() not in _TEXT:
@@ -18,7 +18,7 @@ def state_of(path: Path) -> str:
 
 
 def compare(dataset: Path, states: dict[str, str]) -> tuple[list[Path], list[Path]]:
-    """The files that have changed, and those that only bear another time, as a copy does.
+    """List the input files that have changed, and those that only bear another time.
 
     Files that are absent or empty now cannot be judged: results may travel without their data.
     """

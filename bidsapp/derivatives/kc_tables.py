@@ -1,17 +1,8 @@
 """The K-complex tables that are written for each recording."""
 
+from bidsapp.derivatives import schema
 from bidsapp.derivatives.recording_tables import CHANNEL, PEAK_TIME, STAGE
-from bidsapp.derivatives.schema import (
-    TableSpec,
-    chance_of,
-    count,
-    flag,
-    later,
-    local_of,
-    moment,
-    number,
-    text,
-)
+from bidsapp.derivatives.schema import TableSpec, chance_of, count, later, moment, number, text
 
 EVENTS = text("events", "primary for detected or marked KCs, all with template matches too.")
 _WINDOW = text("window", "fixed, which gives event_id, or crawling, the control.")
@@ -81,7 +72,7 @@ KC_SUMMARY = TableSpec(
         later(_TRIED),
         later(_MATCHES),
         _CHANCE_MATCHES,
-        local_of(_MATCHES),
+        schema.local_of(_MATCHES),
     ),
 )
 
@@ -99,7 +90,7 @@ KC_PAIRS = TableSpec(
         _EVENT_ID,
         STAGE,
         number("delay", "Posterior peak minus anterior: positive means front first.", "ms"),
-        later(flag("matched", "Whether either KC is a template match."), False),
+        later(schema.flag("matched", "Whether either KC is a template match."), False),
     ),
 )
 
@@ -173,7 +164,7 @@ SPREAD = TableSpec(
         *map(chance_of, SPREAD_COLUMNS),
         number("mean_channels_sd", "Standard deviation of mean_channels over the shifts."),
         count("n_shifts", "Shifts."),
-        local_of(SPREAD_COLUMNS[-1]),
+        schema.local_of(SPREAD_COLUMNS[-1]),
     ),
 )
 
@@ -249,16 +240,10 @@ TEMPLATES = TableSpec(
         number("lag_sd", "Its standard deviation.", "ms"),
         text("note", "Why the channel was not matched."),
         _CHANCE_MATCHES,
-        local_of(_MATCHES),
+        schema.local_of(_MATCHES),
         later(count("n_primary_matched", "Primary KCs that the template would also match.")),
         later(number("amplitude_z_template_chance", "That of the matches in the shifts.")),
         later(number("variance_z_template_chance", "That of the matches in the shifts.")),
         later(number("lag_sd_chance", "That of the matches in the shifts.", "ms")),
     ),
 )
-
-ALL = (
-    KC_EVENTS, KC_SUMMARY, KC_GROUPING, KC_EXTENT, COOCCURRENCE, ORDER, KC_PARTICIPATION,
-    TEMPLATES, KC_PAIRS, KC_WAVEFORMS, KC_SUBSET_WAVEFORMS, KC_EPOCHS, KC_TIME_FREQUENCY,
-    STAGE_EXTENT, SPREAD,
-)  # fmt: skip

@@ -23,7 +23,7 @@ _LATER_STEPS_OFF = {
 
 
 class SetRecord(BaseModel):
-    """How a set of files was made. It is written last, so a set without one is void."""
+    """How a set of result files was made. It is written last; a set without one is void."""
 
     model_config = ConfigDict(alias_generator=to_pascal, populate_by_name=True, frozen=True)
 
@@ -38,23 +38,23 @@ class SetRecord(BaseModel):
 
     @property
     def predates_screening(self) -> bool:
-        """Whether it comes from before 0.3.0, when missed spikes and muscle still entered PAC."""
+        """Whether the results predate 0.3.0, when missed spikes and muscle entered PAC."""
         return "transient_threshold" not in self.settings["pac"]
 
     def settings_used(self) -> Settings:
-        """The settings, in which the steps that its version lacked are switched off."""
+        """Return the results' settings, with the steps that their version lacked turned off."""
         sections = {name: off | self.settings[name] for name, off in _LATER_STEPS_OFF.items()}
         return Settings.model_validate(self.settings | sections)
 
     def methods(self) -> Settings:
-        """The same, with the source of K-complexes that was in fact used."""
+        """Return the settings for the methods text, with the K-complex source in fact used."""
         used = self.settings_used()
         kc = used.kc.model_copy(update={"source": "marked" if self.kc_marked else "detected"})
         return used.model_copy(update={"kc": kc})
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        """The record in a file."""
+        """Read a record from its JSON file."""
         try:
             return cls.model_validate_json(path.read_bytes())
         except ValidationError as error:
@@ -77,7 +77,7 @@ class Record(SetRecord):
 
 @dataclass(frozen=True)
 class SavedRecording:
-    """A complete set of results on disk."""
+    """One recording's complete set of results on disk."""
 
     prefix: Path  # the folder and the entities that all its files start with
     record: Record
@@ -85,13 +85,13 @@ class SavedRecording:
 
     @classmethod
     def open(cls, prefix: Path) -> Self:
-        """Read the record."""
+        """Open a recording's results by reading their record."""
         stamp = _stamp(prefix)
         return cls(prefix, Record.read(Path(f"{prefix}{RECORD_ENDING}")), stamp)
 
     @classmethod
     def find(cls, prefix: Path) -> Self | None:
-        """The set, if there is one that can be read."""
+        """Open a recording's results, or return None if none can be read."""
         try:
             return cls.open(prefix)
         except (FileNotFoundError, DataError):
@@ -99,25 +99,25 @@ class SavedRecording:
 
     @property
     def participant(self) -> str:
-        """The label without its prefix."""
+        """The patient's label, without `sub-`."""
         return self.record.entities["sub"]
 
     def paths(self) -> list[Path]:
-        """Every file of the set but the record."""
+        """List every result file of the recording, but for the record."""
         return [Path(f"{self.prefix}_{Path(ending).name}") for ending in self.record.endings]
 
     def has(self, spec: TableSpec) -> bool:
-        """Whether the analysis behind a table was run."""
+        """Tell whether the analysis behind a table was run."""
         return f"{spec.ending}.tsv" in self.record.endings
 
     def reason(self, spec: TableSpec) -> str:
-        """Why a table has no rows, where its sidecar says."""
+        """Return why a table has no rows, where its sidecar says."""
         if not self.has(spec):
             return ""
         return files.read_sidecar(Path(f"{self.prefix}_{spec.ending}.json")).get("Reason", "")
 
     def table(self, spec: TableSpec) -> pd.DataFrame:
-        """A table; without rows if its analysis was not run."""
+        """Read one of the recording's tables; it has no rows if its analysis was not run."""
         if not self.has(spec):
             return spec.frame()
         try:

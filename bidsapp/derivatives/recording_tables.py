@@ -1,4 +1,4 @@
-"""The tables of channels, spikes and PAC that are written for each recording."""
+"""The tables of channels, time and spikes that are written for each recording."""
 
 from bidsapp.derivatives.schema import Column, TableSpec, count, flag, later, moment, number, text
 
@@ -16,12 +16,12 @@ _REGION_PREFIX = "region_by_"
 
 
 def region_column(source: str) -> Column:
-    """The column of the channel table that carries one of the dataset's anatomical columns."""
+    """Declare the channel table's column for one of the dataset's anatomical columns."""
     return text(_REGION_PREFIX + source.lower(), f"Region by the column, or source, {source}.")
 
 
 def region_sources(columns: list[str]) -> list[str]:
-    """The dataset's anatomical columns that a channel table carries."""
+    """List the dataset's anatomical columns that a channel table carries."""
     return [c.removeprefix(_REGION_PREFIX) for c in columns if c.startswith(_REGION_PREFIX)]
 
 
@@ -64,18 +64,18 @@ CHANNELS = TableSpec(
     ),
 )
 
-_STRETCH = (
+STRETCH = (
     moment("onset", "Start, from the recording's start."),
     moment("duration", "Length."),
 )
 STAGE_TIMES = TableSpec(
-    "desc-stage_intervals", "One row per unbroken stretch of a stage.", (*_STRETCH, STAGE)
+    "desc-stage_intervals", "One row per unbroken stretch of a stage.", (*STRETCH, STAGE)
 )
 CHANNEL_TIMES = TableSpec(
     "desc-channel_intervals",
     "One row per analysed channel and stretch that was excluded, or taken for PAC.",
     (
-        *_STRETCH,
+        *STRETCH,
         CHANNEL,
         text("use", "excluded, or pac, of which desc-pac_intervals are then dropped."),
     ),
@@ -102,82 +102,5 @@ SPIKES = TableSpec(
         PEAK_TIME,
         STAGE,
         text("source", "detected, or marked in the dataset's events.tsv."),
-    ),
-)
-
-BAND_EDGES = (
-    number("phase_low", "Lower edge of the phase band.", "Hz"),
-    number("phase_high", "Upper edge of the phase band.", "Hz"),
-    number("amplitude_low", "Lower edge of the amplitude sub-band.", "Hz"),
-    number("amplitude_high", "Upper edge of the amplitude sub-band.", "Hz"),
-)
-RESOLVABLE = flag(
-    "resolvable", "Whether the sub-band is at least twice as wide as the phase's centre."
-)
-PAC = TableSpec(
-    "pac",
-    "One row per channel, stage and pair of bands.",
-    (
-        CHANNEL,
-        STAGE,
-        text("phase_band", "Name of the band that gives the phase."),
-        text("amplitude_band", "Class of the sub-band that gives the amplitude."),
-        *BAND_EDGES,
-        number("seconds", "Time analysed, after spikes and artefacts were dropped.", "s"),
-        number("mi", "Tort's modulation index."),
-        number("mi_surrogate", "Mean index of the circular shifts of pac.min_shift or more."),
-        number("z", "The index in standard deviations of those. Not normally distributed."),
-        number("p", "Rank of the index among shifts of any size."),
-        number("p_fwe", "The same against the maximum over this channel and stage's cells."),
-        number(
-            "preferred_phase", "Phase of largest amplitude: 0 at a peak, pi at a trough.", "rad"
-        ),
-        RESOLVABLE,
-        text("reason", "Why the values are n/a."),
-        later(
-            number("brief_share", "Share of mi that goes with each window's 5 strongest seconds.")
-        ),
-        later(number("strict_excess", "mi minus mi_surrogate under the strict exclusion.")),
-        later(number("strict_seconds", "Time that the strict exclusion leaves.", "s")),
-    ),
-)
-
-PAC_DROPPED = TableSpec(
-    "desc-pac_intervals",
-    "One row per stretch of usable time that PAC dropped.",
-    (
-        *_STRETCH,
-        text("channel", "Name of the bipolar channel; n/a for all."),
-        STAGE,
-        text(
-            "cause",
-            "spike; transient, with the gaps in a run; burst, of fast activity on this channel; or "
-            "muscle, on many at once.",
-        ),
-    ),
-)
-
-PAC_HISTOGRAM = TableSpec(
-    "desc-pac_histogram",
-    "One row per channel, stage, phase band, class of amplitude bands and phase bin.",
-    (
-        CHANNEL,
-        STAGE,
-        text("phase_band", "Name of the band that gives the phase."),
-        text("amplitude_band", "Class of the sub-bands, over which the share is averaged."),
-        number("phase", "Centre of the bin: 0 at a peak of the channel, pi at a trough.", "rad"),
-        number("share", "Mean amplitude in the bin, over the sum for all bins."),
-    ),
-)
-
-DELTA_POWER = TableSpec(
-    "desc-delta_power",
-    "One row per channel and stage in which PAC was measured.",
-    (
-        CHANNEL,
-        STAGE,
-        number("seconds", "Time analysed, the same as for PAC.", "s"),
-        number("relative_delta_power", "Power in pac.delta_band over that in pac.power_band."),
-        later(number("rms", "Root mean square of the signal in pac.power_band.", "uV")),
     ),
 )

@@ -1,6 +1,7 @@
 """How an output table is declared."""
 
 from dataclasses import dataclass, replace
+from types import ModuleType
 from typing import Any, Self
 
 import pandas as pd
@@ -21,44 +22,44 @@ class Column:
 
 
 def later(column: Column, fill: Any = None) -> Column:
-    """A column that older results lack."""
+    """Mark a column as one that older results lack."""
     return replace(column, came_later=True, fill=fill)
 
 
 def chance_of(column: Column) -> Column:
-    """The column that gives another's chance level."""
+    """Declare the column that gives another's chance level."""
     description = f"{column.name} with the channels shifted in time."
     return later(number(f"{column.name}_chance", description, column.units))
 
 
 def local_of(column: Column) -> Column:
-    """The column that gives another's value in the local shifts."""
+    """Declare the column that gives another's value in shifts of at most 3 s."""
     description = f"{column.name} with the channels shifted by at most 3 s."
     return later(number(f"{column.name}_local", description, column.units))
 
 
 def text(name: str, description: str) -> Column:
-    """A column of text."""
+    """Declare a column of text."""
     return Column(name, "str", description)
 
 
 def number(name: str, description: str, units: str = "") -> Column:
-    """A column of real numbers."""
+    """Declare a column of real numbers."""
     return Column(name, "float64", description, units)
 
 
 def moment(name: str, description: str) -> Column:
-    """A column of times, which need their fractions even late in a night."""
+    """Declare a column of times, which keep their fractions even late in a night."""
     return Column(name, "float64", description, "s", ".4f")
 
 
 def count(name: str, description: str) -> Column:
-    """A column of whole numbers."""
+    """Declare a column of whole numbers."""
     return Column(name, "Int64", description)
 
 
 def flag(name: str, description: str) -> Column:
-    """A column of true and false."""
+    """Declare a column of true and false."""
     return Column(name, "boolean", description)
 
 
@@ -71,12 +72,12 @@ class TableSpec:
     columns: tuple[Column, ...]
 
     def with_columns(self, *columns: Column) -> Self:
-        """The same table with further columns, which those that came later do not displace."""
+        """Return the table with further columns, placed before those that came later."""
         ordered = sorted((*self.columns, *columns), key=lambda column: column.came_later)
         return replace(self, columns=tuple(ordered))
 
     def frame(self, content: Any = None) -> pd.DataFrame:
-        """Rows or a DataFrame in this table's column order and types; absent columns are n/a."""
+        """Put rows in this table's column order and types; absent columns are n/a."""
         frame = pd.DataFrame(content)
         types = {column.name: column.dtype for column in self.columns}
         if undeclared := set(frame.columns) - set(types):
@@ -84,6 +85,11 @@ class TableSpec:
         return frame.reindex(columns=list(types)).astype(types).reset_index(drop=True)
 
     def stack(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
-        """Any number of pieces as one table."""
+        """Join any number of pieces into this table."""
         filled = [part for part in parts if len(part)]
         return self.frame(pd.concat(filled, ignore_index=True) if filled else None)
+
+
+def tables_in(module: ModuleType) -> list[TableSpec]:
+    """List the tables that a module declares, in their order."""
+    return [each for each in vars(module).values() if isinstance(each, TableSpec)]

@@ -18,7 +18,7 @@ PARTIAL, JOURNAL = ".partial", ".journal"
 
 
 def replace_files(contents: dict[Path, bytes], outdated: Sequence[Path] = ()) -> None:
-    """Once all are on disk, replace each in one step, so that no reader meets half a file."""
+    """Write all files, then swap each in at once, so that no reader meets half a file."""
     with _staged(contents), _uninterrupted():
         for path in outdated:
             path.unlink(missing_ok=True)
@@ -84,7 +84,7 @@ def _staged(contents: dict[Path, bytes]) -> Iterator[None]:
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Ctrl-C, or a scheduler's request to end, takes effect afterwards."""
+    """Hold back Ctrl-C and a scheduler's request to end until the block is done."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -19,7 +19,7 @@ _MOST_MAP_EPOCHS = 200
 
 
 def mean_waveform(traces: Traces, peaks: Floats, baseline: tuple[float, float]) -> pd.DataFrame:
-    """Mean slow wave and gamma envelope around the peaks: time, amplitude, gamma_change."""
+    """Average the slow wave and the gamma envelope around the peaks."""
     if not len(peaks):
         return pd.DataFrame()
     times = _times(_WAVEFORM_STEP)
@@ -34,7 +34,7 @@ def mean_waveform(traces: Traces, peaks: Floats, baseline: tuple[float, float]) 
 
 
 def single_epochs(traces: Traces, peaks: Floats) -> pd.DataFrame:
-    """The slow wave around some of the peaks, evenly spread: peak_time, time, amplitude."""
+    """Cut the slow wave around some evenly spread peaks."""
     peaks = peaks[np.linspace(0, len(peaks) - 1, min(len(peaks), _MOST_SINGLES), dtype=int)]
     times = _times(_SINGLE_STEP)
     return pd.DataFrame(
@@ -47,7 +47,7 @@ def single_epochs(traces: Traces, peaks: Floats) -> pd.DataFrame:
 
 
 def time_frequency(signal: Floats, sfreq: float, peaks: Floats, highest: float) -> pd.DataFrame:
-    """Morlet power around the peaks in dB over its baseline: frequency, time, power."""
+    """Measure Morlet power around the peaks, in dB over its baseline."""
     peaks = peaks[:: -(-len(peaks) // _MOST_MAP_EPOCHS)]
     frequencies = _MAP_FREQUENCIES[highest >= _MAP_FREQUENCIES]
     times = _times(_MAP_STEP)

@@ -22,7 +22,7 @@ _QUIET = ((5, 120), (0.02, 0.35))
 
 @dataclass(frozen=True)
 class Reference:
-    """The time that gives the background."""
+    """The stage and time from which a channel's slow background is measured."""
 
     stage: str
     time: Intervals
@@ -37,7 +37,7 @@ def choose_reference(usable_by_stage: Mapping[str, Intervals]) -> Reference:
 
 
 def measure_background(slow: Floats, sfreq: float, reference: Reference) -> float:
-    """The robust SD of the slow signal in light sleep."""
+    """Measure the robust SD of the slow signal in light sleep."""
     samples = slow[intervals.to_mask(reference.time, sfreq, len(slow))]
     # The quiet part of unspecified sleep would be its REM, while its middle is mostly N2.
     if reference.stage == "NREM":
@@ -46,7 +46,7 @@ def measure_background(slow: Floats, sfreq: float, reference: Reference) -> floa
 
 
 def thinned(values: np.ndarray) -> np.ndarray:
-    """As many of the values as a median needs, evenly spread."""
+    """Keep as many evenly spread values as a median needs."""
     return values[:: -(-len(values) // _MOST_SAMPLES)]
 
 

@@ -15,7 +15,7 @@ _NEVER = np.empty((0, 2))
 def shuffling_stretches(
     stages: Sequence[Intervals], usable: Intervals, settings: KcSettings
 ) -> Intervals:
-    """The usable time, cut at every change of stage and into equal parts where it is long."""
+    """Cut the usable time at every change of stage, and evenly where it is long."""
     rows = np.concatenate([_NEVER, *(intervals.intersect(s, usable) for s in stages)])
     parts = [_NEVER]
     for start, stop in rows[np.argsort(rows[:, 0])]:
@@ -40,20 +40,20 @@ class Circles:
         self.lengths = self.clock(stretches[:, 1]) - self.starts
 
     def divided(self, longest: float) -> "Circles":
-        """The same time in smaller circles."""
+        """Divide the same time into circles no longer than `longest`."""
         counts, small = np.ceil(self.lengths / longest).astype(int), copy.copy(self)
         small.lengths = (self.lengths / np.maximum(counts, 1)).repeat(counts)
         small.starts = np.cumsum(small.lengths) - small.lengths
         return small
 
     def clock(self, times: Floats) -> Floats:
-        """The seconds of open time before each time."""
+        """Count the seconds of open time before each time."""
         if not len(self.time):
             return np.zeros(len(times))
         return np.interp(times, self.time.ravel(), np.r_[0, self.passed.repeat(2)[:-1]])
 
     def holding(self, clock: Floats) -> Integers:
-        """The circle that holds each reading of the clock."""
+        """Find the circle that holds each reading of the clock."""
         return np.searchsorted(self.starts, clock, side="right") - 1
 
     def turned(self, times: Floats, turns: Floats) -> Floats:

@@ -8,9 +8,9 @@ from scipy import stats
 
 from bidsapp.kcomplex.circles import Circles
 from bidsapp.kcomplex.events import count_by_extent, group_sorted
+from bidsapp.runtime.threads import ONE, Threads
 from bidsapp.settings import KcSettings
 from bidsapp.signal.compiled import compiled
-from bidsapp.threads import ONE, Threads
 from bidsapp.vocabulary import Floats, Integers
 
 _SIZES = (2, 3, 4, 5)
@@ -25,7 +25,7 @@ def shuffled_extents(
     rng: np.random.Generator,
     threads: Threads = ONE,
 ) -> Integers:
-    """Per shuffle, the number of events on one channel, on two, and so on.
+    """Count, per shuffle of the K-complexes, the events on one channel, on two and so on.
 
     Each channel has its sorted peaks, and the circles that hold them. A circle's intervals are
     shuffled, and it is then turned: a lone KC could else not move.
@@ -56,7 +56,7 @@ def shuffled_extents(
 
 
 def against_chance(observed: Integers, shuffled: Integers, least: int | None) -> pd.DataFrame:
-    """Events on one channel against those on at least 2, 3, 4 and 5, where `least` were seen.
+    """Test events on at least 2, 3, 4 and 5 channels against the shuffles.
 
     Without `least`, the observed and expected counts alone.
     """
@@ -86,7 +86,7 @@ def against_chance(observed: Integers, shuffled: Integers, least: int | None) ->
 def _shuffle(
     gaps: Floats, cells: Floats, passed: Floats, skipped: Floats, uniform: Floats
 ) -> Integers:
-    """A cell is a circle's start, length, number of gaps, channel, and first and last row.
+    """Shuffle the gaps of each cell: a circle's start, length, gaps, channel and rows.
 
     A row of open time ends when the clock has `passed`, and lies `skipped` later than the clock
     reads. It reorders `gaps`.

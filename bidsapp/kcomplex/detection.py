@@ -30,7 +30,7 @@ _N_MOMENTS = 300
 
 @dataclass(frozen=True)
 class ChannelKcs:
-    """The outcome for one channel. There are events only if it is confirmed."""
+    """One channel's K-complexes, or the reason why the channel is not confirmed."""
 
     unconfirmed: str = ""  # the reason
     polarity: int | None = None
@@ -42,7 +42,7 @@ class ChannelKcs:
 
 
 class Search:
-    """Finds KCs anywhere in the usable time, by a threshold and a polarity from `learning`."""
+    """One channel's K-complex search, with its threshold and polarity from `learning`."""
 
     def __init__(
         self,
@@ -66,7 +66,7 @@ class Search:
         self._waves = waves.find_half_waves(traces, least, settings)
 
     def detect(self) -> ChannelKcs:
-        """The KCs, if high gamma tells which sign is the downstate and confirms them."""
+        """Detect K-complexes, if high gamma tells the downstate's sign and confirms them."""
         drop = self.downstate()
         if isinstance(drop, ChannelKcs):
             return drop
@@ -77,14 +77,14 @@ class Search:
         return result if result.unconfirmed else replace(result, events=self._silent(result.events))
 
     def detect_with(self, sign: int) -> pd.DataFrame:
-        """The KCs, if the downstate is known to have this sign."""
+        """Detect K-complexes whose downstate is known to have this sign."""
         result = self.detect()
         if result.polarity == sign and not result.unconfirmed:
             return result.events
         return self.measured(self._candidates(sign)[0])
 
     def downstate(self) -> GammaDrop | ChannelKcs:
-        """The gamma drop at the sign that has one, or else the outcome that says why none has."""
+        """Find the sign at which gamma drops, or say why neither sign shows that."""
         if self.traces.log_gamma is None:
             return ChannelKcs("the channel holds no gamma band")
         # Smaller and rhythmic downstates silence the cortex too; short recordings need them all.
@@ -107,7 +107,7 @@ class Search:
         return found if found.sign in self.signs else ChannelKcs(CONTRADICTED, gamma_p=found.p)
 
     def _with_large_waves(self, found: GammaDrop | None) -> GammaDrop | None:
-        """Small waves can follow another rhythm, so they never outvote the large isolated ones."""
+        """Check a polarity on the large isolated waves, which small ones never outvote."""
         nearly = {sign: self._candidates(sign, _NEARLY)[0] for sign in (-1, 1)}
         nearly = {sign: some[self.testable(some)] for sign, some in nearly.items()}
         large = {sign: some[some["amplitude"] >= self.threshold] for sign, some in nearly.items()}
@@ -126,11 +126,11 @@ class Search:
         return own if prevails(own) else None
 
     def drop_at(self, some: pd.DataFrame, sign: int) -> GammaDrop | None:
-        """The test of high gamma at these waves."""
+        """Test the fall of high gamma at these waves."""
         return polarity.measure_drop(self.traces, some[self.testable(some)], sign, self.settings)
 
     def confirm(self, events: pd.DataFrame, drop: GammaDrop) -> ChannelKcs:
-        """The outcome, given a channel's KCs and the drop that decided its polarity."""
+        """Confirm or reject a channel, given its K-complexes and its gamma drop."""
         events = self.measured(events)
         tested = events["gamma_drop"][self.testable(events)]
         if tested.empty:
@@ -142,7 +142,7 @@ class Search:
         return ChannelKcs("", drop.sign, drop.p, percent, events)
 
     def measured(self, some: pd.DataFrame) -> pd.DataFrame:
-        """Waves with the columns of events. Gamma is n/a where its baseline is spoiled."""
+        """Give waves the columns of events. Gamma is n/a where its baseline is spoiled."""
         changes = polarity.gamma_changes(self.traces, some["peak_time"].to_numpy(), self.settings)
         drops = polarity.as_percent(changes[polarity.AT_PEAK])
         return some.assign(
@@ -151,19 +151,19 @@ class Search:
         )[EVENT_COLUMNS].reset_index(drop=True)
 
     def testable(self, some: pd.DataFrame) -> Mask:
-        """Whether each wave lies in the time learned from, and has a clean gamma baseline."""
+        """Tell which waves lie in the learning time and have a clean gamma baseline."""
         learned = intervals.locate(self._learning, some["peak_time"].to_numpy()) >= 0
         return learned & self._has_baseline(some)
 
     def large_wave_times(self, sign: int) -> Floats:
-        """The peaks of downstates that reach the threshold, and of slow oscillations."""
+        """Return the peak times of large downstates and of slow oscillations."""
         own = self._waves[self._waves["sign"] == sign]
         large = own["amplitude"] >= self.threshold
         rhythmic = waves.in_train(own, self._least_in_train, self.settings)
         return own["peak_time"][large | rhythmic].to_numpy()
 
     def large_peaks(self, sign: int) -> Floats:
-        """The peaks of one sign that reach the threshold in the time learned from."""
+        """Return the peaks of one sign that reach the threshold in the learning time."""
         is_large = (self._waves["sign"] == sign) & (self._waves["amplitude"] >= self.threshold)
         peaks = self._waves["peak_time"][is_large].to_numpy()
         return peaks[intervals.locate(self._learning, peaks) >= 0]
@@ -183,7 +183,7 @@ class Search:
         return waves.within(some, self.usable, since) & ~spiking
 
     def _candidates(self, sign: int, share: float = 1) -> tuple[pd.DataFrame, int]:
-        """The large and isolated downstates, and how many large ones follow a spike."""
+        """Find the large, isolated downstates, and count the large ones after a spike."""
         settings, own = self.settings, self._waves[self._waves["sign"] == sign]
         spiking = intervals.locate(self.blocked, own["peak_time"].to_numpy()) >= 0
         large = (own["amplitude"] >= share * self.threshold).to_numpy()
@@ -199,7 +199,7 @@ class Search:
         return own[isolated], n_after_spikes
 
     def _follow_missed_spikes(self, events: pd.DataFrame) -> bool:
-        """Some spikes go undetected, and their slow waves look like KCs but for what precedes."""
+        """Tell whether the waves look like the slow waves of undetected spikes."""
         first, last = self.settings.spike_window
         peaks = events["peak_time"].to_numpy()
         before, earlier = (
@@ -209,7 +209,7 @@ class Search:
         return not len(peaks) or bool(np.median(before) > _HIDDEN_SPIKES * np.median(earlier))
 
     def _silent(self, events: pd.DataFrame) -> pd.DataFrame:
-        """Less the waves at which gamma plainly did not fall, which are no downstates."""
+        """Drop the waves at which gamma plainly did not fall, which are no downstates."""
         changes = np.log1p(-events["gamma_drop"].to_numpy() / 100)
         known = changes[self.testable(events)]
         plenty = len(known) >= 2 * self.settings.min_waves
@@ -224,7 +224,7 @@ class Search:
 
 
 def intervals_since_previous(peak_times: Floats, unbroken: Intervals) -> Floats:
-    """Seconds from the previous sorted peak, where both lie in one unbroken stretch."""
+    """Measure each sorted peak's time since the last, within unbroken stretches."""
     stretch = intervals.locate(unbroken, peak_times)
     same = (stretch >= 0) & (np.diff(stretch, prepend=-1) == 0)
     return np.where(same, np.diff(peak_times, prepend=np.nan), np.nan)

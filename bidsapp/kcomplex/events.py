@@ -13,7 +13,7 @@ _TOLERANCE = 1e-7
 
 
 def select_channels(best_first: Mapping[str, Set[Hashable]]) -> list[str]:
-    """Of channels, given with their contacts, those that share none with a better chosen one."""
+    """Select the channels that share no contact with a better selected one."""
     chosen: list[str] = []
     taken: set[Hashable] = set()
     for name, contacts in best_first.items():
@@ -26,7 +26,7 @@ def select_channels(best_first: Mapping[str, Set[Hashable]]) -> list[str]:
 def group_peaks(
     peak_times: Floats, channels: Integers, window: float, crawling: bool = False
 ) -> Integers:
-    """An event number, from one, for each peak. Channels are numbered from zero.
+    """Group K-complex peaks into events, numbered from one. Channels count from zero.
 
     The window starts at an event's first peak or, crawling, at its latest. A channel's second
     peak starts a new event.
@@ -39,7 +39,7 @@ def group_peaks(
 
 @compiled
 def group_sorted(times: Floats, channels: Integers, window: float, crawling: bool) -> Integers:
-    """The same for peaks in the order of time."""
+    """Group K-complex peaks that are already in the order of time into events."""
     numbers = np.empty(len(times), np.int64)
     last_event_of = np.zeros(channels.max() + 1 if len(times) else 0, np.int64)
     number, anchor = 0, -np.inf
@@ -53,12 +53,12 @@ def group_sorted(times: Floats, channels: Integers, window: float, crawling: boo
 
 
 def count_by_extent(numbers: Integers, n_channels: int) -> Integers:
-    """How many events lie on one channel, on two, and so on up to all."""
+    """Count the events that lie on one channel, on two, and so on up to all."""
     return np.bincount(np.bincount(numbers), minlength=n_channels + 1)[1:]
 
 
 def describe_events(peak_times: Floats, numbers: Integers) -> dict[str, float]:
-    """How many events there are, and the first-to-last delay in ms of those on several channels."""
+    """Count the events, and measure the first-to-last delay in ms of shared ones."""
     sizes = np.bincount(numbers)
     first, last = np.full(len(sizes), np.inf), np.full(len(sizes), -np.inf)
     np.minimum.at(first, numbers, peak_times)

@@ -18,14 +18,14 @@ _LONGEST_GAP, _BEYOND = 300.0, 10.0
 
 
 def unmarked_time(marks: Iterable[Intervals]) -> Intervals:
-    """The time in which nobody seems to have looked for K-complexes."""
+    """Find the time in which nobody seems to have looked for K-complexes."""
     reached = intervals.widen(np.concatenate(list(marks)), _LONGEST_GAP / 2)
     looked_at = intervals.widen(reached, _BEYOND - _LONGEST_GAP / 2)
     return intervals.subtract(np.array([[0, np.inf]]), looked_at)
 
 
 def from_marks(search: Search, marks: Intervals) -> ChannelKcs:
-    """A channel's marks, each a (start, stop), moved to the peaks of its downstates."""
+    """Move a channel's marks, each a (start, stop), to the peaks of its downstates."""
     if not len(marks):
         return ChannelKcs("no K-complex is marked on it")
     at_sign = {sign: _waves_at(search, marks, sign) for sign in search.signs}
@@ -43,7 +43,7 @@ def from_marks(search: Search, marks: Intervals) -> ChannelKcs:
 
 
 def _waves_at(search: Search, marks: Intervals, sign: int) -> pd.DataFrame:
-    """The highest peak of this sign near each mark, where there is one in usable time."""
+    """Find the highest peak of this sign near each mark, within usable time."""
     traces, settings = search.traces, search.settings
     peaks, _ = find_peaks(sign * traces.slow, height=np.finfo(np.float32).tiny)
     reach = marks + np.array([-1, 1]) * settings.mark_reach

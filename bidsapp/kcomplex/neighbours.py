@@ -21,7 +21,7 @@ _MOVES = np.array([-7.0, -5.0, -3.0, 3.0, 5.0, 7.0])
 
 
 def share_after_spikes(peaks: Floats, spikes: Floats, settings: KcSettings) -> float:
-    """The share of waves that follow a spike beyond chance; zero unless that excess is clear."""
+    """Estimate the share of waves that follow a spike beyond chance; 0 if unclear."""
     peaks = peaks[:: -(-len(peaks) // _MOST_WAVES) or 1]
     observed = has_event_in(peaks, spikes, settings.spike_window).sum()
     moved = has_event_in((peaks + _MOVES[:, None]).ravel(), spikes, settings.spike_window).sum()
@@ -32,7 +32,7 @@ def share_after_spikes(peaks: Floats, spikes: Floats, settings: KcSettings) -> f
 
 
 def spikes_show(traces: Traces, usable: Intervals, spikes: Floats) -> bool:
-    """Whether another channel's spikes also show on this one, even if too small to be detected."""
+    """Tell whether another channel's spikes also show on this one, however small."""
     spikes = spikes[:: -(-len(spikes) // _MOST_SPIKES) or 1]
     spikes = spikes[intervals.covers(usable, spikes + _EARLIER, spikes)]
     at, before = (

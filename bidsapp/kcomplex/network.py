@@ -8,8 +8,8 @@ import pandas as pd
 
 from bidsapp.kcomplex import cooccurrence, events, order, shifts
 from bidsapp.kcomplex.shifts import Member
+from bidsapp.runtime.threads import ONE, Threads
 from bidsapp.settings import KcSettings
-from bidsapp.threads import ONE, Threads
 from bidsapp.vocabulary import Floats, Integers
 
 _TABLES = ("grouping", "extent", "cooccurrence", "order", "participation")
@@ -17,7 +17,7 @@ _TABLES = ("grouping", "extent", "cooccurrence", "order", "participation")
 
 @dataclass
 class Network:
-    """The tables that relate channels. Those of tests have no rows with fewer than two."""
+    """The tables that relate channels' K-complexes. Tests need at least two channels."""
 
     kcs: pd.DataFrame  # primary KCs and matches, with channel, event_id and `matched`
     grouping: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -40,7 +40,7 @@ def relate(
     generator_for: Callable[[str], np.random.Generator],
     threads: Threads = ONE,
 ) -> Network:
-    """Steps 4 to 7 of the method, for one channel or more."""
+    """Group the channels' K-complexes into events, match templates, and test the events."""
     names, rng = sorted(members), generator_for("")
     in_order = [members[name] for name in names]
     parts = [members[name].primary.assign(channel=name, matched=False) for name in names]
@@ -110,7 +110,7 @@ def _describe(
     shuffled: Integers | None,
     settings: KcSettings,
 ) -> dict[str, pd.DataFrame]:
-    """Chance comes from the shuffles where there are any, and else from the shifts."""
+    """Tabulate the events by extent, with chance from the shuffles or else the shifts."""
     recorded, *shifted = every = list(map(_arrays, arranged))
     observed, *by_shift = (events.count_by_extent(ids, len(names)) for *_, ids in every)
     chance = np.array(by_shift) if shuffled is None else shuffled

@@ -13,7 +13,7 @@ LARGEST_SET = 5
 
 
 def order_tests(times: Floats, channels: Integers, events: Integers, least: int) -> pd.DataFrame:
-    """One row per set of channels with `least` events in order: `order` is its commonest one.
+    """Test each set of channels with `least` shared events for a prevailing order.
 
     The sets are all pairs, and those of three to five channels that make up some whole event. A
     set counts in every event that holds it, unless two of its peaks tie.
@@ -38,7 +38,7 @@ def order_tests(times: Floats, channels: Integers, events: Integers, least: int)
 
 
 def prevailing_p(n_in_order: Integers, n_events: Integers, size: Integers) -> Floats:
-    """The chance that some order is this common, if all are equally likely.
+    """Return the chance that some order is this common, if all are equally likely.
 
     It is exact where that order has over half the events, as for pairs, and else slightly too high.
     """
@@ -49,7 +49,7 @@ def prevailing_p(n_in_order: Integers, n_events: Integers, size: Integers) -> Fl
 def participation(
     times: Floats, channels: Integers, events: Integers, n_channels: int
 ) -> pd.DataFrame:
-    """Per channel, the events it takes part in, those shared with others, and those it leads."""
+    """Count each channel's events, those shared with others, and those that it leads."""
     order = np.lexsort((times, events))
     times, channels, events = times[order], channels[order], events[order]
     sizes = np.bincount(events)[events]
@@ -69,14 +69,14 @@ def participation(
 
 
 def count_shared(channels: Integers, events: Integers, n_channels: int) -> Integers:
-    """Per channel, the events that it shares with others."""
+    """Count the events that each channel shares with others."""
     return np.bincount(channels[np.bincount(events)[events] > 1], minlength=n_channels)
 
 
 def _sets(
     times: Floats, channels: Integers, events: Integers, least: int
 ) -> Iterator[tuple[Integers, Floats]]:
-    """Each set's channels, and their peaks in the events that hold all of them."""
+    """List each set of channels, with their peaks in the events that hold all of them."""
     order = np.lexsort((channels, events))
     order = order[np.bincount(events)[events[order]] > 1]
     if not len(order):

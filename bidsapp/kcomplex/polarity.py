@@ -9,7 +9,7 @@ from scipy import stats
 from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.settings import KcSettings
 from bidsapp.signal.robust import robust_sd
-from bidsapp.vocabulary import REDUCED_BANDWIDTH, Band, Floats
+from bidsapp.vocabulary import DETECTOR_BANDWIDTH, Band, Floats
 
 # Stretches around the peak in which a drop is sought (s).
 _TEST_WINDOWS = ((-0.2, 0.0), (-0.1, 0.1), (0.0, 0.2))
@@ -33,16 +33,16 @@ class GammaDrop:
 
 
 def gamma_band(bandwidth: float, mains: float | None) -> Band | None:
-    """The highest gamma band that a channel holds."""
-    if bandwidth >= REDUCED_BANDWIDTH:
-        return (60.0 if mains == 50 else 70.0, REDUCED_BANDWIDTH)
+    """Choose the highest gamma band that a channel holds."""
+    if bandwidth >= DETECTOR_BANDWIDTH:
+        return (60.0 if mains == 50 else 70.0, DETECTOR_BANDWIDTH)
     if bandwidth >= _LEAST_BANDWIDTH:
         return (_LOW_GAMMA[0], min(_LOW_GAMMA[1], bandwidth))
     return None
 
 
 def gamma_changes(traces: Traces, peak_times: Floats, settings: KcSettings) -> Floats:
-    """Log envelope less its baseline, shaped (before, at and after the peak; waves)."""
+    """Measure log gamma less its baseline before, at and after each peak: (3, waves)."""
     if traces.log_gamma is None:
         return np.full((len(_TEST_WINDOWS), len(peak_times)), np.nan)
     # The mean of logs, as the log of a mean is lower for short windows than for long ones.
@@ -56,7 +56,7 @@ def gamma_changes(traces: Traces, peak_times: Floats, settings: KcSettings) -> F
 def measure_drop(
     traces: Traces, waves: pd.DataFrame, sign: int, settings: KcSettings
 ) -> GammaDrop | None:
-    """A one-sided t test per window, FDR-adjusted, and doubled as both signs are tried.
+    """Test the gamma drop at waves of one sign: one-sided, FDR-adjusted and doubled.
 
     Larger downstates are more silent, so the test is of a drop in proportion to the wave's size.
     """
@@ -83,12 +83,12 @@ def limit_of_drop(changes: Floats, anywhere: Floats) -> float:
 
 
 def as_percent(changes: Floats) -> Floats:
-    """The fall of the envelope."""
+    """Convert changes of log gamma to the percent by which the envelope falls."""
     return -100 * np.expm1(changes)
 
 
 def decide(drops: list[GammaDrop], settings: KcSettings) -> GammaDrop | None:
-    """The drop that marks the downstate, if exactly one sign clearly has it."""
+    """Choose the gamma drop that marks the downstate, if exactly one sign clearly has it."""
     significant = [drop for drop in drops if drop.p < settings.alpha and drop.log_ratio < 0]
     significant.sort(key=lambda drop: drop.log_ratio)
     if len(significant) == 2 and significant[0].log_ratio > _CLEAR_WIN * significant[1].log_ratio:

@@ -5,7 +5,7 @@ import pandas as pd
 
 
 def front_to_back_pairs(channels: pd.DataFrame, max_lateral_gap: float) -> pd.DataFrame:
-    """Anterior, posterior and sagittal distance, from name, group, hemisphere and RAS x y z."""
+    """List the anterior-posterior pairs of channels, with their sagittal distance."""
     located = channels[["name", "group", "hemisphere", "x", "y", "z"]].dropna()
     both = located.merge(located, on="hemisphere", suffixes=("", "_back"))
     both = both[
@@ -23,7 +23,7 @@ def front_to_back_pairs(channels: pd.DataFrame, max_lateral_gap: float) -> pd.Da
 
 
 def pair_delays(pairs: pd.DataFrame, kcs: pd.DataFrame) -> pd.DataFrame:
-    """One row per pair and event on both channels. A positive delay (ms) means front first."""
+    """List each pair's delay in ms in each shared event; positive means front first."""
     peaks = kcs.dropna(subset="event_id").sort_values("event_id")
     events, times = peaks["event_id"].to_numpy(int), peaks["peak_time"].to_numpy()
     rows_of = peaks.groupby("channel").indices

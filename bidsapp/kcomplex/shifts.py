@@ -27,7 +27,7 @@ _PEAK_COLUMNS = ["peak_time", "number", "stage", "event_id"]
 
 @dataclass(frozen=True)
 class Member:
-    """A selected channel."""
+    """A selected channel, with its K-complexes and the time in which they can be shifted."""
 
     primary: pd.DataFrame  # its KCs in the searched time, in order, with their stage
     polarity: int
@@ -85,7 +85,7 @@ class Arrangement:
         return Matches(seen[found.tried], events, found.times, found.null), lags
 
     def with_matches(self, found: Sequence["Lags"]) -> pd.DataFrame:
-        """The peaks, with each channel's matches in their events."""
+        """Return the peaks of all channels, with their template matches added to the events."""
         events, lags = (np.concatenate(each) for each in zip(*found, strict=True))
         numbers = np.repeat(range(len(found)), [len(each) for each, _ in found])
         stages = pd.Categorical.from_codes(self.stages[events], STAGES)

@@ -25,7 +25,7 @@ _ENOUGH = 2000
 
 @dataclass(frozen=True)
 class Matches:
-    """One channel's matches. Events are given by their place among those that were offered."""
+    """One channel's template matches, with the index of each one's event."""
 
     tried: Integers
     matched: Integers
@@ -34,7 +34,7 @@ class Matches:
 
 
 class Template:
-    """A channel's mean primary KC, as a score of any moment."""
+    """A channel's mean primary K-complex, which scores any moment by its likeness."""
 
     def __init__(self, search: Search, primary_peaks: Floats) -> None:
         self._trace, self._sfreq = search.traces.matching, search.traces.sfreq
@@ -48,7 +48,7 @@ class Template:
         self._slide = search.settings.template_slide
 
     def best(self, centres: Floats) -> tuple[Floats, Floats]:
-        """The time and height of the score's maximum near each centre; -inf if at an edge."""
+        """Find the time and height of the best score near each centre; -inf if at an edge."""
         reach = int(np.ceil(self._slide * self._sfreq)) + 1
         samples = np.rint(centres * self._sfreq).astype(int)[:, None] + np.arange(-reach, reach + 1)
         inside = np.abs(samples / self._sfreq - centres[:, None]) <= self._slide + 1 / self._sfreq
@@ -62,7 +62,7 @@ class Template:
 
 
 class Matcher:
-    """Tries a channel's template on events, be they the recorded ones or shifted ones."""
+    """A channel's template and threshold, to be tried on recorded or shifted events."""
 
     def __init__(self, search: Search, sign: int, own: Floats, searched: Intervals) -> None:
         self._search, self._sign, self._own = search, sign, own
@@ -84,7 +84,7 @@ class Matcher:
             self._template = Template(search, own)
 
     def match(self, events: Floats, missed: Integers, rng: np.random.Generator) -> Matches:
-        """Try those of the events' middles that the channel `missed`."""
+        """Try the template on the events that the channel `missed`."""
         null = self._null_epochs(events, rng)
         threshold = self._threshold(null)
         tried = missed[intervals.locate(self._open, events[missed]) >= 0]
@@ -95,7 +95,7 @@ class Matcher:
         return Matches(tried, tried[passed], times[passed], null)
 
     def described(self, matches: Matches, primary: pd.DataFrame) -> pd.DataFrame:
-        """The matches, with the columns of events."""
+        """Give template matches the columns of events."""
         # A small wave's own feet are lost in the background, so it is given those of the template.
         found = {
             "peak_time": matches.times,
@@ -124,7 +124,7 @@ class Matcher:
         return row
 
     def _null_epochs(self, events: Floats, rng: np.random.Generator) -> Floats:
-        """Epochs that hold no KC or slow oscillation of the channel, nor an event if possible."""
+        """Draw epochs without a K-complex or slow oscillation, nor an event if possible."""
         quiet = intervals.subtract(self._free, intervals.around(events, self._holding))
         # With many channels, some channel has a KC nearly all the time.
         enough = max(LEAST_NULL_TIME, intervals.total(self._free) / 4)
@@ -133,7 +133,7 @@ class Matcher:
         return intervals.at_seconds(time, rng.uniform(0, intervals.total(time), count))
 
     def _threshold(self, null: Floats) -> float:
-        """The score that a fresh null epoch exceeds with the chance that the percentile leaves."""
+        """Find the score that a fresh null epoch exceeds as often as the percentile allows."""
         scores = np.maximum(self._template.best(null)[1], 0)
         percentile = self._search.settings.template_percentile
         return float(np.percentile(scores, percentile, method="weibull"))
@@ -149,7 +149,7 @@ class Matcher:
 
 
 def _best_of_each_wave(times: Floats, scores: Floats) -> Integers:
-    """Two events in quick succession can both reach the same wave."""
+    """Keep the best match where events in quick succession reach the same wave."""
     order = np.argsort(times, kind="stable")
     wave = np.cumsum(np.diff(times[order], prepend=-np.inf) > _SAME_WAVE)
     return order[np.lexsort((-scores[order], wave))][np.diff(wave, prepend=0) > 0]

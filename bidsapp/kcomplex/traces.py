@@ -21,7 +21,7 @@ _MOST_GAIN = 100.0
 
 @dataclass(frozen=True)
 class Traces:
-    """What the search for K-complexes looks at."""
+    """The filtered copies of a channel that K-complex detection uses."""
 
     sfreq: float
     slow: Floats  # in the detection band
@@ -34,7 +34,7 @@ class Traces:
 def make_traces(
     signal: Floats, sfreq: float, reference: Reference, gamma: Band | None, settings: KcSettings
 ) -> Traces:
-    """From a channel at about 250 Hz."""
+    """Filter a channel into the slow, sharp and gamma traces that KC detection uses."""
     bands = (settings.band, settings.template_band)
     step = max(1, int(sfreq // max(50, _SAMPLES_PER_CYCLE * max(high for _, high in bands))))
     rate, sub_bands = sfreq / step, _sub_bands(gamma) if gamma else []
@@ -55,14 +55,14 @@ def make_traces(
 
 
 def around(trace: Floats, sfreq: float, peaks: Floats, times: Floats) -> Floats:
-    """The trace at `times` from each peak, shaped (peaks, times), between its samples too."""
+    """Interpolate a trace at `times` from each peak, shaped (peaks, times)."""
     position = np.clip((peaks[:, None] + times) * sfreq, 0, len(trace) - 1.001)
     before = position.astype(np.int64)
     return trace[before] + (position - before) * (trace[before + 1] - trace[before])
 
 
 def times_in(window: tuple[float, float], step: float = 0.02) -> Floats:
-    """Evenly spaced times from one end of a window to the other, the same at any rate."""
+    """Space times evenly from one end of a window to the other, alike at any rate."""
     return np.linspace(*window, max(2, round((window[1] - window[0]) / step) + 1))
 
 
@@ -72,7 +72,7 @@ def _sub_bands(band: Band) -> list[Band]:
 
 
 def _log_envelope(envelopes: Floats, learned: np.ndarray) -> Floats:
-    """Power falls with frequency, so sub-bands are levelled, or the lowest alone would count."""
+    """Combine gamma sub-bands into a log envelope, levelled so that each counts alike."""
     total, highest = np.zeros_like(envelopes[0]), np.finfo(np.float32).tiny
     for envelope in envelopes:
         usual = median(envelope[learned]) ** 2

@@ -19,14 +19,14 @@ _SHORTEST_CYCLE = 0.5  # s
 
 
 def find_half_waves(traces: Traces, least: float, settings: KcSettings) -> pd.DataFrame:
-    """Half-waves of either sign that reach `least`, as `describe` gives them."""
+    """Find the half-waves of either sign that reach `least`."""
     slow, floor = traces.slow, _LOBE_FLOOR * traces.background
     peaks = np.sort(np.r_[_lobe_peaks(slow, floor, least), _lobe_peaks(-slow, floor, least)])
     return describe(traces, peaks[(peaks > 0) & (peaks < len(slow) - 1)], settings)
 
 
 def describe(traces: Traces, peaks: Integers, settings: KcSettings) -> pd.DataFrame:
-    """The waves that peak at these samples: onset, duration, peak_time, amplitude and sign.
+    """Measure onset, duration, peak time, amplitude and sign of the waves at these peaks.
 
     Onset and duration are not numbers where a wave lasts too long to tell.
     """
@@ -49,14 +49,14 @@ def describe(traces: Traces, peaks: Integers, settings: KcSettings) -> pd.DataFr
 
 
 def vertex(before: Floats, at: Floats, after: Floats) -> tuple[Floats, Floats]:
-    """Offset in samples and height of the top of the parabola through three samples."""
+    """Find the offset and height of the top of the parabola through three samples."""
     bend = before + after - 2 * at
     offset = (before - after) / np.where(bend == 0, np.inf, 2 * bend)
     return offset.astype(float), at - (before - after) * offset / 4
 
 
 def pre_ratio(traces: Traces, waves: pd.DataFrame, settings: KcSettings) -> Floats:
-    """The largest deflection in the isolation window, the wave's own flank aside, over its peak.
+    """Measure the largest deflection before each wave, as a share of its peak.
 
     Either sign counts, since within a slow oscillation that window holds the upstate.
     """
@@ -67,7 +67,7 @@ def pre_ratio(traces: Traces, waves: pd.DataFrame, settings: KcSettings) -> Floa
 
 
 def in_train(waves: pd.DataFrame, least_size: float, settings: KcSettings) -> Mask:
-    """Whether each of a channel's waves of one sign is among three like ones in a row."""
+    """Tell which of a channel's waves of one sign are among three similar ones in a row."""
     times, sizes = waves["peak_time"].to_numpy(), waves["amplitude"].to_numpy()
     least = np.maximum(_TRAIN_SHARE * sizes, least_size)
     slow_enough = ~(waves["duration"].to_numpy() < _SHORTEST_CYCLE / 2)
@@ -87,20 +87,20 @@ def in_train(waves: pd.DataFrame, least_size: float, settings: KcSettings) -> Ma
 
 
 def has_event_in(peak_times: Floats, events: Floats, window: tuple[float, float]) -> Mask:
-    """Whether any of the sorted events lies in a window that counts from each peak."""
+    """Tell for each peak whether any of the sorted events lies in a window around it."""
     first, last = (np.searchsorted(events, peak_times + end) for end in window)
     return last > first
 
 
 def within(waves: pd.DataFrame, usable: Intervals, since: float = 0) -> Mask:
-    """Whether each wave is usable, and so is the time from `since` (negative) off its peak."""
+    """Tell which waves are usable, along with the time from `since` (negative) off their peak."""
     starts = np.minimum(waves["peak_time"] + since, waves["onset"])
     stops = waves["onset"] + waves["duration"]
     return intervals.covers(usable, starts.to_numpy(), stops.to_numpy())
 
 
 def _lobe_peaks(signal: Floats, floor: float, least: float) -> Integers:
-    """The highest sample of each positive lobe that reaches `least`."""
+    """Find the highest sample of each positive lobe that reaches `least`."""
     high = np.flatnonzero(signal >= max(least, np.nextafter(np.float32(floor), np.inf)))
     lobes = np.searchsorted(intervals.true_runs(signal > floor)[:, 0], high, side="right")
     starts = np.flatnonzero(np.diff(lobes, prepend=-1))
@@ -112,7 +112,7 @@ def _lobe_peaks(signal: Floats, floor: float, least: float) -> Integers:
 
 
 def _samples_to_foot(flanks: Floats) -> Floats:
-    """Where each row, which starts near one, first falls to the foot; not a number if never."""
+    """Find where each flank first falls to the wave's foot; NaN if it never does."""
     rows = np.arange(len(flanks))
     below = (flanks <= _FOOT).argmax(axis=1)
     high, low = flanks[rows, below - 1], flanks[rows, below]

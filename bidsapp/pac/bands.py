@@ -24,7 +24,7 @@ _LONGEST_PART = 300.0
 
 
 class BandSeries:
-    """Collects the phases and envelopes at the kept moments of a channel's pieces.
+    """The phases and envelopes of a channel's kept moments, collected piece by piece.
 
     Each piece is filtered with its surroundings, and only then cut and joined.
     """
@@ -87,12 +87,12 @@ class BandSeries:
         self._spectra.append((slow, mask))
 
     def joined(self) -> Series:
-        """All that was added, end to end."""
+        """Join the phases and envelopes of all pieces end to end."""
         bins, amplitudes = _joined(self._bins), _joined(self._amplitudes)
         return Series(bins, amplitudes, _joined(self._times), self.sfreq, self._settings)
 
     def power(self, band: Band, dropped: Intervals) -> float:
-        """The mean square within a band, at the kept moments outside these intervals."""
+        """Measure the mean square within a band, at the kept moments outside these intervals."""
         passed = _joined([spectrum.sharp_bandpass(band)[mask] for spectrum, mask in self._spectra])
         if len(dropped):
             passed = passed[intervals.locate(dropped, _joined(self._times)) < 0]
@@ -109,12 +109,12 @@ def _batches(bands: Sequence[Band], spectrum: Spectrum) -> Iterator[NDArray[np.c
 
 
 def is_resolvable(phase_band: Band, amplitude_band: Band) -> bool:
-    """Whether the amplitude band can hold the sidebands of a modulation at the phase's centre."""
+    """Tell whether an amplitude band can hold the sidebands of the phase band's centre."""
     return amplitude_band[1] - amplitude_band[0] >= phase_band[0] + phase_band[1]
 
 
 def widened(phase_band: Band, amplitude_band: Band) -> Band:
-    """The amplitude band, grown about its centre until it holds the phase band's sidebands.
+    """Widen an amplitude band about its centre until it holds the phase band's sidebands.
 
     It stops short of the phase band, whose own amplitude it would otherwise measure.
     """

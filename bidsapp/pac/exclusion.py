@@ -56,7 +56,7 @@ def exclude_transients(
 
 
 def _rate(spikes: Floats, found: Transients, height: float, window: Intervals) -> float:
-    """Spikes and peaks of this height, per minute of the window; a cluster counts once."""
+    """Count spikes and peaks of this height per minute of the window; a cluster counts once."""
     times = np.r_[spikes, found.above(height)]
     clusters = intervals.around(times[intervals.locate(window, times) >= 0], _SMALL_WINDOW)
     return 60 * len(clusters) / intervals.total(window)

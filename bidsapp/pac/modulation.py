@@ -15,7 +15,7 @@ _CAPPED_FROM = 0.9
 
 @dataclass(frozen=True)
 class Modulation:
-    """What one window of signal yields."""
+    """The modulation indices of one window of signal, and those of its surrogates."""
 
     indices: Floats  # (1 + surrogates, phase bands, amplitude bands); the observed MI first
     histogram: Floats  # (phase bands, amplitude bands, bins): amplitude by phase, summing to one
@@ -23,7 +23,7 @@ class Modulation:
     n_distant: int  # the first so many shifts are far enough from zero lag to hold no coupling
 
     def of_cells(self, phase_rows: Integers, amplitude_rows: Integers) -> Self:
-        """Only these pairs of bands, along one axis."""
+        """Keep only these pairs of bands, along one axis."""
         return replace(
             self,
             indices=self.indices[:, phase_rows, amplitude_rows],
@@ -57,7 +57,7 @@ class Comodulogram:
 
 
 def phase_bins(analytic: NDArray[np.complexfloating[Any, Any]], n_bins: int) -> Integers:
-    """The bin of each sample's phase, counted from -pi."""
+    """Return the bin of each sample's phase, counted from -pi."""
     # Comparing cotangents is quicker than taking angles, and rounds both signs of a signal alike.
     with np.errstate(divide="ignore", invalid="ignore"):
         cotangent = analytic.real / analytic.imag
@@ -69,12 +69,12 @@ def phase_bins(analytic: NDArray[np.complexfloating[Any, Any]], n_bins: int) -> 
 
 
 def bin_centres(n_bins: int) -> Floats:
-    """The phase in the middle of each bin."""
+    """Return the phase in the middle of each bin."""
     return (np.arange(n_bins) + 0.5) * 2 * np.pi / n_bins - np.pi
 
 
 def draw_shifts(n_samples: int, least: float, n_shifts: int, rng: np.random.Generator) -> Integers:
-    """Shifts of at least `least` samples both ways. A seed gives the same times at any rate."""
+    """Draw circular shifts of at least `least` samples both ways, alike at any rate."""
     least = np.ceil(least)
     return np.rint(rng.uniform(least, n_samples - least, n_shifts)).astype(np.int64)
 
@@ -95,7 +95,7 @@ def draw_around_circle(
 
 
 def modulation_index(means: Floats) -> Floats:
-    """Tort's index of mean amplitudes per phase bin, which lie along the last axis."""
+    """Compute Tort's index from mean amplitudes per phase bin, along the last axis."""
     n_bins = means.shape[-1]
     shares = means / means.sum(axis=-1, keepdims=True)
     logs = np.log(np.maximum(n_bins * shares, np.finfo(float).tiny))
@@ -110,7 +110,7 @@ def measure_modulation(
     n_bins: int,
     n_distant: int | None = None,
 ) -> Modulation:
-    """The MI of every pair of a row of `bins` and a row of `amplitudes`, shifted and not.
+    """Measure the MI of every phase row with every amplitude row, shifted and not.
 
     All pairs share the same shifts, which keeps their dependence for the family-wise test.
     """

@@ -18,7 +18,7 @@ _SHIFTS_FOR_MEAN, _RATE_FOR_MEAN = 24, 240.0
 
 @dataclass(frozen=True)
 class Series:
-    """The kept moments of one channel."""
+    """The phases and envelopes at the kept moments of one channel."""
 
     bins: Integers  # (phase bands, samples)
     amplitudes: Floats  # (amplitude bands, samples)
@@ -28,11 +28,11 @@ class Series:
 
     @property
     def seconds(self) -> float:
-        """The time that it holds."""
+        """The length of the kept moments."""
         return len(self.times) / self.sfreq
 
     def without(self, dropped: Intervals, step: int = 1) -> Self:
-        """Every `step`-th of the moments that lie outside these intervals."""
+        """Keep every `step`-th of the moments that lie outside these intervals."""
         if not len(dropped) and step == 1:
             return self
         kept = np.ones(len(self.times), dtype=bool)

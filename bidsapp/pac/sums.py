@@ -23,7 +23,7 @@ _FULL = 2.0**32 - 1
 
 @compiled
 def unshifted_sums(bins: Integers, amplitudes: Floats, n_bins: int) -> Floats:
-    """Sums shaped (phase bands, amplitude bands, bins), in double precision."""
+    """Sum the amplitudes per phase bin: (phase bands, amplitude bands, bins)."""
     sums = np.zeros((bins.shape[0], amplitudes.shape[0], n_bins))
     # With the bands innermost, no addition waits for the one before it.
     for sample in range(amplitudes.shape[1]):
@@ -34,7 +34,7 @@ def unshifted_sums(bins: Integers, amplitudes: Floats, n_bins: int) -> Floats:
 
 
 def shifted_sums(bins: Integers, amplitudes: Floats, shifts: Integers, n_bins: int) -> Floats:
-    """Sums shaped (shifts, phase bands, amplitude bands, bins), each band on a scale of its own.
+    """Sum the amplitudes per phase bin for each shift, each band on a scale of its own.
 
     A shift pairs the bin of each sample with the amplitude that many samples later.
     """
@@ -76,7 +76,7 @@ def _aligned_zeros(*shape: int) -> Integers:
 
 @compiled
 def _changes(bins: Integers, n_bins: int) -> tuple[Integers, Integers, Integers]:
-    """In order, the samples at which a bin changes around the circle; their kinds; the codes."""
+    """Find the samples at which the phase bin changes, with each change's kind and code."""
     n_rows, n_samples = bins.shape
     samples, kinds = np.empty(bins.size + 1, np.uint32), np.empty(bins.size, np.uint32)
     count = 0
@@ -111,7 +111,7 @@ def _accumulate(amplitudes: Floats, scales: Floats, running: Integers) -> None:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _add_row(_typing: Any, target: Any, target_row: Any, source: Any, source_row: Any) -> Any:
-    """target[target_row] += source[source_row], which numba would not make one vector addition."""
+    """Add a source row to a target row, as the one vector addition that numba would not make."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = ir.VectorType(ir.IntType(32), _LANES)

@@ -8,7 +8,7 @@ from bidsapp.vocabulary import Intervals
 
 
 def clear_of_changes(stage: Intervals, duration: float, margin: float) -> Intervals:
-    """A stage less a margin at each change. The ends of the recording are no changes."""
+    """Trim a margin from a stage at each change, but not at the recording's ends."""
     elsewhere = intervals.subtract(intervals.union([0, duration]), stage)
     # Scoring in whole epochs or rounded seconds may stop just short of the last sample.
     elsewhere = elsewhere[elsewhere[:, 1] - elsewhere[:, 0] >= 1]
@@ -16,13 +16,13 @@ def clear_of_changes(stage: Intervals, duration: float, margin: float) -> Interv
 
 
 def sleep_cycles(rem: Intervals, settings: PacSettings) -> Intervals:
-    """Consecutive stretches of the recording, each ending with a REM period."""
+    """Divide a recording into sleep cycles, each ending with a REM period."""
     ends = intervals.widen(rem, settings.cycle_gap / 2)[:, 1] - settings.cycle_gap / 2
     return np.column_stack([np.r_[0.0, ends], np.r_[ends, np.inf]])
 
 
 def choose_windows(usable: Intervals, cycles: Intervals, settings: PacSettings) -> list[Intervals]:
-    """The windows of one channel and stage. They may be too short."""
+    """Choose the PAC windows of one channel and stage. They may be too short."""
     if settings.whole_night:
         windows = []
         while len(usable):

@@ -15,7 +15,7 @@ _SECONDS_AT_ONCE = 600
 
 
 def find_dropouts(signal: Floats, sfreq: float, settings: ArtefactSettings) -> Mask:
-    """True where samples are flat, clipped or not numbers."""
+    """Mark the samples that are flat, clipped or not numbers."""
     least = max(min(settings.clip_length, settings.flat_length) * sfreq, _FEWEST_CONSTANT_SAMPLES)
     with np.errstate(all="ignore"):
         is_finite = np.isfinite(signal @ signal)
@@ -52,7 +52,7 @@ def bridge(signal: Floats, lost: Mask) -> Floats:
 def find_gross_artefacts(
     signal: Floats, sfreq: float, usable: Mask, settings: ArtefactSettings
 ) -> tuple[Intervals, float]:
-    """The seconds that dwarf the rest of a channel, and the channel's typical peak amplitude."""
+    """Find the seconds that dwarf the rest of a channel, and its typical amplitude."""
     length = round(sfreq)
     whole = len(signal) // length * length
     seconds = signal[:whole].reshape(-1, length)

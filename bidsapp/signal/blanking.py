@@ -20,7 +20,7 @@ _HUM_CELL, _HUM_STIFFNESS = 0.1, 800.0
 def blank_fast_activity(
     signal: Floats, sfreq: float, dropped: Intervals, band: Band, mains: float | None
 ) -> Floats:
-    """The signal without what lies far below `band`, silent within the dropped stretches.
+    """Remove what lies far below `band`, and silence the dropped stretches.
 
     Hum is carried on through them, as no notch could remove one that is switched off and on.
     """

@@ -66,7 +66,7 @@ def find_bursts(scores: Floats, threshold: float) -> Mask:
 
 
 def _quiet_level(values: Floats) -> tuple[float, float]:
-    """The mean and SD of the normal law that has the same low quantiles."""
+    """Estimate the mean and SD of the normal law that has the same low quantiles."""
     (low, high), normal = (
         np.sort(values)[(_QUIET_SHARES * len(values)).astype(int)],
         ndtri(_QUIET_SHARES),

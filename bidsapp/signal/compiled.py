@@ -10,7 +10,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """The machine code is kept for the next run, if there is a folder that may be written to."""
+    """Compile a function with numba, caching the code if some folder can be written to."""
     try:
         dispatcher = numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:

@@ -27,7 +27,7 @@ _COMPANY, _COMPANY_REACH = 3, 30.0
 
 
 def fast_band(sfreq: float) -> Band:
-    """The band that is searched, as far as the rate holds it."""
+    """Return the band searched for fast spikes, as far as the rate holds it."""
     return _BAND[0], min(_BAND[1], 0.4 * sfreq)
 
 
@@ -75,7 +75,7 @@ def _is_no_muscle(fast: Floats, sfreq: float, peaks: Integers) -> Mask:
 
 
 def _turn_height(signal: Floats, sfreq: float, peaks: Integers) -> Floats:
-    """The lesser of the rise and the fall, at the sharpest turn near each peak."""
+    """Measure the lesser of the rise and the fall, at the sharpest turn near each peak."""
     apexes = (peaks[:, None] + _lags(_APEX_SEARCH, sfreq)).ravel()
     before, at, after = np.split(
         around(signal, apexes, lags := _lags(_FLANK, sfreq)), len(lags) // 2 + np.arange(2), axis=1

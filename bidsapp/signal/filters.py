@@ -64,11 +64,11 @@ class Spectrum:
             self._values[:, bins] *= gain
 
     def analytic(self, band: Band) -> NDArray[np.complex64]:
-        """The analytic signal of a band: its angle is the phase, its modulus the envelope."""
+        """Return a band's analytic signal: its angle is the phase, its modulus the envelope."""
         return self.analytic_rows([band])[0]
 
     def analytic_rows(self, bands: Sequence[Band]) -> NDArray[np.complex64]:
-        """The same for several bands, which the FFT takes side by side."""
+        """Return the analytic signals of several bands, one per row."""
         folded = np.zeros((len(bands), len(self._values), self._length), dtype=np.complex64)
         for row, band in zip(folded, bands, strict=True):
             bins, passed = self._band(band, 2 / self._step)
@@ -79,30 +79,30 @@ class Spectrum:
         return self._joined(fft.ifft(folded, overwrite_x=True))
 
     def bandpass(self, band: Band) -> Floats:
-        """The signal within a band that lies below the copies' Nyquist frequency."""
+        """Filter to a band that lies below the copies' Nyquist frequency."""
         return self._invert(*self._band(band))
 
     def sharp_bandpass(self, band: Band) -> Floats:
-        """The same without flanks, for measuring power."""
+        """Filter to a band without flanks, for measuring power."""
         bins, _ = self._between(*band)
         return self._invert(bins, self._values[:, bins])
 
     def lowpass(self, start: float, stop: float) -> Floats:
-        """The signal with a gain that falls from one at `start` to zero at `stop`."""
+        """Filter with a gain that falls from one at `start` to zero at `stop`."""
         flank, frequencies = self._between(start, min(stop, self._nyquist))
         passed = self._values[:, : min(flank.stop, self._length // 2 + 1)].copy()
         passed[:, flank] *= 1 - ramp(frequencies, start, stop)
         return self._invert(slice(0, passed.shape[1]), passed, with_offset=True)
 
     def highpass(self, start: float, stop: float) -> Floats:
-        """The signal with a gain that rises from zero at `start` to one at `stop`."""
+        """Filter with a gain that rises from zero at `start` to one at `stop`."""
         flank, frequencies = self._between(0, stop)
         passed = self._values.copy()
         passed[:, flank] *= ramp(frequencies, start, stop)
         return self._invert(slice(0, passed.shape[1]), passed)
 
     def whole(self) -> Floats:
-        """The signal less only its mains."""
+        """Return the signal with only its mains removed."""
         return self._invert(slice(0, self._values.shape[1]), self._values, with_offset=True)
 
     def _band(self, band: Band, scale: float = 1.0) -> tuple[slice, NDArray[np.complex64]]:
@@ -129,20 +129,20 @@ class Spectrum:
 
 
 def part_length(sfreq: float, step: int) -> int:
-    """The samples that one part of a long signal covers."""
+    """Return the number of samples in one part of a long signal."""
     frame = fft.next_fast_len(math.ceil(_FRAME * sfreq / step), real=True)
     return FRAMES_PER_PART * (frame - 2 * math.ceil(FRAME_PAD * sfreq / step)) * step
 
 
 def in_parts(signal: Floats, sfreq: float, step: int = 1) -> Iterator[Spectrum]:
-    """Spectra whose copies, put end to end, are those of the whole signal above about 1 Hz."""
+    """Transform a long signal in parts whose filtered copies join up above about 1 Hz."""
     size = part_length(sfreq, step)
     for first in range(0, len(signal), size):
         yield Spectrum(signal, sfreq, FRAME_PAD, step, part=(first, min(first + size, len(signal))))
 
 
 def flanks(band: Band) -> tuple[float, float]:
-    """How far a band's filter reaches beyond its lower and upper edge, where its gain is a half.
+    """Return how far a band's filter reaches beyond its edges, where its gain is a half.
 
     The flanks are as gentle as the band allows, which keeps ringing short.
     """
@@ -151,18 +151,18 @@ def flanks(band: Band) -> tuple[float, float]:
 
 
 def padding_for(band: Band) -> float:
-    """Seconds of neighbouring signal that let a band's filter settle."""
+    """Return the seconds of neighbouring signal that let a band's filter settle."""
     return max(2.0, 3 / band[0])
 
 
 def ramp(values: Floats, start: float, stop: float) -> Floats:
-    """A smooth step from zero at `start` to one at `stop`."""
+    """Step smoothly from zero at `start` to one at `stop`."""
     position = np.clip((values - start) / (stop - start), 0, 1).astype(np.float32)
     return np.sin(np.float32(np.pi / 2) * position) ** 2
 
 
 def mirrored(signal: Floats, start: int, stop: int) -> Floats:
-    """The samples from `start` to `stop`, reflected wherever they lie beyond an end."""
+    """Take the samples from `start` to `stop`, reflected wherever they lie beyond an end."""
     if start >= 0 and stop <= len(signal):
         return signal[start:stop]
     period = max(2 * len(signal) - 2, 1)

@@ -7,7 +7,7 @@ from bidsapp.vocabulary import Floats, Integers, Intervals, Mask
 
 
 def union(*sets: ArrayLike) -> Intervals:
-    """Merge rows in any order into a proper set; of no sets, the empty one."""
+    """Merge intervals in any order into a sorted set; without arguments, the empty set."""
     rows = np.concatenate([np.empty((0, 2)), *(np.reshape(each, (-1, 2)) for each in sets)])
     rows = rows[rows[:, 1] > rows[:, 0]]
     if not len(rows):
@@ -19,12 +19,12 @@ def union(*sets: ArrayLike) -> Intervals:
 
 
 def subtract(kept: Intervals, removed: Intervals) -> Intervals:
-    """The time in `kept` that is not in `removed`."""
+    """Return the time in `kept` that is not in `removed`."""
     return _complement(union(_complement(kept), removed))
 
 
 def intersect(first: Intervals, second: Intervals) -> Intervals:
-    """The time in both sets."""
+    """Return the time that lies in both sets of intervals."""
     return subtract(first, _complement(second))
 
 
@@ -34,17 +34,17 @@ def widen(intervals: Intervals, margin: float) -> Intervals:
 
 
 def around(times: Floats, window: tuple[float, float]) -> Intervals:
-    """The time within a window of any of the given moments."""
+    """Return the time within a window of any of the given moments."""
     return union(times[:, None] + np.array(window))
 
 
 def total(intervals: Intervals) -> float:
-    """Length in seconds."""
+    """Sum the lengths of intervals, in seconds."""
     return float(np.sum(intervals[:, 1] - intervals[:, 0]))
 
 
 def first_seconds(intervals: Intervals, seconds: float) -> Intervals:
-    """The earliest part of a set that has the given length, or all of a shorter set."""
+    """Take the first so many seconds of a set of intervals, or all of a shorter set."""
     lengths = intervals[:, 1] - intervals[:, 0]
     wanted = seconds - (np.cumsum(lengths) - lengths)
     stops = np.minimum(intervals[:, 1], intervals[:, 0] + wanted)
@@ -52,31 +52,31 @@ def first_seconds(intervals: Intervals, seconds: float) -> Intervals:
 
 
 def at_seconds(intervals: Intervals, seconds: Floats) -> Floats:
-    """The times by which so many seconds of the set have passed."""
+    """Find the times by which so many seconds of a set of intervals have passed."""
     passed = np.cumsum(intervals[:, 1] - intervals[:, 0])
     rows = np.searchsorted(passed, seconds).clip(max=len(passed) - 1)
     return intervals[rows, 1] - (passed[rows] - seconds)
 
 
 def locate(intervals: Intervals, times: Floats) -> Integers:
-    """The row that holds each time, or -1."""
+    """Find the interval that holds each time, or -1."""
     edges_passed = np.searchsorted(intervals.ravel(), times, side="right")
     return np.where(edges_passed % 2 == 1, edges_passed // 2, -1)
 
 
 def covers(intervals: Intervals, starts: Floats, stops: Floats) -> Mask:
-    """Whether each stretch lies wholly within one row."""
+    """Tell whether each stretch lies wholly within one interval."""
     rows = locate(intervals, starts)
     return (rows >= 0) & (rows == locate(intervals, stops))
 
 
 def to_samples(intervals: Intervals, sfreq: float) -> Integers:
-    """The (first, past the last) sample of each row."""
+    """Convert intervals to their (first, past the last) samples."""
     return np.rint(intervals * sfreq).astype(np.int64)
 
 
 def to_mask(intervals: Intervals, sfreq: float, n_samples: int) -> Mask:
-    """True at the samples within the set."""
+    """Convert intervals to a mask that is true at the samples within them."""
     mask = np.zeros(n_samples, dtype=bool)
     for start, stop in to_samples(intervals, sfreq).clip(0, n_samples):
         mask[start:stop] = True
@@ -84,7 +84,7 @@ def to_mask(intervals: Intervals, sfreq: float, n_samples: int) -> Mask:
 
 
 def true_runs(mask: Mask) -> Integers:
-    """The (first, past the last) index of each run of true values."""
+    """Find the (first, past the last) index of each run of true values."""
     padded = np.concatenate([[False], mask, [False]])
     return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 

@@ -16,14 +16,14 @@ _FLOOR_BINS = 4
 
 
 def segment_starts(n_samples: int, sfreq: float) -> tuple[Integers, int]:
-    """The first samples of segments from all over a signal, and their length."""
+    """Choose segments from all over a signal: their first samples, and their length."""
     length = round(_SEGMENT_SECONDS * sfreq)
     n_segments = min(_MOST_SEGMENTS, n_samples // length)
     return np.linspace(0, n_samples - length, n_segments, dtype=int), length
 
 
 def find_mains(segments: Floats, sfreq: float, stated: float | None) -> float | None:
-    """The mains frequency: the stated one, unless only the other shows.
+    """Decide the mains frequency: the stated one, unless only the other shows.
 
     `segments` is shaped (channels, segments, samples). Those that hold a NaN do not count.
     """

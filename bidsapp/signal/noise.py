@@ -11,7 +11,7 @@ _BELOW_THE_REST = 10.0
 
 
 def spectral_fall(segments: Floats, sfreq: float) -> float:
-    """Slow over fast power in (segments, samples); those that hold a NaN do not count."""
+    """Measure slow over fast power in (segments, samples), skipping those with a NaN."""
     intact = segments[np.isfinite(segments.sum(axis=1))]
     if not len(intact):
         return float("nan")
@@ -23,7 +23,7 @@ def spectral_fall(segments: Floats, sfreq: float) -> float:
 
 
 def find_noise(falls: Floats, limit: float) -> Mask:
-    """Which contacts are flat in spectrum, where the others show that a brain's is not."""
+    """Tell which contacts have a flat spectrum, where the others show a brain's fall."""
     known = falls[np.isfinite(falls)]
     if len(known) < _FEWEST_CONTACTS:
         return np.zeros(len(falls), dtype=bool)

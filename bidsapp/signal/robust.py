@@ -8,11 +8,11 @@ from bidsapp.vocabulary import Floats
 
 
 def median(values: Floats) -> Any:
-    """Along the last axis, of values that are all numbers."""
+    """Take the median along the last axis, of values that are all numbers."""
     ranked, length = np.sort(values), values.shape[-1]
     return (ranked[..., (length - 1) // 2] + ranked[..., length // 2]) / 2
 
 
 def robust_sd(values: Floats) -> float:
-    """The standard deviation that a normal sample with this median deviation would have."""
+    """Estimate the standard deviation from the median absolute deviation."""
     return float(1.4826 * median(np.abs(values - median(values))))

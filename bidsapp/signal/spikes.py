@@ -42,7 +42,7 @@ _PEAK_SEARCH = 0.03
 
 
 def detect_spikes(signal: Floats, sfreq: float, usable: Mask, settings: SpikeSettings) -> Floats:
-    """Peak times in seconds of the spikes in the usable samples of a channel at about 250 Hz."""
+    """Detect spikes in a downsampled channel's usable samples, as peak times in seconds."""
     n_stretches = max(1, round(len(signal) / sfreq / _STRETCH))
     edges, overlap = np.linspace(0, len(signal), n_stretches + 1, dtype=int), round(_NEARBY * sfreq)
     sharp, fast, heights = [], [], []
@@ -68,7 +68,7 @@ def detect_spikes(signal: Floats, sfreq: float, usable: Mask, settings: SpikeSet
 
 
 def _joined(peaks: Integers, others: Integers, distance: float) -> Integers:
-    """The sorted peaks, with those of the others that are not the same spike again."""
+    """Add to sorted peaks those of the others that are not the same spike again."""
     others = np.sort(others)
     first, last = (np.searchsorted(peaks, others + side * distance) for side in (-1, 1))
     others = others[first == last]
@@ -108,7 +108,7 @@ def _sharp_peaks(
 def _envelope_peaks(
     envelope: Floats, sfreq: float, usable: Mask, settings: SpikeSettings
 ) -> Integers:
-    """Those above the mode plus median of a log-normal law fitted to the samples around them."""
+    """Find the envelope's peaks above the threshold of a local log-normal background."""
     cell = max(1, round(_CELL * sfreq))
     weight, logs = np.zeros((2, -(-len(envelope) // cell) * cell), dtype=np.float32)
     weight[: len(usable)] = usable
@@ -136,7 +136,7 @@ def _waveform_peaks(signal: Floats, sfreq: float, candidates: Integers) -> Integ
 
 
 def _prominence(signal: Floats, sfreq: float, usable: Mask, peaks: Integers) -> Floats:
-    """The lesser of a peak's rise and fall, in robust SD of nearby changes in as long."""
+    """Measure the lesser of each peak's rise and fall, in robust SD of nearby changes."""
     step = max(1, round(_NEARBY_STEP * sfreq))
     half, best = round(_NEARBY * sfreq / step), np.zeros(len(peaks))
     for lag in (round(flank * sfreq) for flank in _FLANKS):
@@ -153,7 +153,7 @@ def _prominence(signal: Floats, sfreq: float, usable: Mask, peaks: Integers) -> 
 
 
 def _contrast(signal: Floats, backgrounds: Floats, sfreq: float, peaks: Integers) -> Floats:
-    """The response of the best matched filter, over its mean in the surroundings.
+    """Measure the best matched filter's response at each peak, over its local mean.
 
     The filters discount the frequencies at which the channel is active anyway, such as spindles.
     """
@@ -176,7 +176,7 @@ def _contrast(signal: Floats, backgrounds: Floats, sfreq: float, peaks: Integers
 
 @cache
 def _matched_filters(sfreq: float) -> tuple[Floats, Floats, Integers, Integers]:
-    """Their gains in a white background; how those spread over a piece's bins; where to look."""
+    """Build the matched filters: their gains, their spread over bins, and their lags."""
     frequencies = _segment_transform(sfreq)[0]
     passed = ramp(frequencies, 2, 6) * (1 - ramp(frequencies, 50, _HIGHEST))
     shapes = passed * np.exp(-2 * (np.pi * np.outer(_WIDTHS, frequencies)) ** 2)
@@ -188,7 +188,7 @@ def _matched_filters(sfreq: float) -> tuple[Floats, Floats, Integers, Integers]:
 
 
 def _background_spectrum(signal: Floats, sfreq: float, usable: Mask) -> Floats | float:
-    """Median power at the frequencies of the matched filters; not a number if there is none."""
+    """Measure median power at the matched filters' frequencies; NaN if none."""
     transform = _segment_transform(sfreq)[1]
     length = transform.shape[1]
     whole = len(signal) // length * length
@@ -203,7 +203,7 @@ def _background_spectrum(signal: Floats, sfreq: float, usable: Mask) -> Floats |
 
 @cache
 def _segment_transform(sfreq: float) -> tuple[Floats, Floats]:
-    """Frequencies, and the matrix that detrends, tapers and transforms a segment to them."""
+    """Build the frequencies, and the matrix that detrends, tapers and transforms."""
     length = round(_SPECTRUM_SEGMENT * sfreq)
     time = np.linspace(-1, 1, length)
     detrending = np.eye(length) - 1 / length - np.outer(time, time) / (time @ time)

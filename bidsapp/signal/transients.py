@@ -41,7 +41,7 @@ class Transients:
     heights: Floats  # in robust SD of the whitened signal
 
     def above(self, height: float) -> Floats:
-        """The times of those that reach a height."""
+        """Return the times of the transients that reach a height."""
         return self.times[self.heights >= height]
 
 
@@ -83,7 +83,7 @@ def find_transients(
 def _gain_by_phase(
     envelope: Floats, slow: NDArray[np.complexfloating[Any, Any]], fitted: Integers
 ) -> Floats:
-    """The usual envelope at each sample's slow phase, relative to its mean.
+    """Estimate the usual envelope at each sample's slow phase, relative to its mean.
 
     A fixed threshold takes most noise peaks from the preferred phase, which trims true coupling.
     """

@@ -21,7 +21,7 @@ _SPACING = 5.0  # mm
 
 
 def place_contacts(patient: int, rng: np.random.Generator) -> pd.DataFrame:
-    """One row per contact: name, group, x y z, hemisphere, region, soz and irritative."""
+    """Place a simulated patient's contacts, with their regions and zones."""
     side, sign = ("R", 1) if patient % 2 else ("L", -1)
     focus, spread = _FOCI[patient % len(_FOCI)]
     in_white_matter = rng.choice([shaft for shaft in _SHAFTS if shaft not in (focus, spread)])
@@ -47,7 +47,7 @@ def place_contacts(patient: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def place_sources(contacts: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """One row per pair of adjacent contacts, with what is planted between the two."""
+    """List each pair of adjacent contacts, with what is planted between the two."""
     outer = contacts.groupby("group").shift(-1).dropna()
     inner = contacts.loc[outer.index]
     zone = np.select(
@@ -68,7 +68,7 @@ def place_sources(contacts: pd.DataFrame, rng: np.random.Generator) -> pd.DataFr
     )
 
     def variation() -> np.ndarray:
-        """A factor for the patient times one for each channel."""
+        """Draw a factor for the patient times one for each channel."""
         return rng.lognormal(0, 0.1) * rng.lognormal(0, 0.1, len(sources))
 
     cortical = sources["region"] != WHITE_MATTER

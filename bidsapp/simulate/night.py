@@ -20,7 +20,7 @@ _SPINDLES_PER_MINUTE = {"N2": 3.0, "N3": 1.0}
 def simulate_night(
     contacts: pd.DataFrame, sources: pd.DataFrame, rng: np.random.Generator
 ) -> tuple[Floats, pd.DataFrame]:
-    """Referential signals (contacts, samples) in µV, and channel, kind, peak_time of each event."""
+    """Simulate referential signals (contacts, samples) in µV, and list their events."""
     kc_times = _event_times(planted.KCS_PER_MINUTE, 3.0, rng)
     slow_sd, depth = _by_stage(planted.SLOW_RHYTHM_SD), _by_stage(planted.COUPLING_BY_STAGE)
     row_of = {name: row for row, name in enumerate(contacts["name"])}
@@ -84,7 +84,7 @@ def _kc_peaks(source: Mapping[str, Any], times: Floats, rng: np.random.Generator
 
 
 def _event_times(per_minute: Mapping[str, float], gap: float, rng: np.random.Generator) -> Floats:
-    """Poisson times at each stage's rate, less those within `gap` of the last one or of an end."""
+    """Draw Poisson times at each stage's rate, at least `gap` apart and from the ends."""
     counts = rng.poisson([per_minute.get(s, 0) * planted.EPOCH / 60 for s in EPOCH_STAGES])
     epochs = np.repeat(np.arange(len(counts)), counts)
     times = np.sort(epochs + rng.random(len(epochs))) * planted.EPOCH
@@ -97,7 +97,7 @@ def _by_stage(values: Mapping[str, float]) -> Floats:
 
 
 def _noise(band: Band, slope: float, rng: np.random.Generator) -> np.ndarray:
-    """Analytic noise whose real part has unit variance and an amplitude spectrum of f^-slope."""
+    """Draw analytic noise with unit real variance and an amplitude spectrum of f^-slope."""
     bins = np.arange(*(round(edge * _N_SAMPLES / planted.SFREQ) for edge in band))
     spectrum = np.zeros(_N_SAMPLES, dtype=np.complex64)
     spectrum[bins] = rng.standard_normal(2 * len(bins)).view(complex) * bins**-slope

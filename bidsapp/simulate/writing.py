@@ -93,7 +93,7 @@ def _write_recording(
 
 
 def _write_electrodes(path: mne_bids.BIDSPath, contacts: pd.DataFrame) -> None:
-    """mne-bids has no place for zones and regions, so these replace its empty electrode files."""
+    """Write electrode files with zones and regions, for which mne-bids has no place."""
     for ending in ("electrodes.*", "coordsystem.json"):
         for placeholder in path.directory.glob(f"*_{ending}"):
             placeholder.unlink()

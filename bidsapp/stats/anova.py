@@ -21,7 +21,7 @@ _CHANNEL = ["participant", "channel"]
 
 
 def paper_anova(rows: pd.DataFrame, positions: pd.DataFrame, settings: GroupSettings) -> Factorial:
-    """`positions` has x, y, z and `frame` by participant and channel; a frame shares its axes."""
+    """Fit Amiri's ANOVA. `positions` has x, y, z and their `frame` for each channel."""
     channels, values, remarks = _fill_stages(rows, positions)
     filled = channels.join(values).melt([*_CHANNEL, "zone"], var_name="stage")
     filled, skipped, more = choose_terms(filled, settings.min_participants)
@@ -110,7 +110,7 @@ class _Anova:
         return Estimate(means[later] - means[earlier], float(np.sqrt(error * variance)), df)
 
     def _mean_variance(self) -> float:
-        """That of the unweighted mean of the zones' means, over a channel's."""
+        """Return the variance of the unweighted mean of the zones' means, over a channel's."""
         return float((1 / self._sizes).sum() / len(self._sizes) ** 2)
 
     def _error(self, factor: str) -> tuple[float, int]:
@@ -127,7 +127,7 @@ def _spread(means: Floats, sizes: Floats) -> float:
 def _fill_stages(
     rows: pd.DataFrame, positions: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The channels and their values by stage, a missing one taken from the nearest channel."""
+    """Tabulate channels by stage, taking a missing value from the nearest channel."""
     values = rows.pivot(index=_CHANNEL, columns="stage", values="outcome")[levels_in(rows, "stage")]
     held, remarks = values.notna().mean(), []
     # A stage such as `sleep`, which few patients are scored in, would be nearly all copies.

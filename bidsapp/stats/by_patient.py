@@ -30,7 +30,7 @@ class PatientContrasts:
         self._min_patients = min_patients
 
     def differences(self, earlier: str, later: str, within: str) -> pd.Series:
-        """One per patient who has both levels. Stages are compared on the same channels."""
+        """Subtract two levels in each patient who has both; stages on the same channels."""
         if earlier in ZONES:
             by_stage = self._zone(later) - self._zone(earlier)
             return (by_stage.mean(axis="columns") if within == ALL else by_stage[within]).dropna()
@@ -40,7 +40,7 @@ class PatientContrasts:
         return by_zone.groupby("participant").mean().dropna()
 
     def estimate(self, differences: pd.Series) -> Estimate | None:
-        """Their mean with its t test, where there are enough."""
+        """Test the mean of the patients' differences, where there are enough."""
         try:
             require_patients(len(differences), self._min_patients)
             return mean_of(differences.to_numpy(float))
@@ -48,7 +48,7 @@ class PatientContrasts:
             return None
 
     def interactions(self) -> Iterator[Estimate | None]:
-        """Every difference between two zones in a difference between two stages."""
+        """List every difference between two zones in a difference between two stages."""
         zones = [zone for zone in ZONES if zone in self._means.index.get_level_values("zone")]
         for earlier, later in combinations(ordered_stages(self._wide.columns), 2):
             steps = [self.differences(earlier, later, zone) for zone in zones]
@@ -75,7 +75,7 @@ class AdjustedZones:
         self._fits = {stage: self._fit(own, list(lobes)) for stage, own in rows.groupby("stage")}
 
     def estimate(self, earlier: str, later: str, within: str) -> Estimate | None:
-        """None where the zones cannot be told from the lobes without some one patient."""
+        """Estimate a zone contrast; None where it rests on one patient's zones and lobes."""
         weights = np.subtract(*(np.equal(ZONES, zone).astype(float) for zone in (later, earlier)))
         stages = [
             stage

@@ -14,7 +14,7 @@ class NoFitError(Exception):
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value that follows Student's law."""
+    """An estimate with its standard error and degrees of freedom."""
 
     value: float
     standard_error: float
@@ -22,7 +22,7 @@ class Estimate:
 
     @property
     def p(self) -> float:
-        """Two-sided, against zero."""
+        """The two-sided p of the estimate against zero."""
         return float(2 * stats.t.sf(abs(self.value) / self.standard_error, self.df))
 
     @property
@@ -32,26 +32,26 @@ class Estimate:
         return self.value - half, self.value + half
 
     def columns(self, name: str) -> dict[str, float]:
-        """As part of a table's row, with the value under `name`."""
+        """Return the estimate as part of a table's row, with its value under `name`."""
         low, high = self.interval
         return {name: self.value, "ci_low": low, "ci_high": high, "df": self.df, "p": self.p}
 
 
 def require_patients(n_patients: int, least: int) -> None:
-    """Refuse inference on too few."""
+    """Refuse inference on too few patients."""
     if n_patients < least:
         raise NoFitError(f"A model needs {least} patients, not {n_patients}.")
 
 
 def mean_of(values: Floats) -> Estimate:
-    """The one-sample t estimate."""
+    """Estimate a mean with its one-sample t statistics."""
     if len(values) < 2 or not np.ptp(values) > 0:
         raise NoFitError("The values do not vary.")
     return Estimate(float(np.mean(values)), float(stats.sem(values)), len(values) - 1)
 
 
 def jackknife(value: float, without_each: Floats) -> Estimate:
-    """From a value and its values with each patient left out.
+    """Estimate a value's uncertainty from its values with each patient left out.
 
     It holds however the rows of one patient depend on each other.
     """
@@ -62,7 +62,7 @@ def jackknife(value: float, without_each: Floats) -> Estimate:
 
 
 def tukey(estimate: Estimate, n_levels: int) -> float:
-    """The p of one difference among all those between so many levels."""
+    """Adjust the p of one difference for all those between so many levels."""
     # The integral is lost in rounding far in the tail, where Bonferroni's bound is nearly exact.
     bound = min(1.0, estimate.p * n_levels * (n_levels - 1) / 2)
     if bound < 1e-9 or n_levels == 2:

@@ -31,7 +31,7 @@ class Factorial:
 
 
 def mixed_model(rows: pd.DataFrame, settings: GroupSettings) -> Factorial:
-    """The fullest model that rows of participant, channel, stage, zone, seconds, outcome allow."""
+    """Fit the fullest stage-by-zone mixed model that the rows allow."""
     rows, skipped, remarks = choose_terms(rows, settings.min_participants)
     factors = [factor for factor in _ORDER if factor not in skipped]
     cells = _Cells(rows, factors, with_interaction="stage:zone" not in skipped)
@@ -71,7 +71,7 @@ def mixed_model(rows: pd.DataFrame, settings: GroupSettings) -> Factorial:
 def choose_terms(
     rows: pd.DataFrame, min_patients: int
 ) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
-    """The rows to model, why terms are skipped, and remarks on those that stay."""
+    """Choose the rows and terms to model, and say why others are skipped."""
     skipped, remarks = {}, []
     zoned = rows.dropna(subset="zone")
     if zoned.empty:
@@ -97,14 +97,14 @@ def choose_terms(
 
 
 def levels_in(rows: pd.DataFrame, factor: str) -> list[str]:
-    """The stages or zones that occur, in the order of the contrasts."""
+    """List the stages or zones that occur, in the order of the contrasts."""
     return [level for level in _ORDER[factor] if level in set(rows[factor].unique())]
 
 
 def slices(
     levels: dict[str, list[str]], interact: bool
 ) -> Iterator[tuple[str, str, dict[str, str]]]:
-    """Each factor over all levels of the other, and within each of them where the two interact."""
+    """List each factor over all levels of the other, and within each where they interact."""
     for factor in levels:
         yield factor, "all", {}
         for other in set(levels) - {factor} if interact else ():
@@ -130,7 +130,7 @@ class _Cells:
         return self._grid_design[[levels.items() <= cell.items() for cell in self._grid]].mean(0)
 
     def hypothesis(self, term: str, **fixed: str) -> Floats:
-        """The type III contrasts of a term, or a factor's within a level of the other."""
+        """Build the type III contrasts of a term, or a factor's within a level of the other."""
         if term in self.levels:
             first, *others = (self.mean(**fixed, **{term: level}) for level in self.levels[term])
             return np.array(others) - first

@@ -122,6 +122,6 @@ def _columns(estimate: Estimate | None, check: str, *further: str) -> dict[str, 
 
 
 def _any_of(estimates: Iterable[Estimate | None]) -> dict[str, Any]:
-    """The test that any of these differs from zero, by Bonferroni's bound."""
+    """Test whether any of the estimates differs from zero, by Bonferroni's bound."""
     p = [each.p for each in estimates if each]
     return {"p_by_patient": min(1.0, len(p) * min(p)) if p else np.nan}

@@ -27,7 +27,7 @@ class Events:
 
     @classmethod
     def of(cls, kcs: pd.DataFrame) -> Self:
-        """From rows with peak_time, stage, n_selected, and numbers of `event` and channel."""
+        """Build events from rows of peak_time, stage, n_selected, event and channel number."""
         times, events = kcs["peak_time"].to_numpy(float), kcs["event"].to_numpy(int)
         order = np.lexsort((times, events))
         firsts = np.flatnonzero(np.diff(events[order], prepend=-1))
@@ -42,13 +42,13 @@ class Events:
         )
 
     def where(self, kept: Mask) -> "Events":
-        """Some of the events."""
+        """Keep some of the events."""
         rows = kept.repeat(self.sizes)
         per_event = (each[kept] for each in (self.sizes, self.stages, self.n_selected))
         return Events(self.times[rows], self.channels[rows], self.numbers, *per_event)
 
     def in_stage(self, stage: str) -> "Events":
-        """The events that begin in a stage."""
+        """Keep the events that begin in a stage."""
         return self.where(self.stages == stage)
 
     @cached_property
@@ -88,14 +88,14 @@ class Events:
 
 
 def order_p(n_first: Integers, n_events: Integers) -> Floats:
-    """The two-sided binomial test of a pair's order."""
+    """Test a pair of channels' order by a two-sided binomial test."""
     return 2 * stats.binom.sf(np.maximum(n_first, n_events - n_first) - 1, n_events, 0.5)
 
 
 def n2_against_n3(
     events: Events, least: int, alpha: float, rng: np.random.Generator
 ) -> dict[str, Any]:
-    """Channels per event by stage, and the consistent pairs among equally many events of each."""
+    """Compare N2 and N3 in channels per event, and in consistent pairs at equal counts."""
     by_stage = {stage.lower(): events.in_stage(stage) for stage in ("N2", "N3")}
     n_equal = min(len(own.sizes) for own in by_stage.values())
     row: dict[str, Any] = {"n_channels": len(events.numbers)}
@@ -119,7 +119,7 @@ def n2_against_n3(
 
 
 def extent_test(first: Integers, second: Integers) -> dict[str, Any]:
-    """Chi-square of two sets of channels per event; rare sizes are merged with their neighbours."""
+    """Compare two sets of channels per event by chi-square, merging rare sizes."""
     sizes = np.arange(max(first.max(initial=0), second.max(initial=0)) + 1)
     table = np.array([np.bincount(each, minlength=len(sizes)) for each in (first, second)])
     needed = _LEAST_EXPECTED * table.sum() / max(min(len(first), len(second)), 1e-9)

@@ -65,7 +65,9 @@ def leading_by_region(counts: pd.DataFrame, settings: GroupSettings) -> pd.DataF
     A region whose peaks merely scatter more is more often first than chance has it, and last too.
     """
     if counts.empty:
-        return pd.DataFrame([{"note": "No selected channel with a region shares a recording."}])
+        return pd.DataFrame(
+            [{"note": "No recording has selected channels with regions to compare."}]
+        )
     shares = pd.DataFrame(
         {
             "share_of_events": counts["n_involved"] / counts["n_events"],

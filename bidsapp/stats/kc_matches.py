@@ -14,7 +14,7 @@ _MEANS = ["mean_primary", "mean_template", "mean_template_chance"]
 
 
 def channel_means(kcs: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
-    """Per channel and measure, from one patient's KCs and rows of template_stats."""
+    """Average one patient's primary KCs and template matches per channel and measure."""
     by_channel, parts = scores.groupby(_CHANNEL), {}
     for measure in ("amplitude_z", "variance_z"):
         columns = [name.replace("mean", measure) for name in _MEANS]
@@ -31,14 +31,14 @@ def channel_means(kcs: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def event_lags(kcs: pd.DataFrame) -> pd.Series:
-    """Per event that has both, its matches' mean peak minus its primary KCs', in ms."""
+    """Measure each event's mean template peak minus its mean primary peak, in ms."""
     peaks = kcs.groupby(["event", "matched"])["peak_time"].mean().unstack()
     peaks = peaks.reindex(columns=[False, True]).dropna()
     return 1000 * peaks.diff(axis="columns").iloc[:, 1]
 
 
 def match_tests(means: pd.DataFrame, lags: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """Paired tests of matches minus primary KCs; `lags` has each patient's count, mean and SD."""
+    """Test template matches against primary KCs in paired tests, and their lag."""
     rows = []
     for measure, own in means.groupby("measure", sort=False):
         by_patient = own.groupby("participant")[_MEANS].mean()

@@ -22,7 +22,7 @@ _LEAST_EVENTS = 10
 
 
 def pooled_chance(chance: pd.DataFrame) -> dict[str, float]:
-    """The chance levels of several stages and recordings together."""
+    """Pool the chance levels of several stages and recordings."""
     if chance.empty:
         return {}
     weights = chance["n_events_chance"] / chance["n_events_chance"].sum()
@@ -60,7 +60,7 @@ def excess_by_stage(events: Events, chance: pd.DataFrame) -> dict[str, Any]:
 
 
 def spread_means(spread: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """Per measure, the patients' mean, that of chance, and a t test of their difference."""
+    """Test each measure of spread against its chance level, over patients."""
     if spread.empty:
         return pd.DataFrame([{"note": "No patient has K-complexes on two selected channels."}])
     rows = []
@@ -86,7 +86,7 @@ def spread_means(spread: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
 def stage_tests(
     by_stage: pd.DataFrame, orders: pd.DataFrame, settings: GroupSettings
 ) -> pd.DataFrame:
-    """N3 against N2 over patients: each spread's excess over chance, and the ordered pairs."""
+    """Test N3 against N2 over patients, in spread beyond chance and in ordered pairs."""
     if by_stage.empty:
         return pd.DataFrame([{"note": "No patient has K-complexes on two selected channels."}])
     rows = []
@@ -130,7 +130,7 @@ def _paired(n2: pd.DataFrame, n3: pd.DataFrame, settings: GroupSettings) -> dict
 
 
 def _pooled_order(tested: pd.DataFrame) -> dict[str, Any]:
-    """The paper's chi-square of ordered pairs by stage."""
+    """Compare ordered pairs between stages by the paper's pooled chi-square."""
     n_pairs = tested["n_pairs_both"].sum()
     ordered = tested[["n_ordered_n2", "n_ordered_n3"]].sum().to_numpy(float)
     row: dict[str, Any] = {"n_participants": len(tested)}

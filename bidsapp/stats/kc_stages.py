@@ -15,7 +15,7 @@ _STAGES = ["N2", "N3"]
 
 
 def stage_means(kcs: pd.DataFrame) -> pd.DataFrame:
-    """Per patient, channel, stage and measure: the mean and n_events. Sizes are logarithms."""
+    """Average KC measures per patient, channel and stage. Sizes are logarithms."""
     measures = {
         "log_amplitude": np.log(kcs["amplitude"]),
         # A fall in percent is skewed, and its logarithm is not.
@@ -41,7 +41,7 @@ def with_chance_matches(means: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFr
 
 
 def paired_tests(means: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """N3 minus N2 per measure, over patients' means and, as in the paper, over channels."""
+    """Test N3 minus N2 per measure, over patients and, as in the paper, over channels."""
     rows = []
     for measure, own in means.groupby("measure", sort=False):
         wide = own.pivot(index=["participant", "channel"], columns="stage")
@@ -69,7 +69,7 @@ def paired_tests(means: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
                 require_patients(counts["n_participants"], settings.min_participants)
                 row |= mean_of(differences.to_numpy()).columns("estimate")
             except NoFitError as error:
-                row["note"] = f"{error} Channels count that have KCs in both stages."
+                row["note"] = f"{error} Only channels with KCs in both stages count."
             rows.append(row)
     table = pd.DataFrame(rows or [{"note": "No selected channel has KCs in N2 or N3."}])
     if "p" in table:

@@ -45,14 +45,14 @@ class MixedFit:
     _parameter_covariance: Floats
 
     def estimate(self, weights: Floats) -> Estimate:
-        """The combination of the coefficients with these weights."""
+        """Estimate the combination of the fixed effects with these weights."""
         variance = weights @ self.covariance @ weights
         gradient = self._derivatives @ weights @ weights
         df = 2 * variance**2 / (gradient @ self._parameter_covariance @ gradient)
         return Estimate(float(weights @ self.coefficients), float(np.sqrt(variance)), float(df))
 
     def f_test(self, contrasts: Floats) -> dict[str, float]:
-        """F, df_num, df_den and p for the hypothesis that every row of `contrasts` is zero."""
+        """Test the hypothesis that every row of `contrasts` is zero, by Satterthwaite's F."""
         _, rotation = np.linalg.eigh(contrasts @ self.covariance @ contrasts.T)
         parts = [self.estimate(weights) for weights in rotation.T @ contrasts]
         f = float(np.mean([(part.value / part.standard_error) ** 2 for part in parts]))
@@ -71,7 +71,7 @@ def fit_mixed(
     min_patients: int,
     lengths: Floats | None = None,
 ) -> MixedFit:
-    """Random intercepts for `participant` and, within it, for each of the columns `within`.
+    """Fit random intercepts for `participant` and, nested in it, the columns `within`.
 
     The first column of `design` is the intercept. Where rows rest on different `lengths` of data,
     the residual variance falls as the power of the length that fits best. Where `data` has the
@@ -124,7 +124,7 @@ def fit_mixed(
     absent = [
         name for name, share in zip(factors, ratios * sizes, strict=True) if share < _ZERO_RATIO
     ]
-    singular = f"Singular fit: no variance by {' or '.join(absent)}, so the model goes without."
+    singular = f"Singular fit: no variance by {' or '.join(absent)}, so that term is left out."
     return MixedFit(
         spread * solution.coefficients + centre * np.eye(n_fixed)[0],
         spread**2 * residual * solution.unscaled_covariance,
@@ -155,7 +155,7 @@ def _least_squares(outcome: Floats, design: Floats) -> MixedFit:
 def _factors(
     data: pd.DataFrame, patients: Integers, within: Sequence[str], n_values: float
 ) -> dict[str, Integers]:
-    """Each row's group under each factor, by the factor's name and with the coarsest first.
+    """Number each row's group under each random factor, the coarsest factor first.
 
     A factor that groups the values as an earlier one does, or not at all, has no variance.
     """
@@ -170,7 +170,7 @@ def _factors(
 def _first_fit(
     outcome: Floats, scatter: Floats, design: Floats, patients: Integers, factors: list[Integers]
 ) -> Floats:
-    """Variance ratios from statsmodels; ones where it fails."""
+    """Get starting variance ratios from statsmodels; ones where it fails."""
     if scatter.any():
         # Two values with a row's mean and scatter stand in for all of its own.
         outcome = np.column_stack([outcome - scatter, outcome + scatter]).ravel()
@@ -223,7 +223,7 @@ def _refine(criterion: Criterion, starts: list[Floats], sizes: Floats) -> Floats
 def _uncertainty(
     criterion: Criterion, ratios: Floats, residual: float, sizes: Floats
 ) -> tuple[Floats, Floats]:
-    """What Satterthwaite's method needs.
+    """Compute the covariances and derivatives that Satterthwaite's method needs.
 
     The parameters are standard deviations, in which the criterion is flat even at zero. They are
     taken in units of their own size, so that one step suits all.

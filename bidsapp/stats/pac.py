@@ -15,7 +15,7 @@ _SUB_BAND = ["amplitude_low", "amplitude_high"]
 
 
 def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str]) -> pd.DataFrame:
-    """One row per patient, channel, stage and pair of bands: the outcomes, and their support."""
+    """Reduce PAC rows to one outcome per patient, channel, stage and pair of bands."""
     value = {"excess": pac["mi"] - pac["mi_surrogate"], "mi": pac["mi"], "z": pac["z"]}
     measured = pac.assign(value=value[settings.pac_outcome]).dropna(subset="value")
     parts = []
@@ -49,7 +49,7 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
 
 
 def over_recordings(rows: pd.DataFrame, keys: list[str], columns: list[str]) -> pd.DataFrame:
-    """Means weighted by `seconds`, and their sum: more recordings are never more channels."""
+    """Average over recordings by `seconds`, so that a channel counts once."""
     weighted = rows[columns].mul(rows["seconds"], axis="index").assign(seconds=rows["seconds"])
     totals = weighted.groupby([rows[key] for key in keys]).sum()
     return totals[columns].div(totals["seconds"], axis="index").assign(seconds=totals["seconds"])
@@ -61,7 +61,7 @@ def stage_by_zone(
     positions: pd.DataFrame,
     settings: GroupSettings,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Tests, contrasts and simple effects of both models.
+    """Fit the mixed model and the paper's ANOVA: tests, contrasts and simple effects.
 
     Each subset is given by its labels, with the reason in case it has no rows.
     """

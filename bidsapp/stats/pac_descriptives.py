@@ -17,7 +17,7 @@ _FEWEST_POINTS = 4
 
 
 def cell_means(rows: pd.DataFrame, by: Sequence[str], settings: GroupSettings) -> pd.DataFrame:
-    """Per stage and zone, the mean of the patients' means, and their share of coupled channels."""
+    """Average the patients' means per stage and zone, with their share of coupled channels."""
     keys, table = [*by, "stage", "zone"], []
     for labels, own in rows.groupby(keys, sort=False, dropna=False):
         patients = own.groupby("participant").mean(numeric_only=True)
@@ -31,7 +31,7 @@ def cell_means(rows: pd.DataFrame, by: Sequence[str], settings: GroupSettings) -
 
 
 def mean_comodulograms(pac: pd.DataFrame) -> pd.DataFrame:
-    """Excess MI per stage, zone and pair of sub-bands; patients weigh equally."""
+    """Average excess MI per stage, zone and pair of sub-bands, by patient first."""
     edges = [f"{band}_{end}" for band in ("phase", "amplitude") for end in ("low", "high")]
     keys = ["stage", "zone", *BAND_COLUMNS, *edges, "resolvable"]
     rows = pac.assign(excess=pac["mi"] - pac["mi_surrogate"]).dropna(subset="excess")
@@ -47,7 +47,7 @@ def mean_comodulograms(pac: pd.DataFrame) -> pd.DataFrame:
 
 
 def soz_auc(outcomes: pd.DataFrame) -> pd.DataFrame:
-    """Per patient, the chance that an SOZ channel has more PAC than an NoZ channel."""
+    """Estimate per patient the chance that an SOZ channel has more PAC than an NoZ channel."""
     keys = [*BAND_COLUMNS, "stage", "participant"]
     rows = outcomes[outcomes["zone"].isin(["SOZ", "NoZ"])]
     soz = rows["zone"] == "SOZ"
@@ -62,7 +62,7 @@ def soz_auc(outcomes: pd.DataFrame) -> pd.DataFrame:
 def delta_correlations(
     outcomes: pd.DataFrame, power: pd.DataFrame, settings: GroupSettings
 ) -> pd.DataFrame:
-    """Pearson's r of PAC with relative delta power, over channels and over patients' means."""
+    """Correlate PAC with relative delta power, over channels and over patients."""
     keys, rows = [*BAND_COLUMNS, "stage"], []
     for labels, own in _with_power(outcomes, power).groupby(keys, sort=False):
         points = own[["power", "outcome"]]

@@ -40,7 +40,7 @@ class Matched:
 
     @classmethod
     def of(cls, pairs: pd.DataFrame, peaks: Mapping[str, Floats]) -> Self:
-        """From a recording's pairs (anterior, posterior, gap) and each channel's sorted peaks."""
+        """Match the sorted peaks of a recording's channel pairs (anterior, posterior, gap)."""
         counts, chance = np.zeros((len(_GAPS), len(_DELAYS)), np.int32), np.zeros(len(_GAPS))
         pairs = pairs[pairs["anterior"].isin(peaks) & pairs["posterior"].isin(peaks)]
         pairs = pairs[pairs["gap"].round().between(1, _GAPS[-1])]
@@ -116,7 +116,7 @@ def _delays_within(front: Floats, back: Floats, reach: float) -> Floats:
 
 
 def _fit(counts: Any, chance: float) -> float:
-    """The likeliest slope, with the share of chance matches held at its measured value."""
+    """Find the likeliest slope, with the share of chance matches held at its measured value."""
     gaps, steps = np.nonzero(counts > 1e-9)
     delays, weights = _DELAYS[steps], counts[gaps, steps] / counts.sum()
     unrelated = np.clip(chance / counts.sum(), 0.01, 0.98)

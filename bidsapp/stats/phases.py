@@ -23,13 +23,13 @@ _CIRCULAR = (
 
 
 def oriented(phases: pd.Series, polarity: pd.Series) -> pd.Series:
-    """A channel whose downstate is positive is turned by pi. Without a polarity, n/a."""
+    """Turn phases by pi on channels whose downstate is positive; n/a without a polarity."""
     turned = phases + np.pi * (polarity.astype(float) + 1) / 2
     return (turned + np.pi) % (2 * np.pi) - np.pi
 
 
 def preferred_phases(pac: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """Per pair of bands, stage and zone, from the recordings' rows with their zone and polarity.
+    """Pool the oriented preferred phases per pair of bands, stage and zone.
 
     Where enough patients have given polarities, those channels alone are pooled, and tested.
     """
@@ -77,7 +77,7 @@ def with_findings(
 
 
 def _pooled(rows: pd.DataFrame, multiple: int) -> Iterator[tuple[dict[str, Any], Floats]]:
-    """Each cell's labels and counts, and its patients' mean of this multiple of the phase."""
+    """Yield each cell's labels and counts, and its patients' mean of a multiple of the phase."""
     # The depth of a modulation goes as the root of its index.
     vectors = np.exp(1j * rows["phase"]) * np.sqrt(rows["mi"].clip(lower=0)) * rows["seconds"]
     keys = list(dict.fromkeys([*_KEYS, *CELL]))
@@ -94,7 +94,7 @@ def _adjusted(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def circular_mean(angles: Floats, least: int) -> dict[str, Any]:
-    """The mean direction, with Rayleigh's test and, where that finds one, its 95% interval."""
+    """Estimate a mean direction, with Rayleigh's test and, if that rejects, its interval."""
     n, mean = len(angles), np.exp(1j * angles).mean()
     row = {"phase": np.angle(mean), "resultant": abs(mean)}
     if n < least:
@@ -110,7 +110,7 @@ def circular_mean(angles: Floats, least: int) -> dict[str, Any]:
 
 
 def mean_histograms(histograms: pd.DataFrame) -> pd.DataFrame:
-    """Amplitude by oriented phase per pair of bands, stage and zone; patients weigh equally."""
+    """Average amplitude by oriented phase per bands, stage and zone, by patient first."""
     rows = histograms.dropna(subset="share")
     by_patient = rows.groupby([*_KEYS, "phase", "participant"], dropna=False)["share"].mean()
     means = by_patient.groupby([*_KEYS, "phase"], dropna=False).agg(["mean", "size"])

@@ -17,7 +17,7 @@ _NO_PAIRS = "No event falls on two selected channels known to lie one behind the
 
 
 def pair_means(delays: pd.DataFrame) -> pd.DataFrame:
-    """One row per patient and pair of channels, which holds all that the fits need."""
+    """Sum the delays per patient and pair of channels, which is all that the fits need."""
     delay, tie = delays["delay"], 1000 * PEAK_TIE
     marked = delays.assign(absolute=delay.abs(), front=delay >= tie, back=delay <= -tie)
     means = marked.groupby(_PAIR).agg(
@@ -35,7 +35,7 @@ def pair_means(delays: pd.DataFrame) -> pd.DataFrame:
 def delay_on_distance(
     pairs: pd.DataFrame, settings: GroupSettings, random_pair: bool = True
 ) -> pd.DataFrame:
-    """The fits to pair means and to single delays."""
+    """Regress delay on distance, for pair means and for single delays."""
     shared = _counts(pairs) | pairs[["n_front_first", "n_back_first"]].sum().to_dict()
     shared["n_ties"] = shared["n_events"] - shared["n_front_first"] - shared["n_back_first"]
     means = pairs[[*_PAIR, "distance", "delay"]]
@@ -49,7 +49,7 @@ def delay_on_distance(
 
 
 def slope_by_patient(pairs: pd.DataFrame, settings: GroupSettings) -> dict[str, Any]:
-    """The least-squares slope of the pair means within patients, tested by leaving each out.
+    """Fit delay on distance within patients, and test it by leaving each one out.
 
     Unlike the mixed models, it allows for pairs that share a channel and for slopes that differ.
     """
@@ -65,11 +65,11 @@ def slope_by_patient(pairs: pd.DataFrame, settings: GroupSettings) -> dict[str, 
         slopes = (others["delay"] / others["distance"]).to_numpy()
         return row | jackknife(total["delay"] / total["distance"], slopes).columns("slope")
     except NoFitError as error:
-        return row | {"note": f"{error} Patients count who have pairs at two distances."}
+        return row | {"note": f"{error} Only patients with pairs at two distances count."}
 
 
 def delay_correlations(pairs: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """Pearson's r of distance with single delays, signed and absolute, tested over patients."""
+    """Correlate distance with single delays, signed and absolute, over patients."""
     n, x = pairs["n_events"].astype(float), pairs["distance"]
     shared = {"n": n, "x": n * x, "xx": n * x**2, "yy": _squares(pairs) + n * pairs["delay"] ** 2}
     rows = []

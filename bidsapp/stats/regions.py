@@ -20,7 +20,7 @@ _MOST_FOR_EXPONENT = 200_000
 
 
 def box_cox_exponent(values: Floats) -> float:
-    """The exponent that makes the values most nearly normal."""
+    """Find the Box-Cox exponent that makes the values most nearly normal."""
     values = values[np.isfinite(values)]
     values = values[:: -(-len(values) // _MOST_FOR_EXPONENT) or 1]
     if len(np.unique(values)) < 2:
@@ -33,7 +33,7 @@ def box_cox_exponent(values: Floats) -> float:
 def per_channel(
     channels: pd.DataFrame, rows: Integers, values: Floats, exponent: float
 ) -> pd.DataFrame:
-    """The channels that have values, with n_events, mean and squares on the Box-Cox scale."""
+    """Sum each channel's values on the Box-Cox scale: n_events, mean and squares."""
     known = np.isfinite(values)
     groups = pd.Series(special.boxcox(values[known], exponent)).groupby(rows[known])
     sums = {"n_events": groups.size(), "mean": groups.mean()}
@@ -44,7 +44,7 @@ def per_channel(
 def by_region(
     channels: pd.DataFrame, exponent: float, within: Sequence[str], settings: GroupSettings
 ) -> pd.DataFrame:
-    """Each region against the reference, from `per_channel`'s rows with region and is_reference."""
+    """Test each region against the reference region, from the channels' sums."""
     rows = channels.dropna(subset="region")
     if rows.empty:
         why = "No selected channel has a region." if len(channels) else "There are no such KCs."
@@ -80,7 +80,7 @@ def _at_same_background(
     within: Sequence[str],
     settings: GroupSettings,
 ) -> pd.DataFrame:
-    """The threshold follows the background, and so do the size and number of what passes it."""
+    """Repeat the regional model adjusted for the background, which sets thresholds."""
     if "kc_background" not in rows or rows["kc_background"].isna().any():
         return pd.DataFrame()
     logs = np.log(rows["kc_background"].to_numpy(float))
@@ -102,7 +102,7 @@ def _effects(
     settings: GroupSettings,
     *covariates: Floats,
 ) -> tuple[pd.DataFrame, str]:
-    """One row per region, the reference first, and how the model was simplified."""
+    """Estimate each region's effect, the reference first, and say how the model was simplified."""
     if len(regions) == 1:
         raise NoFitError("There is no second region to compare with.")
     design = np.eye(len(regions))[pd.Categorical(rows["region"], regions).codes]

@@ -23,7 +23,7 @@ class Solution:
 
 
 class Criterion:
-    """`factors` give each row's level, counted from zero within its patient.
+    """The REML criterion of one dataset; `factors` number each row's level in its patient.
 
     The last factor is absorbed in closed form, so it should be the one with most levels. A row's
     residual variance goes as one over its weight. A row may be the mean of as many values as it
@@ -62,7 +62,7 @@ class Criterion:
             self._counts[patient] = membership.sum(axis=1)
 
     def solve(self, ratios: Floats) -> Solution:
-        """`ratios` are the factors' variances over the residual variance."""
+        """Solve the model at these ratios of the factors' variances to the residual variance."""
         inflation = 1 + self._counts * ratios[-1]
         weighted = self._sums * (ratios[-1] / inflation)[..., None]
         products = self._products - weighted.mT @ self._sums
@@ -87,7 +87,7 @@ class Criterion:
         return Solution(coefficients, covariance, sum_of_squares, log_determinant)
 
     def deviance(self, ratios: Floats, residual_variance: float | None = None) -> float:
-        """Minus twice the restricted log likelihood, less a constant.
+        """Compute minus twice the restricted log likelihood, less a constant.
 
         Without a residual variance, the best one for these ratios is taken.
         """

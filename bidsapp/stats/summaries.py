@@ -10,7 +10,7 @@ from bidsapp.stats.estimates import NoFitError, mean_of, require_patients
 
 
 def count_units(rows: pd.DataFrame) -> dict[str, Any]:
-    """Patients and channels. Channels of one name in two patients are two channels."""
+    """Count the patients and channels; one name in two patients is two channels."""
     return {
         "n_participants": rows["participant"].nunique(),
         "n_channels": len(rows[["participant", "channel"]].drop_duplicates()),
@@ -18,14 +18,14 @@ def count_units(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def matching(rows: pd.DataFrame, levels: dict[str, str]) -> pd.DataFrame:
-    """The rows that have these values."""
+    """Keep the rows that have these values."""
     for column, level in levels.items():
         rows = rows[rows[column] == level]
     return rows
 
 
 def patient_mean(values: pd.Series, name: str, settings: GroupSettings) -> dict[str, Any]:
-    """The mean of one value per patient, with its t interval where there are enough."""
+    """Average one value per patient, with a t interval where there are enough."""
     try:
         require_patients(len(values), settings.min_participants)
         return mean_of(values.to_numpy(float)).columns(name)
@@ -34,7 +34,7 @@ def patient_mean(values: pd.Series, name: str, settings: GroupSettings) -> dict[
 
 
 def holm(p: pd.Series) -> pd.Series:
-    """Holm-adjusted p values. Missing ones stay missing and do not count."""
+    """Adjust p values by Holm's method. Missing ones stay missing and do not count."""
     # statsmodels' version collects garbage on every call, which takes longer than most fits.
     ranked = p.astype(float).dropna().sort_values()
     return (ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1).reindex(p.index)

@@ -8,32 +8,33 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from bidsapp.dataset.description import read_origin
+from bidsapp.analyses.declared import ANALYSES
 from bidsapp.dataset.layout import RecordingFiles, find_recordings
-from bidsapp.dataset.tables import NoHeaderError
+from bidsapp.dataset.sidecars.description import read_origin
+from bidsapp.dataset.sidecars.tables import NoHeaderError
 from bidsapp.dataset.validator import validate
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
 from bidsapp.errors import AppError, DataError, InternalError, InvalidBidsError, NoStagesError
-from bidsapp.report.participant import has_current_report, write_participant_report
+from bidsapp.report.pages.participant import has_current_report, write_participant_report
+from bidsapp.runtime.cluster import connected
+from bidsapp.runtime.execution import Executor, Outcome, ThisMachine, allowed_cpus
+from bidsapp.runtime.progress import Tracker
+from bidsapp.runtime.threads import Threads
 from bidsapp.settings import Settings
-from bidsapp.threads import Threads
-from bidsapp.workflows.cluster import connected
-from bidsapp.workflows.cohort import saved_recordings
-from bidsapp.workflows.execution import Executor, Outcome, ThisMachine, allowed_cpus
-from bidsapp.workflows.preview import preview_recording
-from bidsapp.workflows.progress import Tracker
-from bidsapp.workflows.provenance import logged_run
-from bidsapp.workflows.recording import RecordingJob, process_recording
+from bidsapp.workflows.cohort.loading import saved_recordings
+from bidsapp.workflows.recording.dry_run import describe_recording
+from bidsapp.workflows.recording.job import RecordingJob, process_recording
+from bidsapp.workflows.run_log import logged_run
 
 log = logging.getLogger("bidsapp")
 _SKIPPED = "skipped, as it is no sleep task and has no stages"
 
 
 def run_participant_level(dataset: Path, output: OutputFolder, settings: Settings) -> None:
-    """Do all that can be done, then raise if anything failed."""
+    """Analyse every recording and draw the reports, then raise if any failed."""
     output.check(dataset)
     if settings.dry_run:
-        _preview(dataset, settings)
+        _dry_run(dataset, settings)
     elif settings.reports_only:
         labels = {each.participant for each in saved_recordings(output, settings)}
         with _executor(settings) as executor:
@@ -49,16 +50,16 @@ def _executor(settings: Settings) -> AbstractContextManager[Executor]:
     return nullcontext(ThisMachine(settings.n_cpus or allowed_cpus()))
 
 
-def _preview(dataset: Path, settings: Settings) -> None:
+def _dry_run(dataset: Path, settings: Settings) -> None:
     notes: list[str] = []
     recordings = find_recordings(dataset, settings, notes)
     invalid = _validate(dataset, settings, notes)
     failures, skipped = [], []
-    tasks = {files.name: partial(preview_recording, files, settings) for files in recordings}
+    tasks = {files.name: partial(describe_recording, files, settings) for files in recordings}
     for files, outcome in zip(recordings, ThisMachine(1).run(tasks, lambda *_: None), strict=True):
         if outcome.value:
-            print(outcome.value.text)
-            outcome = replace(outcome, error=outcome.value.missing)
+            print(outcome.value[0])
+            outcome = replace(outcome, error=outcome.value[1])
         if _is_skipped(files, outcome):
             print(f"{files.name}: {_SKIPPED}")
             skipped.append(outcome)
@@ -78,13 +79,13 @@ def _preview(dataset: Path, settings: Settings) -> None:
 def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: Executor) -> None:
     notes: list[str] = []
     recordings = find_recordings(dataset, settings, notes)
-    origin = read_origin(dataset)
-    output.create(origin.source, origin.simulated)
-    with logged_run(output, "participant", settings, origin.simulated):
-        if origin.simulated:
+    source, simulated = read_origin(dataset)
+    output.create(source, simulated)
+    with logged_run(output, "participant", settings, simulated):
+        if simulated:
             log.info(SIMULATED)
         invalid = _validate(dataset, settings, notes)
-        jobs = [RecordingJob(f, dataset, output, origin.simulated, settings) for f in recordings]
+        jobs = [RecordingJob(f, dataset, output, simulated, settings) for f in recordings]
         output.tidy({f"sub-{files.participant}" for files in recordings})
         done, failures = _process(jobs, executor)
         labels = {files.participant for files in done}
@@ -109,7 +110,7 @@ def _validate(dataset: Path, settings: Settings, notes: list[str]) -> set[Path]:
 
 
 def _blame_dataset(failures: list[Outcome], invalid: set[Path]) -> list[Outcome]:
-    """A sidecar that cannot be read, and that the validator also rejects, is invalid BIDS."""
+    """Report an unreadable sidecar as invalid BIDS, where the validator also rejects it."""
     return [
         replace(each, error=InvalidBidsError(error.cause, error.remedy, error.path))
         if type(error := each.error) in (DataError, NoHeaderError)
@@ -179,7 +180,7 @@ def _report(
     output: OutputFolder, label: str, threads: Threads, _advance: Callable[[float], None]
 ) -> None:
     with output.lock(f"sub-{label}"):
-        write_participant_report(output, label, threads)
+        write_participant_report(output, label, ANALYSES, threads)
 
 
 def _raise_summary(failures: list[Outcome], n_tasks: int, what: str) -> None:
@@ -195,7 +196,7 @@ def _raise_summary(failures: list[Outcome], n_tasks: int, what: str) -> None:
     lines = "".join(f"\n  {name}: {error}" for name, error in errors.items())
     summary = AppError(
         f"{len(errors)} of {n_tasks} {what} failed:{lines}\n",
-        "Mend these and run again; finished recordings are not redone.",
+        "Fix these and run again; finished recordings are not redone.",
     )
     summary.exit_code = first.exit_code
     raise summary

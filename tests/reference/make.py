@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests import cohorts
+from tests.support import cohorts
 
 here = Path(__file__).parent
 rng = np.random.default_rng(1)

@@ -6,11 +6,11 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from bidsapp.dataset import limits
-from bidsapp.dataset.filters import cutoffs_in_text
 from bidsapp.dataset.formats.binary import Reader, interleaved_reader, mne_reader, sequential_reader
 from bidsapp.dataset.formats.header import EXPORT_AGAIN, Annotation, Header, Input, microvolts_in
-from bidsapp.dataset.text import read_text, require_file
+from bidsapp.dataset.sidecars import limits
+from bidsapp.dataset.sidecars.filters import cutoffs_in_text
+from bidsapp.dataset.sidecars.text import read_text, require_file
 from bidsapp.errors import DataError
 
 _TYPES = {"int_16": "i2", "uint_16": "u2", "int_32": "i4", "ieee_float_32": "f4"}
@@ -75,7 +75,7 @@ def _binary(
 ) -> tuple[Reader, int]:
     infos = sections["common infos"] | sections.get("binary infos", {})
     if any(int(infos.get(key) or 0) for key in ("segmentheadersize", "channeloffset")):
-        raise DataError("Its samples are parted by headers of their own.", EXPORT_AGAIN, data)
+        raise DataError("Its samples are interrupted by segment headers.", EXPORT_AGAIN, data)
     kind = _TYPES[infos.get("binaryformat", "int_16").lower()]
     # By the specification, the byte order applies to whole numbers alone.
     is_big = infos.get("usebigendianorder", "").lower() == "yes" and kind != "f4"
@@ -102,7 +102,7 @@ def _ascii(path: Path, data: Path) -> tuple[Reader, int]:
 
 
 def _cutoffs(comment: str) -> dict[int, list[float]]:
-    """By channel number, from the recorder's tables of hardware and software filters."""
+    """Read each channel's filter cutoffs from the recorder's tables in the header."""
     found: dict[int, list[float]] = {}
     columns: list[str] = []
     for line in comment.lower().split("\n"):

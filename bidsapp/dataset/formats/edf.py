@@ -14,17 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bidsapp.dataset import limits
-from bidsapp.dataset.filters import cutoffs_in_text
-from bidsapp.dataset.formats.header import (
-    EXPORT_AGAIN,
-    Annotation,
-    Header,
-    Input,
-    decoded,
-    microvolts_in,
-    runs_from,
-)
+from bidsapp.dataset.formats import header
+from bidsapp.dataset.formats.header import Annotation, Header, Input, decoded
+from bidsapp.dataset.sidecars import limits
+from bidsapp.dataset.sidecars.filters import cutoffs_in_text
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import Floats, Integers
 
@@ -42,7 +35,7 @@ _TIMED_LIST = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
 
 
 def edf_header(path: Path) -> Header:
-    """Describe the file; the number of records is that which it in fact holds."""
+    """Describe an EDF or BDF file, with the number of records that it in fact holds."""
     with path.open("rb") as file:
         general = file.read(_BLOCK).decode("latin-1")
         n_signals, record_seconds = int(_number(general[252:])), _number(general[244:252])
@@ -73,7 +66,7 @@ def edf_header(path: Path) -> Header:
         if repeats[labels[index]] > 1:
             defect = "its label appears more than once in the signal file"
         rate, n_stored = sizes[index] / record_seconds, sizes[index] * records.count
-        unit = microvolts_in(fields["unit"][index])
+        unit = header.microvolts_in(fields["unit"][index])
         cutoffs = cutoffs_in_text(fields["filters"][index])
         inputs.append(Input(labels[index], rate, n_stored, unit, gain, offset, defect, "", cutoffs))
 
@@ -82,14 +75,14 @@ def edf_header(path: Path) -> Header:
         stamps = map(_TIMED_LIST.match, records.texts(annotating[0]) if annotating else [b""])
         times = np.array([float(stamp[1]) if stamp else np.nan for stamp in stamps])
         if np.isnan(times).any():
-            raise DataError("This EDF+D file lacks its records' times.", EXPORT_AGAIN, path)
+            raise DataError("This EDF+D file lacks its records' times.", header.EXPORT_AGAIN, path)
         return times
 
     def runs(index: int) -> Integers:
         if general[193:197] != "DF+D":
             return np.zeros((1, 2), dtype=np.int64)
         firsts = np.arange(records.count) * sizes[signals[index]]
-        return runs_from(firsts, record_times(), inputs[index].sfreq, path)
+        return header.runs_from(firsts, record_times(), inputs[index].sfreq, path)
 
     return Header(
         path,
@@ -103,7 +96,7 @@ def edf_header(path: Path) -> Header:
 
 
 class _Records:
-    """Reads only the bytes of the signals asked for."""
+    """A reader of EDF records that takes only the bytes of the signals asked for."""
 
     def __init__(self, path: Path, sizes: list[int], n_bytes: int) -> None:
         self._path, self._sizes, self._n_bytes = path, sizes, n_bytes

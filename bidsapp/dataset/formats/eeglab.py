@@ -7,10 +7,10 @@ from typing import Any
 import mne
 from scipy.io import loadmat
 
-from bidsapp.dataset import limits
 from bidsapp.dataset.formats.binary import interleaved_reader, mne_reader
 from bidsapp.dataset.formats.header import Annotation, Header, Input, import_extra
-from bidsapp.dataset.text import require_file
+from bidsapp.dataset.sidecars import limits
+from bidsapp.dataset.sidecars.text import require_file
 from bidsapp.errors import DataError
 
 
@@ -63,7 +63,7 @@ def _open(path: Path) -> Any:
 
 
 def _references(path: Path, is_small: bool) -> dict[str, str]:
-    """By channel. MNE leaves them out, and SciPy reads no MATLAB 7.3."""
+    """Read each channel's reference, which MNE leaves out; not from MATLAB 7.3 files."""
     with suppress(NotImplementedError, KeyError, TypeError, AttributeError):
         names = ["chanlocs", "EEG"] if is_small else ["chanlocs"]
         content = loadmat(path, variable_names=names, simplify_cells=True, appendmat=False)

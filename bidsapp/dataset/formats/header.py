@@ -62,7 +62,7 @@ class Header:
 
 
 def microvolts_in(unit: str) -> float | None:
-    """How many microvolts a unit is, however it is spelled; None if it is no voltage."""
+    """Return the microvolts in a unit, however it is spelled; None if it is no voltage."""
     text = unit.strip()
     # The micro sign in UTF-8 or Shift JIS read as Latin-1, then as itself and as Greek mu.
     for micro in ("\xc2\xb5", "\xce\xbc", "\x83\xca", "\xb5", "\u03bc", "\u039c"):
@@ -72,7 +72,7 @@ def microvolts_in(unit: str) -> float | None:
 
 
 def runs_from(first_samples: Integers, times: Floats, sfreq: float, path: Path) -> Integers:
-    """The continuous runs among pieces that start at these stored samples and times."""
+    """Find the continuous runs among pieces that start at these stored samples and times."""
     late = (times - times[0]) * sfreq - first_samples
     if not np.isfinite(late).all():
         raise DataError("The file's time stamps are damaged.", EXPORT_AGAIN, path)
@@ -86,7 +86,7 @@ def runs_from(first_samples: Integers, times: Floats, sfreq: float, path: Path) 
 
 
 def import_extra(module: str, extra: str, path: Path) -> ModuleType:
-    """A library that only some formats need."""
+    """Import a library that only some formats need, or say how to install it."""
     try:
         return import_module(module)
     except ImportError as error:

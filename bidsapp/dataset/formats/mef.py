@@ -8,17 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.dataset import limits
-from bidsapp.dataset.formats.header import (
-    Annotation,
-    Header,
-    Input,
-    decoded,
-    import_extra,
-    microvolts_in,
-    runs_from,
-)
-from bidsapp.dataset.text import require_file
+from bidsapp.dataset.formats import header
+from bidsapp.dataset.formats.header import Annotation, Header, Input, decoded
+from bidsapp.dataset.sidecars import limits
+from bidsapp.dataset.sidecars.text import require_file
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import Integers
 
@@ -27,7 +20,7 @@ _RECORD_LABELS = {"Seiz": "seizure", "ESti": "stimulation"}
 
 def mef_header(path: Path) -> Header:
     """Describe a session folder. Its channels may start at different times, and have gaps."""
-    library = import_extra("pymef.mef_session", "mef", path)
+    library = header.import_extra("pymef.mef_session", "mef", path)
     for part in path.rglob("*"):
         require_file(part)
     limits.check("channels", len(list(path.glob("*.timd"))), path)
@@ -41,7 +34,7 @@ def mef_header(path: Path) -> Header:
     lock = threading.Lock()
 
     def blocks(name: str) -> tuple[Integers, Integers]:
-        """The first stored sample and the time in microseconds of each."""
+        """Return the first stored sample and the time in microseconds of a channel's blocks."""
         _, sizes, _, times = session.get_channel_toc(name)
         # Where a segment starts at the recording's time offset, pymef counts its times from zero.
         start = int(channels[name]["channel_specific_metadata"]["earliest_start_time"][0])
@@ -58,7 +51,7 @@ def mef_header(path: Path) -> Header:
 
     def runs(index: int) -> Integers:
         (firsts, times), sfreq = blocks(inputs[index].label), inputs[index].sfreq
-        found = runs_from(firsts, (times - origin()) / 1e6, sfreq, path)
+        found = header.runs_from(firsts, (times - origin()) / 1e6, sfreq, path)
         return found + np.array([0, round((times[0] - origin()) / 1e6 * sfreq)])
 
     return Header(path, inputs, read, runs, lambda: _annotations(session, origin()))
@@ -75,7 +68,7 @@ def _input(name: str, channel: dict[str, Any]) -> Input:
         name,
         float(about["sampling_frequency"]),
         n_stored,
-        microvolts_in(decoded(about["units_description"])),
+        header.microvolts_in(decoded(about["units_description"])),
         # The format's mark for "not given" is zero.
         float(about["units_conversion_factor"]) or 1.0,
         reference=decoded(about["reference_description"]),

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.dataset import limits
-from bidsapp.dataset.filters import cutoffs_in_text
 from bidsapp.dataset.formats.header import Annotation, Header, Input, import_extra, runs_from
-from bidsapp.dataset.tables import as_number
+from bidsapp.dataset.sidecars import limits
+from bidsapp.dataset.sidecars.filters import cutoffs_in_text
+from bidsapp.dataset.sidecars.tables import as_number
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import Integers
 
@@ -20,7 +20,7 @@ _STAMPS_AT_ONCE = 1_000_000
 
 
 def nwb_header(path: Path) -> Header:
-    """The file's one ElectricalSeries, or its one acquired series if it also has processed ones."""
+    """Describe an NWB file's one ElectricalSeries, or its one acquired series."""
     pynwb = import_extra("pynwb", "nwb", path)
     file = pynwb.NWBHDF5IO(path, "r")
     content = file.read()
@@ -82,7 +82,7 @@ def nwb_header(path: Path) -> Header:
 
 
 def _annotations(pynwb: Any, content: Any) -> Iterator[Annotation]:
-    """From the tables of intervals and the series of notes, in the session's time."""
+    """Read an NWB file's tables of intervals and series of notes, in the session's time."""
     for each in content.objects.values():
         if isinstance(each, pynwb.misc.AnnotationSeries):
             for time, text in zip(each.timestamps[:], each.data[:], strict=True):

@@ -1,0 +1,1 @@
+"""The analyses: each is declared in its own package, and `declared` lists them."""

@@ -1,0 +1,1 @@
+"""K-complexes (KCs), after Mak-McCully et al. (2015)."""

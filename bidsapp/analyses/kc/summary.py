@@ -1,0 +1,108 @@
+"""What the group report's summary says of K-complexes: each result beside its chance level."""
+
+import pandas as pd
+
+from bidsapp.derivatives import group_kc_tables as tables
+from bidsapp.derivatives.group_record import SavedGroup
+from bidsapp.report.pages.page import Page
+
+# An excess is claimed from this share of its chance level, which is within the shifts' own error.
+_LEAST_EXCESS = 0.05
+_SHARED_RATES = "rates that rise and fall together can explain the excess"
+# What is said where another pairwise model does not agree.
+_DOUBTS = {
+    "pairwise_onset": "Their onsets do not show it, so the waves may differ in length and not "
+    "travel.",
+    "pairwise_without_temporal": "It is not shown without the pairs that end in the temporal lobe.",
+}
+
+
+def add_kc_findings(page: Page, group: SavedGroup) -> None:
+    """Add the summary of K-complex delay and spread, each beside its chance level."""
+    alpha = group.record.methods().group.alpha
+    means = group.table(tables.KC_SPREAD_MEANS).dropna(subset="mean_chance")
+    means = means.set_index(["events", "measure"])
+    spread = _spread(means, alpha) + _matches(means, alpha) + _stages(group, alpha)
+    page.text(*filter(None, (_delay(group, alpha), spread)))
+
+
+def _delay(group: SavedGroup, alpha: float) -> str:
+    fits = group.table(tables.KC_PROPAGATION_VARIANTS).query("events == 'primary'")
+    if fits.empty:
+        return ""
+    fits = fits.drop_duplicates("model").set_index("model")
+    if "pairwise" not in fits.index:
+        return "An earlier version fitted the K-complex delay. Run the group level again."
+    fit = fits.loc["pairwise"]
+    if not fit["n_pairs"]:
+        return ""
+    if pd.isna(fit["p"]):
+        return f"No test of K-complex delay from front to back. {fit['note']}"
+    text = (
+        f"K-complex delay from front to back: {fit['slope']:.2f} ms/mm (95% CI {fit['ci_low']:.2f} "
+        f"to {fit['ci_high']:.2f}; p = {fit['p']:.2g}), from peaks matched pair by pair, with the "
+        f"{fit['n_participants']} patients as units. "
+    )
+    if fit["p"] >= alpha:
+        return text + "No direction of travel is shown."
+    text += f"K-complexes peak earlier at the {'front' if fit['slope'] > 0 else 'back'}."
+    for model, doubt in _DOUBTS.items():
+        other = fits.loc[model]
+        if pd.isna(other["p"]) or other["p"] >= alpha or other["slope"] * fit["slope"] < 0:
+            text += f" {doubt}"
+    return text
+
+
+def _is_clear(estimate: float, p: float, chance: float, alpha: float) -> bool:
+    return bool(p < alpha and estimate >= _LEAST_EXCESS * chance)
+
+
+def _verdict(row: pd.Series, alpha: float) -> str:
+    if pd.isna(row["p_adjusted"]):
+        return "too few patients for a test"
+    verdict = "not clearly beyond chance"
+    if _is_clear(row["excess"], row["p_adjusted"], row["mean_chance"], alpha):
+        local = _is_clear(row["excess_local"], row["p_local"], row["mean_chance"], alpha)
+        verdict = "beyond chance" if local else _SHARED_RATES
+    return f"{verdict}; adjusted p = {row['p_adjusted']:.2g}"
+
+
+def _spread(means: pd.DataFrame, alpha: float) -> str:
+    if ("primary", "mean_channels") not in means.index:
+        return ""
+    size, single = (means.loc["primary", name] for name in ("mean_channels", "share_single"))
+    return (
+        f"A K-complex event spans {size['mean']:.2f} channels, against {size['mean_chance']:.2f} "
+        f"with the channels shifted in time ({_verdict(size, alpha)}). {single['mean']:.0%} of "
+        f"events lie on one channel, against {single['mean_chance']:.0%}."
+    )
+
+
+def _matches(means: pd.DataFrame, alpha: float) -> str:
+    if ("all", "share_added") not in means.index:
+        return ""
+    added = means.loc["all", "share_added"]
+    return (
+        f" Template matches add {added['mean']:.0%} to the K-complexes, where chance adds "
+        f"{added['mean_chance']:.0%} ({_verdict(added, alpha)})."
+    )
+
+
+def _stages(group: SavedGroup, alpha: float) -> str:
+    tests = group.table(tables.KC_SPREAD_TESTS).dropna(subset="p_adjusted")
+    for row in tests.query("events == 'primary' and measure == 'mean_channels'").itertuples():
+        chance = max(row.mean_n2_chance, row.mean_n3_chance)
+        if not _is_clear(abs(row.estimate), row.p_adjusted, chance, alpha):
+            return " Beyond chance, N2 and N3 do not clearly differ in channels per event."
+        if row.estimate < 0:
+            return (
+                " Events exceed chance by less in N3 than in N2. That shows no difference in "
+                "spread, as N3's other waves hide and dilute shared K-complexes."
+            )
+        if not _is_clear(row.estimate_local, row.p_local, chance, alpha):
+            return f" Events are larger in N3 than in N2, but {_SHARED_RATES}."
+        return (
+            f" Beyond chance, events span {row.estimate:.2f} more channels in N3 than in N2 "
+            f"(adjusted p = {row.p_adjusted:.2g})."
+        )
+    return ""

@@ -1,0 +1,1 @@
+"""Phase-amplitude coupling (PAC), after Amiri et al. (2016)."""

@@ -1,0 +1,108 @@
+"""PAC on one channel, per stage."""
+
+from collections import defaultdict
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.analyses.pac.windows import MEASURES, Window, measure_window, over_windows
+from bidsapp.derivatives import pac_tables as tables
+from bidsapp.derivatives.recording_tables import CHANNEL_TIMES
+from bidsapp.derivatives.schema import TableSpec
+from bidsapp.pac import windows
+from bidsapp.pac.bands import is_resolvable, widened
+from bidsapp.pac.modulation import bin_centres
+from bidsapp.preprocessing.screening import PreparedChannel, interval_rows, time_in
+from bidsapp.runtime.seeds import generator
+from bidsapp.settings import PacSettings
+from bidsapp.signal import intervals
+from bidsapp.vocabulary import BAND_COLUMNS, Floats, ordered_stages
+
+# Where spikes leave too little of a window, one this many times as long is tried. The channels that
+# spike most would else be missing from their zone.
+_LONGER = 4
+
+
+def measure_pac(channel: PreparedChannel) -> tuple[dict[TableSpec, list[pd.DataFrame]], None]:
+    """Measure one channel's PAC per stage. Where that fails, the row gives the reason."""
+    recording, screened, settings = channel.recording, channel.screened, channel.recording.settings
+    cells, name = _cells(settings.pac), screened.channel.name
+    bandwidth = recording.bandwidth(screened.channel)
+    held = cells[["phase_high", "amplitude_high"]].max(axis=1) <= bandwidth
+    cells.loc[~held, "reason"] = f"the band lies above the {bandwidth:g} Hz that the channel holds"
+    cycles = windows.sleep_cycles(time_in(recording, ("REM",)), settings.pac)
+
+    rows = defaultdict(list)
+    for stage in ordered_stages(recording.stages.keys() & settings.pac_stages):
+        steady = windows.clear_of_changes(
+            recording.stages[stage], recording.samples.duration, settings.stage_margin
+        )
+        usable = intervals.subtract(intervals.intersect(steady, screened.usable), channel.muscle)
+        rng = generator(settings.seed, recording.files.name, name, stage)
+        for length in (settings.pac.window, _LONGER * settings.pac.window):
+            pac = settings.pac.model_copy(update={"window": length})
+            found = [
+                measure_window(channel, taken, cells[held], rng)
+                for taken in windows.choose_windows(usable, cycles, pac)
+            ]
+            chosen = [window for window in found if window.measured]
+            if chosen or intervals.total(usable) <= length:
+                break
+        where = {"channel": name, "stage": stage}
+        seconds = sum(window.seconds for window in chosen or found)
+        table = cells.assign(**where, seconds=seconds)
+        rows[tables.PAC_DROPPED].append(_dropped(chosen or found, where))
+        if not chosen:
+            table.loc[held, "reason"] = (
+                f"the usable time is too short: under {settings.pac.min_length:g} s, once "
+                f"{settings.stage_margin:g} s at stage changes (--stage-margin), spikes and "
+                "artefacts are gone"
+            )
+        else:
+            measures, histogram, power = over_windows([w.measured for w in chosen if w.measured])
+            table.loc[held, list(measures)] = np.transpose(list(measures.values()))
+            table.loc[held & table["z"].isna(), "reason"] = "a band holds no varying signal"
+            rows[tables.PAC_HISTOGRAM].append(_histogram(cells[held], histogram).assign(**where))
+            rows[tables.DELTA_POWER].append(pd.DataFrame([where | {"seconds": seconds} | power]))
+            taken = interval_rows(intervals.union(*(window.taken for window in chosen)))
+            rows[CHANNEL_TIMES].append(taken.assign(channel=name, use="pac"))
+        rows[tables.PAC].append(table)
+    return rows, None
+
+
+def _dropped(found: list[Window], where: dict[str, str]) -> pd.DataFrame:
+    rows = [
+        where | {"onset": start, "duration": stop - start, "cause": cause}
+        for window in found
+        for cause, time in window.dropped.items()
+        for start, stop in time
+    ]
+    return pd.DataFrame(sorted(rows, key=lambda row: row["onset"]))
+
+
+def _cells(settings: PacSettings) -> pd.DataFrame:
+    sub_bands = [(name, b) for name, bands in settings.amplitude_bands.items() for b in bands]
+    rows = []
+    for (phase_name, phase), (amplitude_name, band) in product(
+        settings.phase_bands.items(), sub_bands
+    ):
+        amplitude = widened(phase, band) if settings.widen_bands else band
+        rows.append(
+            (phase_name, amplitude_name, *phase, *amplitude, is_resolvable(phase, amplitude))
+        )
+    edges = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
+    cells = pd.DataFrame(rows, columns=[*BAND_COLUMNS, *edges, "resolvable"])
+    return cells.assign(reason=pd.Series(dtype="str"), **dict.fromkeys(MEASURES, np.nan))
+
+
+def _histogram(cells: pd.DataFrame, histogram: Floats) -> pd.DataFrame:
+    phases, pairs = bin_centres(histogram.shape[-1]), cells[BAND_COLUMNS].to_numpy()
+    names = np.array(list(dict.fromkeys(map(tuple, pairs))), dtype=object)
+    shares = []
+    for pair in names:
+        own = histogram[(pairs == pair).all(axis=1)]
+        with np.errstate(invalid="ignore"):
+            shares.append(np.nansum(own, axis=0) / np.isfinite(own).sum(axis=0))
+    columns = dict(zip(BAND_COLUMNS, names.repeat(len(phases), axis=0).T, strict=True))
+    return pd.DataFrame(columns | {"phase": np.tile(phases, len(names)), "share": np.ravel(shares)})

@@ -1,0 +1,69 @@
+"""The methods text of the PAC analysis."""
+
+from bidsapp.settings import Settings
+from bidsapp.vocabulary import span
+
+
+def methods_text(settings: Settings, with_group: bool, _kc_chance: bool) -> str:
+    """Describe how PAC was measured and, for the group, modelled."""
+    return _participant(settings) + _group(settings) * with_group
+
+
+def _participant(settings: Settings) -> str:
+    pac = settings.pac
+    phases = ", ".join(f"{name} {span(band)} Hz" for name, band in pac.phase_bands.items())
+    amplitudes = ", ".join(
+        f"{name} {span((min(bands)[0], max(bands)[1]))} Hz in {len(bands)} sub-bands"
+        for name, bands in pac.amplitude_bands.items()
+    )
+    taken = f"all windows of {pac.window:g} s" if pac.whole_night else f"up to {pac.window:g} s"
+    before, after = pac.spike_window
+    dropped = (
+        f"Time from {before:g} to {after:g} s around each spike was dropped, and its fast activity "
+        "silenced before filtering. "
+    )
+    if pac.transient_threshold:
+        dropped += (
+            f"So was that around sharp transients of {pac.transient_threshold:g} robust SD in the "
+            f"whitened 20-110 Hz signal, gaps under {pac.run_gap:g} s between those stretches and, "
+            f"where they were dense, peaks of {pac.transient_threshold_if_dense:g} SD. "
+        )
+    muscle = (
+        f"Bursts of fast activity of {pac.burst_threshold:g} robust SD, over all channels or over "
+        "one channel's sub-bands, were left out as muscle or movement. "
+    )
+    wide = (
+        "Sub-bands were widened to twice the phase band's upper edge. " if pac.widen_bands else ""
+    )
+    left_out = dropped * pac.exclude_spikes + muscle * bool(pac.burst_threshold)
+    return (
+        "Phase-amplitude coupling (Amiri, Frauscher and Gotman 2016) was measured per channel and "
+        f"sleep stage in {taken} of usable signal (at least {pac.min_length:g} s), "
+        f"{settings.stage_margin:g} s clear of stage changes. {left_out}"
+        f"Phases ({phases}) and envelopes ({amplitudes}, as far as the recording held them) came "
+        f"from zero-phase filters and the analytic signal. {wide}"
+        f"The modulation index (MI; Tort et al. 2010) "
+        f"over {pac.n_bins} phase bins was ranked among {pac.n_surrogates} circular shifts. "
+        f"Excess MI is the MI minus the mean of the shifts of at least {pac.min_shift:g} s. "
+        f"Relative delta power is the power at {span(pac.delta_band)} Hz over that at "
+        f"{span(pac.power_band)} Hz, in the same time."
+    )
+
+
+def _group(settings: Settings) -> str:
+    return (
+        f" For each pair of bands, {settings.group.outcome_in_words()}, with the measure averaged "
+        "over sub-bands, was modelled with fixed effects of stage, zone and their interaction, as "
+        "far as the data held them, and random intercepts for patient, patient by stage, patient "
+        "by zone and channel. The residual variance fell as a fitted power of the time analysed. "
+        "Type III tests were adjusted over the pairs of bands by Holm's method, and contrasts by "
+        "Tukey's. Relative delta power was modelled alike. The paper's mixed ANOVA, with channels "
+        "as units and missing stages filled from the nearest channel, is given for comparison. "
+        "A contrast was called a finding only if it also held in a t test of the patients' own "
+        "differences (Holm-adjusted over contrasts and bands), reached "
+        f"{settings.group.least_outcome:.2g}, and kept half its size and its significance under a "
+        "stricter exclusion of transients and, for zones, adjusted for lobe and signal size. "
+        "Doubled preferred phases, which do not depend on a channel's sign, were pooled per "
+        "patient and tested with Rayleigh's test; signed ones were tested only where polarities "
+        "were given."
+    )

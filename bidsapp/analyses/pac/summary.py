@@ -1,0 +1,156 @@
+"""What the group summary says of PAC: the findings, and why other effects are none."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.derivatives import group_pac_tables as tables
+from bidsapp.derivatives.group_record import SavedGroup
+from bidsapp.report.pages.page import Page
+from bidsapp.settings import Settings
+from bidsapp.vocabulary import ordered_stages
+
+_HEADLINES = ("N3 - REM", "SOZ - NoZ")
+_FAILURES = {
+    "model": "the mixed model does not find it",
+    "patients": "it does not hold with patients as the units",
+    "interaction": "stage and zone do not interact with patients as the units",
+    "size": "it is no larger than what missed spikes can leave",
+    "outcome": "only excess MI is independent of the amount of data (group.pac_outcome)",
+    "strict": "it does not hold under the strict exclusion of transients",
+    "lobe": "it does not hold once adjusted for lobe",
+    "amplitude": "it cannot be told from a difference in the size of the signals",
+    "pooled": "it does not hold unless spiking channels are taken out of the NoZ",
+    "spike_rate": "the EIZ comes from the spike rate of the same signals",
+}
+# Directions whose mean vector is this long are summed up by one angle.
+_ALIKE = 0.9
+# Where a check has no estimate.
+_NOT_MADE = {
+    "amplitude": ("p_amplitude", "it could not be adjusted for the size of the signals"),
+    "strict": ("p_strict", "too few patients have results under the strict exclusion"),
+    "lobe": ("p_lobe", "the zones cannot be told from the lobes, or lobes are unknown"),
+}
+
+
+def add_pac_findings(page: Page, group: SavedGroup) -> None:
+    """Give the papers' main contrasts whatever their verdict, and list the other findings."""
+    _add_contrasts(page, group, group.record.methods())
+    page.text(*_directions(group))
+
+
+def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
+    rows = group.table(tables.PAC_CONTRASTS).query("model == 'mixed'")
+    if rows.empty:
+        return
+    if rows["finding"].isna().all():
+        page.reason(
+            "An earlier version fitted these PAC models, without the checks that make an effect a "
+            "finding. Run both levels again."
+        )
+        return
+    rows = rows.assign(bands=_bands(rows), verdict=[_verdict(row) for row in rows.itertuples()])
+    leading = rows["contrast"].isin(_HEADLINES) & (rows["within"] == "all")
+    leading &= rows["phase_band"] == settings.pac.slowest_phase
+    page.text(*map(_headline, rows[leading].itertuples()))
+    overall = rows[~leading & (rows["within"] == "all")]
+    further = [
+        f"{bands}: {', '.join(map(_difference, own.itertuples()))}"
+        for bands, own in overall[overall["finding"]].groupby("bands", sort=False)
+    ]
+    if further:
+        page.text(f"Further findings, as differences by patient. {'. '.join(further)}.")
+    if rows["finding"].any():
+        page.text(
+            "These checks do not rule out the shape of the slow waves as a cause of coupling."
+        )
+    else:
+        page.text("No difference in coupling between stages or zones passes every check.")
+    if rows["eiz_from_spike_rate"].any():
+        page.text(
+            "The EIZ comes from the spike rate, in some or all patients. Sharp waves raise both "
+            "that rate and coupling, so no contrast with the EIZ is called a finding."
+        )
+    claimed = rows[~rows["failed_checks"].str.contains("model", na=False)]
+    page.table(
+        claimed[~claimed["finding"]][["bands", "contrast", "within", "estimate", "verdict"]],
+        "Differences in coupling that the mixed model finds and another check does not.",
+        folded=True,
+    )
+
+
+def _bands(rows: pd.DataFrame) -> pd.Series:
+    return (rows["phase_band"] + "-" + rows["amplitude_band"]).str.capitalize()
+
+
+def _verdict(row: Any) -> str:
+    if row.finding:
+        adjusted = (
+            f", {row.estimate_lobe:.2f} adjusted for lobe and {row.estimate_amplitude:.2f} for "
+            "signal size too"
+        )
+        strict = f"A finding: it is {row.estimate_strict:.2f} under the strict exclusion"
+        return f"{strict}{adjusted if pd.notna(row.estimate_lobe) else ''}."
+    failed = row.failed_checks.split(", ")
+    if pd.isna(row.p_by_patient):
+        return "No finding: too few patients have both levels."
+    if {"model", "patients"} <= set(failed):
+        return "No finding: neither the mixed model nor the test by patient shows it."
+    reasons = [
+        _NOT_MADE[check][1]
+        if check in _NOT_MADE and pd.isna(getattr(row, _NOT_MADE[check][0]))
+        else _FAILURES[check]
+        for check in failed
+    ]
+    return f"No finding: {'; '.join(reasons)}."
+
+
+def _headline(row: Any) -> str:
+    by_patient = (
+        f" and {row.estimate_by_patient:.2f} by patient (95% CI {row.ci_low_by_patient:.2f} to "
+        f"{row.ci_high_by_patient:.2f}; {row.n_paired} patients; adjusted p = "
+        f"{row.p_by_patient_adjusted:.2g})"
+    )
+    return (
+        f"{row.bands} coupling, {row.contrast}: {row.estimate:.2f} in the mixed model"
+        f"{by_patient if pd.notna(row.p_by_patient) else ''}. {row.verdict}"
+    )
+
+
+def _difference(row: Any) -> str:
+    return f"{row.contrast} = {row.estimate_by_patient:.2f}"
+
+
+def _directions(group: SavedGroup) -> list[str]:
+    """Say where patients agree on a preferred phase."""
+    sentences = []
+    for spec, angle, what in (
+        (
+            tables.PAC_AXES,
+            "axis",
+            "Patients share an axis of preferred phase (0° is peak or trough)",
+        ),
+        (tables.PAC_PHASES, "phase", "By your polarities, they share a phase (0° is the upstate)"),
+    ):
+        rows = group.table(spec)
+        rows = rows[rows["finding"].fillna(False)]
+        found = [
+            f"{bands.lower()} {_whereabouts(own[angle], angle == 'axis')} in {_cells(own)}"
+            for bands, own in rows.groupby(_bands(rows), sort=False)
+        ]
+        sentences += [f"{what}: {'; '.join(found)}."] * bool(found)
+    return sentences
+
+
+def _whereabouts(angles: pd.Series, are_axes: bool) -> str:
+    multiple = 1 + are_axes
+    mean = np.exp(1j * multiple * angles.to_numpy()).mean()
+    degrees = round(np.angle(mean, deg=True) / multiple)
+    return f"near {degrees}°" if abs(mean) >= _ALIKE else "at differing angles"
+
+
+def _cells(rows: pd.DataFrame) -> str:
+    """Name the stages of these rows, each with its zones."""
+    zones = rows.groupby("stage")["zone"].agg(lambda own: ", ".join(own.dropna()))
+    return ", ".join(f"{s} ({zones[s]})" if zones[s] else s for s in ordered_stages(zones.index))

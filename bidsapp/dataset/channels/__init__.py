@@ -1,0 +1,1 @@
+"""From listed contacts to bipolar channels with positions, regions and zones."""

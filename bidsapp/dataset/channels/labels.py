@@ -1,0 +1,126 @@
+"""What the rows of channels.tsv and electrodes.tsv say of zone, quality, tissue and region."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from bidsapp.dataset.sidecars.tables import Row, Table
+
+_SOZ_FLAGS = ("soz", "seizure_onset_zone")
+_IRRITATIVE_FLAGS = ("eiz", "irritative", "irritative_zone", "spiking")
+_ZONE_LISTS = ("zone", "seizure_zone", "status_description")
+_SOZ = {"soz", "seizureonsetzone", "seizureonset"}
+_IRRITATIVE = {"eiz", "irritative", "irritativezone", "spiking", "spikes", "spike"}
+_OTHER_EPILEPTIC = {"resect", "resected", "resection", "earlypropagationzone"}
+_NO_ZONE = {"noz", "normal", "none", "no", "healthy"}
+
+# In order of preference.
+_REGION_COLUMNS = (
+    "region", "destrieux_label_text", "ind.region", "anatomicallocation", "label", "lobe",
+)  # fmt: skip
+_WHITE_FLAGS = ("wm", "whitematter", "white_matter")
+_OUTSIDE = re.compile(r"outside( brain)?|out of brain|csf|screw|bone|skull", re.IGNORECASE)
+_NO_CORTEX = re.compile(r"\bwm\b|white[ _-]?matter|^wm[_-]|ventricle|lat-vent", re.IGNORECASE)
+# What labelling programs write where they found nothing, as letters and digits alone.
+_PLACEHOLDER = re.compile(
+    r"(ctx|wm)?([lr]h|left|right)?(unknown|undetermined|undefined|unlabell?ed|unassigned|none|"
+    r"background|missing|tbd|no(label|region|match|data)(found)?|not(found|labell?ed|available)|0+)?"
+)
+
+
+def is_soz(rows: Iterable[Row]) -> bool:
+    """Tell whether any row puts its contact in the seizure onset zone."""
+    return any(row.flag(*_SOZ_FLAGS) or _terms(row, _ZONE_LISTS) & _SOZ for row in rows)
+
+
+def is_irritative(rows: Iterable[Row]) -> bool:
+    """Tell whether any row calls its contact spiking."""
+    return any(
+        row.flag(*_IRRITATIVE_FLAGS) or _terms(row, _ZONE_LISTS) & _IRRITATIVE for row in rows
+    )
+
+
+def labels_soz(table: Table) -> bool:
+    """Tell whether a table says which contacts are in the SOZ, even if none is."""
+    return is_soz(table.rows) or any(
+        row.text(*_SOZ_FLAGS) or row.text("zone").lower() == "noz" for row in table.rows
+    )
+
+
+def labels_irritative(table: Table) -> bool:
+    """Tell whether a table says which contacts spike, even if none does."""
+    return is_irritative(table.rows) or any(row.text(*_IRRITATIVE_FLAGS) for row in table.rows)
+
+
+def is_marked_bad(row: Row) -> bool:
+    """Tell whether a row of channels.tsv rules its channel out."""
+    status = row.text("status").lower()
+    if status not in {"", "good", "bad"}:
+        raise row.error("`status` is neither good nor bad.", "Write good, bad or n/a.")
+    return bool(row.flag("bad")) or (status == "bad" and not is_bad_for_epilepsy(row))
+
+
+def is_called_bad(row: Row) -> bool:
+    """Tell whether a row of channels.tsv says bad, for whatever reason."""
+    return row.says_yes("bad") or row.text("status").lower() == "bad"
+
+
+def is_bad_for_epilepsy(row: Row) -> bool:
+    """Tell whether a channel is called bad only for being epileptic."""
+    reasons = _terms(row, ["status_description"])
+    epileptic = _SOZ | _IRRITATIVE
+    return (
+        row.text("status").lower() == "bad"
+        and bool(reasons & epileptic)
+        and reasons <= epileptic | _OTHER_EPILEPTIC
+    )
+
+
+def is_outside_brain(rows: Iterable[Row]) -> bool:
+    """Tell whether a contact lies in bone or fluid."""
+    return any(
+        row.flag("screw", "csf")
+        or any(_OUTSIDE.fullmatch(row.text(column)) for column in (*_REGION_COLUMNS, "tissue"))
+        for row in rows
+    )
+
+
+def is_flagged_mesial(rows: Iterable[Row]) -> bool:
+    """Tell whether a yes-or-no column puts a contact in the hippocampus or amygdala."""
+    return any(row.says_yes(column) for row in rows for column in ("hippocampus", "amygdala"))
+
+
+def region_columns(tables: Sequence[Table], chosen: str | None) -> list[str]:
+    """List the filled anatomical columns, the chosen or else the preferred one first."""
+    wanted = dict.fromkeys([chosen.lower(), *_REGION_COLUMNS] if chosen else _REGION_COLUMNS)
+    return [name for name in wanted if any(_region(row, name) for t in tables for row in t.rows)]
+
+
+def region_of(rows: Sequence[Row], column: str) -> str:
+    """Return the region of a channel's first contact in grey matter, else of its first."""
+    named = [(_region(row, column), row) for row in rows if _region(row, column)]
+    grey = [
+        (name, row)
+        for name, row in named
+        if not (
+            _NO_CORTEX.search(name)
+            or _OUTSIDE.fullmatch(name)
+            or any(map(row.says_yes, _WHITE_FLAGS))
+        )
+    ]
+    return next((name for name, _ in grey or named), "")
+
+
+def unknown_zone_words(table: Table) -> list[str]:
+    """List the zone columns that hold words which name no known zone."""
+    known = _SOZ | _IRRITATIVE | _OTHER_EPILEPTIC | _NO_ZONE
+    return [c for c in _ZONE_LISTS[:2] if any(_terms(row, [c]) - known for row in table.rows)]
+
+
+def _region(row: Row, column: str) -> str:
+    text = row.text(column)
+    return "" if _PLACEHOLDER.fullmatch(re.sub(r"[\W_]", "", text.lower())) else text
+
+
+def _terms(row: Row, columns: Iterable[str]) -> set[str]:
+    parts = (part for column in columns for part in re.split(r"[,;/+&]", row.text(column)))
+    return {re.sub(r"[^a-z]", "", part.lower()) for part in parts} - {""}

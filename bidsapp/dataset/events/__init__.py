@@ -1,0 +1,1 @@
+"""Sleep stages and marked events, from tables and from signal files."""

@@ -1,0 +1,173 @@
+"""Where a recording's stages come from: its events, a file of their own, or the signal file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bidsapp.dataset.events.epoch_lists import read_epoch_list
+from bidsapp.dataset.events.event_table import STANDARD_EPOCH, Events
+from bidsapp.dataset.events.hypnogram import Hypnogram, fuller, read_hypnogram, within_signal
+from bidsapp.dataset.formats.header import Header
+from bidsapp.dataset.formats.signal_file import READERS, Samples, read_header, reading
+from bidsapp.dataset.layout import RecordingFiles, entities_of
+from bidsapp.dataset.sidecars.json_files import number_in, read_json
+from bidsapp.dataset.sidecars.tables import NoHeaderError, read_table
+from bidsapp.errors import DataError, NoStagesError
+from bidsapp.settings import Settings
+from bidsapp.vocabulary import Intervals
+
+Stages = dict[str, Intervals]
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """A recording's stages."""
+
+    stages: Stages  # within the signal
+    as_scored: Stages
+    sources: list[Events]  # all that may hold marks
+    missing: NoStagesError | None = None  # why there are no stages
+
+
+class _Reader:
+    """A reader of a recording's sources of events, which keeps those that it could read."""
+
+    def __init__(self, header: Header, samples: Samples, settings: Settings) -> None:
+        self._header, self._samples, self._settings = header, samples, settings
+        self.sources: list[Events] = []
+
+    def file(self, path: Path, jsons: list[Path], notes: list[str]) -> Events:
+        sidecar, sfreq = read_json(jsons), self._samples.sfreq
+        epoch = self._settings.dataset.epoch_length or number_in(sidecar, "EpochLength", "s")
+        if path.suffix.lower() in READERS:
+            return self.annotations(read_header(path), notes)
+        try:
+            table = read_table(path, ["onset"], notes, "rows")
+        except NoHeaderError:
+            if not (listed := read_epoch_list(path, self._samples.duration, epoch, notes)):
+                raise
+            # Its codes are described under the name that its column has in the file.
+            table, sidecar = listed, {"stage": sidecar.get(list(listed.cells)[-1])}
+        self.sources.append(Events(table, sidecar, sfreq, epoch or STANDARD_EPOCH))
+        return self.sources[-1]
+
+    def annotations(self, header: Header, notes: list[str]) -> Events:
+        with reading(header.path):
+            rows = header.annotations()
+        if header.start and self._header.start and header.start != self._header.start:
+            shift = (header.start - self._header.start).total_seconds()
+            # Anonymising changes the clock of one file and not that of the other.
+            is_plausible = abs(shift) < self._samples.duration
+            rows = [each._replace(onset=each.onset + shift * is_plausible) for each in rows]
+            fate = "moved by that" if is_plausible else "taken from the recording's start even so"
+            notes.append(
+                f"{header.path.name} starts {shift:g} s after the signal; its times were {fate}."
+            )
+        self.sources.append(Events.of_annotations(header.path, rows, self._samples.sfreq))
+        return self.sources[-1]
+
+
+def find_scoring(
+    files: RecordingFiles, header: Header, samples: Samples, settings: Settings, notes: list[str]
+) -> Scoring:
+    """Read every source of events, take the stages of the best, and at last --assume-stage."""
+    reader, duration = _Reader(header, samples, settings), samples.duration
+    events = reader.file(files.events, files.events_json, notes) if files.events else None
+    best = None
+    if events and not (settings.hypnogram and _files_labelled(files, settings.hypnogram)):
+        best = read_hypnogram(events, duration, settings)
+    best = fuller(
+        best, lambda: _separate_scoring(files, reader, duration, settings), duration, notes
+    )
+    for path in (
+        each for each in files.unclaimed if all(s.table.path != each for s in reader.sources)
+    ):
+        _read_for_marks(reader, path, files.scorings[path], notes)
+    if settings.dataset.file_annotations:
+        own = reader.annotations(header, notes)
+        best = fuller(best, lambda: read_hypnogram(own, duration, settings), duration, notes)
+    scored, sources = best.stages if best else {}, reader.sources
+    if best:
+        for source in sources:
+            best.claim_rows(source)
+        notes += [f"The stages come from {best.events.name}."] * (
+            best.events is not events
+        ) + best.notes
+        if stages := within_signal(scored, duration, notes):
+            return Scoring(stages, scored, sources)
+    elif events and settings.stage_column and not events.table.has(settings.stage_column):
+        # Another task's events need not have it.
+        raise (DataError if files.may_be_sleep else NoStagesError)(
+            f"There is no column `{settings.stage_column}`.",
+            f"Give --stage-column one of: {', '.join(events.table.columns)}.",
+            events.table.path,
+        )
+    # Beside sleep tasks, a task of another name is not sleep unless it is asked for.
+    if settings.assume_stage and (files.may_be_sleep or settings.task):
+        notes.append(f"There is no scoring; all of it was taken as {settings.assume_stage}.")
+        return Scoring({settings.assume_stage: np.array([[0.0, duration]])}, scored, sources)
+    if best:
+        cause = f"No scored stage lies within the recording's {duration:g} s."
+        missing = NoStagesError(
+            cause, "Give onsets in seconds from its start.", best.events.table.path
+        )
+        return Scoring({}, scored, sources, missing)
+    return Scoring({}, {}, sources, _no_stages(files, settings))
+
+
+def _read_for_marks(reader: _Reader, path: Path, jsons: list[Path], notes: list[str]) -> None:
+    try:
+        reader.file(path, jsons, [])
+    except DataError as error:
+        notes.append(
+            f"{path.name} could not be read, so any marks in it were not used. {error.cause}"
+        )
+
+
+def _files_labelled(files: RecordingFiles, wanted: str) -> list[Path]:
+    label = wanted.rpartition("-")[2].lower()
+    return [
+        path
+        for path in files.scorings
+        if path.name == Path(wanted).name
+        or label in map(str.lower, [*entities_of(path).values(), path.stem.rpartition("_")[2]])
+    ]
+
+
+def _separate_scoring(
+    files: RecordingFiles, reader: _Reader, duration: float, settings: Settings
+) -> Hypnogram | None:
+    # acq-PSGScoring belongs to acq-PSG rather than to acq-cEEGrid.
+    own = files.entities.get("acq", "").lower()
+    akin = [p for p in files.unclaimed if entities_of(p).get("acq", "").lower().startswith(own)]
+    paths = _files_labelled(files, settings.hypnogram) if settings.hypnogram else akin
+    found = []
+    for path in paths if paths or settings.hypnogram else files.unclaimed:
+        told: list[str] = []
+        if hypnogram := read_hypnogram(
+            reader.file(path, files.scorings[path], told), duration, settings
+        ):
+            hypnogram.notes[:0] = told
+            found.append(hypnogram)
+    if len(found) > 1:
+        raise DataError(
+            f"Its stages may be in {' or '.join(each.events.table.path.name for each in found)}.",
+            "Give --hypnogram a label that only the right one's name has.",
+            files.signal,
+        )
+    return found[0] if found else None
+
+
+def _no_stages(files: RecordingFiles, settings: Settings) -> NoStagesError:
+    cause = "No sleep stages were found." if files.events else "There is no events.tsv with stages."
+    if settings.hypnogram:
+        cause = f"No file with stages has `{settings.hypnogram}` in its name."
+    if files.scorings:
+        cause += f" Beside it are: {', '.join(path.name for path in files.scorings)}."
+    return NoStagesError(
+        cause,
+        "Add stages to events.tsv, point to them with --stage-column, --stage-map or --hypnogram, "
+        "or give the whole recording one with --assume-stage.",
+        files.events or files.signal,
+    )

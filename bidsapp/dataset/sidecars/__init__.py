@@ -1,0 +1,1 @@
+"""Decoding the text, table and JSON files of a dataset."""

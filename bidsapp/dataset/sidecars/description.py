@@ -1,0 +1,16 @@
+"""What dataset_description.json says of a dataset's origin."""
+
+from pathlib import Path
+
+from bidsapp.dataset.sidecars.json_files import read_json
+
+
+def read_origin(root: Path) -> tuple[dict[str, str], bool]:
+    """Read a dataset's entry for SourceDatasets, and whether its Keywords call it simulated."""
+    path = root / "dataset_description.json"
+    description = read_json([path]) if path.exists() else {}
+    source = {"URL": root.resolve().as_uri()}
+    if isinstance(doi := description.get("datasetdoi"), str):
+        source["DOI"] = doi
+    keywords = description.get("keywords")
+    return source, isinstance(keywords, list) and "simulated" in keywords

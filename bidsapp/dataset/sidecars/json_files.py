@@ -1,0 +1,58 @@
+"""JSON sidecars, whose keys are matched in any letter case."""
+
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from bidsapp.dataset.sidecars.tables import as_number
+from bidsapp.dataset.sidecars.text import read_text
+from bidsapp.errors import DataError
+
+_CORRECT = "Correct the file."
+
+
+def read_json(paths: Iterable[Path]) -> dict[str, Any]:
+    """Merge sidecars, later ones overriding earlier ones. All keys come in lower case."""
+    merged: dict[str, Any] = {}
+    for path in paths:
+        text = read_text(path, "header").text
+        # A title above the object, and a decimal comma in a value, can mean only one thing.
+        text = re.sub(
+            r'\A(?:[^\n{\["]*\n)+(?=\s*\{)', lambda title: "\n" * title[0].count("\n"), text
+        )
+        text = re.sub(
+            r'(?m)^(\s*"[^"\n]*"\s*:\s*-?\d+),(\d{1,2}|\d{4,})(\s*,?\s*)$', r"\1.\2\3", text
+        )
+        try:
+            content = json.loads(text, object_pairs_hook=_tidy, strict=False)
+        except json.JSONDecodeError as error:
+            cause = f"Line {error.lineno} is not valid JSON ({error.msg})."
+            raise DataError(
+                cause, "Mind its commas and quotes; numbers take a point.", path
+            ) from error
+        except (ValueError, RecursionError) as error:
+            raise DataError(f"This is no usable JSON: {error}.", _CORRECT, path) from error
+        if not isinstance(content, dict):
+            raise DataError("The file holds no JSON object.", _CORRECT, path)
+        merged |= content
+    return merged
+
+
+def number_in(sidecar: dict[str, Any], key: str, unit: str = "") -> float | None:
+    """Return a sidecar's value as a number, even if it is written as text, or None."""
+    text = str(sidecar.get(key.lower())).lower().removesuffix(unit)
+    return as_number(text if re.search(r",\d{3}\b", text) else text.replace(",", "."))
+
+
+def _tidy(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    tidy: dict[str, Any] = {}
+    as_written: dict[str, Any] = {}
+    for key, value in pairs:
+        value = value.strip() if isinstance(value, str) else value
+        if key in as_written and as_written[key] != value:
+            raise ValueError(f"the key {key[:40]} has two values")
+        as_written[key] = value
+        tidy[key.strip().lower()] = value
+    return tidy

@@ -1,0 +1,1 @@
+"""What every analysis needs first: downsampled channels, artefacts, spikes and zones."""

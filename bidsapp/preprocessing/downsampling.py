@@ -1,0 +1,87 @@
+"""The one pass over a recording's samples, which downsamples each channel for the detectors."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from bidsapp.dataset.channels.channel import Channel
+from bidsapp.dataset.formats.signal_file import Samples
+from bidsapp.dataset.recording import Recording
+from bidsapp.runtime.scratch import Scratch
+from bidsapp.runtime.threads import Threads
+from bidsapp.settings import ArtefactSettings
+from bidsapp.signal import intervals
+from bidsapp.signal.artefacts import bridge, find_dropouts
+from bidsapp.signal.downsampling import Downsampler
+from bidsapp.vocabulary import Floats, Intervals, Mask
+
+# A block is a part of the time, on as many channels as make about this many values. The parts lie
+# on a fixed grid, so this size changes no result.
+BLOCK_VALUES = 32_000_000
+
+
+def read_channels(
+    samples: Samples, channels: Sequence[Channel], start: int, stop: int, settings: ArtefactSettings
+) -> Iterator[tuple[Floats, Mask]]:
+    """Read each channel's bipolar signal, with its dropouts bridged and marked."""
+    labels = list(dict.fromkeys(label for channel in channels for label in channel.inputs))
+    row_of = samples.fetch(labels, start, stop)
+
+    # Neighbouring pairs share a contact.
+    @lru_cache(2)
+    def contact(label: str) -> tuple[Floats, Mask]:
+        signal = row_of(label)
+        return signal, find_dropouts(signal, samples.sfreq, settings)
+
+    for channel in channels:
+        signal, lost = contact(channel.inputs[0])
+        if len(channel.inputs) == 2:
+            other, also_lost = contact(channel.inputs[1])
+            with np.errstate(invalid="ignore"):
+                signal = signal - other
+            # A pair is lost where either contact is: the difference would be the other alone.
+            lost = lost | also_lost | find_dropouts(signal, samples.sfreq, settings)
+        yield bridge(signal, lost), lost
+
+
+class DownsampledSignals:
+    """All channels at about 250 Hz. They wait in a scratch file, as a night outgrows memory."""
+
+    def __init__(
+        self, recording: Recording, channels: list[Channel], mains: float | None, scratch: Scratch
+    ) -> None:
+        self._samples = samples = recording.samples
+        self._channels, self._settings = channels, recording.settings.artefacts
+        self._sampler, self._scratch = Downsampler(samples.sfreq, mains), scratch
+        self.sfreq = self._sampler.sfreq
+        self._n_bytes = 4 * math.ceil(samples.n_samples / self._sampler.step)
+        self._places = [scratch.reserve(self._n_bytes) for _ in channels]
+        self._dropouts: list[list[Intervals]] = [[] for _ in channels]
+
+    def read_all(self, threads: Threads, advance: Callable[[float], None]) -> None:
+        """Read the whole recording once, and downsample each channel into the scratch file."""
+        sampler, numbers = self._sampler, range(len(self._channels))
+        size = max(1, BLOCK_VALUES // (sampler.length + 2 * sampler.overlap))
+        blocks = [
+            (numbers[first : first + size], *part)
+            for part in sampler.parts(self._samples.n_samples)
+            for first in numbers[::size]
+        ]
+        threads.map(lambda block: self._downsample(*block), blocks, advance)
+
+    def channel(self, index: int) -> tuple[Floats, Intervals]:
+        """Load one whole downsampled channel and its dropouts."""
+        signal = self._scratch.read(self._places[index], self._n_bytes).view(np.float32)
+        return signal, intervals.union(*self._dropouts[index])
+
+    def _downsample(self, numbers: range, read: slice, own: tuple[int, int]) -> None:
+        channels, start = [self._channels[index] for index in numbers], read.start + own[0]
+        pieces = read_channels(self._samples, channels, read.start, read.stop, self._settings)
+        for index, (signal, lost) in zip(numbers, pieces, strict=True):
+            part = np.ascontiguousarray(self._sampler.downsample_part(signal, own))
+            self._scratch.write(self._places[index] + 4 * (start // self._sampler.step), part.data)
+            if lost.any():
+                runs = intervals.true_runs(lost[slice(*own)]) + start
+                self._dropouts[index].append(runs / self._samples.sfreq)

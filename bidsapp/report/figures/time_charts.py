@@ -1,0 +1,106 @@
+"""Charts along a recording's time: its stages, the time used, and excerpts of its signals."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from bidsapp.report.figures import style
+
+_STAGE_ROWS = ("W", "REM", "sleep", "NREM", "N1", "N2", "N3")
+_USES = {
+    "not analysed": "#f0f0f0",
+    "searched for K-complexes": "#c9c9a0",
+    "taken for PAC": "#556b7d",
+    "excluded": "#ee3377",
+}
+_MARKS = {
+    "K-complex": style.SECOND_LINE,
+    "template match": style.KIND_COLOURS["all"],
+    "spike": "#33bbee",
+}
+_COLUMNS = 900
+_NAMED_CHANNELS = 30
+
+
+def hypnogram(
+    stages: pd.DataFrame, uses: pd.DataFrame, names: list[str], duration: float, kc: tuple[str, ...]
+) -> Figure:
+    """Plot the stages above the use of each channel's time; `kc` are the stages searched."""
+    unit, seconds = ("h", 3600) if duration > 7200 else ("min", 60)
+    rows = [stage for stage in _STAGE_ROWS if stage in set(stages["stage"])]
+    heights = (0.15 + 0.2 * len(rows), 0.2 + 0.115 * min(len(names), _NAMED_CHANNELS))
+    figure, grid = style.panels(
+        2, 1, (10, sum(heights) / 2), (1.5, 0.2, 0.2, 0.8), (0, 0.15), height_ratios=heights
+    )
+    top, bottom = grid[:, 0]
+    for row, stage in enumerate(rows):
+        spans = stages[stages["stage"] == stage][["onset", "duration"]].to_numpy() / seconds
+        top.broken_barh(spans, (row - 0.4, 0.8), color=style.STAGE_COLOURS[stage], lw=0.3)
+    top.set(xlim=(0, duration / seconds), ylim=(len(rows) - 0.5, -0.5), xticks=[], ylabel="Stage")
+    top.set_yticks(range(len(rows)), rows)
+
+    codes = np.zeros((len(names), _COLUMNS), dtype=int)
+    codes[:, _cover(stages[stages["stage"].isin(kc)], duration)] = 1
+    for (use, name), own in uses.sort_values("use", ascending=False).groupby(
+        ["use", "channel"], sort=False
+    ):
+        codes[names.index(name), _cover(own, duration)] = 2 if use == "pac" else 3
+    image = np.array(list(map(to_rgb, _USES.values())))[codes]
+    extent = (0, duration / seconds, len(names) - 0.5, -0.5)
+    bottom.imshow(np.uint8(255 * image), extent=extent, aspect="auto", interpolation="nearest")
+    step = -(-len(names) // _NAMED_CHANNELS)
+    bottom.set_yticks(range(0, len(names), step), map(style.short, names[::step]), size=7)
+    bottom.set(xlabel=f"Time ({unit})", ylabel="Channel")
+    used = {use: colour for code, (use, colour) in enumerate(_USES.items()) if code in codes}
+    style.legend(figure, used, "s")
+    return figure
+
+
+def _cover(stretches: pd.DataFrame, duration: float) -> np.ndarray:
+    """Mark the pixel columns that the stretches touch."""
+    starts = stretches["onset"].to_numpy() * _COLUMNS / duration
+    stops = starts + stretches["duration"].to_numpy() * _COLUMNS / duration
+    steps = np.zeros(_COLUMNS + 1)
+    for edges, step in ((np.floor(starts + 1e-3), 1), (np.ceil(stops - 1e-3), -1)):
+        np.add.at(steps, edges.astype(int).clip(0, _COLUMNS), step)
+    return steps.cumsum()[:-1] > 0
+
+
+def excerpts(parts: list[tuple[str, pd.DataFrame]], marks: pd.DataFrame) -> Figure:
+    """Plot panels of traces, and circle the events in `marks`."""
+    most = max(rows["channel"].nunique() for _, rows in parts)
+    size, margins = (9, 0.5 + 0.48 * most), (1.3, 0.7, 0.4, 0.8)
+    figure, grid = style.panels(1, len(parts), size, margins, (1.9, 0))
+    shown = set()
+    for axes, (title, rows) in zip(grid[0], parts, strict=True):
+        shown |= _traces(axes, rows, marks)
+        axes.set(title=title, xlabel="Time in the recording (s)")
+    style.legend(figure, {name: colour for name, colour in _MARKS.items() if name in shown})
+    return figure
+
+
+def _traces(axes: Axes, rows: pd.DataFrame, marks: pd.DataFrame) -> set[str]:
+    """Draw one panel's traces and events, and return the labels of those events."""
+    heights = rows.groupby("channel")["amplitude"].agg(["min", "max"])
+    # Room for the largest wave, unless one channel's artefact would flatten all the others.
+    reach = heights.abs().max(axis="columns")
+    gap = float(f"{max(min(1.8 * reach.max(), 8 * reach.median()), 1):.1g}")
+    first, last = rows["time"].agg(["min", "max"])
+    marks, names = marks[marks["peak_time"].between(first, last)], rows["channel"].unique()
+    for row, (name, own) in enumerate(rows.groupby("channel", sort=False)):
+        trace = own["amplitude"] / gap - row
+        axes.plot(own["time"], trace, color=style.LINE, lw=0.6)
+        if len(events := marks[marks["channel"] == name]):
+            colours = events["label"].map(_MARKS).tolist()
+            heights = np.interp(events["peak_time"], own["time"], trace)
+            axes.scatter(events["peak_time"], heights, 60, "none", edgecolors=colours, zorder=3)
+    axes.set_yticks(-np.arange(len(names)), [style.short(name, 14) for name in names], size=8)
+    axes.set_xlim(first, last)
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.locator_params(axis="x", nbins=5)
+    side = axes.get_yaxis_transform()
+    axes.plot([1.02, 1.02], [-0.5, 0.5], transform=side, color=style.LINE, clip_on=False)
+    axes.text(1.035, 0, f"{gap:g} µV", transform=side, va="center", rotation=90, size=8)
+    return set(marks["label"][marks["channel"].isin(names)])

@@ -1,0 +1,77 @@
+"""The parts of both reports that show where channels and their values lie."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import Normalize
+
+from bidsapp.anatomy.projection import HEMISPHERES
+from bidsapp.report.figures import style
+from bidsapp.report.maps import channel_values, glass, surface
+from bidsapp.report.pages.page import Page
+
+VIEWER_HELP = (
+    "Drag or use the arrow keys to turn it, and point at a channel for its name and value. Faint "
+    "channels lie in the far half of the brain, and white ones have no value."
+)
+
+
+class Placement:
+    """Channels on the template, or for one patient without that, in the patient's own space."""
+
+    def __init__(self, page: Page, channels: pd.DataFrame, radius: float, is_group: bool) -> None:
+        self._page, self._radius, self._is_group = page, radius, is_group
+        self.located, self.native = channel_values.on_template(channels), ""
+        own = channels.dropna(subset=["x", "y", "z", "space"])
+        if self.located.empty and len(own) and not is_group:
+            self.located, self.native = own, own["space"].iloc[0]
+
+    def add_coverage(self, name: str) -> None:
+        """Add the map of how many patients have a channel near each part of the cortex."""
+        counts = {
+            side: channel_values.coverage(self.located, side, self._radius, self._is_group)[None]
+            for side in HEMISPHERES
+        }
+        most = np.nan_to_num(np.hstack(list(counts.values()))).max()
+        figure = surface.values_on_surface([""], counts, Normalize(1, max(most, 2)), "Patients")
+        figure.axes[-1].locator_params("y", integer=True)
+        self._page.figure(
+            figure,
+            name,
+            f"Patients with a channel within {self._radius:g} mm. Where that is one or two, the "
+            "maps below show those patients and not the group.",
+        )
+
+    def add_values(self, values: pd.DataFrame, label: str, name: str, what: str) -> None:
+        """Add brain maps of channel values, with a row of views for each column."""
+        page, located = self._page, self.located
+        values = values.reindex(located.index).astype(float).dropna(axis="columns", how="all")
+        if values.empty:
+            page.reason(f"No map of {what}: no channel has both a value and a position for it.")
+            return
+        norm, title = style.scale_of(values), f"{what[0].upper()}{what[1:]}"
+        if self.native:
+            caption = f"{title}, in the patient's own space. Look for clusters of high values."
+            page.figure(glass.values(located, values, norm, label, self.native), name, caption)
+            return
+        located = located[values.notna().any(axis="columns")]
+        deep = channel_values.is_deep(located, self._radius)
+        if not deep.all():
+            sides = {
+                side: channel_values.project(located, values, side, self._radius)
+                for side in HEMISPHERES
+            }
+            page.figure(
+                surface.values_on_surface(list(values.columns), sides, norm, label),
+                name,
+                f"{title}, on the inflated cortex. Look for areas that stand out. Grey is missing, "
+                f"not zero: no channel with a value lies within {self._radius:g} mm."
+                + (" Patients weigh equally." if self._is_group else ""),
+            )
+        if deep.any():
+            own = values.loc[located.index[deep]].dropna(axis="columns", how="all")
+            page.figure(
+                glass.values(located[deep], own, norm, label),
+                f"{name}-deep",
+                f"{title}: the channels away from the template's cortex ({deep.sum()}), which "
+                "colour none of it. Compare them with the cortex, on the same scale.",
+            )

@@ -1,0 +1,120 @@
+"""The group report, from the group tables alone."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bidsapp.derivatives import group_kc_tables as kc_tables
+from bidsapp.derivatives import group_tables as tables
+from bidsapp.derivatives.folder import OutputFolder
+from bidsapp.derivatives.group_pac_tables import PAC_CHANNELS
+from bidsapp.derivatives.group_record import SavedGroup
+from bidsapp.report.figures import style
+from bidsapp.report.maps import channel_values, glass, surface, viewer
+from bidsapp.report.pages.brain_sections import VIEWER_HELP, Placement
+from bidsapp.report.pages.methods import add_methods
+from bidsapp.report.pages.page import Page
+
+if TYPE_CHECKING:
+    from bidsapp.analyses.protocol import Analyses
+
+# What the electrodes are coloured by, if it has few enough values.
+_BY = ("region", "lobe")
+
+
+def write_group_report(output: OutputFolder, group: SavedGroup, analyses: "Analyses") -> Path:
+    """Write group.html and its figures, and return its path."""
+    record, settings = group.record, group.record.methods()
+    channels, outcomes = group.table(tables.COHORT_CHANNELS), group.table(PAC_CHANNELS)
+    page = Page("ieeg-sleep: group results", record.simulated)
+    placement = Placement(page, channels, settings.maps.radius, True)
+    slow_pac = channel_values.slow_pac(channels, outcomes, settings.pac)
+    page.heading("Summary")
+    page.text(_cohort(group, channels))
+    for analysis in analyses:
+        analysis.group_summary(page, group)
+    page.notes(record.notes + _conflicts(channels))
+    page.table(
+        _simplifications(group, analyses),
+        "Where an analysis was simplified or has no result. The rows of its table say the same.",
+    )
+    with style.figure_style():
+        page.heading("Electrodes")
+        _add_electrodes(page, placement, channels, slow_pac)
+        for analysis in analyses:
+            page.heading(analysis.title)
+            analysis.group_section(page, group, placement)
+    add_methods(page, analyses, record, with_group=True)
+    return page.save(output.root / "group.html", output.group / "figures")
+
+
+def _cohort(group: SavedGroup, channels: pd.DataFrame) -> str:
+    recordings = group.record.recordings
+    text = (
+        f"Patients: {len(recordings)}. Recordings: {sum(map(len, recordings.values()))}. "
+        f"Channels analysed: {len(channels)}."
+    )
+    if group.has(kc_tables.KC_AMPLITUDE):
+        text += (
+            f" With confirmed K-complexes: {channels['kc_confirmed'].sum()}, of which "
+            f"{channels['kc_selected'].sum()} are selected for the models."
+        )
+    return f"{text} The tables and maps are in the folder group, and each patient has a report."
+
+
+def _conflicts(channels: pd.DataFrame) -> list[str]:
+    rows = channels[channels["hemisphere_conflict"].fillna(False)]
+    names = "; ".join(
+        f"sub-{label}: {', '.join(own)}" for label, own in rows.groupby("participant")["channel"]
+    )
+    note = (
+        f"On {len(rows)} channels the stated hemisphere contradicts the sign of x, which was "
+        f"followed. {names}."
+    )
+    return [note] if len(rows) else []
+
+
+def _simplifications(group: SavedGroup, analyses: "Analyses") -> pd.DataFrame:
+    where: dict[str, list[str]] = {}
+    specs = (spec for each in analyses for spec in each.group_tables)
+    for spec in (spec for spec in specs if tables.NOTE in spec.columns):
+        for note, rows in group.table(spec).groupby("note", sort=False):
+            bands = sorted(set(rows.get("amplitude_band", ())))
+            only = f" ({bands[0]})" if len(bands) == 1 else ""
+            where.setdefault(note, []).append(spec.ending + only)
+    return pd.DataFrame({"note": list(where), "tables": list(map(", ".join, where.values()))})
+
+
+def _add_electrodes(
+    page: Page, placement: Placement, channels: pd.DataFrame, slow_pac: dict[str, pd.DataFrame]
+) -> None:
+    located = placement.located
+    if located.empty:
+        page.reason(
+            f"{channel_values.NO_TEMPLATE} Each patient's report shows that patient's own space."
+        )
+        return
+    few = (1 < located[by].nunique(dropna=False) <= len(style.REGION_COLOURS) for by in _BY)
+    by = next((name for name, fits in zip(_BY, few, strict=True) if fits), "zone")
+    page.figure(
+        surface.electrodes_on_surface(located, by),
+        "electrodes-surface",
+        f"Channels with template coordinates ({len(located)} of {len(channels)}), by {by}, each "
+        "drawn over one face of its hemisphere however deep it lies. A colour unlike its "
+        "neighbours points to a wrong label or position.",
+    )
+    page.figure(
+        glass.electrodes(located).figure,
+        "electrodes-glass",
+        "The same channels by zone, seen through the brain. Check that none lies outside it.",
+    )
+    placement.add_coverage("coverage")
+    measures = {
+        "KC amplitude (µV)": located["kc_amplitude"],
+        "KC density (1/min)": located["kc_density"],
+    }
+    for pair, values in slow_pac.items():
+        measures |= {f"{pair} in {stage}": values[stage] for stage in values}
+    names = "sub-" + located["participant"] + " " + located["channel"]
+    page.viewer(viewer.scene_of(located, names, measures), f"All channels. {VIEWER_HELP}")

@@ -1,0 +1,122 @@
+"""A self-contained HTML page, whose figures are also saved as files."""
+
+import base64
+import hashlib
+import re
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bidsapp.derivatives.folder import SIMULATED
+from bidsapp.derivatives.writing import replace_files
+from bidsapp.report.figures import images
+from bidsapp.runtime.threads import ONE, Threads
+
+# Marks the figures that a later report may remove.
+_FIGURE_ENDING = "_figure"
+_SCRIPTS = ("tables.js", "viewer.js")
+
+
+class Page:
+    """A report, collected from top to bottom. All text is escaped when it is saved."""
+
+    def __init__(self, title: str, simulated: bool, threads: Threads = ONE) -> None:
+        self._title, self.simulated, self._threads = title, simulated, threads
+        self._blocks: list[tuple[str, Any]] = []
+        self._pictures: dict[str, Callable[[], images.Picture]] = {}
+
+    def heading(self, text: str, within: str = "") -> None:
+        """Start a section; `within` names its recording where a page has several."""
+        anchor = re.sub(r"\W+", "-", f"{within} {text}".strip().lower())
+        self._blocks.append(("heading", {"text": text, "within": within, "anchor": anchor}))
+
+    def text(self, *paragraphs: str) -> None:
+        """Add paragraphs."""
+        self._blocks += [("text", paragraph) for paragraph in paragraphs]
+
+    def reason(self, text: str) -> None:
+        """Say why a figure or table is absent."""
+        self._blocks.append(("reason", text))
+
+    def notes(self, notes: list[str]) -> None:
+        """Add warnings, if there are any."""
+        if notes:
+            self._blocks.append(("notes", notes))
+
+    def table(self, table: pd.DataFrame, caption: str, folded: bool = False) -> None:
+        """Add a sortable table without the columns that hold nothing, unless it has no rows."""
+        table = table.dropna(axis="columns", how="all")
+        rows = [list(map(_cell, row)) for row in table.itertuples(index=False)]
+        if rows:
+            block = {"caption": caption, "columns": table.columns, "rows": rows, "folded": folded}
+            self._blocks.append(("table", block))
+
+    def figure(self, figure: Figure, name: str, caption: str) -> None:
+        """Add a figure; `name` starts the names of its files."""
+        if self.simulated:
+            corner = (1 - 0.04 / figure.get_figwidth(), 1 - 0.02 / figure.get_figheight())
+            figure.text(*corner, "Simulated data", ha="right", va="top", color="0.4", size=7)
+        self._pictures[name] = self._threads.start(images.draw(figure))
+        self._blocks.append(("figure", {"name": name, "caption": caption}))
+
+    def viewer(self, scene: dict[str, Any], caption: str) -> None:
+        """Add the rotatable view."""
+        self._blocks.append(("viewer", {"scene": scene, "caption": caption}))
+
+    def save(self, path: Path, figures: Path, stamp: str = "") -> Path:
+        """Write the page, and replace the figures in their folder. `has_stamp` finds the stamp."""
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader("bidsapp.report"),
+            autoescape=True,
+            trim_blocks=True,
+            undefined=jinja2.StrictUndefined,
+        )
+        pictures = {name: result() for name, result in self._pictures.items()}
+        templates = files("bidsapp.report.pages") / "templates"
+        script = "".join((templates / name).read_text(encoding="utf-8") for name in _SCRIPTS)
+        html = environment.get_template("page.html").render(
+            title=self._title,
+            stamp=stamp,
+            banner=SIMULATED if self.simulated else "",
+            blocks=self._blocks,
+            pictures=pictures,
+            script=script,
+            # The page lets no script run but this one.
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
+        contents = {
+            figures / f"{name}{_FIGURE_ENDING}{extension}": content
+            for name, picture in pictures.items()
+            for extension, content in picture.files.items()
+        }
+        outdated = [
+            earlier
+            for earlier in figures.glob(f"*{_FIGURE_ENDING}.*")
+            if earlier not in contents and earlier.suffix in (".png", ".svg")
+        ]
+        # The page comes last, as it vouches for its figures.
+        replace_files(contents | {path: html.encode()}, outdated)
+        return path
+
+
+def has_stamp(path: Path, stamp: str) -> bool:
+    """Tell whether there is a page that was saved with this stamp."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return stamp.encode() in file.read(1024)
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "n/a"
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if pd.api.types.is_float(value):
+        return format(value, ".3g" if abs(value) < 100 else ".0f")
+    return str(value)

@@ -1,0 +1,191 @@
+"""A patient's report, from saved results alone."""
+
+import hashlib
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bidsapp import __version__
+from bidsapp.derivatives import kc_tables
+from bidsapp.derivatives import recording_tables as tables
+from bidsapp.derivatives.folder import OutputFolder
+from bidsapp.derivatives.record import SavedRecording
+from bidsapp.errors import DataError
+from bidsapp.report.figures import style, time_charts
+from bidsapp.report.maps import glass, viewer
+from bidsapp.report.pages.brain_sections import VIEWER_HELP
+from bidsapp.report.pages.methods import add_methods
+from bidsapp.report.pages.page import Page, has_stamp
+from bidsapp.report.pages.results import OLDER, Results
+from bidsapp.runtime.threads import Threads
+from bidsapp.vocabulary import ordered_stages
+
+if TYPE_CHECKING:
+    from bidsapp.analyses.protocol import Analyses
+
+_CHANNEL_COLUMNS = {
+    "name": "channel",
+    "region": "region",
+    "zone": "zone",
+    "usable_seconds": "usable (s)",
+    "spike_rate": "spikes (1/min)",
+    "kc_polarity": "KC polarity",
+    "kc_threshold": "KC threshold (µV)",
+    "kc_amplitude": "KC size (µV)",
+    "kc_density": "KCs (1/min)",
+    "kc_selected": "KC selected",
+    "remark": "remark",
+}
+
+
+def write_participant_report(
+    output: OutputFolder, label: str, analyses: "Analyses", threads: Threads
+) -> None:
+    """Write sub-X.html and its figures."""
+    recordings = output.recordings(label)
+    simulated = any(each.record.simulated for each in recordings)
+    page, several = Page(f"ieeg-sleep: sub-{label}", simulated, threads), len(recordings) > 1
+    page.heading("Summary")
+    for recording in recordings:
+        page.text(_summary(recording))
+        page.notes(recording.record.notes)
+    if any(each.record.settings != recordings[0].record.settings for each in recordings):
+        page.notes(["The recordings differ in their settings; the methods below are those of one."])
+    has_viewer = False
+    with style.figure_style():
+        for recording in recordings:
+            results = Results(page, recording)
+            within = recording.prefix.name.partition("_")[2] if several else ""
+            page.heading("Time", within)
+            _add_time(results)
+            page.heading("Channels", within)
+            _add_channels(results, not has_viewer)
+            has_viewer |= len(results.placement.located) > 0
+            for analysis in analyses:
+                page.heading(analysis.title, within)
+                analysis.patient_section(results)
+            page.heading("Example traces", within)
+            _add_examples(results)
+    first = max(recordings, key=lambda each: each.record.kc_marked)
+    add_methods(page, analyses, first.record, with_group=False)
+    page.save(
+        output.root / f"sub-{label}.html",
+        output.root / f"sub-{label}" / "figures",
+        _stamp(recordings),
+    )
+
+
+def has_current_report(output: OutputFolder, label: str) -> bool:
+    """Tell whether a patient's page was drawn from the results as they are now."""
+    try:
+        return has_stamp(output.root / f"sub-{label}.html", _stamp(output.recordings(label)))
+    except DataError:
+        return False
+
+
+def _stamp(recordings: list[SavedRecording]) -> str:
+    facts = [__version__, *(each.record.fingerprint for each in recordings)]
+    return hashlib.sha256(" ".join(facts).encode()).hexdigest()
+
+
+def _summary(recording: SavedRecording) -> str:
+    record, channels = recording.record, recording.table(tables.CHANNELS)
+    stages = ", ".join(
+        f"{stage} {record.stage_seconds[stage] / 60:.1f}"
+        for stage in ordered_stages(record.stage_seconds)
+    )
+    text = (
+        f"{recording.prefix.name}: {(channels['status'] == 'good').sum()} of {len(channels)} "
+        f"channels were analysed, over {record.duration / 60:.1f} min at "
+        f"{record.sampling_frequency:g} Hz. Minutes per stage: {stages}. "
+        f"Spikes a minute on the channel with the most: {channels['spike_rate'].max():.1f}."
+    )
+    if recording.has(kc_tables.KC_SUMMARY):
+        text += (
+            f" Channels with confirmed K-complexes: {channels['kc_confirmed'].sum()}, with "
+            f"{recording.table(kc_tables.KC_SUMMARY)['count'].sum()} K-complexes in all."
+        )
+    return text
+
+
+def _add_time(results: Results) -> None:
+    stages = results.table(tables.STAGE_TIMES)
+    if stages.empty:
+        results.page.reason(f"No hypnogram: {OLDER}")
+        return
+    searched = results.settings.kc_stages if results.saved.has(kc_tables.KC_EVENTS) else ()
+    uses, names = results.table(tables.CHANNEL_TIMES), results.channels["channel"].tolist()
+    results.figure(
+        time_charts.hypnogram(stages, uses, names, results.saved.record.duration, searched),
+        "hypnogram",
+        "The stages as they were read, above the use made of each channel's time. Check them "
+        "against your scoring. Brief exclusions are drawn wider than they are; time taken for PAC "
+        "is also searched for K-complexes if its stage is.",
+    )
+
+
+def _add_channels(results: Results, with_viewer: bool) -> None:
+    page, placement, channels = results.page, results.placement, results.table(tables.CHANNELS)
+    remarks = channels["status_description"].radd("left out: ").fillna(channels["kc_reason"])
+    channels = channels.assign(remark=remarks, **results.channels[["kc_amplitude", "kc_density"]])
+    page.table(
+        channels[list(_CHANNEL_COLUMNS)].rename(columns=_CHANNEL_COLUMNS),
+        "Every channel, with the reason if it was left out or not selected for K-complexes. Click "
+        "a heading to sort by it.",
+    )
+    located, native = placement.located, placement.native
+    if located.empty:
+        page.reason("The channels are not drawn: none has coordinates.")
+        return
+    where = f"in their own {native} space, as they are not on a template" if native else "in MNI152"
+    results.figure(
+        glass.electrodes(located, native).figure,
+        "electrodes",
+        f"The {len(located)} analysed channels with coordinates, by zone, {where}. Check that the "
+        "shafts lie where they were implanted, and on the correct side.",
+    )
+    if with_viewer:
+        measures = {
+            "spikes (1/min)": located["spike_rate"],
+            "KC amplitude (µV)": located["kc_amplitude"],
+            "KC density (1/min)": located["kc_density"],
+        }
+        for pair, values in results.slow_pac.items():
+            stage = values.columns[-1]
+            measures[f"{pair} in {stage} (excess MI x 1000)"] = values[stage]
+        scene = viewer.scene_of(located, located["channel"], measures, native)
+        page.viewer(scene, f"The same channels in three dimensions. {VIEWER_HELP}")
+
+
+def _add_examples(results: Results) -> None:
+    examples, kcs = results.table(tables.EXAMPLES), results.table(kc_tables.KC_EVENTS)
+    labels = kcs["source"].map(lambda s: "template match" if s == "template" else "K-complex")
+    marks = pd.concat(
+        [kcs.assign(label=labels), results.table(tables.SPIKES).assign(label="spike")]
+    )
+    for kind, plural in (("kc", "K-complexes"), ("spike", "spikes")):
+        parts = list(examples[examples["kind"] == kind].groupby("example"))
+        if not parts:
+            why = "there are none." if results.saved.has(tables.EXAMPLES) else OLDER
+            results.page.reason(f"No examples of {plural}: {why}")
+            continue
+        results.figure(
+            time_charts.excerpts([(f"Example {n}", rows) for n, rows in parts], marks),
+            f"examples-{kind}",
+            f"Signals around {plural} drawn at random, with detections circled; positive is up. "
+            "Judge whether you would have marked the same. Channels that are not confirmed have no "
+            "K-complexes.",
+        )
+    contacts = examples[examples["kind"] == "referential"]
+    if len(contacts):
+        pairs = results.channels.set_index("channel")[["anode", "cathode"]]
+        own = pairs.index[pairs.isin(set(contacts["channel"])).all(axis="columns")]
+        bipolar = examples.query("kind == 'kc' and example == 1")
+        during = bipolar["time"].between(*contacts["time"].agg(["min", "max"]))
+        bipolar = bipolar[during & bipolar["channel"].isin(own)]
+        results.figure(
+            time_charts.excerpts([("As recorded", contacts), ("Bipolar", bipolar)], marks),
+            "examples-referential",
+            "The first K-complex on the contacts of its shaft and on their pairs. What all "
+            "contacts share is a distant field and cancels; the rest is generated nearby.",
+        )

@@ -1,0 +1,1 @@
+"""Processes, threads, dask, scratch files, progress and seeds. It knows no science."""

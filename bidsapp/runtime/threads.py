@@ -1,0 +1,54 @@
+"""Sharing a loop among threads. NumPy, the FFT and the compiled loops run side by side."""
+
+import atexit
+import gc
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Threads:
+    """The number of threads that a task may use, and ways to use them."""
+
+    count: int
+
+    def map(
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        advance: Callable[[float], None] = lambda _: None,
+    ) -> list[Result]:
+        """Apply a function to each item in threads, in order. An error stops further items."""
+        items, results = list(items), []
+        pool = ThreadPoolExecutor(self.count)
+        try:
+            for result in pool.map(function, items) if self.count > 1 else map(function, items):
+                results.append(result)
+                advance(len(results) / len(items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return results
+
+    def start(self, work: Callable[[], Result]) -> Callable[[], Result]:
+        """Run `work` on a spare thread, and return a function that waits for its result."""
+        if self.count == 1:
+            result = work()
+            return lambda: result
+        pool = ThreadPoolExecutor(1)
+        future = pool.submit(work)
+        pool.shutdown(wait=False)
+        return future.result
+
+
+ONE = Threads(1)
+
+
+def collect_rarely() -> None:
+    """Make garbage collection rare, as each sweep of the libraries stops all threads."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

@@ -1,0 +1,1 @@
+"""Loading saved participant results, and checking that they may be pooled."""

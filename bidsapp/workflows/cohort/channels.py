@@ -1,0 +1,105 @@
+"""The cohort's table of channels, pooled over each patient's recordings."""
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.anatomy.lobes import is_orbitofrontal, lobe_group, lobe_of
+from bidsapp.derivatives import recording_tables as tables
+from bidsapp.derivatives.record import SavedRecording
+from bidsapp.derivatives.schema import TableSpec
+from bidsapp.errors import UsageError
+from bidsapp.settings import Settings
+from bidsapp.vocabulary import EPILEPTIC_ZONES, ZONES
+from bidsapp.workflows.cohort.pooling import differing_filters
+
+# The paper has ten regions; many more leave most with a single patient.
+_MOST_REGIONS = 12
+
+
+def _pooled(recordings: list[SavedRecording], spec: TableSpec) -> pd.DataFrame:
+    """Stack one table of all recordings, with each patient's label."""
+    return pd.concat(
+        [each.table(spec).assign(participant=each.participant) for each in recordings],
+        ignore_index=True,
+    )
+
+
+def cohort_channels(
+    recordings: list[SavedRecording], settings: Settings, notes: list[str]
+) -> pd.DataFrame:
+    """Tabulate each patient's analysed channels once, over all their recordings."""
+    rows = _pooled(recordings, tables.CHANNELS)
+    rows["lobe_group"] = _lobe_groups(rows)
+    if region_column := settings.region_column:
+        column = tables.region_column(region_column).name
+        if column not in rows:
+            offered = ", ".join(tables.region_sources(list(rows.columns))) or "none"
+            raise UsageError(
+                f"The participant results carry no region column `{region_column}`.",
+                f"Choose one of theirs ({offered}), or run the participant level again with "
+                "this --region-column.",
+            )
+        rows["region"] = rows[column]
+    elif len(sources := {each.record.region_column for each in recordings} - {None}) > 1:
+        notes.append(
+            f"Regions come from different columns ({', '.join(sorted(map(str, sources)))}); "
+            "choose one with --region-column."
+        )
+    rows = rows[rows["status"] == "good"].assign(channel=rows["name"])
+    notes += differing_filters(rows, settings)
+    rows["zone"] = pd.Categorical(rows["zone"], ZONES, ordered=True)
+    by_channel = rows.groupby(["participant", "channel"], sort=False)
+    if changing := (by_channel["zone"].nunique() > 1).sum():
+        notes.append(
+            f"{changing} channels differ in zone between recordings; SOZ outranks EIZ, and EIZ NoZ."
+        )
+    channels = by_channel.first()
+    channels["zone"] = by_channel["zone"].max().astype("str")
+    deciding = rows.sort_values("zone", ascending=False, kind="stable")
+    channels["zone_source"] = deciding.groupby(["participant", "channel"])["zone_source"].first()
+    for flag in ("kc_confirmed", "kc_selected", "hemisphere_conflict"):
+        channels[flag] = by_channel[flag].any().astype(bool)
+    for level in ("kc_threshold", "kc_background"):
+        logs = np.log(rows[level]).groupby([rows["participant"], rows["channel"]])
+        channels[level] = np.exp(logs.mean())
+    if (barred := channels["kc_selected"] & channels["zone"].isin(EPILEPTIC_ZONES)).any():
+        notes.append(
+            f"{barred.sum()} channels are left out of the K-complex models for their zone in "
+            "another recording. They still count in the spread of events where they were selected."
+        )
+    channels["kc_selected"] &= ~barred
+    _roll_up(channels, settings, notes)
+    return channels.reset_index()
+
+
+def _lobe_groups(rows: pd.DataFrame) -> pd.Series:
+    # The atlas counts only where it is the main source, as a nearest label is often a neighbour's.
+    stated = [
+        tables.region_column(s).name for s in tables.region_sources(list(rows)) if s != "atlas"
+    ]
+    groups = [
+        lobe_group([name for name in names if pd.notna(name)], lobe if pd.notna(lobe) else None)
+        for lobe, *names in rows[["lobe", "region", *stated]].itertuples(index=False)
+    ]
+    return pd.Series(groups, rows.index, "str")
+
+
+def _roll_up(channels: pd.DataFrame, settings: Settings, notes: list[str]) -> None:
+    """Give each channel its lobe, which is also its region where regions are too many to model."""
+    names = channels["region"].dropna().unique()
+    named = channels["region"].map({name: lobe_of(name) for name in names}).astype("str")
+    channels["lobe"] = named.fillna(channels["lobe"])
+    level = settings.group.regions
+    if level == "lobes" or (
+        level == "auto" and not settings.region_column and len(names) > _MOST_REGIONS
+    ):
+        coarse = {
+            name: "Orbitofrontal" if is_orbitofrontal(name) else lobe_of(name) for name in names
+        }
+        unknown = sum(lobe is None for lobe in coarse.values())
+        if level == "lobes" or unknown <= len(names) / 2:
+            channels["region"] = channels["region"].map(coarse).astype("str")
+            notes.append(
+                f"The {len(names)} regions were merged into lobes, with orbitofrontal cortex "
+                f"apart (see group.regions); {unknown} of them name no lobe."
+            )

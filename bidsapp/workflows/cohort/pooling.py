@@ -1,0 +1,136 @@
+"""Whether participant results still stand for the dataset, before they are pooled."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bidsapp.analyses.declared import ANALYSES, analysed_range
+from bidsapp.derivatives import inputs
+from bidsapp.derivatives.folder import OutputFolder
+from bidsapp.derivatives.record import SavedRecording
+from bidsapp.errors import DataError
+from bidsapp.settings import Settings
+from bidsapp.vocabulary import ordered_stages, patients
+
+# The settings in which results must agree to be pooled.
+_METHOD = ("stage_margin", "artefacts", "spikes", *(each.name for each in ANALYSES))
+
+
+def check(dataset: Path, output: OutputFolder, recordings: list[SavedRecording]) -> list[str]:
+    """Refuse results whose input has changed, and return notes on those that are in doubt."""
+    _refuse_mixed_versions(output, recordings)
+    stale, copied, gone = {}, [], []
+    for each in recordings:
+        changed, touched = inputs.compare(dataset, each.record.inputs)
+        name, source = each.prefix.name, dataset / each.record.source
+        if changed:
+            stale[name] = changed[0]
+        elif touched:
+            copied.append(name)
+        elif source.parent.is_dir() and not (source.exists() or source.is_symlink()):
+            gone.append(name)
+    if stale:
+        raise DataError(
+            f"This file has changed since it was analysed. Out of date: {', '.join(stale)}.",
+            "Run the participant level again, or choose others with --participant-label.",
+            next(iter(stale.values())),
+        )
+    doubts = {
+        "Left out, as their results are half-written": output.unfinished(),
+        "Pooled, though their signal files have been copied or changed since": copied,
+        "Pooled, though their signal files are no longer in the dataset": gone,
+    }
+    notes = [f"{doubt}: {', '.join(names)}." for doubt, names in doubts.items() if names]
+    if len(versions := sorted({each.record.version for each in recordings})) > 1:
+        notes.append(f"Results of different versions are pooled: {', '.join(versions)}.")
+    if recordings[0].record.predates_screening:
+        notes.append(
+            "These results come from before version 0.3.0, when missed spikes and muscle could "
+            "pass for coupling. Run the participant level again before you report them."
+        )
+    return notes
+
+
+def _refuse_mixed_versions(output: OutputFolder, recordings: list[SavedRecording]) -> None:
+    for version, is_older in {
+        "0.3.0, when missed spikes and artefacts could pass for coupling": [
+            each.record.predates_screening for each in recordings
+        ],
+        "0.4.0, when K-complex thresholds followed the share of N3": [
+            not each.record.kc_chance for each in recordings
+        ],
+    }.items():
+        if any(is_older) and not all(is_older):
+            labels = sorted({each.participant for each in compress(recordings, is_older)})
+            raise DataError(
+                f"The results of {patients(labels)} come from before version {version}. They are "
+                "not pooled with newer ones.",
+                f"Run the participant level again with --participant-label {' '.join(labels)}.",
+                output.root,
+            )
+
+
+def settings_in_force(
+    recordings: list[SavedRecording], output: OutputFolder, settings: Settings, notes: list[str]
+) -> Settings:
+    """Return the group run's settings, with the methods of the participant results."""
+    _refuse_mixed_methods(recordings, output)
+    made = [each.record.settings_used() for each in recordings]
+    taken = {name: getattr(made[0], name) for name in _METHOD}
+    # Given to the group level, these narrow the models down; else every stage with results counts.
+    for name in (each.stages_setting for each in ANALYSES):
+        taken[name] = tuple(ordered_stages(s for each in made for s in getattr(each, name)))
+    given = settings.model_fields_set
+    if idle := [
+        name for name in _METHOD if name in given and getattr(settings, name) != taken[name]
+    ]:
+        notes.append(f"These settings act at the participant level alone: {', '.join(idle)}.")
+    return settings.model_copy(
+        update={n: v for n, v in taken.items() if n in _METHOD or n not in given}
+    )
+
+
+def _refuse_mixed_methods(recordings: list[SavedRecording], output: OutputFolder) -> None:
+    """Refuse to pool results that were made with different settings."""
+    users: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for each in recordings:
+        for name, value in _method_settings(each.record.settings_used()):
+            users[name][str(value)].add(each.participant)
+    for name, by_value in users.items():
+        if len(by_value) > 1:
+            told = "; ".join(f"{value} for {patients(who)}" for value, who in by_value.items())
+            raise DataError(
+                f"The results differ in the setting {name}: {told}.",
+                "Run the participant level again with one value, or choose patients with "
+                "--participant-label.",
+                output.root,
+            )
+
+
+def _method_settings(settings: Settings) -> Iterator[tuple[str, Any]]:
+    for name, value in settings.model_dump(mode="json", include=set(_METHOD)).items():
+        if isinstance(value, dict):
+            yield from ((f"{name}.{key}", inner) for key, inner in value.items())
+        else:
+            yield name, value
+
+
+def differing_filters(channels: pd.DataFrame, settings: Settings) -> list[str]:
+    """Warn where the pooled channels' filters cut differently into the analysed bands."""
+    notes, (lowest, highest) = [], analysed_range(settings)
+    for kind, cutoffs, within in (
+        ("high", channels["low_cutoff"], channels["low_cutoff"] > lowest),
+        ("low", channels["high_cutoff"], channels["high_cutoff"] < highest),
+    ):
+        names = cutoffs.map("{:.3g} Hz".format).where(within, "none stated within the bands")
+        if len(groups := channels["participant"].groupby(names).unique()) > 1:
+            told = "; ".join(f"{name}: sub-{', sub-'.join(who)}" for name, who in groups.items())
+            notes.append(
+                f"The pooled recordings differ in their {kind}-pass filter ({told}). That alone "
+                "changes their results; --participant-label can choose those that are alike."
+            )
+    return notes

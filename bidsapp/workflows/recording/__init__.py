@@ -1,0 +1,1 @@
+"""Analysing one recording, from its files to its saved results."""

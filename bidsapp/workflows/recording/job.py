@@ -1,0 +1,86 @@
+"""One recording, from its files to its saved results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from bidsapp import __version__
+from bidsapp.analyses.declared import requested
+from bidsapp.dataset.layout import RecordingFiles
+from bidsapp.dataset.recording import open_recording
+from bidsapp.derivatives.folder import OutputFolder
+from bidsapp.derivatives.record import Record, SavedRecording, save_recording
+from bidsapp.runtime.scratch import Scratch
+from bidsapp.runtime.threads import ONE, Threads
+from bidsapp.settings import Settings
+from bidsapp.signal import intervals
+from bidsapp.workflows.recording.channels import analyse_channels
+from bidsapp.workflows.recording.feasibility import warnings
+from bidsapp.workflows.recording.fingerprint import fingerprint_of, input_states
+from bidsapp.workflows.recording.outputs import recording_files
+
+
+@dataclass(frozen=True)
+class RecordingJob:
+    """All that a worker needs to analyse one recording."""
+
+    files: RecordingFiles
+    dataset: Path
+    output: OutputFolder
+    simulated: bool
+    settings: Settings
+    threads: Threads = ONE
+
+    def is_done(self) -> bool:
+        """Tell, without reading samples, whether the results are whole and up to date."""
+        saved = SavedRecording.find(self.output.prefix(self.files.entities))
+        if saved is None or self.settings.overwrite or not all(map(Path.exists, saved.paths())):
+            return False
+        settings = self.settings.keeping_analyses_of(saved.record.settings)
+        states = input_states(self.files, self.dataset, settings)
+        return saved.record.fingerprint == fingerprint_of(states, settings, self.simulated)
+
+
+def process_recording(job: RecordingJob, advance: Callable[[float], None]) -> list[str] | None:
+    """Analyse and save a recording, and return its notes; None if another run has just done so."""
+    with job.output.lock(f"analysing-{job.files.name}"):
+        return None if job.is_done() else _process(job, advance)
+
+
+def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
+    saved = SavedRecording.find(job.output.prefix(job.files.entities))
+    settings = job.settings.keeping_analyses_of(saved.record.settings if saved else {})
+    # Taken first, so that a file which changes meanwhile makes the results out of date.
+    states = input_states(job.files, job.dataset, settings)
+    recording = open_recording(job.files, settings)
+    if recording.scoring.missing:
+        raise recording.scoring.missing
+    notes = [*warnings(recording, settings), *recording.notes]
+    steps = [analysis.channel_step for analysis in requested(settings)]
+    with_muscle = any(analysis.needs_muscle for analysis in requested(settings))
+    with Scratch(job.output.root, job.threads) as scratch:
+        whole, results = analyse_channels(
+            recording, steps, with_muscle, notes, scratch, job.threads, advance
+        )
+        contents = recording_files(whole, results, job.simulated, notes)
+    record = Record(
+        entities=job.files.entities,
+        source=job.files.signal.relative_to(job.dataset).as_posix(),
+        version=__version__,
+        fingerprint=fingerprint_of(states, settings, job.simulated),
+        inputs=states,
+        simulated=job.simulated,
+        settings=settings.of_participant_results(),
+        duration=recording.samples.duration,
+        sampling_frequency=recording.samples.sfreq,
+        power_line_frequency=whole.mains,
+        region_column=next(iter(recording.channels[0].regions), None),
+        stage_seconds={stage: intervals.total(time) for stage, time in recording.stages.items()},
+        notes=notes,
+        endings=list(contents),
+        kc_marked=bool(recording.kc_marks),
+        kc_chance=True,
+    )
+    with job.output.lock(f"sub-{job.files.participant}"):
+        save_recording(job.output.prefix(job.files.entities), record, contents)
+    return notes

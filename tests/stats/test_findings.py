@@ -1,0 +1,136 @@
+"""The checks beside the mixed model, against SciPy, statsmodels and planted cases."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from bidsapp.anatomy.lobes import lobe_group
+from bidsapp.settings import GroupSettings
+from bidsapp.stats import phases
+from bidsapp.stats.by_patient import AdjustedZones, PatientContrasts
+from tests.support import cohorts
+from tests.support.pac_controls import judged
+
+
+def cohort(seed=0, n_patients=8, **steps):
+    rng = np.random.default_rng(seed)
+    rows = cohorts.pac_cohort(rng, n_patients, **steps)
+    numbers = rows.groupby(["participant", "channel"]).ngroup()
+    lobes = rng.choice(["Frontal", "Temporal", "Occipital"], numbers.max() + 1)[numbers]
+    rows = rows.assign(phase_band="delta", amplitude_band="gamma", zone_source="labels")
+    return rows.assign(
+        lobe_group=lobes, strict_outcome=rows["outcome"], log_rms=rng.normal(size=len(rows))
+    )
+
+
+def test_a_contrast_by_patient_is_a_paired_t_test():
+    rows = cohort(stage_step=0.1, zone_step=0.1)
+    contrasts = PatientContrasts(rows, "outcome", 3)
+    for levels, own, factor in (
+        (("NoZ", "SOZ", "N2"), rows.query("stage == 'N2'"), "zone"),
+        (("REM", "N3", "EIZ"), rows.query("zone == 'EIZ'"), "stage"),
+    ):
+        means = own.pivot_table("outcome", "participant", factor)[list(levels[:2])].dropna()
+        expected = stats.ttest_rel(means[levels[1]], means[levels[0]])
+        found = contrasts.estimate(contrasts.differences(*levels))
+        assert (found.p, found.df) == pytest.approx((expected.pvalue, expected.df))
+
+
+def test_the_estimate_adjusted_for_lobe_is_a_weighted_regression_with_its_jackknife():
+    rows = cohort(zone_step=0.2).query("stage == 'N2'")
+    rows = rows.assign(n=rows.groupby(["participant", "zone"])["outcome"].transform("size"))
+
+    def effect(own):
+        formula = "outcome ~ participant + lobe_group + C(zone, Treatment('NoZ'))"
+        return (
+            smf.wls(formula, own.astype({"zone": object}), weights=1 / own["n"])
+            .fit()
+            .params.iloc[-1]
+        )
+
+    others = [effect(rows[rows["participant"] != p]) for p in rows["participant"].unique()]
+    found = AdjustedZones(rows, 3).estimate("NoZ", "SOZ", "all")
+    expected = effect(rows), np.sqrt((len(others) - 1) * np.var(others))
+    assert (found.value, found.standard_error) == pytest.approx(expected)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 100), st.floats(-5, 5))
+def test_a_lobes_own_level_leaves_the_adjusted_estimate_alone(seed, lift):
+    rows = cohort(seed, 5)
+    lifted = rows.assign(outcome=rows["outcome"] + lift * (rows["lobe_group"] == "Occipital"))
+    first, second = (AdjustedZones(r, 3).estimate("NoZ", "SOZ", "all") for r in (rows, lifted))
+    assert (second.value, second.p) == pytest.approx((first.value, first.p), abs=1e-8)
+
+
+@pytest.mark.parametrize("exception", [None, "p0"])
+def test_a_zone_that_is_a_lobe_in_all_patients_or_all_but_one_has_no_adjusted_estimate(exception):
+    rows = cohort()
+    rows.loc[(rows["zone"] == "SOZ") & (rows["participant"] != exception), "lobe_group"] = "Insula"
+    adjusted = AdjustedZones(rows, 3)
+    assert adjusted.estimate("NoZ", "SOZ", "all") is None
+    assert adjusted.estimate("NoZ", "EIZ", "all") is not None
+
+
+@pytest.mark.parametrize(
+    ("change", "failed"),
+    [
+        (lambda rows: rows, None),
+        (lambda rows: rows.eval("strict_outcome = 0.4 * outcome"), "strict"),
+        (lambda rows: rows.eval("outcome = outcome / 50\nstrict_outcome = outcome"), "size"),
+        (lambda rows: rows.assign(lobe_group=rows["zone"]), "lobe"),
+        (lambda rows: rows.eval("log_rms = outcome + log_rms / 50"), "amplitude"),
+    ],
+)
+def test_each_check_alone_keeps_an_effect_from_being_a_finding(change, failed):
+    _, contrasts = judged(change(cohort(zone_step=0.6)))
+    row = contrasts.query("within == 'all' and contrast == 'SOZ - NoZ'").iloc[0]
+    assert (row["finding"], pd.notna(row["failed_checks"]) and row["failed_checks"]) == (
+        failed is None,
+        failed or False,
+    )
+
+
+def test_a_cohort_without_zones_has_findings_of_stage():
+    _, contrasts = judged(cohort(stage_step=0.5).assign(zone=pd.Series(dtype="str")))
+    assert contrasts.set_index("contrast")["finding"]["N3 - REM"]
+
+
+def test_an_effect_in_two_patients_is_no_finding_and_doubtful_degrees_of_freedom_are_noted():
+    rows = cohort(zone_step=1.0).query("zone != 'EIZ'")
+    _, contrasts = judged(rows.query("zone == 'NoZ' or participant in ('p0', 'p1')"))
+    row = contrasts.query("within == 'all' and contrast == 'SOZ - NoZ'").iloc[0]
+    assert (row["n_paired"], "patients" in row["failed_checks"]) == (2, True)
+    assert (row["df"] < 2, "degrees of freedom" in row["note"]) == (True, True)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 100))
+def test_no_channels_sign_changes_the_axis_or_its_test(seed):
+    rng, rows = np.random.default_rng(seed), cohort(n_patients=5).query("stage == 'N2'")
+    rows = rows.assign(mi=0.01, preferred_phase=rng.vonmises(1, 8, len(rows)))
+    turned = rows.assign(
+        preferred_phase=rows["preferred_phase"] + np.pi * rng.integers(2, size=len(rows))
+    )
+    first, second = (phases.preferred_axes(each, GroupSettings()) for each in (rows, turned))
+    pd.testing.assert_frame_equal(first, second)
+    assert first.query("zone == 'NoZ'")["axis"].item() == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("regions", "lobe", "group"),
+    [
+        (["Left-Hippocampus"], "Temporal", "Mesial temporal"),
+        (["Temporal", "Amygdala"], "Temporal", "Mesial temporal"),
+        (["Middle temporal gyrus"], "Temporal", "Temporal"),
+        (["Left-Cerebral-White-Matter"], "Frontal", None),
+        (["lesion"], None, "lesion"),
+        (["Unknown"], None, None),
+    ],
+)
+def test_the_anatomy_that_zones_are_adjusted_for(regions, lobe, group):
+    assert lobe_group(regions, lobe) == group

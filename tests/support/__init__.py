@@ -1,0 +1,1 @@
+"""Builders and controls that the tests and the benchmarks share."""

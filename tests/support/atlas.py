@@ -1,0 +1,59 @@
+"""The MNI atlas, read without the product's code: its pieces, and its MI by plain SciPy."""
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy import ndimage, signal
+
+from tests.support.analyses import plain_mi
+from tests.support.datasets import read_tsv
+
+_ROW = ["participant", "channel", "stage"]
+
+
+def beside_plain_scipy(atlas, out):
+    """Per patient, channel and stage: mi and mi_surrogate from `out`, and `plain`."""
+    parts = []
+    for folder in out.glob("sub-*/"):
+        rows = read_tsv(folder, "_pac").query("phase_band == 'delta' and amplitude_band == 'gamma'")
+        ours = rows.assign(participant=folder.name).groupby(_ROW)[["mi", "mi_surrogate"]].mean()
+        plain = pd.DataFrame(_plain_rows(atlas / folder.name), columns=[*_ROW, "plain"])
+        parts.append(plain.join(ours, on=_ROW).dropna())
+    return pd.concat(parts)
+
+
+def _plain_rows(folder):
+    raw = mne.io.read_raw(next(folder.rglob("*_ieeg.edf")), verbose="error")
+    sfreq = raw.info["sfreq"]
+
+    def analytic(x, band):
+        filters = signal.butter(3, band, "bandpass", fs=sfreq, output="sos")
+        return signal.hilbert(signal.sosfiltfilt(filters, x))
+
+    for name, x in zip(raw.ch_names, raw.get_data(), strict=True):
+        intact = ~ndimage.maximum_filter1d(_flat(x), round(sfreq))
+        phase = np.angle(analytic(x, (0.3, 4)))
+        envelopes = [np.abs(analytic(x, (low, low + 10))) for low in range(30, 80, 10)]
+        for block in read_tsv(folder, "_events").itertuples():
+            kept = intact & (raw.times >= block.onset) & (raw.times < block.onset + block.duration)
+            if kept.sum() > 30 * sfreq:
+                mi = np.mean([plain_mi(phase[kept], each[kept]) for each in envelopes])
+                yield folder.name, name, {"R": "REM"}.get(block.trial_type, block.trial_type), mi
+
+
+def stage_pieces(atlas, stages, every=1):
+    """(Channel, stage, microvolts at 200 Hz) of each block's longest stretch that is not flat."""
+    for path in sorted(atlas.rglob("*_ieeg.edf"))[::every]:
+        raw = mne.io.read_raw(path, verbose="error")
+        blocks = read_tsv(path.parent, "_events").replace({"trial_type": {"R": "REM"}})
+        for name, x in zip(raw.ch_names, 1e6 * raw.get_data(), strict=True):
+            for block in blocks[blocks["trial_type"].isin(stages)].itertuples():
+                piece = x[round(200 * block.onset) : round(200 * (block.onset + block.duration))]
+                labels, _ = ndimage.label(~_flat(piece))
+                if labels.any():
+                    longest = piece[labels == np.bincount(labels)[1:].argmax() + 1]
+                    yield f"{path.name[:7]} {name}", block.trial_type, longest
+
+
+def _flat(x):
+    return ndimage.binary_opening(np.diff(x, prepend=x[0]) == 0, np.ones(20))
