@@ -15,7 +15,7 @@ __version__ = "0.4.0"
 __all__ = ["comodulogram", "detect_kcomplexes", "detect_spikes"]
 # Imported on first use, so that the command's --help need not wait for SciPy and numba.
 _HOMES = {
-    "comodulogram": "coupling",
+    "comodulogram": "pac",
     "detect_kcomplexes": "detectors",
     "detect_spikes": "detectors",
 }
