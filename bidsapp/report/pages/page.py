@@ -71,7 +71,7 @@ class Page:
     def save(self, path: Path, figures: Path, stamp: str = "") -> Path:
         """Write the page, and replace the figures in their folder. `has_stamp` finds the stamp."""
         environment = jinja2.Environment(
-            loader=jinja2.PackageLoader("bidsapp.report"),
+            loader=jinja2.PackageLoader("bidsapp.report.pages"),
             autoescape=True,
             trim_blocks=True,
             undefined=jinja2.StrictUndefined,
