@@ -6,6 +6,7 @@ import edfio
 import numpy as np
 
 from tests.support.datasets import add_recording
+from tests.support.nights import write_scans
 from tests.support.signals import band_noise, pink_noise
 
 SFREQ, PIECE, PER_SHAFT = 2000, 120, 8
@@ -43,6 +44,25 @@ def write_night(root, n_contacts, minutes):
                 records[:, index] = own.reshape(PIECE, SFREQ)
             file.write(records.data)
     return path
+
+
+def split_night(edf, n_runs):
+    """Replace the file by so many runs, across midnight. The stages stay in the night's table."""
+    stem, times = edf.name.removesuffix("_ieeg.edf"), {}
+    with edf.open("r+b") as file:
+        size = int(file.read(256)[184:192])
+        header = (file.seek(0), file.read(size))[1]
+        seconds, length = int(header[236:244]) // n_runs, (edf.stat().st_size - size) // n_runs
+        # From the end, so that the night is never on disk twice.
+        for number in range(n_runs, 0, -1):
+            file.seek(start := size + (number - 1) * length)
+            path = edf.with_name(f"{stem}_run-{number}_ieeg.edf")
+            path.write_bytes(header[:236] + f"{seconds:<8}".encode() + header[244:] + file.read())
+            file.truncate(start)
+            times[path] = (number - 1) * seconds
+    edf.unlink()
+    write_scans(edf.parents[2], times)
+    return list(times)[::-1]
 
 
 def _piece(slow, fast, activity, kcs, spikes, rng):

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from bidsapp.api.detectors import detect_kcomplexes, detect_spikes
     from bidsapp.api.pac import comodulogram
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = ["comodulogram", "detect_kcomplexes", "detect_spikes"]
 # Imported on first use, so that the command's --help need not wait for SciPy and numba.
 _HOMES = {

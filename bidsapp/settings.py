@@ -13,7 +13,14 @@ AnalysisName = Literal["pac", "kc"]
 Stage = Literal["W", "N1", "N2", "N3", "REM", "NREM", "sleep"]
 StageOrUnscored = Literal[Stage, "unscored"]
 MarkKind = Literal[
-    "seizure", "seizure_end", "artefact", "artifact", "stimulation", "spike", "ignore"
+    "seizure",
+    "generalised_seizure",
+    "seizure_end",
+    "artefact",
+    "artifact",
+    "stimulation",
+    "spike",
+    "ignore",
 ]
 
 
@@ -75,7 +82,14 @@ class DatasetSettings(Section):
         2.0, "Least time left out after the onset of a marked artefact or stimulation.", "s"
     )
     near_seizure: float = setting(6.0, "Sleep this close to a seizure is warned of.", "h", ge=0)
+    near_generalised_seizure: float = setting(
+        12.0, "The same for a generalised seizure, unless `near_seizure` is 0.", "h", ge=0
+    )
     exclude_near_seizure: bool = setting(False, "Leave that sleep out.")
+    night_gap: Positive = setting(6.0, "Runs with a longer gap belong to different nights.", "h")
+    run_order: Literal["time", "number"] = setting(
+        "time", "`number` joins runs end to end by their labels, whatever their start times."
+    )
 
 
 class ArtefactSettings(Section):
@@ -264,6 +278,16 @@ class MapSettings(Section):
     radius: Positive = setting(10.0, "A channel colours the brain up to this distance.", "mm")
 
 
+class ReportSettings(Section):
+    """Reports."""
+
+    page_size: Positive = setting(
+        12.0,
+        "Runs that are not joined are drawn singly until a patient's page is this large.",
+        "MB",
+    )
+
+
 class GroupSettings(Section):
     """Group models."""
 
@@ -309,6 +333,7 @@ class Settings(Section):
     analyses: tuple[AnalysisName, ...] = option(
         ("pac", "kc"), "Analyses to run.", "selection", "{pac,kc}", min_length=1
     )
+    join_runs: bool = option(False, "Analyse the runs of a night as one recording.", "selection")
 
     assume_stage: Stage | None = option(
         None, "Stage of recordings that have no scoring.", "stages and regions", "STAGE"
@@ -378,6 +403,7 @@ class Settings(Section):
     pac: PacSettings = PacSettings()
     kc: KcSettings = KcSettings()
     maps: MapSettings = MapSettings()
+    reports: ReportSettings = ReportSettings()
     group: GroupSettings = GroupSettings()
 
     def keeping_analyses_of(self, earlier: dict[str, Any]) -> Self:
@@ -390,4 +416,4 @@ class Settings(Section):
         """Return the settings on which a recording's results depend, as JSON values."""
         unrelated = {"participant_label", "session_label", "task", "group", "dask_scheduler"}
         unrelated |= {"n_cpus", "overwrite", "reports_only", "dry_run", "skip_bids_validator"}
-        return self.model_dump(mode="json", exclude=unrelated)
+        return self.model_dump(mode="json", exclude=unrelated | {"join_runs", "reports"})

@@ -1,5 +1,6 @@
 """Names and array types that every package shares."""
 
+import re
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -45,3 +46,8 @@ def patients(labels: Iterable[str]) -> str:
 def span(band: Band) -> str:
     """Write a band or range as low-high, for a message."""
     return f"{band[0]:g}-{band[1]:g}"
+
+
+def run_order(name: str) -> list[str | int]:
+    """Return the key that sorts names by their numbers, so that run-10 follows run-2."""
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split("([0-9]+)", name))]

@@ -8,7 +8,7 @@ from scipy.io import loadmat
 from bidsapp import comodulogram, detect_kcomplexes, detect_spikes
 from bidsapp.anatomy.atlas import load_atlas
 from bidsapp.anatomy.lobes import lobe_of
-from bidsapp.dataset.layout import find_recordings
+from bidsapp.dataset.nights.finding import find_recordings
 from bidsapp.dataset.recording import open_recording
 from bidsapp.settings import Settings
 from tests.support import epileptic, kc_trials, pac_trials

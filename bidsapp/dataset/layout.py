@@ -2,15 +2,18 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 from bids.layout import BIDSLayout, BIDSLayoutIndexer
 
 from bidsapp.dataset.formats.signal_file import READERS, read_header
-from bidsapp.errors import AppError, InvalidBidsError, MissingInputError
+from bidsapp.errors import AppError, DataError, InvalidBidsError, MissingInputError
 from bidsapp.selection import select
 from bidsapp.settings import Settings
 
@@ -25,6 +28,18 @@ _SCORING = re.compile(r"scor|hypno|stag", re.IGNORECASE)
 # A file that holds the scoring alone differs from its recording in these entities.
 _VARIANTS = ("acq", "desc", "rec", "proc", "recording")
 _SAMPLE_FILES = {".vhdr": (".eeg", ".vmrk", ".dat"), ".set": (".fdt",)}
+
+
+class Timing(NamedTuple):
+    """Where a recording lies among a patient's others."""
+
+    night: str = ""  # the name of the night that a run belongs to
+    # Seconds from the night's start, by the clock; for a night, that of its tables' time zero.
+    onset: float | None = None
+    problem: DataError | None = None  # why a night's runs cannot be ordered
+    # The seizures of other recordings: start and stop in this one's time, and if generalised.
+    seizures: tuple[tuple[float, float, bool], ...] = ()
+    sources: tuple[Path, ...] = ()  # the further files, or patterns of names, behind all this
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,9 @@ class RecordingFiles:
     # The files beside it that belong to no recording.
     strays: list[Path]
     notes: list[str]
+    # Of a joined night, its runs in order. Its own tables are those that name no run.
+    runs: tuple["RecordingFiles", ...] = ()
+    timing: Timing = field(default_factory=Timing)
 
     @property
     def name(self) -> str:
@@ -71,44 +89,65 @@ class RecordingFiles:
         tables = [path for path in (self.channels, self.events) if path]
         described = self.electrodes | self.scorings
         others = [path for table, jsons in described.items() for path in (table, *jsons)]
+        others += [*self.timing.sources, *(path for run in self.runs for path in run.all_paths())]
         return [*parts, *beside, *tables, *self.ieeg_json, *self.events_json, *others]
 
 
-def find_recordings(
-    root: Path, settings: Settings, notes: list[str] | None = None
-) -> list[RecordingFiles]:
-    """Find the iEEG recordings that pass the filters, and note misplaced files."""
-    if not root.is_dir():
-        raise MissingInputError("No such folder.", "Give the root of an iEEG-BIDS dataset.", root)
-    by_ending = defaultdict(list)
-    for path in (listed := sorted(_list_files(root))):
-        by_ending[_ending(path)].append(path)
-    signals = _signals(root, listed, [] if notes is None else notes)
-    if not signals:
-        if not (root / "dataset_description.json").exists():
-            raise InvalidBidsError(
-                "This is not a BIDS dataset: it has no dataset_description.json and no iEEG.",
-                "Give the folder that holds the sub-* folders.",
+class Listing:
+    """The files of a dataset, listed once. Misplaced ones are told in `notes`."""
+
+    def __init__(self, root: Path, notes: list[str]) -> None:
+        if not root.is_dir():
+            remedy = "Give the root of an iEEG-BIDS dataset."
+            raise MissingInputError("No such folder.", remedy, root)
+        self.root, self._listed, self._by_ending = (
+            root,
+            sorted(_list_files(root)),
+            defaultdict(list),
+        )
+        for path in self._listed:
+            self._by_ending[_ending(path)].append(path)
+        self.signals = _signals(root, self._listed, notes)
+        if not self.signals:
+            if not (root / "dataset_description.json").exists():
+                raise InvalidBidsError(
+                    "This is not a BIDS dataset: it has no dataset_description.json and no iEEG.",
+                    "Give the folder that holds the sub-* folders.",
+                    root,
+                )
+            raise MissingInputError(
+                "The dataset has no iEEG recording.",
+                f"Signal files belong in sub-*/[ses-*/]ieeg/ and end in _ieeg{', '.join(READERS)}.",
                 root,
             )
-        raise MissingInputError(
-            "The dataset has no iEEG recording.",
-            f"Signal files belong in sub-*/[ses-*/]ieeg/ and end in _ieeg{', '.join(READERS)}.",
-            root,
-        )
-    has_sleep = any(map(_is_sleep_task, signals))
-    recordings = [
-        _with_sidecars(path, by_ending, signals, listed, _is_sleep_task(path) or not has_sleep)
-        for path in select(signals, entities_of, settings, "iEEG recording", root)
-    ]
-    _refuse_twins(recordings)
-    return recordings
+        self._has_sleep = any(map(_is_sleep_task, self.signals))
+
+    def selected(self, settings: Settings) -> list[RecordingFiles]:
+        """Return the signal files that pass the filters, with their sidecars."""
+        signals = select(self.signals, entities_of, settings, "iEEG recording", self.root)
+        return refuse_twins(list(map(self.files_of, signals)))
+
+    def files_of(self, signal: Path, replacing: Collection[Path] = ()) -> RecordingFiles:
+        """Find a signal file's sidecars, as if it stood in for those that it is `replacing`."""
+        signals = [signal, *(each for each in self.signals if each not in (signal, *replacing))]
+        may_be_sleep = _is_sleep_task(signal) or not self._has_sleep
+        return _with_sidecars(signal, self._by_ending, signals, self._listed, may_be_sleep)
+
+    def scans_tables(self, participant: str) -> list[Path]:
+        """List a patient's scans.tsv files."""
+        return [p for p in self._by_ending["scans.tsv"] if entities_of(p).get("sub") == participant]
 
 
 def entities_of(path: Path) -> dict[str, str]:
     """Parse the key-value parts of a file name, as written: run-01 stays 01."""
-    parts = (part.partition("-") for part in path.name.split("_")[:-1])
-    return {key: value for key, _, value in parts if value}
+    return dict(_parsed(path.name))
+
+
+# A folder of a hundred runs compares each name with all the others.
+@cache
+def _parsed(name: str) -> tuple[tuple[str, str], ...]:
+    parts = (part.partition("-") for part in name.split("_")[:-1])
+    return tuple((key, value) for key, _, value in parts if value)
 
 
 def _list_files(root: Path) -> set[Path]:
@@ -262,9 +301,11 @@ def _strays(files: RecordingFiles, signals: list[Path], listed: list[Path]) -> l
     def is_anothers(path: Path) -> bool:
         own = {key: value for key, value in entities_of(path).items() if key != "space"}
         shared = {key: value for key, value in own.items() if key not in _VARIANTS}
-        if not _applies(own, files.entities) and any(_applies(own, entities_of(s)) for s in others):
+        if others and not _applies(shared, files.entities):
             return True
-        return bool(others) and not _applies(shared, files.entities)
+        return not _applies(own, files.entities) and any(
+            _applies(own, entities_of(s)) for s in others
+        )
 
     return [path for path in beside if path not in read and not is_anothers(path)]
 
@@ -280,7 +321,8 @@ def _inherited(signal: Path, entities: dict[str, str], candidates: list[Path]) -
     return sorted(applying, key=lambda path: (len(path.parts), len(entities_of(path))))
 
 
-def _refuse_twins(recordings: list[RecordingFiles]) -> None:
+def refuse_twins(recordings: list[RecordingFiles]) -> list[RecordingFiles]:
+    """Return the recordings, unless two of them have one name."""
     seen: dict[str, Path] = {}
     for files in recordings:
         if seen.setdefault(files.name, files.signal) != files.signal:
@@ -289,3 +331,4 @@ def _refuse_twins(recordings: list[RecordingFiles]) -> None:
                 "Keep one of the two, or give them different run- labels.",
                 files.signal,
             )
+    return recordings

@@ -9,6 +9,11 @@ ABSENT = "absent"
 
 def state_of(path: Path) -> str:
     """Describe an input file's state: a digest of text, or the size and time of samples."""
+    if "*" in path.name:
+        # A pattern stands for the names of a night's runs.
+        matches = (each for each in path.parent.glob(path.name) if each.suffix.lower() not in _TEXT)
+        names = sorted({each.name.partition(".")[0] for each in matches})
+        return hashlib.sha256(" ".join(names).encode()).hexdigest() if names else ABSENT
     if not path.exists():
         return ABSENT
     if path.suffix.lower() not in _TEXT:
@@ -25,6 +30,7 @@ def compare(dataset: Path, states: dict[str, str]) -> tuple[list[Path], list[Pat
     changed, touched = list[Path](), list[Path]()
     for name, earlier in states.items():
         path = dataset / name
-        if path.is_file() and path.stat().st_size and (now := state_of(path)) != earlier:
+        can_tell = "*" in name or (path.is_file() and path.stat().st_size)
+        if can_tell and (now := state_of(path)) not in (earlier, ABSENT):
             (touched if now.split()[0] == earlier.split()[0] else changed).append(path)
     return changed, touched

@@ -73,6 +73,14 @@ class Record(SetRecord):
     region_column: str | None
     stage_seconds: dict[str, float]
     inputs: dict[str, str] = {}  # the state of each file that was read
+    runs: list[str] = []  # the signal files of a joined night
+    night: str = ""  # the night of a run that was not joined
+    night_onset: float | None = None  # its start within that, where the runs have times
+
+    @property
+    def sources(self) -> set[str]:
+        """The signal files behind the results, without their extensions."""
+        return {path.rpartition(".")[0] for path in self.runs or [self.source]}
 
 
 @dataclass(frozen=True)
@@ -135,6 +143,24 @@ def save_recording(prefix: Path, record: Record, contents: dict[str, bytes]) -> 
     """Replace a recording's results by `contents`, keyed by the endings of the file names."""
     path = Path(f"{prefix}{RECORD_ENDING}")
     writing.replace_set(contents, f"{prefix.name}_", path, record.model_dump(by_alias=True))
+
+
+def remove_superseded(prefix: Path, record: Record) -> list[str]:
+    """Remove other results of the same signal files, joined or by run, and return their names."""
+    removed = []
+    for path in prefix.parent.glob(f"sub-*{RECORD_ENDING}"):
+        other = Path(str(path).removesuffix(RECORD_ENDING))
+        if other == prefix or ("_run-" in other.name and not record.runs):
+            continue
+        if not (saved := SavedRecording.find(other)) or not (record.runs or saved.record.runs):
+            continue
+        # A night made of an earlier set of runs may share no file with any of today's.
+        earlier = saved.record.inputs
+        is_regrouped = any("*" in n and earlier.get(n, s) != s for n, s in record.inputs.items())
+        if is_regrouped or saved.record.sources & record.sources:
+            writing.replace_files({}, [path, *saved.paths()])
+            removed.append(other.name)
+    return removed
 
 
 def _stamp(prefix: Path) -> tuple[int, int] | None:

@@ -80,6 +80,15 @@ CHANNEL_TIMES = TableSpec(
         text("use", "excluded, or pac, of which desc-pac_intervals are then dropped."),
     ),
 )
+RUNS = TableSpec(
+    "desc-run_intervals",
+    "One row per run of a joined night. Its event tables then also have `run` and `run_onset`.",
+    (*STRETCH, text("run", "The run's label."), text("source", "Name of its signal file.")),
+)
+RUN_COLUMNS = (
+    later(text("run", "The run in which the event begins.")),
+    later(moment("run_onset", "Its onset from that run's start.")),
+)
 EXAMPLES = TableSpec(
     "desc-example_traces",
     "One row per sample of a few seconds around events drawn at random, less mains and offset.",

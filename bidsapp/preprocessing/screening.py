@@ -101,16 +101,26 @@ def interval_rows(time: Intervals) -> pd.DataFrame:
 
 def time_near_seizures(recording: Recording, notes: list[str]) -> Intervals:
     """Warn of sleep near a seizure, and return the time to leave out for it."""
-    settings = recording.settings
-    seizures = intervals.union(*([mark.start, mark.stop] for mark in recording.marks.seizures))
-    near = intervals.widen(seizures, 3600 * settings.dataset.near_seizure)
-    excluded = settings.dataset.exclude_near_seizure
-    if seconds := intervals.total(intervals.intersect(near, _sleep(recording))):
-        fate = "were left out" if excluded else "were kept (see dataset.exclude_near_seizure)"
-        notes.append(
-            f"{seconds / 60:.0f} min of sleep lie within {settings.dataset.near_seizure:g} h "
-            f"of a marked seizure and {fate}."
-        )
+    settings, marks = recording.settings.dataset, recording.marks
+    usual, excluded = settings.near_seizure, settings.exclude_near_seizure
+    hours = {False: usual, True: usual and max(usual, settings.near_generalised_seizure)}
+    fate = "were left out" if excluded else "were kept (see dataset.exclude_near_seizure)"
+    near = intervals.union()
+    for is_generalised in (True, False):
+        own = [
+            m
+            for m in (*marks.seizures, *marks.other_seizures)
+            if m.is_generalised == is_generalised
+        ]
+        reach = 3600 * hours[is_generalised]
+        time = intervals.union(*([mark.start - reach, mark.stop + reach] for mark in own))
+        added, near = intervals.subtract(time, near), intervals.union(near, time)
+        if seconds := intervals.total(intervals.intersect(added, _sleep(recording))):
+            where = " in another recording" * all(mark not in marks.seizures for mark in own)
+            notes.append(
+                f"{seconds / 60:.0f} min of sleep lie within {hours[is_generalised]:g} h of a "
+                f"marked {'generalised ' * is_generalised}seizure{where} and {fate}."
+            )
     return near if excluded else intervals.union()
 
 
@@ -119,9 +129,12 @@ def screen_channel(
 ) -> Screened | str:
     """Find a channel's usable time, spikes and zone, or say why it is left out."""
     settings, excluded = recording.settings, time_near_seizures(recording, [])
-    marks = [*recording.marks.seizures, *recording.marks.unusable]
+    marks = [*recording.marks.seizures, *recording.marks.other_seizures, *recording.marks.unusable]
     marked = [[mark.start, mark.stop] for mark in marks if mark.touches(channel.contacts)]
     spoiled = intervals.union(dropouts, marked)
+    if night := recording.night:
+        spoiled = intervals.union(spoiled, night.absent.get(channel.name, []))
+        excluded = intervals.union(excluded, night.around_gaps)
     intact = ~intervals.to_mask(spoiled, sfreq, len(signal))
     gross, amplitude = find_gross_artefacts(signal, sfreq, intact, settings.artefacts)
     spoiled = intervals.union(spoiled, gross)

@@ -27,8 +27,9 @@ def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> 
     """Write the group's tables and report, and print the report's path."""
     output.check(dataset)
     if settings.dry_run:
-        recordings = loading.saved_recordings(output, settings)
-        for note in pooling.check(dataset, output, recordings):
+        notes: list[str] = []
+        recordings = loading.without_repeats(loading.saved_recordings(output, settings), notes)
+        for note in notes + pooling.check(dataset, output, recordings):
             log.warning("%s", note)
         for recording in recordings:
             print(f"{recording.prefix.name}: would be pooled")
@@ -55,6 +56,7 @@ def _analyse(
     saved: SavedGroup | None,
 ) -> Path:
     notes = loading.absent_patients(dataset, recordings, settings)
+    recordings = loading.without_repeats(recordings, notes)
     notes += pooling.check(dataset, output, recordings)
     if n_warned := sum(bool(each.record.notes) for each in recordings):
         notes.append(f"Recordings with warnings in their patient's report: {n_warned}.")

@@ -9,7 +9,8 @@ from itertools import chain
 from pathlib import Path
 
 from bidsapp.analyses.declared import ANALYSES
-from bidsapp.dataset.layout import RecordingFiles, find_recordings
+from bidsapp.dataset.layout import RecordingFiles
+from bidsapp.dataset.nights.finding import find_recordings
 from bidsapp.dataset.sidecars.description import read_origin
 from bidsapp.dataset.sidecars.tables import NoHeaderError
 from bidsapp.dataset.validator import validate
@@ -38,7 +39,9 @@ def run_participant_level(dataset: Path, output: OutputFolder, settings: Setting
     elif settings.reports_only:
         labels = {each.participant for each in saved_recordings(output, settings)}
         with _executor(settings) as executor:
-            _raise_summary(_write_reports(labels, output, executor), len(labels), "reports")
+            _raise_summary(
+                _write_reports(labels, output, settings, executor), len(labels), "reports"
+            )
     else:
         with _executor(settings) as executor:
             _analyse(dataset, output, settings, executor)
@@ -89,8 +92,12 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: 
         output.tidy({f"sub-{files.participant}" for files in recordings})
         done, failures = _process(jobs, executor)
         labels = {files.participant for files in done}
-        outdated = (x for x in labels if settings.overwrite or not has_current_report(output, x))
-        failed_reports = _write_reports(outdated, output, executor)
+        outdated = (
+            x
+            for x in labels
+            if settings.overwrite or not has_current_report(output, x, settings.reports)
+        )
+        failed_reports = _write_reports(outdated, output, settings, executor)
         if labels:
             log.info("The results are in %s", output.root)
         _raise_summary(_blame_dataset(failures, invalid), len(recordings), "recordings")
@@ -163,11 +170,13 @@ def _process(
 
 
 def _write_reports(
-    labels: Iterable[str], output: OutputFolder, executor: Executor
+    labels: Iterable[str], output: OutputFolder, settings: Settings, executor: Executor
 ) -> list[Outcome]:
     labels = sorted(labels)
     threads = Threads(executor.cpus_per_task(len(labels)))
-    tasks = {f"sub-{label}.html": partial(_report, output, label, threads) for label in labels}
+    tasks = {
+        f"sub-{label}.html": partial(_report, output, label, settings, threads) for label in labels
+    }
     failures = []
     with Tracker("Reports", len(tasks)) as tracker:
         for outcome in executor.run(tasks, tracker.advance):
@@ -177,10 +186,14 @@ def _write_reports(
 
 
 def _report(
-    output: OutputFolder, label: str, threads: Threads, _advance: Callable[[float], None]
+    output: OutputFolder,
+    label: str,
+    settings: Settings,
+    threads: Threads,
+    _advance: Callable[[float], None],
 ) -> None:
     with output.lock(f"sub-{label}"):
-        write_participant_report(output, label, ANALYSES, threads)
+        write_participant_report(output, label, ANALYSES, settings.reports, threads)
 
 
 def _raise_summary(failures: list[Outcome], n_tasks: int, what: str) -> None:

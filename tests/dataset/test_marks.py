@@ -111,7 +111,7 @@ def test_unusable_time(tmp_path, rows, found):
 def test_a_mark_without_a_time_or_an_end_is_warned_of(tmp_path):
     recording = with_rows(tmp_path, [{"trial_type": "seizure"}, *instants("stim on")])
     assert noted(recording, "have no onset, and were not used (seizure)")
-    assert noted(recording, "have a start or an end alone")
+    assert noted(recording, "have only a start or an end")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from bidsapp.cli.config import load_settings
 from bidsapp.dataset.channels.names import contact_of
-from bidsapp.dataset.layout import find_recordings
+from bidsapp.dataset.nights.finding import find_recordings
 from bidsapp.dataset.sidecars import limits
 from bidsapp.errors import AppError, DataError
 from bidsapp.settings import Settings

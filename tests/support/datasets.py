@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from bidsapp.dataset.layout import find_recordings
+from bidsapp.dataset.nights.finding import find_recordings
 from bidsapp.dataset.recording import open_recording
 from bidsapp.settings import Settings
 from tests.support.formats import WRITERS

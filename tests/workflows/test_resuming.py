@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from bidsapp.dataset.formats.signal_file import Samples
-from bidsapp.derivatives import recording_tables
+from bidsapp.derivatives import pac_tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.errors import DataError
 from bidsapp.runtime.execution import allowed_cpus
@@ -152,7 +152,7 @@ def test_results_that_are_replaced_while_they_are_read_are_refused(run, bids, ou
     (saved,) = OutputFolder(out).recordings()
     run(bids, out, "participant", "--seed", 1)
     with pytest.raises(DataError, match="Another run replaced"):
-        saved.table(recording_tables.PAC)
+        saved.table(pac_tables.PAC)
 
 
 @posix

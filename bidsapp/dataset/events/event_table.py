@@ -34,6 +34,7 @@ class Events:
     sfreq: float
     epoch: float = STANDARD_EPOCH
     is_annotation: bool = False
+    origin: float = 0.0  # where its time zero lies in a joined night (s)
     # What each used row was taken for, by its index.
     used: dict[int, str] = field(default_factory=dict)
     # Rows that were wanted and have no time.
@@ -80,9 +81,9 @@ class Events:
     def onset(self, row: Row) -> float | None:
         """Return a row's onset, or else the time of its sample; count it if it has neither."""
         if (onset := self._seconds(row, "onset")) is not None:
-            return onset - self._first_epoch
+            return self.origin + onset - self._first_epoch
         if (sample := as_number(row.text(*_SAMPLE_COLUMNS))) is not None:
-            return sample / self.sfreq
+            return self.origin + sample / self.sfreq
         self.untimed.add(row.index)
         return None
 

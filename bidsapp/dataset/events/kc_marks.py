@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from bidsapp.dataset.channels.channel import Channel
-from bidsapp.dataset.events.marks import MarkedRow
+from bidsapp.dataset.events.mark_types import MarkedRow
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Intervals

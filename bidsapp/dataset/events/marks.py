@@ -5,14 +5,14 @@ Labels are free text that can hold names, so none is copied into notes or errors
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
-from typing import NamedTuple
 
 from bidsapp.dataset.channels.names import Contact, contact_of, split_pairs
 from bidsapp.dataset.channels.overrides import Overrides
 from bidsapp.dataset.events.event_table import LABEL_COLUMNS, Events, code_of
+from bidsapp.dataset.events.mark_types import Mark, MarkedRow, Marks, Targets
+from bidsapp.dataset.events.seizures import read_seizures
 from bidsapp.dataset.events.wording import Meaning, meaning_of, words_of
 from bidsapp.dataset.sidecars.tables import Row, says_no, says_yes
 from bidsapp.settings import DatasetSettings, Settings
@@ -28,64 +28,23 @@ _FLAGS = {
     "stimulation": re.compile(r"(is |has |electrical )?(stim|stimulation|stimulated)( on)?"),
     "artefact": re.compile(r"(is |has )?(art[ei]facts?|bad|reject|rejected)( epoch| trial| flag)?"),
 }
-_MAPPED = {"seizure_end": Meaning("seizure", "end"), "artifact": Meaning("artefact")}
+_MAPPED = {
+    "seizure_end": Meaning("seizure", "end"),
+    "generalised_seizure": Meaning("seizure", is_generalised=True),
+    "artifact": Meaning("artefact"),
+}
 # Of a row with several meanings, the first counts.
 _PRECEDENCE = ("ignore", "seizure", "stimulation", "artefact", "join", "kcomplex", "spike")
 # A longer description of a code is a sentence, which may mention anything.
 _MOST_WORDS = 6
-# A bare "end" or "offset" ends a seizure that began this recently (s).
-_LONGEST_SEIZURE = 1800.0
-# Left out on each side of a place where two pieces were put end to end (s).
-_JOIN = 0.1
-
-Targets = tuple[frozenset[Contact], ...]
-
-
-@dataclass(frozen=True)
-class Mark:
-    """A stretch of time on some contacts or pairs."""
-
-    start: float
-    stop: float
-    # Each target is one contact or the two of a pair. Without targets, every channel is meant.
-    targets: Targets = ()
-
-    @classmethod
-    def at_join(cls, time: float) -> "Mark":
-        """Mark the time around a place where two pieces of signal meet."""
-        return cls(time - _JOIN, time + _JOIN)
-
-    def touches(self, contacts: frozenset[Contact]) -> bool:
-        """Tell whether the mark affects a channel made of these contacts."""
-        return not self.targets or any(target & contacts for target in self.targets)
-
-    def lies_on(self, contacts: frozenset[Contact]) -> bool:
-        """Tell whether the mark is on that very channel, or on one of its contacts alone."""
-        return any(target <= contacts for target in self.targets)
-
-
-@dataclass
-class Marks:
-    """All marks of a recording."""
-
-    seizures: list[Mark] = field(default_factory=list)
-    unusable: list[Mark] = field(default_factory=list)
-    spikes: list[Mark] = field(default_factory=list)
-
-
-class MarkedRow(NamedTuple):
-    """A row of events that marks a seizure, artefact, stimulation, spike or K-complex."""
-
-    start: float
-    length: float
-    meaning: Meaning
-    targets: Targets
-    row: Row
-    source: Events
 
 
 def marked_rows(
-    sources: list[Events], task: str, known: set[Contact], overrides: Overrides, settings: Settings
+    sources: Iterable[Events],
+    task: str,
+    known: set[Contact],
+    overrides: Overrides,
+    settings: Settings,
 ) -> dict[str, list[MarkedRow]]:
     """Sort the rows by kind and time. One that two sources hold counts once."""
     is_ictal = bool(re.search(r"(?<!inter)(?<!pre)(?<!post)ictal|seiz|^sz", task.lower()))
@@ -110,12 +69,13 @@ def marked_rows(
 
 def read_marks(
     rows: dict[str, list[MarkedRow]],
+    sources: list[Events],
     known: set[Contact],
     settings: DatasetSettings,
     notes: list[str],
 ) -> Marks:
     """Make stretches of time of the rows. `known` holds every contact of the recording."""
-    marks, unplaced = Marks(_seizures(rows["seizure"], settings, notes)), 0
+    marks, unplaced = Marks(read_seizures(rows["seizure"], sources, settings, notes)), 0
     # Stimulation reaches every channel, wherever it is applied.
     stimulations = [each._replace(targets=()) for each in rows["stimulation"]]
     for each in (*_paired(stimulations, notes), *_paired(rows["artefact"], notes), *rows["spike"]):
@@ -238,41 +198,3 @@ def _paired(rows: list[MarkedRow], notes: list[str]) -> list[MarkedRow]:
             "dataset.mark_length was left out for each."
         )
     return paired
-
-
-def _seizures(rows: list[MarkedRow], settings: DatasetSettings, notes: list[str]) -> list[Mark]:
-    """Merge the marks of onset and end into seizures; several onsets may begin one."""
-    seizures: list[Mark] = []
-    waiting: list[float] = []
-    assumed, usual = 0, settings.seizure_length
-    for each in rows:
-        time, is_end = each.start, each.meaning.edge == "end"
-        if waiting and time - waiting[-1] > (_LONGEST_SEIZURE if is_end else usual):
-            if is_end and not each.meaning.is_vague:
-                seizures.append(Mark(waiting[0], time))
-                waiting = []
-                continue
-            seizures.append(Mark(waiting[0], waiting[-1] + usual))
-            waiting, assumed = [], assumed + 1
-        if not is_end and each.length > settings.mark_length:
-            seizures.append(Mark(time, time + each.length))
-        elif not is_end:
-            # Exporters give instants a token duration, so a very short row is an onset.
-            within = bool(seizures) and seizures[-1].start <= time < seizures[-1].stop
-            waiting += [] if within else [time]
-        elif waiting:
-            seizures.append(Mark(waiting[0], time))
-            waiting = []
-        elif seizures and time - seizures[-1].stop <= usual:
-            seizures[-1] = Mark(seizures[-1].start, max(time, seizures[-1].stop))
-        elif each.meaning.is_vague:
-            del each.source.used[each.row.index]
-        else:
-            seizures.append(Mark(time - usual, time))
-            assumed += 1
-    seizures += [Mark(waiting[0], waiting[-1] + usual)] if waiting else []
-    if assumed := assumed + bool(waiting):
-        notes.append(
-            f"{assumed} seizure marks lack an onset or an end; {usual:g} s were left out for each."
-        )
-    return seizures

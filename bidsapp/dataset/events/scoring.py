@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,7 +56,10 @@ class _Reader:
     def annotations(self, header: Header, notes: list[str]) -> Events:
         with reading(header.path):
             rows = header.annotations()
-        if header.start and self._header.start and header.start != self._header.start:
+        # Other formats may count in UTC.
+        is_edf = self._header.path.suffix.lower() in (".edf", ".bdf")
+        if is_edf and header.start and self._header.start not in (None, header.start):
+            assert self._header.start
             shift = (header.start - self._header.start).total_seconds()
             # Anonymising changes the clock of one file and not that of the other.
             is_plausible = abs(shift) < self._samples.duration
@@ -68,10 +72,18 @@ class _Reader:
         return self.sources[-1]
 
 
-def find_scoring(
+class Scored(NamedTuple):
+    """The stages as a recording's best source gives them, and all of its sources of events."""
+
+    stages: Stages
+    path: Path | None  # of the best source
+    sources: list[Events]
+
+
+def read_scoring(
     files: RecordingFiles, header: Header, samples: Samples, settings: Settings, notes: list[str]
-) -> Scoring:
-    """Read every source of events, take the stages of the best, and at last --assume-stage."""
+) -> Scored:
+    """Read every source of events, and take the stages of the best."""
     reader, duration = _Reader(header, samples, settings), samples.duration
     events = reader.file(files.events, files.events_json, notes) if files.events else None
     best = None
@@ -87,16 +99,44 @@ def find_scoring(
     if settings.dataset.file_annotations:
         own = reader.annotations(header, notes)
         best = fuller(best, lambda: read_hypnogram(own, duration, settings), duration, notes)
-    scored, sources = best.stages if best else {}, reader.sources
     if best:
-        for source in sources:
+        for source in reader.sources:
             best.claim_rows(source)
-        notes += [f"The stages come from {best.events.name}."] * (
-            best.events is not events
-        ) + best.notes
-        if stages := within_signal(scored, duration, notes):
-            return Scoring(stages, scored, sources)
-    elif events and settings.stage_column and not events.table.has(settings.stage_column):
+        notes += [f"The stages come from {best.events.name}."] * (best.events is not events)
+        notes += best.notes
+        return Scored(best.stages, best.events.table.path, reader.sources)
+    return Scored({}, None, reader.sources)
+
+
+def read_mark_sources(
+    files: RecordingFiles, header: Header, samples: Samples, settings: Settings
+) -> list[Events]:
+    """Read a recording's sources of events for their marks alone."""
+    reader = _Reader(header, samples, settings)
+    if files.events:
+        reader.file(files.events, files.events_json, [])
+    for path in files.unclaimed:
+        _read_for_marks(reader, path, files.scorings[path], [])
+    if settings.dataset.file_annotations:
+        reader.annotations(header, [])
+    return reader.sources
+
+
+def settle_scoring(
+    files: RecordingFiles, read: Scored, duration: float, settings: Settings, notes: list[str]
+) -> Scoring:
+    """Cut the stages to the signal. Without any, apply --assume-stage or say what is missing."""
+    scored, path, sources = read
+    if scored and (stages := within_signal(scored, duration, notes)):
+        return Scoring(stages, scored, sources)
+    tables = [each.events for each in (files, *files.runs)]
+    events = next((each for each in sources if each.table.path in tables), None)
+    if (
+        not path
+        and events
+        and settings.stage_column
+        and not events.table.has(settings.stage_column)
+    ):
         # Another task's events need not have it.
         raise (DataError if files.may_be_sleep else NoStagesError)(
             f"There is no column `{settings.stage_column}`.",
@@ -107,11 +147,9 @@ def find_scoring(
     if settings.assume_stage and (files.may_be_sleep or settings.task):
         notes.append(f"There is no scoring; all of it was taken as {settings.assume_stage}.")
         return Scoring({settings.assume_stage: np.array([[0.0, duration]])}, scored, sources)
-    if best:
+    if path:
         cause = f"No scored stage lies within the recording's {duration:g} s."
-        missing = NoStagesError(
-            cause, "Give onsets in seconds from its start.", best.events.table.path
-        )
+        missing = NoStagesError(cause, "Give onsets in seconds from its start.", path)
         return Scoring({}, scored, sources, missing)
     return Scoring({}, {}, sources, _no_stages(files, settings))
 

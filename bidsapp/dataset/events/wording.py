@@ -45,12 +45,19 @@ _HARMLESS = re.compile(
 )
 
 
+_GENERALISED = re.compile(
+    r"\b(f?[bg]tcs?|sgtcs?|grand mal|tonic clonic|convuls\w*|g[eé]n[eé]rali[sz]\w*)\b"
+    r"(?! (slow|spik|polyspik|sharp|attenuat|discharg|parox|suppress|periodic|rhythmic))"
+)
+
+
 class Meaning(NamedTuple):
     """The kind of mark, and whether the label says that it starts or ends."""
 
     kind: str
     edge: str = ""
     is_vague: bool = False  # an end that counts only soon after a seizure's onset
+    is_generalised: bool = False  # by --mark-map; the wording may say so too
 
 
 def words_of(label: str) -> str:
@@ -83,6 +90,12 @@ def looks_like(label: str) -> str | None:
     words = _HARMLESS.sub("", words_of(label))
     found = ((kind, pattern.search(words)) for kind, pattern in _LOOKS_LIKE.items())
     return next((kind for kind, m in found if m and not _is_negated(words[: m.start()])), None)
+
+
+def says_generalised(text: str) -> bool:
+    """Tell whether a text speaks of a generalised or bilateral tonic-clonic seizure."""
+    words = words_of(text)
+    return any(not _is_negated(words[: found.start()]) for found in _GENERALISED.finditer(words))
 
 
 def _is_negated(before: str) -> bool:

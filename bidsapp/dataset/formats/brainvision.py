@@ -1,6 +1,8 @@
 """BrainVision. MNE ignores the samples' offset and byte order, so it reads text samples alone."""
 
 import re
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import mne
@@ -41,12 +43,16 @@ def brainvision_header(path: Path) -> Header:
         inputs.append(
             Input(label, sfreq, n_samples, *scale, reference=reference, cutoffs=tuple(own))
         )
-    rows = _markers(path.with_suffix(".vmrk"), inputs)
+    markers = path.with_suffix(".vmrk")
+    text = read_text(markers, "table").text if markers.is_file() else ""
+    rows, start = _markers(text, inputs), _start(text)
     joins = [each.onset for each in rows if each.text.startswith("New Segment") and each.onset > 0]
     if length := int(common.get("segmentdatapoints") or 0):
         joins = sorted({*joins, *(np.arange(length, n_samples, length) / sfreq).tolist()})
     rows = [each for each in rows if not each.text.startswith("New Segment")]
-    return Header(path, inputs, read, annotations=lambda: rows, joins=joins, notes=notes)
+    return Header(
+        path, inputs, read, annotations=lambda: rows, joins=joins, notes=notes, start=start
+    )
 
 
 def _sections(text: str) -> _Sections:
@@ -119,8 +125,15 @@ def _cutoffs(comment: str) -> dict[int, list[float]]:
     return found
 
 
-def _markers(path: Path, inputs: list[Input]) -> list[Annotation]:
-    text = read_text(path, "table").text if path.is_file() else ""
+def _start(markers: str) -> datetime | None:
+    """Read the clock time of the segment that begins with the first sample."""
+    with suppress(ValueError):
+        if found := re.search(r"=\s*New Segment,[^,]*,\s*[01],[^,]*,[^,]*,\s*(\d{20})", markers):
+            return datetime.strptime(found[1], "%Y%m%d%H%M%S%f")
+    return None
+
+
+def _markers(text: str, inputs: list[Input]) -> list[Annotation]:
     found, sfreq = [], inputs[0].sfreq
     for line in _sections(text).get("marker infos", {}).values():
         kind, label, position, size, channel = _cells(line, 5)

@@ -2,6 +2,8 @@
 
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -54,7 +56,11 @@ def mef_header(path: Path) -> Header:
         found = header.runs_from(firsts, (times - origin()) / 1e6, sfreq, path)
         return found + np.array([0, round((times[0] - origin()) / 1e6 * sfreq)])
 
-    return Header(path, inputs, read, runs, lambda: _annotations(session, origin()))
+    start = None
+    with suppress(ValueError, OverflowError):
+        stamps = (c["channel_specific_metadata"]["earliest_start_time"] for c in channels.values())
+        start = datetime(1970, 1, 1) + timedelta(microseconds=min(int(each[0]) for each in stamps))
+    return Header(path, inputs, read, runs, lambda: _annotations(session, origin()), start=start)
 
 
 def _input(name: str, channel: dict[str, Any]) -> Input:

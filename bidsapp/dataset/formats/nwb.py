@@ -1,6 +1,8 @@
 """NWB, through pynwb."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import timedelta
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -74,11 +76,17 @@ def nwb_header(path: Path) -> Header:
         times = np.zeros(1) if series.rate else np.array(series.timestamps[firsts])
         return runs_from(np.array(firsts), times, sfreq, path)
 
+    origin = float(series.starting_time if series.rate else series.timestamps[0])
+    start = None
+    with suppress(ValueError, OverflowError):
+        start = content.timestamps_reference_time.replace(tzinfo=None) + timedelta(seconds=origin)
+
     def annotations() -> list[Annotation]:
-        origin = float(series.starting_time if series.rate else series.timestamps[0])
         return [each._replace(onset=each.onset - origin) for each in _annotations(pynwb, content)]
 
-    return Header(path, inputs, read, lambda _: runs(), annotations, is_named=bool(named))
+    return Header(
+        path, inputs, read, lambda _: runs(), annotations, is_named=bool(named), start=start
+    )
 
 
 def _annotations(pynwb: Any, content: Any) -> Iterator[Annotation]:

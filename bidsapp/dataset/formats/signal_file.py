@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -98,6 +99,14 @@ class Samples:
             return signal
 
         return microvolts
+
+
+def main_samples(header: Header) -> Samples:
+    """Open one signal of a file's commonest rate, which is enough to tell its rate and length."""
+    rates = [each.sfreq for each in header.inputs]
+    if not rates:
+        raise DataError("The file holds no samples.", EXPORT_AGAIN, header.path)
+    return Samples(header, {header.inputs[rates.index(mode(rates))].label: 1.0})
 
 
 def read_header(path: Path) -> Header:

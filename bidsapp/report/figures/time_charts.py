@@ -58,6 +58,13 @@ def hypnogram(
     return figure
 
 
+def mark_runs(figure: Figure, starts: list[float], duration: float) -> None:
+    """Add a tick above a hypnogram at the start of each run."""
+    top = figure.axes[0]
+    places = np.divide(starts, duration)
+    top.vlines(places, 1, 1.08, "0.3", lw=0.6, transform=top.transAxes, clip_on=False)
+
+
 def _cover(stretches: pd.DataFrame, duration: float) -> np.ndarray:
     """Mark the pixel columns that the stretches touch."""
     starts = stretches["onset"].to_numpy() * _COLUMNS / duration

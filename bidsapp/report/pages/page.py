@@ -19,6 +19,7 @@ from bidsapp.runtime.threads import ONE, Threads
 
 # Marks the figures that a later report may remove.
 _FIGURE_ENDING = "_figure"
+_CELL_MARKUP = len('<td class="short"></td>')
 _SCRIPTS = ("tables.js", "viewer.js")
 
 
@@ -67,6 +68,12 @@ class Page:
     def viewer(self, scene: dict[str, Any], caption: str) -> None:
         """Add the rotatable view."""
         self._blocks.append(("viewer", {"scene": scene, "caption": caption}))
+
+    def size(self) -> int:
+        """Estimate the page's size in bytes from its pictures and tables so far."""
+        cells = (row for kind, block in self._blocks if kind == "table" for row in block["rows"])
+        pictures = sum(len(result().address) for result in self._pictures.values())
+        return pictures + sum(len(cell) + _CELL_MARKUP for row in cells for cell in row)
 
     def save(self, path: Path, figures: Path, stamp: str = "") -> Path:
         """Write the page, and replace the figures in their folder. `has_stamp` finds the stamp."""

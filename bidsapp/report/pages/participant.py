@@ -1,6 +1,7 @@
 """A patient's report, from saved results alone."""
 
 import hashlib
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -15,10 +16,12 @@ from bidsapp.report.figures import style, time_charts
 from bidsapp.report.maps import glass, viewer
 from bidsapp.report.pages.brain_sections import VIEWER_HELP
 from bidsapp.report.pages.methods import add_methods
+from bidsapp.report.pages.nights import add_summary, add_timeline, group_by_night
 from bidsapp.report.pages.page import Page, has_stamp
 from bidsapp.report.pages.results import OLDER, Results
 from bidsapp.runtime.threads import Threads
-from bidsapp.vocabulary import ordered_stages
+from bidsapp.settings import ReportSettings
+from bidsapp.vocabulary import KC_STAGES
 
 if TYPE_CHECKING:
     from bidsapp.analyses.protocol import Analyses
@@ -39,89 +42,88 @@ _CHANNEL_COLUMNS = {
 
 
 def write_participant_report(
-    output: OutputFolder, label: str, analyses: "Analyses", threads: Threads
+    output: OutputFolder,
+    label: str,
+    analyses: "Analyses",
+    settings: ReportSettings,
+    threads: Threads,
 ) -> None:
     """Write sub-X.html and its figures."""
     recordings = output.recordings(label)
     simulated = any(each.record.simulated for each in recordings)
-    page, several = Page(f"ieeg-sleep: sub-{label}", simulated, threads), len(recordings) > 1
+    page = Page(f"ieeg-sleep: sub-{label}", simulated, threads)
+    nights = group_by_night(recordings)
     page.heading("Summary")
-    for recording in recordings:
-        page.text(_summary(recording))
-        page.notes(recording.record.notes)
+    for name, runs in nights.items():
+        add_summary(page, name, runs)
     if any(each.record.settings != recordings[0].record.settings for each in recordings):
         page.notes(["The recordings differ in their settings; the methods below are those of one."])
     has_viewer = False
     with style.figure_style():
-        for recording in recordings:
-            results = Results(page, recording)
-            within = recording.prefix.name.partition("_")[2] if several else ""
-            page.heading("Time", within)
-            _add_time(results)
-            page.heading("Channels", within)
-            _add_channels(results, not has_viewer)
-            has_viewer |= len(results.placement.located) > 0
-            for analysis in analyses:
-                page.heading(analysis.title, within)
-                analysis.patient_section(results)
-            page.heading("Example traces", within)
-            _add_examples(results)
+        for number, (name, runs) in enumerate(nights.items(), 1):
+            page.heading("Time", name.partition("_")[2] * (len(recordings) > 1))
+            add_timeline(page, name, runs)
+            for recording in _while_there_is_room(
+                page, runs, 1e6 * settings.page_size * number / len(nights)
+            ):
+                results = Results(page, recording)
+                within = recording.prefix.name.partition("_")[2] * (len(recordings) > 1)
+                page.heading("Channels", within)
+                _add_channels(results, not has_viewer)
+                has_viewer |= len(results.placement.located) > 0
+                for analysis in analyses:
+                    page.heading(analysis.title, within)
+                    analysis.patient_section(results)
+                page.heading("Example traces", within)
+                _add_examples(results)
     first = max(recordings, key=lambda each: each.record.kc_marked)
     add_methods(page, analyses, first.record, with_group=False)
     page.save(
         output.root / f"sub-{label}.html",
         output.root / f"sub-{label}" / "figures",
-        _stamp(recordings),
+        _stamp(recordings, settings),
     )
 
 
-def has_current_report(output: OutputFolder, label: str) -> bool:
+def _while_there_is_room(
+    page: Page, runs: list[SavedRecording], limit: float
+) -> Iterator[SavedRecording]:
+    """Yield a night's runs, those with the most NREM sleep first, until the page is full."""
+    largest, size = 0, page.size() if len(runs) > 1 else 0
+    ranked = sorted(
+        runs, key=lambda run: -sum(run.record.stage_seconds.get(s, 0) for s in KC_STAGES)
+    )
+    for number, run in enumerate(ranked):
+        if number:
+            size, before = page.size(), size
+            largest = max(largest, size - before)
+            if size + largest > limit:
+                page.reason(
+                    f"{len(runs) - number} further runs are not drawn singly, to keep this page "
+                    "small (reports.page_size). Their tables are whole. --join-runs gives one set "
+                    "of figures for the night."
+                )
+                return
+        yield run
+
+
+def has_current_report(output: OutputFolder, label: str, settings: ReportSettings) -> bool:
     """Tell whether a patient's page was drawn from the results as they are now."""
     try:
-        return has_stamp(output.root / f"sub-{label}.html", _stamp(output.recordings(label)))
+        return has_stamp(
+            output.root / f"sub-{label}.html", _stamp(output.recordings(label), settings)
+        )
     except DataError:
         return False
 
 
-def _stamp(recordings: list[SavedRecording]) -> str:
-    facts = [__version__, *(each.record.fingerprint for each in recordings)]
+def _stamp(recordings: list[SavedRecording], settings: ReportSettings) -> str:
+    facts = [
+        __version__,
+        settings.model_dump_json(),
+        *(each.record.fingerprint for each in recordings),
+    ]
     return hashlib.sha256(" ".join(facts).encode()).hexdigest()
-
-
-def _summary(recording: SavedRecording) -> str:
-    record, channels = recording.record, recording.table(tables.CHANNELS)
-    stages = ", ".join(
-        f"{stage} {record.stage_seconds[stage] / 60:.1f}"
-        for stage in ordered_stages(record.stage_seconds)
-    )
-    text = (
-        f"{recording.prefix.name}: {(channels['status'] == 'good').sum()} of {len(channels)} "
-        f"channels were analysed, over {record.duration / 60:.1f} min at "
-        f"{record.sampling_frequency:g} Hz. Minutes per stage: {stages}. "
-        f"Spikes a minute on the channel with the most: {channels['spike_rate'].max():.1f}."
-    )
-    if recording.has(kc_tables.KC_SUMMARY):
-        text += (
-            f" Channels with confirmed K-complexes: {channels['kc_confirmed'].sum()}, with "
-            f"{recording.table(kc_tables.KC_SUMMARY)['count'].sum()} K-complexes in all."
-        )
-    return text
-
-
-def _add_time(results: Results) -> None:
-    stages = results.table(tables.STAGE_TIMES)
-    if stages.empty:
-        results.page.reason(f"No hypnogram: {OLDER}")
-        return
-    searched = results.settings.kc_stages if results.saved.has(kc_tables.KC_EVENTS) else ()
-    uses, names = results.table(tables.CHANNEL_TIMES), results.channels["channel"].tolist()
-    results.figure(
-        time_charts.hypnogram(stages, uses, names, results.saved.record.duration, searched),
-        "hypnogram",
-        "The stages as they were read, above the use made of each channel's time. Check them "
-        "against your scoring. Brief exclusions are drawn wider than they are; time taken for PAC "
-        "is also searched for K-complexes if its stage is.",
-    )
 
 
 def _add_channels(results: Results, with_viewer: bool) -> None:

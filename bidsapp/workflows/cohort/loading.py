@@ -34,3 +34,16 @@ def absent_patients(
     if not absent or settings.participant_label:
         return []
     return [f"In the dataset, but not in this cohort for lack of results: {patients(absent)}."]
+
+
+def without_repeats(recordings: list[SavedRecording], notes: list[str]) -> list[SavedRecording]:
+    """Leave out the results of signal files that a joined night already holds."""
+    counted, repeats = set[str](), []
+    for each in sorted(recordings, key=lambda each: -len(each.record.runs)):
+        if counted & each.record.sources:
+            repeats.append(each.prefix.name)
+        elif each.record.runs:
+            counted |= each.record.sources
+    if repeats:
+        notes.append(f"Left out, as a joined night holds the same signals: {', '.join(repeats)}.")
+    return [each for each in recordings if each.prefix.name not in repeats]

@@ -34,10 +34,12 @@ def check(dataset: Path, output: OutputFolder, recordings: list[SavedRecording])
         elif source.parent.is_dir() and not (source.exists() or source.is_symlink()):
             gone.append(name)
     if stale:
+        path = next(iter(stale.values()))
+        what = "A run was added or removed" if "*" in path.name else "This file has changed"
         raise DataError(
-            f"This file has changed since it was analysed. Out of date: {', '.join(stale)}.",
+            f"{what} since it was analysed. Out of date: {', '.join(stale)}.",
             "Run the participant level again, or choose others with --participant-label.",
-            next(iter(stale.values())),
+            path,
         )
     doubts = {
         "Left out, as their results are half-written": output.unfinished(),

@@ -8,7 +8,8 @@ import numpy as np
 
 from bidsapp.dataset.channels.channel import Channel
 from bidsapp.dataset.layout import RecordingFiles
-from bidsapp.dataset.recording import Recording, no_channel_error, open_recording
+from bidsapp.dataset.opening import no_channel_error
+from bidsapp.dataset.recording import Recording, open_recording
 from bidsapp.preprocessing import screening
 from bidsapp.preprocessing.downsampling import DownsampledSignals
 from bidsapp.preprocessing.muscle import find_muscle, muscle_scores

@@ -3,6 +3,7 @@
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from itertools import pairwise
 
 from bidsapp.analyses.declared import requested
 from bidsapp.dataset.channels.channel import Channel
@@ -41,6 +42,7 @@ def describe_recording(
     notes = [*recording.notes, *feasibility.warnings(recording, settings)]
     answers = (each.feasibility(recording) for each in requested(settings))
     lines = [
+        *_run_lines(recording),
         *_stage_lines(recording),
         f"marks: {len(marks.seizures)} seizures, {len(marks.unusable)} artefacts or stimulations, "
         f"{len(marks.spikes)} spikes, {sum(map(len, recording.kc_marks.values()))} K-complexes",
@@ -63,6 +65,18 @@ def describe_recording(
     title = f"{files.name}: {samples.duration / 60:.1f} min at {samples.sfreq:g} Hz"
     text = "\n".join([title, *map(wrapper.fill, lines)]).replace(_JOINER, " ")
     return text, recording.scoring.missing
+
+
+def _run_lines(recording: Recording) -> list[str]:
+    runs = recording.night.runs if recording.night else []
+    listed = (f"run-{run.label} at {run.onset:.1f} s for {run.duration:.1f} s" for run in runs)
+    gaps = [
+        f"{gap:.1f} s after run-{before.label}".replace(" ", _JOINER)
+        for before, after in pairwise(runs)
+        if (gap := after.onset - before.onset - before.duration) > 1e-6
+    ]
+    joined = ", ".join(each.replace(" ", _JOINER) for each in listed)
+    return [f"{len(runs)} runs: {joined}", f"gaps: {', '.join(gaps) or 'none'}"] * bool(runs)
 
 
 def _stage_lines(recording: Recording) -> list[str]:

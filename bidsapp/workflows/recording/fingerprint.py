@@ -16,6 +16,10 @@ def input_states(files: RecordingFiles, dataset: Path, settings: Settings) -> di
     own = [Path(file) for file in (settings.overrides, settings.atlas) if file]
     own += filter(None, [names_file(Path(settings.atlas))] if settings.atlas else [])
     states = {path.relative_to(dataset).as_posix(): state_of(path) for path in files.all_paths()}
+    # What other recordings say of this one counts as an input too.
+    if files.timing.seizures or files.timing.night or files.runs:
+        timings = [files.timing._replace(problem=None, sources=()), *(r.timing for r in files.runs)]
+        states["(timing)"] = hashlib.sha256(json.dumps(timings).encode()).hexdigest()
     return states | {str(path): state_of(path) for path in own}
 
 

@@ -9,7 +9,7 @@ from bidsapp.analyses.declared import requested
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.recording import open_recording
 from bidsapp.derivatives.folder import OutputFolder
-from bidsapp.derivatives.record import Record, SavedRecording, save_recording
+from bidsapp.derivatives.record import Record, SavedRecording, remove_superseded, save_recording
 from bidsapp.runtime.scratch import Scratch
 from bidsapp.runtime.threads import ONE, Threads
 from bidsapp.settings import Settings
@@ -80,7 +80,13 @@ def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
         endings=list(contents),
         kc_marked=bool(recording.kc_marks),
         kc_chance=True,
+        runs=[run.signal.relative_to(job.dataset).as_posix() for run in job.files.runs],
+        night=job.files.timing.night,
+        night_onset=None if job.files.runs else job.files.timing.onset,
     )
     with job.output.lock(f"sub-{job.files.participant}"):
-        save_recording(job.output.prefix(job.files.entities), record, contents)
+        save_recording(prefix := job.output.prefix(job.files.entities), record, contents)
+        removed = remove_superseded(prefix, record)
+    if removed:
+        return [*notes, f"These results replace those of {', '.join(sorted(removed))}."]
     return notes

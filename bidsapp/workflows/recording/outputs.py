@@ -4,6 +4,7 @@ import pandas as pd
 
 from bidsapp.analyses.declared import requested
 from bidsapp.analyses.protocol import Outputs
+from bidsapp.dataset.nights.joining import Run
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.preprocessing import screening
@@ -26,10 +27,26 @@ def recording_files(
     mapping = whole.threads.start(lambda: map_files(good, outputs.maps, radius, simulated, False))
     outputs.tables[channel_spec] = outputs.channels
     outputs.tables[tables.EXAMPLES] = example_traces(whole, outputs.tables)
+    if night := whole.recording.night:
+        _add_runs(outputs, night.runs)
     contents = outputs.table_files(simulated)
     if not (maps := mapping()):
         notes.append("No brain maps: they need coordinates in an MNI or fsaverage space.")
     return contents | maps
+
+
+def _add_runs(outputs: Outputs, runs: list[Run]) -> None:
+    """List a joined night's runs, and give every event its run and its onset there."""
+    listed = tables.RUNS.frame(pd.DataFrame(runs).rename(columns={"label": "run"}))
+    for spec in [each for each in outputs.tables if each.ending.endswith("_events")]:
+        events, wider = outputs.tables.pop(spec), spec.with_columns(*tables.RUN_COLUMNS)
+        own = listed.iloc[(listed["onset"].searchsorted(events["onset"], "right") - 1).clip(0)]
+        own = own.set_axis(events.index)
+        outputs.tables[wider] = events.assign(
+            run=own["run"], run_onset=events["onset"] - own["onset"]
+        )
+        outputs.sidecars[wider] = outputs.sidecars.get(spec, {})
+    outputs.tables[tables.RUNS] = listed
 
 
 def _time_tables(whole: ScreenedRecording) -> dict[TableSpec, pd.DataFrame]:

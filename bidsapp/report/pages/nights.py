@@ -1,0 +1,105 @@
+"""The summary and the timeline of each night in a patient's report, joined or run by run."""
+
+from collections import defaultdict
+from itertools import accumulate
+
+import pandas as pd
+
+from bidsapp.derivatives import kc_tables
+from bidsapp.derivatives import recording_tables as tables
+from bidsapp.derivatives.record import SavedRecording
+from bidsapp.derivatives.schema import TableSpec
+from bidsapp.report.figures import time_charts
+from bidsapp.report.pages.page import Page
+from bidsapp.report.pages.results import OLDER
+from bidsapp.vocabulary import ordered_stages, run_order
+
+# More runs than this are summed up in a table, and named by their number alone.
+_MOST_NAMED = 5
+
+
+def group_by_night(recordings: list[SavedRecording]) -> dict[str, list[SavedRecording]]:
+    """Group the runs that were analysed singly by their night, in order."""
+    nights = defaultdict(list)
+    for each in sorted(recordings, key=lambda each: run_order(each.prefix.name)):
+        nights[each.record.night or each.prefix.name].append(each)
+    return {
+        name if len(runs) > 1 else runs[0].prefix.name: sorted(
+            runs, key=lambda run: run.record.night_onset or 0
+        )
+        for name, runs in nights.items()
+    }
+
+
+def add_summary(page: Page, name: str, runs: list[SavedRecording]) -> None:
+    """Say what was analysed of a night, and give each of its warnings once."""
+    if len(runs) > _MOST_NAMED:
+        page.text(f"{name}: {len(runs)} runs were analysed, each alone.")
+        page.table(pd.DataFrame({"run": map(_summary, runs)}), "The runs.", folded=True)
+    else:
+        page.text(*map(_summary, runs))
+    labels = defaultdict(list)
+    for run in runs:
+        for note in run.record.notes:
+            labels[note].append(run.record.entities.get("run", ""))
+    notes = [
+        note if len(own) == len(runs) else f"Run {', '.join(own)}: {note}"
+        for note, own in labels.items()
+    ]
+    page.notes(notes)
+
+
+def add_timeline(page: Page, name: str, runs: list[SavedRecording]) -> None:
+    """Draw a night's stages above the use made of each channel's time."""
+    lengths = [run.record.duration for run in runs]
+    is_timed = len(runs) > 1 and all(run.record.night_onset is not None for run in runs)
+    onsets = list(accumulate(lengths[:-1], initial=0.0))
+    onsets = [run.record.night_onset or 0 for run in runs] if is_timed else onsets
+
+    def along_night(spec: TableSpec) -> pd.DataFrame:
+        parts = zip((run.table(spec) for run in runs), onsets, strict=True)
+        return pd.concat([rows.assign(onset=rows["onset"] + onset) for rows, onset in parts])
+
+    if (stages := along_night(tables.STAGE_TIMES)).empty:
+        page.reason(f"No hypnogram: {OLDER}")
+        return
+    channels = pd.concat(run.table(tables.CHANNELS) for run in runs)
+    names = channels["name"][channels["status"] == "good"].unique().tolist()
+    searched = runs[0].record.methods().kc_stages if runs[0].has(kc_tables.KC_EVENTS) else ()
+    duration = max(map(sum, zip(onsets, lengths, strict=True)))
+    figure = time_charts.hypnogram(
+        stages, along_night(tables.CHANNEL_TIMES), names, duration, searched
+    )
+    starts = onsets[1:] or runs[0].table(tables.RUNS)["onset"].tolist()[1:]
+    time_charts.mark_runs(figure, starts, duration)
+    page.figure(
+        figure,
+        f"{name}_hypnogram",
+        "The stages as they were read, above the use made of each channel's time. Check them "
+        "against your scoring. Brief exclusions are drawn wider than they are; time taken for PAC "
+        "is also searched for K-complexes if its stage is."
+        + " Ticks at the top show where a run starts." * bool(starts)
+        + " The runs have no start times, and are drawn end to end."
+        * (len(runs) > 1 and not is_timed),
+    )
+
+
+def _summary(recording: SavedRecording) -> str:
+    record, channels = recording.record, recording.table(tables.CHANNELS)
+    stages = ", ".join(
+        f"{stage} {record.stage_seconds[stage] / 60:.1f}"
+        for stage in ordered_stages(record.stage_seconds)
+    )
+    joined = f", joined from {len(record.runs)} runs" * (len(record.runs) > 1)
+    text = (
+        f"{recording.prefix.name}: {(channels['status'] == 'good').sum()} of {len(channels)} "
+        f"channels were analysed, over {record.duration / 60:.1f} min at "
+        f"{record.sampling_frequency:g} Hz{joined}. Minutes per stage: {stages}. "
+        f"Spikes a minute on the channel with the most: {channels['spike_rate'].max():.1f}."
+    )
+    if recording.has(kc_tables.KC_SUMMARY):
+        text += (
+            f" Channels with confirmed K-complexes: {channels['kc_confirmed'].sum()}, with "
+            f"{recording.table(kc_tables.KC_SUMMARY)['count'].sum()} K-complexes in all."
+        )
+    return text
