@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bidsapp.api.detectors import detect_kcomplexes, detect_spikes
     from bidsapp.api.pac import comodulogram
+    from bidsapp.api.staging import stage_sleep
 
 __version__ = "0.5.0"
-__all__ = ["comodulogram", "detect_kcomplexes", "detect_spikes"]
+__all__ = ["comodulogram", "detect_kcomplexes", "detect_spikes", "stage_sleep"]
 # Imported on first use, so that the command's --help need not wait for SciPy and numba.
 _HOMES = {
     "comodulogram": "pac",
     "detect_kcomplexes": "detectors",
     "detect_spikes": "detectors",
+    "stage_sleep": "staging",
 }
 
 

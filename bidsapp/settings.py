@@ -148,6 +148,13 @@ class SpikeSettings(Section):
     )
 
 
+class StagingSettings(Section):
+    """Staging by the model, and its check of given hypnograms."""
+
+    min_confidence: float = setting(0.8, "The analyses use epochs this confident.", ge=0, le=1)
+    check_hypnogram: bool = setting(True, "Warn where a given hypnogram disagrees with the signal.")
+
+
 class PacSettings(Section):
     """Phase-amplitude coupling."""
 
@@ -338,6 +345,9 @@ class Settings(Section):
     assume_stage: Stage | None = option(
         None, "Stage of recordings that have no scoring.", "stages and regions", "STAGE"
     )
+    auto_stage: bool = option(
+        False, "Stage recordings that have no scoring from their signals.", "stages and regions"
+    )
     stage_column: str | None = option(
         None, "Column of events.tsv that holds the stages.", "stages and regions", "NAME"
     )
@@ -400,11 +410,18 @@ class Settings(Section):
     dataset: DatasetSettings = DatasetSettings()
     artefacts: ArtefactSettings = ArtefactSettings()
     spikes: SpikeSettings = SpikeSettings()
+    staging: StagingSettings = StagingSettings()
     pac: PacSettings = PacSettings()
     kc: KcSettings = KcSettings()
     maps: MapSettings = MapSettings()
     reports: ReportSettings = ReportSettings()
     group: GroupSettings = GroupSettings()
+
+    @model_validator(mode="after")
+    def _has_one_source_of_stages(self) -> Self:
+        if self.auto_stage and self.assume_stage:
+            raise ValueError("give either --auto-stage or --assume-stage")
+        return self
 
     def keeping_analyses_of(self, earlier: dict[str, Any]) -> Self:
         """Add the analyses of earlier results, which replacing those would else lose."""

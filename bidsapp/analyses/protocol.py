@@ -32,11 +32,14 @@ class Outputs:
     sidecars: dict[TableSpec, dict[str, Any]] = field(default_factory=dict)
     maps: list[MapSet] = field(default_factory=list)
 
-    def table_files(self, simulated: bool) -> dict[str, bytes]:
+    def table_files(self, simulated: bool, model_staged: list[str]) -> dict[str, bytes]:
         """Return the bytes of every table and sidecar, by the ending of the file's name."""
         contents: dict[str, bytes] = {}
+        shared = {"Simulated": simulated} | (
+            {"ModelLabelledStages": model_staged} if model_staged else {}
+        )
         for spec, table in self.tables.items():
-            metadata = {"Simulated": simulated} | self.sidecars.get(spec, {})
+            metadata = shared | self.sidecars.get(spec, {})
             contents |= table_files(spec, table, metadata)
         return contents
 

@@ -36,7 +36,7 @@ def detect_spikes(signal: ArrayLike, sfreq: float) -> Floats:
         ValueError: On NaNs, or a flat or too short signal.
     """
     sfreq = checked_rate(sfreq, _LEAST_RATE)
-    return _prepare(signal, sfreq, None, _LEAST_FOR_SPIKES).spikes
+    return prepare_channel(signal, sfreq, None, _LEAST_FOR_SPIKES).spikes
 
 
 def detect_kcomplexes(
@@ -67,10 +67,10 @@ def detect_kcomplexes(
     sfreq = checked_rate(sfreq, _LEAST_RATE)
     if polarity not in (None, -1, 1) or isinstance(polarity, bool):
         raise ValueError(f"polarity is {polarity!r}. Give -1, 1, or None to ask high gamma.")
-    channel, settings = _prepare(signal, sfreq, mask, LEAST_NREM), KcSettings()
+    channel, settings = prepare_channel(signal, sfreq, mask, LEAST_NREM), KcSettings()
     gamma = gamma_band(sfreq / 2, channel.mains)
     reference = Reference("NREM", channel.usable)
-    traces = make_traces(channel.reduced, channel.sfreq, reference, gamma, settings)
+    traces = make_traces(channel.signal, channel.sfreq, reference, gamma, settings)
     search = Search(traces, channel.usable, channel.usable, channel.spikes, settings)
     if polarity is None:
         result = search.detect()
@@ -83,8 +83,10 @@ def detect_kcomplexes(
 
 
 @dataclass(frozen=True)
-class _Prepared:
-    reduced: Floats
+class Prepared:
+    """A checked channel, downsampled and scaled to a range of one, with its spikes."""
+
+    signal: Floats
     sfreq: float
     unit: float  # in microvolts
     usable: Intervals
@@ -92,14 +94,17 @@ class _Prepared:
     spikes: Floats
 
 
-def _prepare(signal: ArrayLike, sfreq: float, mask: ArrayLike | None, least: float) -> _Prepared:
+def prepare_channel(
+    signal: ArrayLike, sfreq: float, mask: ArrayLike | None, least: float
+) -> Prepared:
+    """Check and downsample one channel, and find its mains and spikes."""
     samples, unit, usable = checked_channel(signal, sfreq, mask, least)
     mains = _mains(samples, sfreq)
     sampler = Downsampler(sfreq, mains)
-    reduced, rate = sampler.downsample(samples), sampler.sfreq
-    searched = intervals.to_mask(usable, rate, len(reduced))
-    found = spikes.detect_spikes(reduced, rate, searched, SpikeSettings())
-    return _Prepared(reduced, rate, unit, usable, mains, found)
+    downsampled, rate = sampler.downsample(samples), sampler.sfreq
+    searched = intervals.to_mask(usable, rate, len(downsampled))
+    found = spikes.detect_spikes(downsampled, rate, searched, SpikeSettings())
+    return Prepared(downsampled, rate, unit, usable, mains, found)
 
 
 def _mains(samples: Floats, sfreq: float) -> float | None:

@@ -34,6 +34,7 @@ _BIPOLAR = re.compile(r"bipolar|(next|adjacent|neighbou?ring) (contact|electrode
 class Opened:
     """The signals and channels of one file, or of a night's files once they are joined."""
 
+    header: Header
     samples: Samples
     channels: list[Channel]
     channel_counts: Counter[str]
@@ -79,6 +80,7 @@ def open_file(files: RecordingFiles, settings: Settings, notes: list[str]) -> Op
     joins = _joins(header, sidecar, samples)
     is_in_pieces = str(sidecar.get("recordingtype")).lower() in ("epoched", "discontinuous")
     return Opened(
+        header=header,
         samples=samples,
         channels=channels,
         channel_counts=count_channels(leads, electrodes),

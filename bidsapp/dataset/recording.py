@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -44,6 +44,15 @@ class Recording:
     def stages(self) -> dict[str, Intervals]:
         """The time in each stage."""
         return self.scoring.stages
+
+    @property
+    def awaits_stages(self) -> bool:
+        """Whether its stages are yet to be found by the model."""
+        return self.scoring.source == "model" and not self.stages
+
+    def with_stages(self, stages: dict[str, Intervals]) -> Self:
+        """Return the same recording with other stages."""
+        return replace(self, scoring=replace(self.scoring, stages=stages))
 
     @property
     def kept_channels(self) -> list[Channel]:

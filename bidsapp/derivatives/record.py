@@ -35,6 +35,7 @@ class SetRecord(BaseModel):
     kc_marked: bool = False  # whether any K-complexes come from the dataset's marks
     # Whether it is from 0.4.0 or later, with chance levels and KC thresholds from light sleep.
     kc_chance: bool = False
+    model_staged: list[str] = []  # the recordings whose stages are model-labelled
 
     @property
     def predates_screening(self) -> bool:
@@ -47,10 +48,10 @@ class SetRecord(BaseModel):
         return Settings.model_validate(self.settings | sections)
 
     def methods(self) -> Settings:
-        """Return the settings for the methods text, with the K-complex source in fact used."""
+        """Return the settings for the methods text, with the true sources of stages and KCs."""
         used = self.settings_used()
         kc = used.kc.model_copy(update={"source": "marked" if self.kc_marked else "detected"})
-        return used.model_copy(update={"kc": kc})
+        return used.model_copy(update={"kc": kc, "auto_stage": bool(self.model_staged)})
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -69,7 +69,32 @@ STRETCH = (
     moment("duration", "Length."),
 )
 STAGE_TIMES = TableSpec(
-    "desc-stage_intervals", "One row per unbroken stretch of a stage.", (*STRETCH, STAGE)
+    "desc-stage_intervals",
+    "One row per unbroken stretch of a stage.",
+    (*STRETCH, STAGE, later(text("stage_source", "scored, assumed, or model for model-labelled."))),
+)
+HYPNOGRAM = TableSpec(
+    "desc-autostage_events",
+    "One row per epoch of a recording that the model staged. Correct trial_type, and give it back.",
+    (
+        *STRETCH,
+        text("trial_type", "The model-labelled stage if it is confident, and else unscored."),
+        text("guess", "The likeliest of W, N2, N3 and REM, however unsure; or unscored."),
+        number("confidence", "Its probability; 0 if there is none."),
+        *(number(f"p_{s.lower()}", f"Probability of {s}.") for s in ("W", "N2", "N3", "REM")),
+        text("reason", "Why the epoch could not be staged."),
+    ),
+)
+SPECTROGRAM = TableSpec(
+    "desc-spectrogram_power",
+    "One row per epoch of 30 s and frequency.",
+    (
+        STRETCH[0],
+        number("frequency", "Frequency.", "Hz"),
+        number(
+            "power", "Mean over up to 16 channels, or all that were staged; re 1 uV^2/Hz.", "dB"
+        ),
+    ),
 )
 CHANNEL_TIMES = TableSpec(
     "desc-channel_intervals",

@@ -20,6 +20,8 @@ from bidsapp.vocabulary import Floats, Intervals, Mask
 # A block is a part of the time, on as many channels as make about this many values. The parts lie
 # on a fixed grid, so this size changes no result.
 BLOCK_VALUES = 32_000_000
+# A jump at a join is this many times any other within a second, and spoils this much each way (s).
+_STEP, _AT_STEP = 2.0, 1.0
 
 
 def read_channels(
@@ -70,6 +72,24 @@ class DownsampledSignals:
             for first in numbers[::size]
         ]
         threads.map(lambda block: self._downsample(*block), blocks, advance)
+
+    def leave_out_steps(self, joins: list[float]) -> list[str]:
+        """Count it as a dropout where a channel jumps as one run follows another, and warn."""
+        samples, n_steps = self._samples, 0
+        for time in joins:
+            at, reach = round(time * samples.sfreq), round(samples.sfreq)
+            start, stop = max(at - reach, 0), min(at + reach, samples.n_samples)
+            pieces = read_channels(samples, self._channels, start, stop, self._settings)
+            for index, (signal, _) in enumerate(pieces):
+                changes = np.abs(np.diff(signal))
+                if changes[at - start - 1] > _STEP * np.delete(changes, at - start - 1).max(
+                    initial=0
+                ):
+                    self._dropouts[index].append(np.array([[time - _AT_STEP, time + _AT_STEP]]))
+                    n_steps += 1
+        return [f"Signals jump where runs meet, in {n_steps} places that were left out."] * bool(
+            n_steps
+        )
 
     def channel(self, index: int) -> tuple[Floats, Intervals]:
         """Load one whole downsampled channel and its dropouts."""

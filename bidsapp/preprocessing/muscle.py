@@ -6,6 +6,7 @@ import numpy as np
 
 from bidsapp.dataset.recording import Recording
 from bidsapp.preprocessing.screening import Screened
+from bidsapp.runtime.threads import Threads
 from bidsapp.signal import bursts, intervals
 from bidsapp.vocabulary import Floats, Integers, Intervals
 
@@ -16,28 +17,29 @@ _LONGEST_STRETCH = 600.0
 _FEWEST_CHANNELS = 3
 
 
-def muscle_scores(recording: Recording, screened: Screened, signal: Floats, sfreq: float) -> Floats:
-    """Score one channel's fast activity per cell of time; zero outside the PAC stages."""
-    if not recording.settings.pac.burst_threshold:
-        return np.empty(0)
+def fast_activity(screened: Screened, signal: Floats, sfreq: float) -> Floats:
+    """Measure one channel's fast activity per cell of time; zero where it is unusable."""
     length, cell = _cell(sfreq)
     levels = bursts.roughness(signal, length)
     levels[~intervals.to_mask(intervals.widen(screened.usable, -cell), 1 / cell, len(levels))] = 0
-    scores = np.zeros(len(levels), dtype=np.float16)
-    for cells in _stretches(recording, len(levels), cell):
-        scores[cells] = bursts.cell_scores(levels[cells])
-    return scores
+    return levels
 
 
-def find_muscle(recording: Recording, scores: list[Floats], sfreq: float) -> Intervals:
-    """Find the time at which the scores of many channels rise at once."""
-    if len(scores) < _FEWEST_CHANNELS:
+def find_muscle(
+    recording: Recording, levels: list[Floats], sfreq: float, threads: Threads
+) -> Intervals:
+    """Find the time in the PAC stages at which fast activity rises on many channels at once."""
+    threshold, cell = recording.settings.pac.burst_threshold, _cell(sfreq)[1]
+    if len(levels) < _FEWEST_CHANNELS or not threshold:
         return intervals.union()
-    # These sums are exact, so the order of the channels does not matter.
-    total, cell = sum(scores, np.zeros(len(scores[0]))), _cell(sfreq)[1]
-    found = np.zeros(len(total), dtype=bool)
-    for cells in _stretches(recording, len(total), cell):
-        found[cells] = bursts.find_bursts(total[cells], recording.settings.pac.burst_threshold)
+    found = np.zeros(len(levels[0]), dtype=bool)
+
+    def search(cells: Integers) -> None:
+        # Sums of such short numbers are exact, so the order of the channels does not matter.
+        scores = (bursts.cell_scores(each[cells]).astype(np.float16) for each in levels)
+        found[cells] = bursts.find_bursts(sum(scores, np.zeros(len(cells))), threshold)
+
+    threads.map(search, _stretches(recording, len(found), cell))
     return intervals.widen(intervals.union(intervals.true_runs(found) * cell), cell)
 
 

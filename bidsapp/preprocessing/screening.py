@@ -1,7 +1,7 @@
 """What of a channel can be used, and where it spikes."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from bidsapp.dataset.channels.channel import Channel
 from bidsapp.dataset.recording import Recording
+from bidsapp.preprocessing.staging import Staged
 from bidsapp.runtime.threads import Threads
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import bridge, find_gross_artefacts
@@ -24,9 +25,10 @@ class Screened:
     spoiled: Intervals  # to be bridged before filtering
     usable: Intervals  # clear of that by a margin
     spikes: pd.DataFrame  # peak_time, source
-    spike_rate: float
-    zone: str
-    zone_source: str
+    # These follow once the stages are known.
+    spike_rate: float = np.nan
+    zone: str = ""
+    zone_source: str = ""
 
     @property
     def spike_times(self) -> Floats:
@@ -72,6 +74,7 @@ class ScreenedRecording:
     left_out: dict[str, str]  # the reason, by channel
     muscle: Intervals  # found over all channels together
     mains: float | None
+    staged: Staged
     threads: Threads
 
 
@@ -127,7 +130,7 @@ def time_near_seizures(recording: Recording, notes: list[str]) -> Intervals:
 def screen_channel(
     recording: Recording, channel: Channel, signal: Floats, dropouts: Intervals, sfreq: float
 ) -> Screened | str:
-    """Find a channel's usable time, spikes and zone, or say why it is left out."""
+    """Find a channel's usable time and spikes, or say why it is left out."""
     settings, excluded = recording.settings, time_near_seizures(recording, [])
     marks = [*recording.marks.seizures, *recording.marks.other_seizures, *recording.marks.unusable]
     marked = [[mark.start, mark.stop] for mark in marks if mark.touches(channel.contacts)]
@@ -152,14 +155,20 @@ def screen_channel(
         )
 
     spikes = _spikes(recording, channel, bridged(signal, sfreq, spoiled), sfreq, usable)
-    counted = intervals.intersect(usable, _sleep(recording))
-    counted = counted if len(counted) else usable
-    n_counted = (intervals.locate(counted, spikes["peak_time"].to_numpy()) >= 0).sum()
+    return Screened(channel, spoiled, usable, spikes)
+
+
+def with_zone(recording: Recording, screened: Screened) -> Screened:
+    """Add a channel's spike rate in sleep, and the zone that follows from it and the labels."""
+    counted, channel = intervals.intersect(screened.usable, _sleep(recording)), screened.channel
+    counted = counted if len(counted) else screened.usable
+    n_counted = (intervals.locate(counted, screened.spike_times) >= 0).sum()
     rate = float(60 * n_counted / intervals.total(counted))
     zone, source = channel.zone, "labels" if channel.zone else ""
     if channel.zone_awaits_spike_rate:
-        zone, source = "EIZ" if rate >= settings.spikes.irritative_rate else "NoZ", "spike_rate"
-    return Screened(channel, spoiled, usable, spikes, rate, zone, source)
+        is_irritative = rate >= recording.settings.spikes.irritative_rate
+        zone, source = "EIZ" if is_irritative else "NoZ", "spike_rate"
+    return replace(screened, spike_rate=rate, zone=zone, zone_source=source)
 
 
 def bridged(signal: Floats, sfreq: float, spoiled: Intervals) -> Floats:

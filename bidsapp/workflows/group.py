@@ -64,12 +64,19 @@ def _analyse(
     settings = pooling.settings_in_force(recordings, output, settings, notes)
     simulated = any(each.record.simulated for each in recordings)
     kc_chance = all(each.record.kc_chance for each in recordings)
+    model_staged = [name for each in recordings for name in each.record.model_staged]
+    settings = settings.model_copy(update={"auto_stage": bool(model_staged), "assume_stage": None})
+    if 0 < len(model_staged) < len(recordings):
+        notes.append(
+            f"Model-labelled stages are pooled with scored ones: {', '.join(model_staged)}. "
+            "--participant-label can keep them apart."
+        )
     with logged_run(output, "group", settings, simulated, kc_chance):
         if simulated:
             log.info(SIMULATED)
         outputs = _fit(recordings, settings, notes)
         maps = map_files(outputs.channels, outputs.maps, settings.maps.radius, simulated, True)
-        contents = outputs.table_files(simulated) | maps
+        contents = outputs.table_files(simulated, model_staged) | maps
         names: dict[str, list[str]] = {}
         for each in recordings:
             names.setdefault(each.participant, []).append(each.prefix.name)
@@ -82,6 +89,7 @@ def _analyse(
             recordings=names,
             kc_marked=any(each.record.kc_marked for each in recordings),
             kc_chance=kc_chance,
+            model_staged=model_staged,
         )
         saved = save_group(output.group, record, contents)
         for note in notes:

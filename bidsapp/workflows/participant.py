@@ -75,7 +75,10 @@ def _dry_run(dataset: Path, settings: Settings) -> None:
         f"{n_ready} recordings would be analysed, {len(skipped)} skipped and {len(failures)} fail."
     )
     if skipped:
-        print("A skipped task is analysed when it is given to --task, with --assume-stage.")
+        print(
+            "A skipped task is analysed when it is given to --task, with --auto-stage or "
+            "--assume-stage."
+        )
     _raise_summary(_blame_dataset(failures, invalid), len(recordings), "recordings")
 
 

@@ -57,3 +57,26 @@ def stage_pieces(atlas, stages, every=1):
 
 def _flat(x):
     return ndimage.binary_opening(np.diff(x, prepend=x[0]) == 0, np.ones(20))
+
+
+def stage_minutes(atlas):
+    """By patient and stage, a minute of (channels, samples) at 200 Hz without the flat buffers.
+
+    Only channels are kept that hold all of the patient's stages.
+    """
+    for path in sorted(atlas.rglob("*_ieeg.edf")):
+        signals = 1e6 * mne.io.read_raw(path, verbose="error").get_data()
+        blocks = read_tsv(path.parent, "_events").replace({"trial_type": {"R": "REM"}})
+        found = {}
+        for block in blocks.itertuples():
+            pieces = signals[
+                :, round(200 * block.onset) : round(200 * (block.onset + block.duration))
+            ]
+            found[block.trial_type] = [piece[~_flat(piece)] for piece in pieces]
+        has = {s: np.array([len(x) > 50 * 200 for x in own]) for s, own in found.items()}
+        has = {s: own for s, own in has.items() if own.mean() > 0.5}
+        kept = np.flatnonzero(np.all(list(has.values()), axis=0))
+        yield (
+            path.name[:7],
+            {s: np.array([np.resize(found[s][n], 60 * 200) for n in kept]) for s in has},
+        )

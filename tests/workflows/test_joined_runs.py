@@ -242,6 +242,44 @@ def test_a_new_seizure_elsewhere_redoes_a_run_and_can_exclude_its_sleep(run, tmp
     assert usable.max() == pytest.approx(60 - 31 - 0.5)
 
 
+def test_a_step_where_runs_meet_is_no_spike(run, tmp_path):
+    def change(number):
+        return lambda own: own | {"A3": own["A3"] + 300 * (number % 2)}
+
+    write_runs(tmp_path / "bids", SIGNALS, cut_at(60, 120, 180, 240, 300), change=change)
+    printed = run(tmp_path / "bids", tmp_path / "out", "participant", JOIN, "--analyses", "kc")[1]
+    assert "in 10 places" in printed
+    assert set(read_tsv(tmp_path / "out", "spike_events")["channel"]) == {"B1-B2"}
+
+
+def test_a_nights_table_is_not_applied_to_each_run(run, tmp_path):
+    write_runs(tmp_path / "bids", SIGNALS, cut_at(180), night_table=True)
+    code, printed = run(tmp_path / "bids", tmp_path / "out", "participant", "--dry-run")
+    assert (code, "Give --join-runs" in printed) == (65, True)
+
+
+def test_a_nights_hypnogram_edf_keeps_its_own_start(tmp_path):
+    paths = write_runs(tmp_path, SIGNALS, cut_at(180), events=[], extension=lambda _: ".edf")
+    scoring = edfio.Edf(
+        [], starttime=time(0, 1, 30), annotations=[edfio.EdfAnnotation(90, 90, "N2")]
+    )
+    scoring.write(next(iter(paths)).with_name(f"{NAME}_hypnogram.edf"))
+    assert stages_of(joined(tmp_path)[0]) == {"N2": [[180, 270]]}
+
+
+def test_a_timed_seizure_counts_though_its_task_has_an_untimed_run(tmp_path):
+    times = dict.fromkeys(short_runs(tmp_path, [0]), 0)
+    for number, start in enumerate([-72 * 3600, -3600, "n/a"], 1):
+        stem = add_recording(
+            tmp_path, name=f"sub-01_task-ictal_run-{number}", events=[(5, 9, "sz")]
+        )
+        times[stem.with_name(f"{stem.name}_ieeg.edf")] = start
+    write_scans(tmp_path, times)
+    (files,) = find_recordings(tmp_path, Settings(join_runs=True, task=["sleep"]))
+    assert files.timing.seizures == ((-3595, -3586, False),)
+    assert "no start time" in files.notes[0]
+
+
 def test_a_cohort_counts_a_night_once(run, tmp_path):
     short_runs(bids := tmp_path / "bids", [0, 60])
     out, options = tmp_path / "out", ("--analyses", "pac", "--stage-margin", 0)

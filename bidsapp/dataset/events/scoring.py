@@ -29,6 +29,7 @@ class Scoring:
     as_scored: Stages
     sources: list[Events]  # all that may hold marks
     missing: NoStagesError | None = None  # why there are no stages
+    source: str = "scored"  # or assumed, or model, whose stages are found with the samples
 
 
 class _Reader:
@@ -125,10 +126,23 @@ def read_mark_sources(
 def settle_scoring(
     files: RecordingFiles, read: Scored, duration: float, settings: Settings, notes: list[str]
 ) -> Scoring:
-    """Cut the stages to the signal. Without any, apply --assume-stage or say what is missing."""
+    """Cut the stages to the signal. Without any, assume or await them, or say what is missing."""
     scored, path, sources = read
+    is_shared = path and files.timing.night and "run" not in entities_of(path)
+    if (
+        is_shared
+        and len(scored) > 1
+        and max(t.max() for t in scored.values()) > duration + 2 * STANDARD_EPOCH
+    ):
+        raise DataError(
+            f"It names no run and is longer than {files.signal.name}, so it scores the whole "
+            "night.",
+            "Give --join-runs, or cut it into a table for each run.",
+            path,
+        )
     if scored and (stages := within_signal(scored, duration, notes)):
-        return Scoring(stages, scored, sources)
+        is_given_back = any(s.table.path == path and s.table.has("p_n2") for s in sources)
+        return Scoring(stages, scored, sources, source="model" if is_given_back else "scored")
     tables = [each.events for each in (files, *files.runs)]
     events = next((each for each in sources if each.table.path in tables), None)
     if (
@@ -146,7 +160,11 @@ def settle_scoring(
     # Beside sleep tasks, a task of another name is not sleep unless it is asked for.
     if settings.assume_stage and (files.may_be_sleep or settings.task):
         notes.append(f"There is no scoring; all of it was taken as {settings.assume_stage}.")
-        return Scoring({settings.assume_stage: np.array([[0.0, duration]])}, scored, sources)
+        return Scoring(
+            {settings.assume_stage: np.array([[0.0, duration]])}, scored, sources, source="assumed"
+        )
+    if settings.auto_stage and (files.may_be_sleep or settings.task) and not path:
+        return Scoring({}, {}, sources, source="model")
     if path:
         cause = f"No scored stage lies within the recording's {duration:g} s."
         missing = NoStagesError(cause, "Give onsets in seconds from its start.", path)
@@ -206,6 +224,6 @@ def _no_stages(files: RecordingFiles, settings: Settings) -> NoStagesError:
     return NoStagesError(
         cause,
         "Add stages to events.tsv, point to them with --stage-column, --stage-map or --hypnogram, "
-        "or give the whole recording one with --assume-stage.",
+        "let --auto-stage find them, or give the whole recording one with --assume-stage.",
         files.events or files.signal,
     )

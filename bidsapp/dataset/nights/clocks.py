@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from contextlib import suppress
-from datetime import UTC, datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
+from bidsapp.dataset.formats.header import Header
 from bidsapp.dataset.layout import entities_of
 from bidsapp.dataset.sidecars.tables import is_filled, read_table
 from bidsapp.errors import DataError
@@ -35,7 +37,12 @@ def scans_clock(tables: list[Path], signals: list[Path], notes: list[str]) -> Cl
                 f"{unread} values of acq_time in {path.name} are not like 2020-01-31T22:30:00, and "
                 "were not used."
             )
-    return clock
+    # One time zone for all keeps gaps true, and noon where the patient had it.
+    zone = next((time.tzinfo for time in clock.values() if time.tzinfo), None)
+    return {
+        signal: (time.astimezone(zone) if time.tzinfo else time).replace(tzinfo=None)
+        for signal, time in clock.items()
+    }
 
 
 def without_identical(clock: Clock) -> Clock:
@@ -47,9 +54,14 @@ def without_identical(clock: Clock) -> Clock:
     return {signal: time for signal, time in clock.items() if len(users[time]) == 1}
 
 
+def for_night_tables(first_run: Header, origin: float) -> Header:
+    """Make a header without annotations that starts where a night's own tables do."""
+    start = first_run.start and first_run.start + timedelta(seconds=origin)
+    return replace(first_run, annotations=list, start=start)
+
+
 def _parsed(text: str) -> datetime | None:
     with suppress(ValueError, OverflowError):
         if len(text) > _DATE_LENGTH:
-            time = datetime.fromisoformat(text)
-            return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+            return datetime.fromisoformat(text)
     return None

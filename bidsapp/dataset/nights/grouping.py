@@ -19,8 +19,6 @@ STATE_THE_ORDER = (
     'run_order = "number" under [dataset] in the --config file.'
 )
 _DAY = 86_400.0
-# Runs that abut but for a whole day, to within this, lost their date at midnight (s).
-_MIDNIGHT_SLACK = 600.0
 
 
 class Times(NamedTuple):
@@ -101,8 +99,9 @@ def _nights(
     start = {run.signal: clock[run.signal] for run in runs}
     end = {each: start[each] + timedelta(seconds=times.lengths.get(each, 0)) for each in start}
     for earlier, later in pairwise(run.signal for run in _by_number(runs)):
-        if abs((start[later] - end[earlier]).total_seconds() + _DAY) < _MIDNIGHT_SLACK:
-            cause = f"It starts a day before {earlier.name} ends, as if its date were lost."
+        gap = (start[later] - end[earlier]).total_seconds() + _DAY
+        if start[later].date() == start[earlier].date() and -1 < gap < 3600 * settings.night_gap:
+            cause = f"It would follow {earlier.name} a day later, as if its date were lost."
             raise DataError(cause, STATE_THE_ORDER, later)
     stretches: list[list[Path]] = []
     for signal in sorted(start, key=start.__getitem__):

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bidsapp.dataset.events.scoring import Scored, Stages, read_scoring
-from bidsapp.dataset.formats.header import Header
 from bidsapp.dataset.layout import RecordingFiles
+from bidsapp.dataset.nights.clocks import for_night_tables
 from bidsapp.dataset.nights.grouping import STATE_THE_ORDER
 from bidsapp.dataset.nights.joined_channels import join_channels
 from bidsapp.dataset.nights.joined_samples import JoinedSamples, Piece
 from bidsapp.dataset.opening import Opened, open_file
 from bidsapp.dataset.sidecars import limits
+from bidsapp.dataset.sidecars.tables import says_yes
 from bidsapp.errors import DataError, NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
@@ -77,11 +78,14 @@ def join_runs(files: RecordingFiles, settings: Settings, notes: list[str]) -> Ni
     after_gap = np.flatnonzero(gaps)
     ends, starts = times[after_gap - 1, 1], times[after_gap, 0]
     around = [np.minimum(ends, starts - _FILTER_REACH), np.maximum(starts, ends + _FILTER_REACH)]
+    key = "electricalstimulation"
+    stimulated = {key: any(says_yes(str(run.sidecar.get(key))) for run in runs)}
     opened = replace(
         runs[0],
         samples=samples,
         channels=channels,
-        sidecar={key: value for run in runs[::-1] for key, value in run.sidecar.items()},
+        sidecar={key: value for run in runs[::-1] for key, value in run.sidecar.items()}
+        | stimulated,
         contact_tables=[table for run in runs for table in run.contact_tables],
         scored=_joined_scoring(files, runs, times, samples, settings, notes),
         joins=[t + start for run, start in zip(runs, times[:, 0], strict=True) for t in run.joins],
@@ -173,12 +177,10 @@ def _joined_scoring(
     notes: list[str],
 ) -> Scored:
     """Merge the scorings. A run's own stages outrank the night's, and those another run's."""
-    no_file = Header(files.signal.parent, [], lambda *_: np.empty(0))
-    shared, origin = read_scoring(files, no_file, samples, settings, notes), files.timing.onset or 0
+    origin = files.timing.onset or 0
+    shared = read_scoring(files, for_night_tables(runs[0].header, origin), samples, settings, notes)
     if shared.path:
-        notes.append(
-            f"{shared.path.name} names no run, so its times count from the first run's start."
-        )
+        notes.append(f"{shared.path.name} names no run, so it was taken as the whole night's.")
     inside, beyond = [], []
     for run, span in zip(runs, times, strict=True):
         beyond.append({stage: time + span[0] for stage, time in run.scored.stages.items()})

@@ -1,5 +1,7 @@
 """Charts along a recording's time: its stages, the time used, and excerpts of its signals."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -21,23 +23,33 @@ _MARKS = {
     "spike": "#33bbee",
 }
 _COLUMNS = 900
+_EPOCH = 30.0
 _NAMED_CHANNELS = 30
 
 
 def hypnogram(
-    stages: pd.DataFrame, uses: pd.DataFrame, names: list[str], duration: float, kc: tuple[str, ...]
+    stages: pd.DataFrame,
+    guesses: pd.DataFrame,
+    spectrogram: pd.DataFrame,
+    uses: pd.DataFrame,
+    names: list[str],
+    duration: float,
+    kc: tuple[str, ...],
 ) -> Figure:
-    """Plot the stages above the use of each channel's time; `kc` are the stages searched."""
+    """Plot the stages, the spectrogram and the use of each channel's time; `kc` are searched."""
     unit, seconds = ("h", 3600) if duration > 7200 else ("min", 60)
-    rows = [stage for stage in _STAGE_ROWS if stage in set(stages["stage"])]
-    heights = (0.15 + 0.2 * len(rows), 0.2 + 0.115 * min(len(names), _NAMED_CHANNELS))
-    figure, grid = style.panels(
-        2, 1, (10, sum(heights) / 2), (1.5, 0.2, 0.2, 0.8), (0, 0.15), height_ratios=heights
-    )
-    top, bottom = grid[:, 0]
-    for row, stage in enumerate(rows):
-        spans = stages[stages["stage"] == stage][["onset", "duration"]].to_numpy() / seconds
-        top.broken_barh(spans, (row - 0.4, 0.8), color=style.STAGE_COLOURS[stage], lw=0.3)
+    rows = [stage for stage in _STAGE_ROWS if stage in {*stages["stage"], *guesses["stage"]}]
+    heights = [0.15 + 0.2 * len(rows), 1.3, 0.2 + 0.115 * min(len(names), _NAMED_CHANNELS)]
+    heights = heights if len(spectrogram) else heights[::2]
+    size, margins = (9.3, sum(heights) / len(heights)), (1.5, 0.9, 0.2, 0.8)
+    figure, grid = style.panels(len(heights), 1, size, margins, (0, 0.15), height_ratios=heights)
+    top, bottom = grid[0, 0], grid[-1, 0]
+    for (row, stage), (own, alpha) in product(enumerate(rows), ((guesses, 0.3), (stages, 1))):
+        spans = own[own["stage"] == stage][["onset", "duration"]].to_numpy() / seconds
+        colour = style.STAGE_COLOURS[stage]
+        top.broken_barh(spans, (row - 0.4, 0.8), color=colour, alpha=alpha, lw=0.3 * (alpha == 1))
+    if len(spectrogram):
+        _spectrogram(grid[1, 0], spectrogram, duration)
     top.set(xlim=(0, duration / seconds), ylim=(len(rows) - 0.5, -0.5), xticks=[], ylabel="Stage")
     top.set_yticks(range(len(rows)), rows)
 
@@ -56,6 +68,28 @@ def hypnogram(
     used = {use: colour for code, (use, colour) in enumerate(_USES.items()) if code in codes}
     style.legend(figure, used, "s")
     return figure
+
+
+def _spectrogram(axes: Axes, rows: pd.DataFrame, duration: float) -> None:
+    """Show power against each frequency's median, which takes the steep fall out."""
+    power = rows.pivot_table("power", "frequency", "onset")
+    centres = (np.arange(_COLUMNS) + 0.5) * duration / _COLUMNS
+    power = power.sub(power.median(axis="columns"), axis="index")
+    image = power.reindex(columns=centres, method="ffill", tolerance=_EPOCH).to_numpy()
+    extent = (0, 1, power.index[0] - 0.5, power.index[-1] + 0.5)
+    shown = axes.imshow(
+        image,
+        "RdBu_r",
+        vmin=-8,
+        vmax=8,
+        origin="lower",
+        extent=extent,
+        aspect="auto",
+        interpolation="nearest",
+    )
+    axes.set(xticks=[], ylabel="Frequency (Hz)", facecolor="0.8")
+    bar = axes.inset_axes((1.01, 0, 0.012, 1))
+    axes.figure.colorbar(shown, bar, label="dB over median")
 
 
 def mark_runs(figure: Figure, starts: list[float], duration: float) -> None:

@@ -13,7 +13,7 @@ from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.figures import style
 from bidsapp.report.maps import channel_values, glass, surface, viewer
 from bidsapp.report.pages.brain_sections import VIEWER_HELP, Placement
-from bidsapp.report.pages.methods import add_methods
+from bidsapp.report.pages.methods import add_circularity, add_methods
 from bidsapp.report.pages.page import Page
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def write_group_report(output: OutputFolder, group: SavedGroup, analyses: "Analy
     slow_pac = channel_values.slow_pac(channels, outcomes, settings.pac)
     page.heading("Summary")
     page.text(_cohort(group, channels))
+    add_circularity(page, record)
     for analysis in analyses:
         analysis.group_summary(page, group)
     page.notes(record.notes + _conflicts(channels))
@@ -44,6 +45,7 @@ def write_group_report(output: OutputFolder, group: SavedGroup, analyses: "Analy
         _add_electrodes(page, placement, channels, slow_pac)
         for analysis in analyses:
             page.heading(analysis.title)
+            add_circularity(page, record)
             analysis.group_section(page, group, placement)
     add_methods(page, analyses, record, with_group=True)
     return page.save(output.root / "group.html", output.group / "figures")

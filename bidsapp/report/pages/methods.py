@@ -1,5 +1,6 @@
 """Methods text from the settings in force, and the versions used."""
 
+import re
 from importlib import metadata
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,10 @@ from bidsapp.vocabulary import span
 if TYPE_CHECKING:
     from bidsapp.analyses.protocol import Analyses
 
+CIRCULAR = (
+    "The model stages by slow waves, spindles and fast activity, so differences between its stages "
+    "in those, in K-complexes and in coupling are partly circular."
+)
 _LIBRARIES = (
     "edfio", "matplotlib", "mne", "mne-bids", "nibabel", "nilearn", "numba", "numpy", "pandas",
     "pybids", "scipy", "statsmodels",
@@ -21,6 +26,8 @@ _LIBRARIES = (
 _SOURCES = (
     "Amiri M, Frauscher B, Gotman J (2016). Phase-amplitude coupling is elevated in deep sleep and "
     "in the onset zone of focal epileptic seizures. Front Hum Neurosci 10:387.",
+    "Frauscher B et al. (2018). Atlas of the normal intracranial electroencephalogram: "
+    "neurophysiological awake activity in different cortical areas. Brain 141:1130-1144.",
     "Janca R et al. (2015). Detection of interictal epileptiform discharges using signal envelope "
     "distribution modelling. Brain Topogr 28:172-183.",
     "Mak-McCully RA et al. (2015). Distribution, amplitude, incidence, co-occurrence, and "
@@ -35,6 +42,13 @@ _SOURCES = (
 def versions() -> dict[str, str]:
     """Return this program's version and those of the libraries that shape its results."""
     return {"ieeg-sleep": __version__} | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def add_circularity(page: Page, record: SetRecord) -> None:
+    """Warn above an analysis's results if their stages are model-labelled."""
+    if count := len(record.model_staged):
+        which = f" in {count} recordings" * (count > 1)
+        page.notes([f"The stages are model-labelled{which}. {CIRCULAR}"])
 
 
 def add_methods(page: Page, analyses: "Analyses", record: SetRecord, with_group: bool) -> None:
@@ -65,6 +79,14 @@ def methods_text(
         f"the {span(settings.spikes.band)} Hz envelope (Janca et al. 2015), with tests of "
         f"brevity and sharpness{fast}."
     )
+    if settings.auto_stage:
+        paragraphs.append(
+            "Where a recording had no scoring, its stages were model-labelled: W, N2, N3 or REM, "
+            "but not N1, in epochs of 30 s. Logistic regressions on each channel's spectrum at "
+            "1-45 Hz and its variation, trained on the MNI Open iEEG Atlas (Frauscher et al. "
+            "2018), were averaged over channels, discounting those with spikes. Epochs with a "
+            f"confidence of {settings.staging.min_confidence:g} or more were analysed. {CIRCULAR}"
+        )
     asked = (each for each in analyses if each.name in settings.analyses)
     paragraphs += [each.methods(settings, with_group, kc_chance) for each in asked]
     if with_group:
@@ -73,4 +95,8 @@ def methods_text(
             "Satterthwaite's degrees of freedom."
         )
     text = " ".join(paragraphs)
-    return paragraphs + [source for source in _SOURCES if source.partition(" ")[0] in text]
+    return paragraphs + [source for source in _SOURCES if _is_cited(source, text)]
+
+
+def _is_cited(source: str, text: str) -> bool:
+    return re.search(rf"{source.partition(' ')[0]}(,| and Schielzeth| et al)", text) is not None

@@ -12,6 +12,7 @@ from bidsapp.derivatives.schema import TableSpec
 from bidsapp.report.figures import time_charts
 from bidsapp.report.pages.page import Page
 from bidsapp.report.pages.results import OLDER
+from bidsapp.report.pages.sleep_statistics import sleep_statistics
 from bidsapp.vocabulary import ordered_stages, run_order
 
 # More runs than this are summed up in a table, and named by their number alone.
@@ -60,27 +61,53 @@ def add_timeline(page: Page, name: str, runs: list[SavedRecording]) -> None:
         parts = zip((run.table(spec) for run in runs), onsets, strict=True)
         return pd.concat([rows.assign(onset=rows["onset"] + onset) for rows, onset in parts])
 
-    if (stages := along_night(tables.STAGE_TIMES)).empty:
+    stages = along_night(tables.STAGE_TIMES)
+    if not runs[0].has(tables.STAGE_TIMES):
         page.reason(f"No hypnogram: {OLDER}")
         return
+    guesses = (
+        along_night(tables.HYPNOGRAM)
+        .query("guess != 'unscored'")
+        .rename(columns={"guess": "stage"})
+    )
     channels = pd.concat(run.table(tables.CHANNELS) for run in runs)
     names = channels["name"][channels["status"] == "good"].unique().tolist()
     searched = runs[0].record.methods().kc_stages if runs[0].has(kc_tables.KC_EVENTS) else ()
     duration = max(map(sum, zip(onsets, lengths, strict=True)))
     figure = time_charts.hypnogram(
-        stages, along_night(tables.CHANNEL_TIMES), names, duration, searched
+        stages,
+        guesses,
+        along_night(tables.SPECTROGRAM),
+        along_night(tables.CHANNEL_TIMES),
+        names,
+        duration,
+        searched,
     )
     starts = onsets[1:] or runs[0].table(tables.RUNS)["onset"].tolist()[1:]
     time_charts.mark_runs(figure, starts, duration)
+    is_model = any(run.record.model_staged for run in runs)
+    what = (
+        "The model-labelled stages, pale where unsure"
+        if is_model
+        else "The stages as they were read"
+    )
     page.figure(
         figure,
         f"{name}_hypnogram",
-        "The stages as they were read, above the use made of each channel's time. Check them "
-        "against your scoring. Brief exclusions are drawn wider than they are; time taken for PAC "
-        "is also searched for K-complexes if its stage is."
+        f"{what}, above the spectrogram and the use made of each channel's time. Slow power should "
+        "rise in N3, and spindles at 11-16 Hz in N2. Brief exclusions are drawn wider than they "
+        "are; time taken for PAC is also searched for K-complexes if its stage is."
         + " Ticks at the top show where a run starts." * bool(starts)
         + " The runs have no start times, and are drawn end to end."
         * (len(runs) > 1 and not is_timed),
+    )
+    scored = (
+        pd.concat([guesses, stages[stages["stage_source"] != "model"]]) if len(guesses) else stages
+    )
+    page.table(
+        sleep_statistics(scored, duration),
+        "Sleep statistics, from the start of the recording and not from lights off."
+        + " They take every epoch's likeliest stage, and have no N1." * bool(len(guesses)),
     )
 
 

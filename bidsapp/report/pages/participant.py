@@ -15,7 +15,7 @@ from bidsapp.errors import DataError
 from bidsapp.report.figures import style, time_charts
 from bidsapp.report.maps import glass, viewer
 from bidsapp.report.pages.brain_sections import VIEWER_HELP
-from bidsapp.report.pages.methods import add_methods
+from bidsapp.report.pages.methods import add_circularity, add_methods
 from bidsapp.report.pages.nights import add_summary, add_timeline, group_by_night
 from bidsapp.report.pages.page import Page, has_stamp
 from bidsapp.report.pages.results import OLDER, Results
@@ -73,11 +73,15 @@ def write_participant_report(
                 has_viewer |= len(results.placement.located) > 0
                 for analysis in analyses:
                     page.heading(analysis.title, within)
+                    add_circularity(page, recording.record)
                     analysis.patient_section(results)
                 page.heading("Example traces", within)
                 _add_examples(results)
     first = max(recordings, key=lambda each: each.record.kc_marked)
-    add_methods(page, analyses, first.record, with_group=False)
+    staged = [name for each in recordings for name in each.record.model_staged]
+    add_methods(
+        page, analyses, first.record.model_copy(update={"model_staged": staged}), with_group=False
+    )
     page.save(
         output.root / f"sub-{label}.html",
         output.root / f"sub-{label}" / "figures",

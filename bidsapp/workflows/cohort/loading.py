@@ -40,10 +40,10 @@ def without_repeats(recordings: list[SavedRecording], notes: list[str]) -> list[
     """Leave out the results of signal files that a joined night already holds."""
     counted, repeats = set[str](), []
     for each in sorted(recordings, key=lambda each: -len(each.record.runs)):
-        if counted & each.record.sources:
+        if counted & {*each.record.sources, each.record.night}:
             repeats.append(each.prefix.name)
         elif each.record.runs:
-            counted |= each.record.sources
+            counted |= {*each.record.sources, each.prefix.name}
     if repeats:
-        notes.append(f"Left out, as a joined night holds the same signals: {', '.join(repeats)}.")
+        notes.append(f"Left out, as a joined night stands for them: {', '.join(repeats)}.")
     return [each for each in recordings if each.prefix.name not in repeats]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,19 +12,29 @@ from bidsapp.dataset.opening import no_channel_error
 from bidsapp.dataset.recording import Recording, open_recording
 from bidsapp.preprocessing import screening
 from bidsapp.preprocessing.downsampling import DownsampledSignals
-from bidsapp.preprocessing.muscle import find_muscle, muscle_scores
+from bidsapp.preprocessing.muscle import fast_activity, find_muscle
 from bidsapp.preprocessing.screening import ChannelResults, ChannelStep, Screened, ScreenedRecording
 from bidsapp.preprocessing.spectrum_checks import check_spectra
+from bidsapp.preprocessing.staging import channels_to_measure, stage_recording
 from bidsapp.runtime.processes import Helpers
 from bidsapp.runtime.scratch import Scratch
 from bidsapp.runtime.threads import Threads
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import Floats
+from bidsapp.staging.features import EPOCH, ChannelEpochs, count_epochs, measure_epochs
+from bidsapp.vocabulary import Floats, Intervals
 
 # How far a recording's progress bar is after the pass over its samples, and after screening.
 _READ, _SCREENED = 0.3, 0.5
 # With fewer samples in all, further processes would take longer to start than they save.
 LEAST_FOR_HELPERS = 500_000_000
+
+
+class _Passed(NamedTuple):
+    """A channel that passed screening, with what is needed of it to judge all channels together."""
+
+    screened: Screened
+    fast_activity: Floats | None
+    epochs: ChannelEpochs | None
 
 
 def analyse_channels(
@@ -40,7 +50,6 @@ def analyse_channels(
     channels, settings = recording.kept_channels, recording.settings
     mains, noisy = check_spectra(recording, channels, settings.artefacts, notes)
     channels = [channel for channel in channels if channel.name not in noisy]
-    screening.time_near_seizures(recording, notes)
     left_out = {c.name: c.left_out for c in recording.channels if c.left_out} | noisy
     if not channels:
         raise no_channel_error(list(left_out.values()), recording.samples.path)
@@ -51,10 +60,16 @@ def analyse_channels(
     with Helpers((threads.count - 1) * is_large, recording, reopen) as helpers:
         downsampled.read_all(threads, _within(advance, 0, _READ))
         sfreq = downsampled.sfreq
+        notes += downsampled.leave_out_steps(
+            [run.onset for run in recording.night.runs[1:]] if recording.night else []
+        )
 
-        def screen(index: int) -> tuple[Screened, Floats] | str:
+        to_measure = channels_to_measure(recording, channels)
+
+        def screen(index: int) -> _Passed | str:
+            wanted = (with_muscle, channels[index].name in to_measure)
             own = (channels[index], *downsampled.channel(index))
-            return helpers.run(_screen_channel, with_muscle, sfreq, *own)
+            return helpers.run(_screen_channel, wanted, sfreq, *own)
 
         # Every channel is screened before any is analysed, as each needs what the others show.
         checks = threads.map(screen, range(len(channels)), _within(advance, _READ, _SCREENED))
@@ -64,22 +79,30 @@ def analyse_channels(
         passed = {index: own for index, own in enumerate(checks) if not isinstance(own, str)}
         if not passed:
             raise no_channel_error(list(left_out.values()), recording.samples.path)
-        screened = {own.channel.name: own for own, _ in passed.values()}
-        muscle = find_muscle(recording, [scores for _, scores in passed.values()], sfreq)
+        measured = [(own.screened.channel, own.epochs) for own in passed.values() if own.epochs]
+        recording, staged = stage_recording(recording, measured, notes)
+        screening.time_near_seizures(recording, notes)
+        screened = {
+            channels[index].name: screening.with_zone(recording, own.screened)
+            for index, own in passed.items()
+        }
+        levels = [own.fast_activity for own in passed.values() if own.fast_activity is not None]
+        muscle, indices = find_muscle(recording, levels, sfreq, threads), list(passed)
+        del checks, passed, measured, levels
 
         def analyse(index: int) -> ChannelResults:
             others = screening.others_spikes(channels[index], screened.values())
-            own = (passed[index][0], downsampled.channel(index)[0], sfreq, others, muscle, mains)
-            found = helpers.run(_analyse_channel, steps, *own)
+            own = (screened[channels[index].name], downsampled.channel(index)[0], sfreq, others)
+            found = helpers.run(_analyse_channel, (recording.stages, steps), *own, muscle, mains)
             return [(result, large and scratch.keep(large)) for result, large in found]
 
-        outcomes = threads.map(analyse, passed, _within(advance, _SCREENED, 1))
+        outcomes = threads.map(analyse, indices, _within(advance, _SCREENED, 1))
     if left_out:
         notes.append(
             f"{len(left_out)} of {len(recording.channels)} channels were left out; "
             "the channel table gives the reasons."
         )
-    whole = ScreenedRecording(recording, screened, left_out, muscle, mains, threads)
+    whole = ScreenedRecording(recording, screened, left_out, muscle, mains, staged, threads)
     return whole, list(map(list, zip(*outcomes, strict=True)))
 
 
@@ -94,19 +117,33 @@ def _within(advance: Callable[[float], None], start: float, stop: float) -> Call
 
 
 def _screen_channel(
-    recording: Recording, with_muscle: bool, sfreq: float, channel: Channel, *loaded: Any
-) -> tuple[Screened, Floats] | str:
-    """Screen a loaded signal with its dropouts and score its muscle, or say why it is left out."""
+    recording: Recording, wanted: tuple[bool, bool], sfreq: float, channel: Channel, *loaded: Any
+) -> _Passed | str:
+    """Screen a channel, and measure its fast activity and its epochs where they are `wanted`."""
     signal, dropouts = loaded
     found = screening.screen_channel(recording, channel, signal, dropouts, sfreq)
     if isinstance(found, str):
         return found
-    return found, muscle_scores(recording, found, signal, sfreq) if with_muscle else np.empty(0)
+    onsets = EPOCH * np.arange(count_epochs(recording.samples.duration))
+    return _Passed(
+        found,
+        fast_activity(found, signal, sfreq) if wanted[0] else None,
+        measure_epochs(signal, sfreq, found.usable, found.spike_times, onsets)
+        if wanted[1]
+        else None,
+    )
 
 
 def _analyse_channel(
-    recording: Recording, steps: list[ChannelStep], screened: Screened, signal: Floats, *rest: Any
+    recording: Recording,
+    task: tuple[dict[str, Intervals], list[ChannelStep]],
+    screened: Screened,
+    signal: Floats,
+    *rest: Any,
 ) -> list[tuple[Any, Any]]:
     """Run each step on one channel. `rest` are the remaining fields of a PreparedChannel."""
+    # A helper opened the recording before the model staged it.
+    stages, steps = task
     signal = screening.bridged(signal, rest[0], screened.spoiled)
-    return [step(screening.PreparedChannel(recording, screened, signal, *rest)) for step in steps]
+    prepared = screening.PreparedChannel(recording.with_stages(stages), screened, signal, *rest)
+    return [step(prepared) for step in steps]

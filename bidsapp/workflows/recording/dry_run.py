@@ -40,7 +40,9 @@ def describe_recording(
     n_regions = len({next(iter(channel.regions.values()), "") for channel in kept} - {""})
     out_of_reach = ", ".join(feasibility.bands_out_of_reach(recording, settings))
     notes = [*recording.notes, *feasibility.warnings(recording, settings)]
-    answers = (each.feasibility(recording) for each in requested(settings))
+    whole = {"N2": intervals.union([0, samples.duration])}
+    at_best = recording.with_stages(whole) if recording.awaits_stages else recording
+    answers = (each.feasibility(at_best) for each in requested(settings))
     lines = [
         *_run_lines(recording),
         *_stage_lines(recording),
@@ -80,6 +82,8 @@ def _run_lines(recording: Recording) -> list[str]:
 
 
 def _stage_lines(recording: Recording) -> list[str]:
+    if recording.awaits_stages:
+        return ["stages: to be model-labelled; the answers below hold if N2 is found"]
     within, scored = (
         {stage: intervals.total(stages[stage]) for stage in ordered_stages(stages)}
         for stages in (recording.stages, recording.scoring.as_scored)

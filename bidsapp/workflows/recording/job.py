@@ -75,11 +75,14 @@ def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
         sampling_frequency=recording.samples.sfreq,
         power_line_frequency=whole.mains,
         region_column=next(iter(recording.channels[0].regions), None),
-        stage_seconds={stage: intervals.total(time) for stage, time in recording.stages.items()},
+        stage_seconds={
+            stage: intervals.total(time) for stage, time in whole.recording.stages.items()
+        },
         notes=notes,
         endings=list(contents),
         kc_marked=bool(recording.kc_marks),
         kc_chance=True,
+        model_staged=[job.files.name] * (recording.scoring.source == "model"),
         runs=[run.signal.relative_to(job.dataset).as_posix() for run in job.files.runs],
         night=job.files.timing.night,
         night_onset=None if job.files.runs else job.files.timing.onset,

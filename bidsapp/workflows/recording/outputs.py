@@ -1,5 +1,6 @@
 """The output files of one recording, from its analysed channels."""
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.declared import requested
@@ -9,9 +10,11 @@ from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.preprocessing import screening
 from bidsapp.preprocessing.screening import ChannelResults, ScreenedRecording, interval_rows
+from bidsapp.preprocessing.staging import Staged
 from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.report.maps.map_files import map_files
 from bidsapp.signal import intervals
+from bidsapp.staging.features import EPOCH, SPECTROGRAM_FREQUENCIES
 from bidsapp.workflows.recording.examples import example_traces
 
 
@@ -21,6 +24,7 @@ def recording_files(
     """Return every output file of a recording, by the ending of its name."""
     channel_spec, channels = _channel_table(whole)
     outputs = Outputs(channels, notes, {tables.SPIKES: _spike_table(whole)} | _time_tables(whole))
+    outputs.tables |= _staging_tables(whole.staged)
     for analysis, own in zip(requested(whole.recording.settings), results, strict=True):
         analysis.recording_step(whole, own, outputs)
     good, radius = analysed_channels(outputs.channels, ""), whole.recording.settings.maps.radius
@@ -29,7 +33,8 @@ def recording_files(
     outputs.tables[tables.EXAMPLES] = example_traces(whole, outputs.tables)
     if night := whole.recording.night:
         _add_runs(outputs, night.runs)
-    contents = outputs.table_files(simulated)
+    is_model = whole.recording.scoring.source == "model"
+    contents = outputs.table_files(simulated, [whole.recording.files.name] * is_model)
     if not (maps := mapping()):
         notes.append("No brain maps: they need coordinates in an MNI or fsaverage space.")
     return contents | maps
@@ -49,9 +54,25 @@ def _add_runs(outputs: Outputs, runs: list[Run]) -> None:
     outputs.tables[tables.RUNS] = listed
 
 
+def _staging_tables(staged: Staged) -> dict[TableSpec, pd.DataFrame]:
+    epochs, columns = np.nonzero(np.isfinite(staged.spectrogram))
+    spectrogram = {
+        "onset": EPOCH * epochs,
+        "frequency": SPECTROGRAM_FREQUENCIES[columns],
+        "power": staged.spectrogram[epochs, columns].astype(float).round(1),
+    }
+    found = {tables.SPECTROGRAM: pd.DataFrame(spectrogram)}
+    if staged.epochs is not None:
+        found[tables.HYPNOGRAM] = staged.epochs.rename(columns={"stage": "guess"}).round(4)
+    return found
+
+
 def _time_tables(whole: ScreenedRecording) -> dict[TableSpec, pd.DataFrame]:
     recording = whole.recording
-    stages = [interval_rows(time).assign(stage=stage) for stage, time in recording.stages.items()]
+    stages = [
+        interval_rows(time).assign(stage=stage, stage_source=recording.scoring.source)
+        for stage, time in recording.stages.items()
+    ]
     span = intervals.union([0, recording.samples.duration])
     uses = [
         interval_rows(intervals.subtract(span, each.usable)).assign(channel=name, use="excluded")

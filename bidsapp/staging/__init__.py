@@ -1,0 +1,1 @@
+"""Sleep stages from intracranial signals alone, on arrays."""
