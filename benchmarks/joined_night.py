@@ -18,9 +18,19 @@ def participant(folder, out, *options):
     return run_command(folder / "bids", folder / out, "participant", "--n-cpus", 2, *options)
 
 
+def _every_epoch(folder):
+    (path := folder / "settings.toml").write_text("[staging]\nmin_confidence = 0")
+    return path
+
+
 def time(folder):
     edf = write_night(folder / "bids", 128, 480)
     one = participant(folder, "one")
+    table = next(edf.parent.glob("*_events.tsv"))
+    aside = table.rename(folder / table.name)
+    staged = participant(folder, "staged", "--auto-stage", "--config", _every_epoch(folder))
+    print(f"--auto-stage: {staged[0] / one[0]:.2f}x the time, {staged[1] / one[1]:.2f}x the memory")
+    aside.rename(table)
     split_night(edf, 48)
     many = participant(folder, "many", "--join-runs")
     for name, (seconds, memory) in {"one file": one, "48 files": many}.items():

@@ -72,11 +72,13 @@ def accuracy(atlas):
         "all": rows,
     }.items():
         sure = own[own["stage"].isin(NREM) & (own["confidence"] >= 0.8)]
-        print(
-            f"{name}, {own['patient'].nunique()} patients: balanced {balanced_accuracy(own):.3f}, "
-            f"kappa {cohen_kappa_score(own['truth'], own['stage']):.2f}, confident NREM is NREM "
-            f"{sure['truth'].isin(NREM).mean():.3f}, confident {(own['confidence'] >= 0.8).mean():.2f}"
-        )
+        figures = {
+            "balanced": balanced_accuracy(own),
+            "kappa": cohen_kappa_score(own["truth"], own["stage"]),
+            "confident NREM is NREM": sure["truth"].isin(NREM).mean(),
+            "confident": (own["confidence"] >= 0.8).mean(),
+        }
+        print(name, own["patient"].nunique(), {key: f"{x:.3f}" for key, x in figures.items()})
     print(
         pd.crosstab(
             large["truth"], large["stage"], large["weight"], aggfunc="sum", normalize="index"
@@ -196,10 +198,8 @@ def mayo(atlas):
     truth = staging.stages_at(rows, epochs["onset"] + 15)
     known = judged(epochs, truth)[np.isin(truth, ["W", "N2", "N3", "REM"])]
     is_same = known["stage"].isin(NREM) == known["truth"].isin(NREM)
-    print(
-        f"balanced {balanced_accuracy(known):.3f}, kappa {cohen_kappa_score(known['truth'], known['stage']):.2f}, "
-        f"NREM against the rest {is_same.mean():.3f}"
-    )
+    kappa = cohen_kappa_score(known["truth"], known["stage"])
+    print(f"balanced {balanced_accuracy(known):.3f}, kappa {kappa:.2f}, NREM {is_same.mean():.3f}")
     print(pd.crosstab(known["truth"], known["stage"]))
     for minutes in (0, 1, 2, *(sign * m for m in (5, 10, 20, 30, 45, 60) for sign in (1, -1))):
         print(
