@@ -11,10 +11,10 @@ import pandas as pd
 from scipy import signal
 
 from bidsapp import detect_kcomplexes
-from bidsapp.kcomplex.background import Reference
 from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
+from bidsapp.signal.background import Reference
 from tests.support import kc_controls as controls
 from tests.support.datasets import read_tsv
 from tests.support.epileptic import Spikes

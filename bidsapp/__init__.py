@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bidsapp.api.detectors import detect_kcomplexes, detect_spikes
     from bidsapp.api.pac import comodulogram
+    from bidsapp.api.spindles import detect_spindles
     from bidsapp.api.staging import stage_sleep
 
 __version__ = "0.5.0"
-__all__ = ["comodulogram", "detect_kcomplexes", "detect_spikes", "stage_sleep"]
+__all__ = ["comodulogram", "detect_kcomplexes", "detect_spikes", "detect_spindles", "stage_sleep"]
 # Imported on first use, so that the command's --help need not wait for SciPy and numba.
 _HOMES = {
     "comodulogram": "pac",
     "detect_kcomplexes": "detectors",
     "detect_spikes": "detectors",
+    "detect_spindles": "spindles",
     "stage_sleep": "staging",
 }
 

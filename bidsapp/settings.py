@@ -7,9 +7,9 @@ import math
 from itertools import chain
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
-AnalysisName = Literal["pac", "kc"]
+AnalysisName = Literal["pac", "kc", "spindles"]
 Stage = Literal["W", "N1", "N2", "N3", "REM", "NREM", "sleep"]
 StageOrUnscored = Literal[Stage, "unscored"]
 MarkKind = Literal[
@@ -279,6 +279,38 @@ class KcSettings(Section):
     )
 
 
+class SpindleSettings(Section):
+    """Spindles and slow oscillations."""
+
+    band: Range = setting((10.5, 16.0), "The sigma band.", "Hz")
+    threshold: Positive = setting(
+        2.6, "Least peak of its RMS, over the median of the channel's N2."
+    )
+    edge_threshold: Positive = setting(1.8, "A spindle lasts while the RMS is above this multiple.")
+    duration: Range = setting((0.6, 3.0), "Its length.", "s")
+    band_ratio: float = setting(
+        1.9, "Sigma must rise this many times as much as the bands below and above it.", ge=0
+    )
+    time_ratio: float = setting(2.3, "Least peak over the median of 4 s, on each side.", ge=0)
+    slow_band: Range = setting((0.16, 1.25), "Band of slow oscillations, and of their phase.", "Hz")
+    slow_duration: Range = setting((0.8, 2.0), "Length of their cycle.", "s")
+    slow_threshold: Positive = setting(
+        4.0, "Their least height from trough to peak, in robust SD of the channel's N2."
+    )
+    kc_window: Span = setting((0.0, 1.5), "A spindle that peaks here follows a KC's peak.", "s")
+    n_shifts: int = setting(
+        199, "Random moves of the spindles that give chance levels.", ge=19, le=100_000
+    )
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.edge_threshold > self.threshold:
+            raise ValueError("edge_threshold must not exceed threshold")
+        if not 7 <= self.band[0] < self.band[1] <= 20 or self.slow_band[1] > 4:
+            raise ValueError("band must lie within 7 to 20 Hz, and slow_band below 4 Hz")
+        return self
+
+
 class MapSettings(Section):
     """Brain maps."""
 
@@ -338,7 +370,11 @@ class Settings(Section):
     session_label: tuple[str, ...] = option((), "Only these sessions.", "selection", "LABEL")
     task: tuple[str, ...] = option((), "Only these tasks.", "selection", "LABEL")
     analyses: tuple[AnalysisName, ...] = option(
-        ("pac", "kc"), "Analyses to run.", "selection", "{pac,kc}", min_length=1
+        ("pac", "kc"),
+        "Analyses to run; spindles bring kc along.",
+        "selection",
+        "{pac,kc,spindles}",
+        min_length=1,
     )
     join_runs: bool = option(False, "Analyse the runs of a night as one recording.", "selection")
 
@@ -380,6 +416,13 @@ class Settings(Section):
         "STAGE",
         min_length=1,
     )
+    spindle_stages: tuple[Stage, ...] = option(
+        ("N2", "N3", "NREM", "sleep"),
+        "Stages searched for spindles and slow oscillations.",
+        "stages and regions",
+        "STAGE",
+        min_length=1,
+    )
     region_column: str | None = option(
         None, "Column of electrodes.tsv that names regions.", "stages and regions", "NAME"
     )
@@ -405,6 +448,7 @@ class Settings(Section):
     )
     dry_run: bool = option(False, "Show what would be analysed, and write nothing.", "running")
     skip_bids_validator: bool = option(False, "Do not run the validator, if installed.", "running")
+    no_reports: bool = option(False, "Draw no report; --reports-only can do so later.", "running")
     reports_only: bool = option(False, "Rebuild reports from saved results.", "running")
 
     dataset: DatasetSettings = DatasetSettings()
@@ -413,14 +457,23 @@ class Settings(Section):
     staging: StagingSettings = StagingSettings()
     pac: PacSettings = PacSettings()
     kc: KcSettings = KcSettings()
+    spindles: SpindleSettings = SpindleSettings()
     maps: MapSettings = MapSettings()
     reports: ReportSettings = ReportSettings()
     group: GroupSettings = GroupSettings()
 
+    @field_validator("analyses")
+    @classmethod
+    def _with_polarity(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        # The K-complex analysis tells which sign of a channel is the downstate.
+        return (*names, "kc") if "spindles" in names and "kc" not in names else names
+
     @model_validator(mode="after")
-    def _has_one_source_of_stages(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.auto_stage and self.assume_stage:
             raise ValueError("give either --auto-stage or --assume-stage")
+        if self.no_reports and self.reports_only:
+            raise ValueError("give either --no-reports or --reports-only")
         return self
 
     def keeping_analyses_of(self, earlier: dict[str, Any]) -> Self:
@@ -433,4 +486,6 @@ class Settings(Section):
         """Return the settings on which a recording's results depend, as JSON values."""
         unrelated = {"participant_label", "session_label", "task", "group", "dask_scheduler"}
         unrelated |= {"n_cpus", "overwrite", "reports_only", "dry_run", "skip_bids_validator"}
-        return self.model_dump(mode="json", exclude=unrelated | {"join_runs", "reports"})
+        return self.model_dump(
+            mode="json", exclude=unrelated | {"join_runs", "reports", "no_reports"}
+        )

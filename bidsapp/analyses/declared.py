@@ -3,10 +3,11 @@
 from bidsapp.analyses.kc.declaration import KC
 from bidsapp.analyses.pac.declaration import PAC
 from bidsapp.analyses.protocol import Analysis
+from bidsapp.analyses.spindles.declaration import SPINDLES
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Band
 
-ANALYSES = (PAC, KC)
+ANALYSES = (PAC, KC, SPINDLES)
 
 
 def requested(settings: Settings) -> list[Analysis]:

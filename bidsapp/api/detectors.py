@@ -7,12 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bidsapp.api.checks import checked_channel, checked_rate
-from bidsapp.kcomplex.background import LEAST_NREM, Reference
 from bidsapp.kcomplex.detection import ChannelKcs, Search
 from bidsapp.kcomplex.polarity import gamma_band
 from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import KcSettings, SpikeSettings
 from bidsapp.signal import intervals, spikes
+from bidsapp.signal.background import LEAST_NREM, Reference
 from bidsapp.signal.downsampling import Downsampler
 from bidsapp.signal.mains import find_mains, segment_starts
 from bidsapp.vocabulary import Floats, Intervals

@@ -35,4 +35,9 @@ def _parse_and_run(argv: Sequence[str] | None) -> None:
     log.info("Simulating a cohort in %s", folder / "bids")
     write_cohort(folder / "bids")
     for level in ("participant", "group"):
-        run_level(level, folder / "bids", folder / "derivatives", Settings())
+        run_level(
+            level,
+            folder / "bids",
+            folder / "derivatives",
+            Settings(analyses=("pac", "kc", "spindles")),
+        )

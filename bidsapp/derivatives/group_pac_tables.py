@@ -11,18 +11,18 @@ _BANDS = (
 )
 _MODEL = text("model", "mixed, or anova for the paper's, which takes channels as independent.")
 _SECONDS = number("seconds", "Time behind it, in all recordings.", "s")
-_F_TEST = (
+F_TEST = (
     number("F", "The F statistic."),
     number("df_num", "Its numerator degrees of freedom."),
     number("df_den", "Its denominator degrees of freedom; Satterthwaite's for the mixed model."),
     P,
 )
 
-_TERM_BY_PATIENT = (
+TERM_BY_PATIENT = (
     later(number("p_by_patient", "Least p of its contrasts by patient, times their number.")),
     later(number("p_by_patient_adjusted", "That p adjusted like p_adjusted.")),
 )
-_CHECKS = (
+CHECKS = (
     NOTE,
     count("n_paired", "Patients who have both levels."),
     number("estimate_by_patient", "Mean of those patients' own differences."),
@@ -34,7 +34,7 @@ _CHECKS = (
     number("p_lobe", "Its test, by a jackknife over patients."),
     flag("eiz_from_spike_rate", "Whether the row involves an EIZ that the spike rate made."),
 )
-_PAC_CHECKS = (
+PAC_CHECKS = (
     number("estimate_strict", "estimate_by_patient under the strict exclusion of transients."),
     number("p_strict", "Its t test."),
     number("estimate_amplitude", "estimate_lobe, adjusted for the log of the signal's RMS too."),
@@ -55,13 +55,13 @@ def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec,
             *bands,
             _MODEL,
             text("term", "stage, zone or stage:zone."),
-            *_F_TEST,
+            *F_TEST,
             group_tables.holm_over("the pairs of bands" if bands else "nothing else"),
             number("seconds_power", "The mixed model weighs a row by its seconds to this power."),
             PARTICIPANTS,
             CHANNELS,
             NOTE,
-            *_TERM_BY_PATIENT,
+            *TERM_BY_PATIENT,
         ),
     )
     contrasts = TableSpec(
@@ -79,7 +79,7 @@ def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec,
             number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
             PARTICIPANTS,
             CHANNELS,
-            *map(later, _CHECKS + (_PAC_CHECKS if bands else ())),
+            *map(later, CHECKS + (PAC_CHECKS if bands else ())),
         ),
     )
     simple = TableSpec(
@@ -91,12 +91,12 @@ def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec,
             _MODEL,
             text("term", "stage or zone."),
             text("within", "The level of the other factor."),
-            *_F_TEST,
+            *F_TEST,
             group_tables.holm_over("those levels"),
             PARTICIPANTS,
             CHANNELS,
             NOTE,
-            *_TERM_BY_PATIENT,
+            *TERM_BY_PATIENT,
         ),
     )
     return tests, contrasts, simple

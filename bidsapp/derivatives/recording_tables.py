@@ -119,7 +119,7 @@ EXAMPLES = TableSpec(
     "One row per sample of a few seconds around events drawn at random, less mains and offset.",
     (
         count("example", "Number of the excerpt."),
-        text("kind", "kc, spike, or referential for the contacts behind a kc excerpt."),
+        text("kind", "kc, spike, spindle, or referential for the contacts behind a kc excerpt."),
         text("channel", "Name of the bipolar channel, or of the contact."),
         moment("time", "Time from the recording's start."),
         number("amplitude", "The signal.", "uV"),

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from bidsapp.kcomplex.background import Reference, measure_background, thinned
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
+from bidsapp.signal.background import Reference, measure_background, thinned
 from bidsapp.signal.filters import Spectrum, in_parts, padding_for
 from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Band, Floats

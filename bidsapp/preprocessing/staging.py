@@ -11,7 +11,7 @@ from bidsapp.dataset.recording import Recording
 from bidsapp.errors import NoStagesError
 from bidsapp.signal import intervals
 from bidsapp.staging import features
-from bidsapp.staging.agreement import disagreement
+from bidsapp.staging.agreement import FEWEST_EPOCHS, disagreement
 from bidsapp.staging.classify import UNSCORED, stage_epochs
 from bidsapp.staging.features import EPOCH, ChannelEpochs
 from bidsapp.vocabulary import Floats
@@ -50,8 +50,12 @@ def stage_recording(
     broad = [(c, each) for c, each in measured if recording.bandwidth(c) >= features.EDGES[-1] - 1]
     epochs = stage_epochs([each for _, each in broad]) if broad else None
     if not recording.awaits_stages:
-        if epochs is not None and recording.settings.staging.check_hypnogram:
-            notes += disagreement(epochs, recording.stages)
+        is_long = recording.samples.duration >= FEWEST_EPOCHS * EPOCH
+        if is_long and recording.settings.staging.check_hypnogram:
+            if epochs is None or (epochs["stage"] == UNSCORED).mean() > 0.5:
+                notes.append("The hypnogram was not checked: the stager cannot use these signals.")
+            else:
+                notes += disagreement(epochs, recording.stages)
         return recording, Staged(spectrogram)
     if epochs is None:
         cause = f"Staging needs {EPOCH:g} s of signal that reaches {features.EDGES[-1]:.0f} Hz."

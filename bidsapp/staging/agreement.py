@@ -9,11 +9,12 @@ from bidsapp.vocabulary import Floats, Intervals
 
 # N1 and unspecified sleep say nothing here, as the stager knows neither.
 _DEPTH = {"W": 0.0, "REM": 0.0, "N2": 1.0, "NREM": 1.2, "N3": 1.5}
-_LONGEST_SHIFT, _SHORTEST_SHIFT = round(7500 / EPOCH), 3
+_LONGEST_SHIFT, _SHORTEST_SHIFT = round(12 * 3600 / EPOCH), 8
 # A hypnogram is judged on this many epochs, and its shift on this many changes to or from NREM.
-_FEWEST_EPOCHS, _FEWEST_CHANGES = 40, 2
+FEWEST_EPOCHS, _FEWEST_CHANGES = 40, 2
 # A shift must reach this correlation, and leave at most this share of what is unexplained now.
 _FITS, _IMPROVES = 0.5, 0.8
+_LEAST_GAIN = 0.06
 _SURE = 0.8
 
 
@@ -25,7 +26,7 @@ def disagreement(epochs: pd.DataFrame, stages: dict[str, Intervals]) -> list[str
             _DEPTH[stage]
         )
     nrem = (epochs["p_n2"] + epochs["p_n3"]).to_numpy()
-    if (np.isfinite(given) & np.isfinite(nrem)).sum() < _FEWEST_EPOCHS:
+    if (np.isfinite(given) & np.isfinite(nrem)).sum() < FEWEST_EPOCHS:
         return []
     if shift := _better_shift(given, nrem + (_DEPTH["N3"] - 1) * epochs["p_n3"].to_numpy()):
         steps, before, after = shift
@@ -40,7 +41,7 @@ def disagreement(epochs: pd.DataFrame, stages: dict[str, Intervals]) -> list[str
         ("wake or REM look like NREM sleep", given == 0, nrem >= _SURE),
     ):
         rows = rows & np.isfinite(nrem)
-        if rows.sum() >= _FEWEST_EPOCHS / 2 and (share := contradicted[rows].mean()) > 0.5:
+        if rows.sum() >= FEWEST_EPOCHS / 2 and (share := contradicted[rows].mean()) > 0.5:
             notes.append(
                 f"The hypnogram disagrees with the signal: {share:.0%} of its epochs of {what}, "
                 "and no shift in time fits. Check its codes, and that it is this recording's."
@@ -52,10 +53,11 @@ def _better_shift(given: Floats, found: Floats) -> tuple[int, float, float] | No
     """Find the shift in epochs that fits clearly better, with the correlation before and after."""
     if np.count_nonzero(np.diff(given[np.isfinite(given)] > 0)) < _FEWEST_CHANGES:
         return None
-    least = max(_FEWEST_EPOCHS, (np.isfinite(given) & np.isfinite(found)).sum() / 2)
+    least = max(FEWEST_EPOCHS, (np.isfinite(given) & np.isfinite(found)).sum() / 2)
     padded = np.pad(given, _LONGEST_SHIFT, constant_values=np.nan)
     fits = {}
-    for steps in range(-_LONGEST_SHIFT, _LONGEST_SHIFT + 1):
+    reach = min(_LONGEST_SHIFT, len(given))
+    for steps in range(-reach, reach + 1):
         moved = padded[_LONGEST_SHIFT - steps :][: len(given)]
         both = np.isfinite(moved) & np.isfinite(found)
         if both.sum() >= least and moved[both].std() > 0 and found[both].std() > 0:
@@ -64,5 +66,9 @@ def _better_shift(given: Floats, found: Floats) -> tuple[int, float, float] | No
         return None
     best = max(fits, key=lambda steps: (round(fits[steps], 3), -abs(steps)))
     is_clear = 1 - fits[best] ** 2 < _IMPROVES * (1 - max(fits[0], 0) ** 2)
-    is_better = abs(best) >= _SHORTEST_SHIFT and fits[best] >= _FITS and is_clear
+    is_better = (
+        abs(best) >= _SHORTEST_SHIFT
+        and fits[best] >= max(_FITS, fits[0] + _LEAST_GAIN)
+        and is_clear
+    )
     return (best, fits[0], fits[best]) if is_better else None

@@ -4,7 +4,7 @@ import numpy as np
 
 from bidsapp.staging.features import BANDS, NAMES
 from bidsapp.staging.model import Model
-from bidsapp.vocabulary import Floats, Integers
+from bidsapp.vocabulary import Floats, Integers, Mask
 
 REASONS = (
     "",
@@ -17,6 +17,8 @@ _CENTRES = np.mean(BANDS, axis=1)
 _LEAST_FALL = 0.7
 # Coloured noise lies this near to a straight line over log frequency, and is this steady.
 _STRAIGHT, _INDEPENDENT, _STEADY = 0.19, 0.12, 0.76
+_QUITE_STRAIGHT = 0.115
+_SOME, _NEARLY_ALL = 0.3, 0.75
 # The RMS of the standardised features, which is 1 in the atlas.
 _FARTHEST = 3.0
 _CORRELATIONS = [name.startswith("correlation") for name in NAMES]
@@ -24,13 +26,15 @@ _CORRELATIONS = [name.startswith("correlation") for name in NAMES]
 
 def faults(channels: list[Floats], model: Model) -> Integers:
     """Give each channel's epochs the index of their reason in REASONS; 0 if they can be staged."""
-    # One real channel in twenty looks like coloured noise, but never most of a patient's.
-    measured = (each[np.isfinite(each).all(axis=1)] for each in channels)
-    votes = [_is_coloured_noise(each) for each in measured if len(each)]
-    return np.array([_faults(each, sum(votes) > len(votes) / 2, model) for each in channels])
+    is_noise = np.array([_is_coloured_noise(each) for each in channels])
+    n_measured = sum(np.isfinite(each).all(axis=1) for each in channels)
+    # A real channel looks like noise now and then, and noise like a brain, but not many at once.
+    share = is_noise.sum(axis=0) / np.maximum(n_measured, 1)
+    is_noise = (is_noise & (share > _SOME)) | (share >= _NEARLY_ALL)
+    return np.array([_faults(*own, model) for own in zip(channels, is_noise, strict=True)])
 
 
-def _faults(features: Floats, is_noise: bool, model: Model) -> Integers:
+def _faults(features: Floats, is_noise: Mask, model: Model) -> Integers:
     power, is_measured = features[:, : len(BANDS)], np.isfinite(features).all(axis=1)
     fall = power[:, _CENTRES < 8].mean(axis=1) - power[:, _CENTRES > 24].mean(axis=1)
     distance = np.sqrt((((features - model.mean) / model.sd) ** 2).mean(axis=1))
@@ -39,11 +43,14 @@ def _faults(features: Floats, is_noise: bool, model: Model) -> Integers:
     )
 
 
-def _is_coloured_noise(features: Floats) -> bool:
-    """Tell a power law whose bands vary independently, and no more than by chance."""
-    mean = features.mean(axis=0)
+def _is_coloured_noise(features: Floats) -> Mask:
+    """Tell the epochs that, with either neighbour, are a power law whose bands vary by chance."""
+    following = np.vstack([features[1:], features[-1:]])
+    pairs = (features + np.where(np.isfinite(following), following, features)) / 2
     # The lowest band is widened by the window.
-    x, y = np.log(_CENTRES[1:]), mean[1 : len(BANDS)]
-    bend, spread = np.std(y - np.polyval(np.polyfit(x, y, 1), x)), mean[len(BANDS) : 2 * len(BANDS)]
-    is_steady = abs(mean[_CORRELATIONS].mean()) < _INDEPENDENT and spread.mean() < _STEADY
-    return bool(bend < _STRAIGHT and is_steady)
+    line, power = np.vander(np.log(_CENTRES[1:]), 2), pairs[:, 1 : len(BANDS)]
+    bend = (power - power @ (line @ np.linalg.pinv(line))).std(axis=1)
+    spread, correlation = pairs[:, len(BANDS) : 2 * len(BANDS)], pairs[:, _CORRELATIONS]
+    is_steady = (np.abs(correlation.mean(axis=1)) < _INDEPENDENT) & (spread.mean(axis=1) < _STEADY)
+    found = bend < np.where(is_steady, _STRAIGHT, _QUITE_STRAIGHT)
+    return (found | np.r_[False, found[:-1]]) & np.isfinite(features).all(axis=1)

@@ -73,8 +73,13 @@ def adjusted_by_patient(contrasts: pd.DataFrame) -> pd.Series:
     return contrasts["p_by_patient"].groupby(families).transform(holm)
 
 
-def judge(contrasts: pd.DataFrame, tests: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """Add `finding` and `failed_checks` to the mixed model's contrasts of PAC."""
+def judge(
+    contrasts: pd.DataFrame,
+    tests: pd.DataFrame,
+    settings: GroupSettings,
+    least_by_measure: dict[str, float] | None = None,
+) -> pd.DataFrame:
+    """Add `finding` and `failed_checks` to the mixed model's contrasts, of PAC or of measures."""
     if contrasts.empty or not (mixed := contrasts["model"] == "mixed").any():
         return contrasts
     rows, alpha = contrasts[mixed], settings.alpha
@@ -82,7 +87,7 @@ def judge(contrasts: pd.DataFrame, tests: pd.DataFrame, settings: GroupSettings)
     effect = rows["estimate_by_patient"]
     terms = np.select([~overall, of_zones], ["stage:zone", "zone"], "stage")
     term = (
-        rows[BAND_COLUMNS]
+        rows[["measure"] if least_by_measure else BAND_COLUMNS]
         .assign(term=terms, model="mixed")
         .merge(tests, "left")
         .set_index(rows.index)
@@ -91,13 +96,14 @@ def judge(contrasts: pd.DataFrame, tests: pd.DataFrame, settings: GroupSettings)
     def agrees(check: str) -> pd.Series:
         return (rows[f"p_{check}"] < alpha) & (rows[f"estimate_{check}"] / effect >= _LEAST_SHARE)
 
-    is_excess = settings.pac_outcome == "excess"
+    is_excess = settings.pac_outcome == "excess" or bool(least_by_measure)
+    least = rows["measure"].map(least_by_measure) if least_by_measure else settings.least_outcome
     passed = pd.DataFrame(
         {
             "model": (rows["p_adjusted"] < alpha) & (term["p_adjusted"] < alpha),
             "patients": (rows["p_by_patient_adjusted"] < alpha) & (effect * rows["estimate"] > 0),
             "interaction": overall | (term["p_by_patient_adjusted"] < alpha),
-            "size": np.fmin(effect.abs(), rows["estimate"].abs()) >= settings.least_outcome,
+            "size": np.fmin(effect.abs(), rows["estimate"].abs()) >= least,
             "outcome": is_excess,
             "strict": agrees("strict") | (not is_excess),
             "lobe": agrees("lobe") | ~of_zones,

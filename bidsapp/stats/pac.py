@@ -58,22 +58,23 @@ def over_recordings(rows: pd.DataFrame, keys: list[str], columns: list[str]) -> 
 def stage_by_zone(
     outcomes: pd.DataFrame,
     subsets: list[tuple[dict[str, str], str]],
-    positions: pd.DataFrame,
+    positions: pd.DataFrame | None,
     settings: GroupSettings,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Fit the mixed model and the paper's ANOVA: tests, contrasts and simple effects.
 
-    Each subset is given by its labels, with the reason in case it has no rows.
+    Each subset is given by its labels, with the reason in case it has no rows. Without
+    positions there is no ANOVA.
     """
     results: list[tuple[dict[str, str], Factorial]] = []
-    for model in ("mixed", "anova"):
+    for model in ("mixed",) if positions is None else ("mixed", "anova"):
         for labels, reason in subsets:
             rows = matching(outcomes, labels)
             if rows.empty:
                 result = Factorial(
                     [{"term": term, "note": f"Skipped: {reason}."} for term in TERMS]
                 )
-            elif model == "mixed":
+            elif model == "mixed" or positions is None:
                 result = with_checks(mixed_model(rows, settings), rows, settings)
             else:
                 result = paper_anova(rows, positions, settings)

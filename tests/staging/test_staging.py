@@ -107,6 +107,15 @@ def test_what_is_no_brain_signal_is_unscored_with_the_reason(make, reason):
     assert epochs["reason"].str.contains(reason).all()
 
 
+def test_noise_in_some_epochs_or_channels_is_left_out_alone():
+    rng, signals = np.random.default_rng(2), np.hstack([simulated("W"), simulated("N3", 1)])
+    brown = staging.high_passed(3 * rng.normal(size=(14, 240 * RATE)).cumsum(axis=1), 0.3)
+    interrupted = np.hstack([simulated("W"), brown[:8, : 120 * RATE]])
+    assert stage_sleep(interrupted, RATE)["stage"].tolist() == [*"WWWW", *["unscored"] * 4]
+    stages = stage_sleep(np.vstack([signals[:4], brown[8:]]), RATE)["stage"]
+    assert stages.tolist() == [*"WWWW", *["N3"] * 4]
+
+
 def test_a_flat_epoch_and_a_dead_channel_spoil_no_other():
     signals = wake_then_sleep()
     signals[0], signals[:, 150 * RATE : 180 * RATE] = 0, 0
@@ -152,7 +161,7 @@ def test_a_shifted_hypnogram_of_a_real_night_is_warned_of_and_the_true_one_is_no
     signals, rows = staging.mayo_night(real_data)
     epochs = stage_sleep(signals, 250)
     assert disagreement(epochs, staging.as_intervals(rows, 0)) == []
-    for minutes in (-60, -5, 5, 25, 60):
+    for minutes in (-60, -5, 5, 25, 60, 150):
         (note,) = disagreement(epochs, staging.as_intervals(rows, 60 * minutes))
         assert float(note.split("shift of ")[1].split()[0]) == pytest.approx(-minutes, abs=1)
 

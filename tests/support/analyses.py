@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bidsapp.kcomplex.background import Reference
 from bidsapp.kcomplex.detection import Search
 from bidsapp.kcomplex.polarity import gamma_band
 from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import KcSettings
+from bidsapp.signal.background import Reference
 
 
 def plain_mi(phase, amplitude, n_bins=18):

@@ -10,7 +10,6 @@ from bidsapp.analyses.kc.selection import ineligibility
 from bidsapp.derivatives import kc_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.kcomplex import averages
-from bidsapp.kcomplex.background import LEAST_NREM, choose_reference
 from bidsapp.kcomplex.detection import ChannelKcs, Search
 from bidsapp.kcomplex.marks import from_marks, unmarked_time
 from bidsapp.kcomplex.neighbours import share_after_spikes, spikes_show
@@ -20,6 +19,7 @@ from bidsapp.preprocessing import screening
 from bidsapp.preprocessing.screening import OthersSpikes, PreparedChannel, Screened, time_in
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
+from bidsapp.signal.background import LEAST_NREM, choose_reference
 from bidsapp.vocabulary import KC_STAGES, Band, Floats, Intervals
 
 # Normal cortex gives the spike detector about half as many a minute.

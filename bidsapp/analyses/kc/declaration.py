@@ -5,7 +5,7 @@ from bidsapp.analyses.kc.summary import add_kc_findings
 from bidsapp.analyses.protocol import Analysis
 from bidsapp.derivatives import group_kc_tables, kc_tables
 from bidsapp.derivatives.schema import tables_in
-from bidsapp.kcomplex.background import LEAST_NREM
+from bidsapp.signal.background import LEAST_NREM
 from bidsapp.vocabulary import DETECTOR_BANDWIDTH
 
 KC = Analysis(

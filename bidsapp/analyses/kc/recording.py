@@ -17,7 +17,6 @@ from bidsapp.derivatives import kc_tables as tables
 from bidsapp.derivatives.recording_tables import CHANNELS
 from bidsapp.derivatives.schema import TableSpec, tables_in
 from bidsapp.kcomplex import events, propagation
-from bidsapp.kcomplex.background import LEAST_NREM
 from bidsapp.kcomplex.circles import Circles, shuffling_stretches
 from bidsapp.kcomplex.detection import CONTRADICTED, intervals_since_previous
 from bidsapp.kcomplex.marks import unmarked_time
@@ -30,6 +29,7 @@ from bidsapp.runtime.seeds import generator
 from bidsapp.runtime.threads import Threads
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
+from bidsapp.signal.background import LEAST_NREM
 from bidsapp.vocabulary import KC_STAGES, Band, ordered_stages
 
 _TESTS = (

@@ -21,6 +21,7 @@ _MARKS = {
     "K-complex": style.SECOND_LINE,
     "template match": style.KIND_COLOURS["all"],
     "spike": "#33bbee",
+    "spindle": "#ee7733",
 }
 _COLUMNS = 900
 _EPOCH = 30.0

@@ -93,6 +93,23 @@ def kc_maps(channels: pd.DataFrame) -> MapSet:
     return MapSet("kcmap", about, values)
 
 
+def spindle_maps(channels: pd.DataFrame, rows: pd.DataFrame) -> MapSet:
+    """Arrange the rows' `value` as a map for each stage and `measure` of spindles or slow waves."""
+    values = by_measure_and_stage(channels, rows)
+    values.columns = [
+        (f"stage-{stage}_desc-{measure.title().replace('_', '')}", measure.replace("_", " "))
+        for measure, stage in values.columns
+    ]
+    about = "Density (1/min) and geometric mean amplitude (uV) of spindles and slow oscillations"
+    return MapSet("spindlemap", about, values)
+
+
+def by_measure_and_stage(channels: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Tabulate the rows' `value` like the channels, with a column per measure and stage."""
+    numbered = channels[["participant", "channel"]].reset_index(names="row").merge(rows)
+    return numbered.pivot_table("value", "row", ["measure", "stage"])
+
+
 def _pac_by_channel(channels: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     numbered = channels[["participant", "channel"]].reset_index(names="row").merge(rows)
     return numbered.pivot_table("outcome", "row", ["stage", *BAND_COLUMNS])

@@ -101,13 +101,11 @@ def add_timeline(page: Page, name: str, runs: list[SavedRecording]) -> None:
         + " The runs have no start times, and are drawn end to end."
         * (len(runs) > 1 and not is_timed),
     )
-    scored = (
-        pd.concat([guesses, stages[stages["stage_source"] != "model"]]) if len(guesses) else stages
-    )
     page.table(
-        sleep_statistics(scored, duration),
+        sleep_statistics(stages, duration),
         "Sleep statistics, from the start of the recording and not from lights off."
-        + " They take every epoch's likeliest stage, and have no N1." * bool(len(guesses)),
+        + " They count confident epochs alone, so they are too low, most for REM."
+        * bool(len(guesses)),
     )
 
 

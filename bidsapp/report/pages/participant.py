@@ -11,6 +11,7 @@ from bidsapp.derivatives import kc_tables
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import SavedRecording
+from bidsapp.derivatives.spindle_tables import SPINDLE_EVENTS
 from bidsapp.errors import DataError
 from bidsapp.report.figures import style, time_charts
 from bidsapp.report.maps import glass, viewer
@@ -166,10 +167,14 @@ def _add_channels(results: Results, with_viewer: bool) -> None:
 def _add_examples(results: Results) -> None:
     examples, kcs = results.table(tables.EXAMPLES), results.table(kc_tables.KC_EVENTS)
     labels = kcs["source"].map(lambda s: "template match" if s == "template" else "K-complex")
+    others = {"spike": tables.SPIKES, "spindle": SPINDLE_EVENTS}
     marks = pd.concat(
-        [kcs.assign(label=labels), results.table(tables.SPIKES).assign(label="spike")]
+        [kcs.assign(label=labels), *(results.table(s).assign(label=n) for n, s in others.items())]
     )
-    for kind, plural in (("kc", "K-complexes"), ("spike", "spikes")):
+    kinds = {"kc": "K-complexes", "spike": "spikes"}
+    for kind, plural in (
+        kinds | {"spindle": "spindles"} if results.saved.has(SPINDLE_EVENTS) else kinds
+    ).items():
         parts = list(examples[examples["kind"] == kind].groupby("example"))
         if not parts:
             why = "there are none." if results.saved.has(tables.EXAMPLES) else OLDER

@@ -9,6 +9,7 @@ import pandas as pd
 from bidsapp.derivatives.kc_tables import KC_EVENTS
 from bidsapp.derivatives.recording_tables import EXAMPLES, SPIKES
 from bidsapp.derivatives.schema import TableSpec
+from bidsapp.derivatives.spindle_tables import SPINDLE_EVENTS
 from bidsapp.preprocessing.downsampling import read_channels
 from bidsapp.preprocessing.screening import ScreenedRecording
 from bidsapp.runtime.seeds import generator
@@ -17,12 +18,17 @@ from bidsapp.vocabulary import DETECTOR_BANDWIDTH, Floats
 
 _PER_KIND, _N_CHANNELS = 2, 6
 # Seconds shown, and the highest frequency kept (Hz).
-_EXCERPTS = {"kc": (10.0, 40.0), "referential": (4.0, 40.0), "spike": (4.0, DETECTOR_BANDWIDTH)}
+_EXCERPTS = {
+    "spindle": (6.0, 40.0),
+    "kc": (10.0, 40.0),
+    "referential": (4.0, 40.0),
+    "spike": (4.0, DETECTOR_BANDWIDTH),
+}
 _PADDING = 2.0  # s
 
 
 def example_traces(whole: ScreenedRecording, found: dict[TableSpec, pd.DataFrame]) -> pd.DataFrame:
-    """Cut excerpts around random K-complexes and spikes, with neighbouring channels."""
+    """Cut excerpts around random events of each kind, with neighbouring channels."""
     recording, settings = whole.recording, whole.recording.settings
     kcs, spikes = found.get(KC_EVENTS, KC_EVENTS.frame()), found[SPIKES]
     channels = [each.channel for each in whole.screened.values()]
@@ -35,7 +41,8 @@ def example_traces(whole: ScreenedRecording, found: dict[TableSpec, pd.DataFrame
             rows = _excerpt(signal, samples.sfreq, start, peak, kind, whole.mains)
             parts.append(rows.assign(example=number + 1, kind=kind, channel=name))
 
-    for kind, events in (("kc", kcs[kcs["source"] != "template"]), ("spike", spikes)):
+    kinds = {"kc": kcs[kcs["source"] != "template"], "spike": spikes}
+    for kind, events in (kinds | {"spindle": found.get(SPINDLE_EVENTS, spikes[:0])}).items():
         drawn = events.iloc[np.sort(rng.permutation(len(events))[:_PER_KIND])]
         for number, event in enumerate(drawn.itertuples()):
             index = names.index(event.channel)

@@ -1,4 +1,4 @@
-"""A channel's slow background, taken so that the amount of deep sleep does not move it."""
+"""A channel's background, taken so that the amount of deep sleep does not move it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -43,6 +43,22 @@ def measure_background(slow: Floats, sfreq: float, reference: Reference) -> floa
     if reference.stage == "NREM":
         samples = _light_part(samples, sfreq)
     return robust_sd(thinned(samples))
+
+
+def light_time(signal: Floats, sfreq: float, reference: Reference) -> Intervals:
+    """Return the reference time; of NREM scored no finer, the half-minutes of small waves."""
+    edges = np.arange(0, intervals.total(reference.time) + 1e-6, _EPOCH)
+    if reference.stage != "NREM" or len(edges) < 3:
+        return reference.time
+    samples = signal[intervals.to_mask(reference.time, sfreq, len(signal))]
+    length = len(samples) // (len(edges) - 1)
+    epochs = samples[: length * (len(edges) - 1)].reshape(-1, length)[:, :: round(sfreq / 20)]
+    # Changes within a third of a second are those of slow waves, without the drift.
+    sizes = median(np.abs(epochs[:, 7:] - epochs[:, :-7]))
+    is_light = sizes <= _LIGHT * np.quantile(sizes, np.interp(edges[-1] / 60, *_QUIET))
+    times = intervals.at_seconds(reference.time, np.arange(len(edges)) * length / sfreq)
+    light = intervals.union(np.column_stack([times[:-1], times[1:]])[is_light])
+    return intervals.intersect(reference.time, light)
 
 
 def thinned(values: np.ndarray) -> np.ndarray:

@@ -1,0 +1,184 @@
+"""Spindles on real data: python -m benchmarks.spindle_validity DATA [names of functions]"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+from threadpoolctl import threadpool_limits
+
+from bidsapp import detect_spindles
+from bidsapp.settings import GroupSettings
+from bidsapp.stats.spindles import preferred_phases
+from tests.support import spindles
+from tests.support.atlas import stage_minutes
+from tests.support.datasets import add_recording, read_tsv
+from tests.support.epileptic import Spikes, in_band
+from tests.support.pac_controls import run
+from tests.support.signals import phase_randomised
+from tests.support.spindles import RATE, count_matches, f1, merged, spans_of
+
+rng = np.random.default_rng(0)
+
+
+def pooled(out, ending):
+    return pd.concat(
+        read_tsv(each, ending).assign(participant=each.name) for each in out.glob("sub-*/")
+    )
+
+
+def unseen(data):
+    """The N2 and N3 of the channels of those patients who chose no threshold."""
+    patients = [own for _, own in stage_minutes(data / "mni-atlas")][1::2]
+    return [pair for own in patients for pair in zip(own["N2"], own["N3"], strict=True)]
+
+
+def dreams(data):
+    counts = {}
+    for number in spindles.RATES:
+        samples, rate, mask, marks = spindles.dreams_excerpt(data, number)
+        counts[number] = count_matches(
+            spans_of(detect_spindles(samples, rate, mask=mask)), merged(marks)
+        )
+        experts = f"{f1(count_matches(*marks)):.2f}" if len(marks) == 2 else "one"
+        print(f"{number}: F1 {f1(counts[number]):.2f} {counts[number]}; experts {experts}")
+    print(f"1 and 5: {f1(counts[1] + counts[5]):.3f}")
+
+
+def atlas(data):
+    with tempfile.TemporaryDirectory() as name:
+        options = ("--analyses", "spindles", "--spindle-stages", "W", "N2", "N3", "REM")
+        run(data / "mni-atlas", out := Path(name), "participant", *options)
+        run(data / "mni-atlas", out, "group", *options, "--region-column", "lobe")
+        rows = pooled(out, "spindle_summary").infer_objects()
+        for title, own in {
+            "all": rows,
+            "unseen": rows[rows["participant"].isin(sorted(set(rows["participant"]))[1::2])],
+        }.items():
+            sums = own.groupby(["kind", "stage"])[["count", "seconds"]].sum()
+            print(title, (60 * sums["count"] / sums["seconds"]).round(2).to_dict())
+        channels = read_tsv(out, "spindle_channels").merge(
+            read_tsv(out, "cohort_channels"), on=["participant", "channel"]
+        )
+        print(
+            channels.query("measure == 'spindle_density' and stage == 'N2'")
+            .groupby("region")["value"]
+            .agg(["mean", "size"])
+        )
+        regions = read_tsv(out, "spindle_regions").query(
+            "measure == 'spindle_density' and reference == 'Frontal'"
+        )
+        print(
+            regions[["region", "estimate", "p", "estimate_by_patient", "p_by_patient", "finding"]]
+        )
+        for ending in ("spindle_phases", "spindle_kcs"):
+            print(read_tsv(out, ending).drop(columns="note").round(3).to_string())
+
+
+def confounds(data):
+    channels = [n2 for n2, _ in unseen(data)]
+    real = [detect_spindles(x, RATE) for x in channels]
+    print(f"{len(channels)} channels, {np.mean([len(each) for each in real]):.2f} a minute")
+    randomised = [len(detect_spindles(phase_randomised(rng, x), RATE)) for x in channels]
+    print(f"phase-randomised: {np.mean(randomised):.3f}")
+    changes = {}
+    for source in ("zurich", "ripplelab1"):
+        shapes = Spikes.real(data, source, RATE)
+        for size, in_runs in ((3, False), (8, False), (3, True), (8, True)):
+            changes[source, size, "runs" * in_runs] = lambda x, s=shapes, h=size, r=in_runs: s.on(
+                x, h
+            ).planted(rng, x, 30, in_runs=r)
+    for kind in ("alpha", "mu", "muscle"):
+        for size in (3, 8):
+            changes[kind, size] = lambda x, k=kind, h=size: (
+                x + h * in_band(x, RATE, (10.5, 16)).std() * spindles.rhythm(rng, k, 60)
+            )
+    for name, change in changes.items():
+        added = [
+            (
+                np.abs(
+                    detect_spindles(change(x), RATE)["peak_time"].to_numpy()[:, None]
+                    - own["peak_time"].to_numpy()
+                )
+                > 0.5
+            )
+            .all(axis=1)
+            .sum()
+            for x, own in zip(channels, real, strict=True)
+        ]
+        print(f"{name}: {np.mean(added):.3f} new ones a minute")
+
+
+def invariance(data):
+    pairs = unseen(data)
+    for name, change in {
+        "as recorded": lambda n2, _: (n2, RATE),
+        "sign and scale": lambda n2, _: (-0.01 * n2, RATE),
+        "100 Hz": lambda n2, _: (signal.resample_poly(n2, 1, 2), 100),
+        "2,048 Hz": lambda n2, _: (signal.resample_poly(n2, 256, 25), 2048),
+        "three quarters N3, as NREM": lambda n2, n3: (np.r_[n2, n3, n3[::-1], n3], RATE),
+    }.items():
+        changed = (change(*pair) for pair in pairs)
+        found = (detect_spindles(x, rate, mask=np.ones(len(x), bool)) for x, rate in changed)
+        print(f"{name}: {np.mean([(each['peak_time'] < 60).sum() for each in found]):.3f}")
+    for n_n3 in (0, 3):
+        with tempfile.TemporaryDirectory() as name:
+            signals = {
+                f"Q{chr(65 + n // 26)}{chr(65 + n % 26)}": np.hstack([a, *[b] * n_n3])
+                for n, (a, b) in enumerate(pairs[:100])
+            }
+            signals = {f"{shaft}1-{shaft}2": x for shaft, x in signals.items()}
+            events = [(0, 60, "N2"), *[(60, 180, "N3")] * bool(n_n3)]
+            add_recording(Path(name, "bids"), signals, events=events, sfreq=RATE, extension=".vhdr")
+            run(
+                Path(name, "bids"),
+                out := Path(name, "out"),
+                "participant",
+                "--analyses",
+                "spindles",
+            )
+            rows = read_tsv(out, "spindle_summary").query("kind == 'spindle' and stage == 'N2'")
+            print(f"scored, {n_n3} min of N3: {rows['density'].mean():.3f}")
+
+
+def coupling(data):
+    shapes, pairs = spindles.marked_shapes(data), unseen(data)
+
+    def channel(sign, phase):
+        n2, n3 = pairs[rng.integers(len(pairs))]
+        samples = spindles.without_own_spindles(rng, np.r_[n3, n3[::-1], n2])
+        return -sign * spindles.with_spindles(rng, samples, shapes, phase, 8)[0]
+
+    for degrees, n_patients in ((40, 6), (-120, 6), (None, 60)):
+        phase, signs = degrees and np.radians(degrees), [-1, 1] * 4
+        with tempfile.TemporaryDirectory() as name:
+            out = spindles.cohort(
+                Path(name), [[channel(s, phase) for s in signs] for _ in range(n_patients)], signs
+            )
+            rows, group = pooled(out, "spindle_coupling"), read_tsv(out, "spindle_phases")
+        is_up = rows["channel"].str[0].isin(list("BDFH"))
+        by_sign = np.exp(1j * rows["phase"]).groupby(is_up.to_numpy()).sum()
+        print(
+            f"planted {degrees}: by sign {np.angle(by_sign, deg=True).round()}, group p "
+            f"{group['p'].item():.2g}"
+        )
+        print(f"  of {len(rows)} channels, {(rows['p'] < 0.05).mean():.1%} reject")
+    tested = rows.dropna(subset="p_after_kc")
+    print(f"  after KCs, {(tested['p_after_kc'] < 0.05).mean():.1%} of {len(tested)} reject")
+    for size in (6, 12):
+        draws = (rng.choice(rows["participant"].unique(), size, replace=False) for _ in range(400))
+        tests = [
+            preferred_phases(rows[rows["participant"].isin(d)], GroupSettings())["finding"].any()
+            for d in draws
+        ]
+        print(f"  cohorts of {size}: {np.mean(tests):.1%} reject")
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        for part in (dreams, confounds, invariance, coupling, atlas):
+            if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
+                print(f"\n{part.__name__}", flush=True)
+                part(Path(sys.argv[1]))

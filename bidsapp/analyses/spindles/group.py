@@ -1,0 +1,50 @@
+"""The group's tables of spindles and slow oscillations, from the saved results."""
+
+import pandas as pd
+
+from bidsapp.analyses.protocol import Outputs
+from bidsapp.derivatives import group_spindle_tables as tables
+from bidsapp.derivatives import spindle_tables
+from bidsapp.derivatives.record import SavedRecording
+from bidsapp.derivatives.schema import TableSpec
+from bidsapp.report.maps.channel_values import spindle_maps
+from bidsapp.settings import Settings
+from bidsapp.stats import findings, spindles
+from bidsapp.stats.pac import stage_by_zone
+from bidsapp.vocabulary import EPILEPTIC_ZONES
+
+_DESCRIBED = ["participant", "channel", "zone", "zone_source", "lobe_group", "region"]
+
+
+def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Outputs) -> None:
+    """Fit the models of stage, zone and region, and test coupling outside the SOZ and EIZ."""
+    described, group = outputs.channels[_DESCRIBED], settings.group
+
+    def pooled(spec: TableSpec) -> pd.DataFrame:
+        rows = pd.concat(
+            [each.table(spec).assign(participant=each.participant) for each in recordings]
+        )
+        return rows[rows["stage"].isin(settings.spindle_stages)].reset_index(drop=True)
+
+    def healthy(rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows.merge(described)
+        return rows[~rows["zone"].isin(EPILEPTIC_ZONES)]
+
+    measured = spindles.channel_outcomes(pooled(spindle_tables.SUMMARY))
+    outcomes, coupling = measured.merge(described), healthy(pooled(spindle_tables.COUPLING))
+    measures = [({"measure": name}, "no channel has enough such events") for name in spindles.LEAST]
+    tests, contrasts, _ = stage_by_zone(outcomes, measures, None, group)
+    bins = healthy(pooled(spindle_tables.HISTOGRAM)).groupby(["stage", "against", "centre"])
+    outputs.tables |= {
+        tables.SPINDLE_CHANNELS: outcomes[
+            [column.name for column in tables.SPINDLE_CHANNELS.columns]
+        ],
+        tables.SPINDLE_TESTS: tests,
+        tables.SPINDLE_CONTRASTS: findings.judge(contrasts, tests, group, spindles.LEAST),
+        tables.SPINDLE_REGIONS: spindles.region_contrasts(healthy(measured), group),
+        tables.SPINDLE_PHASES: spindles.preferred_phases(coupling, group),
+        tables.SPINDLE_KCS: spindles.after_kcomplexes(coupling, group),
+        tables.SPINDLE_HISTOGRAMS: bins[["observed", "expected"]].sum().reset_index(),
+    }
+    mapped = outcomes[outcomes["measure"].str.endswith(("density", "amplitude"))]
+    outputs.maps.append(spindle_maps(outputs.channels, mapped))

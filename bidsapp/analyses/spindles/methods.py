@@ -1,0 +1,30 @@
+"""The methods text of the spindle analysis."""
+
+from bidsapp.settings import Settings
+from bidsapp.vocabulary import span
+
+_GROUP = (
+    " Densities, and the logarithms of amplitude, duration and frequency, were modelled by stage "
+    "and zone with random intercepts for patient, patient by stage, patient by zone and channel. A "
+    "difference was called a finding only if it also held with patients as units, 2 s clear of "
+    "spikes and, for zones, adjusted for lobe and background. Outside the epileptic zones, regions "
+    "were compared in a mixed model and within patients, the patients' mean phases were tested "
+    "with Rayleigh's test, and their spindles after K-complexes with a t test against chance."
+)
+
+
+def methods_text(settings: Settings, with_group: bool, _kc_chance: bool) -> str:
+    """Describe how spindles and slow oscillations were found and, for the group, modelled."""
+    own = settings.spindles
+    return (
+        f"Spindles were stretches of {span(own.duration)} s in which the RMS of the "
+        f"{span(own.band)} Hz band over 0.3 s stayed above {own.edge_threshold:g} times its median "
+        f"in the channel's N2 and reached {own.threshold:g} times that. They had to rise "
+        f"{own.band_ratio:g} times as much as the neighbouring bands, stand {own.time_ratio:g} "
+        "times above 4 s to each side, and be clear of spikes. Slow oscillations were cycles of "
+        f"{span(own.slow_duration)} s in the {span(own.slow_band)} Hz band that began with the "
+        f"downstate and spanned {own.slow_threshold:g} robust SD of its N2. The downstate was the "
+        "sign of the channel's K-complexes. The phase of that band at each spindle's peak, and the "
+        f"spindles that peaked {own.kc_window[0]:g} to {own.kc_window[1]:g} s after a K-complex, "
+        f"were set against {own.n_shifts} sets of the same spindles moved at random by up to 15 s."
+    ) + _GROUP * with_group

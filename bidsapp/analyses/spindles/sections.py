@@ -1,0 +1,140 @@
+"""What the reports say and show of spindles and slow oscillations."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.derivatives import group_spindle_tables as group_tables
+from bidsapp.derivatives import spindle_tables as tables
+from bidsapp.derivatives.group_record import SavedGroup
+from bidsapp.derivatives.group_tables import COHORT_CHANNELS
+from bidsapp.report.figures import spindle_charts
+from bidsapp.report.figures.pac_group_charts import by_stage_and_zone
+from bidsapp.report.maps.channel_values import by_measure_and_stage
+from bidsapp.report.pages.brain_sections import Placement
+from bidsapp.report.pages.page import Page
+from bidsapp.report.pages.results import Results
+from bidsapp.vocabulary import ordered_stages
+
+_NOT_ASKED = "This analysis was not run; see --analyses."
+_KINDS = {"spindle": "spindle", "slow": "slow-oscillation"}
+_AGAINST_CHANCE = (
+    "Spindle peaks on channels whose downstate is known, against the same spindles moved at random "
+    "(dashed). Only a gap between the two is coupling."
+)
+_MOST_LISTED = 6
+
+
+def add_patient_section(results: Results) -> None:
+    """Add a recording's mean waves, densities, maps and coupling."""
+    page, summary = results.page, results.table(tables.SUMMARY)
+    if not summary["count"].sum():
+        was_run = results.saved.has(tables.SUMMARY)
+        page.reason("No spindle or slow oscillation was found." if was_run else _NOT_ASKED)
+        return
+    results.figure(
+        spindle_charts.mean_waves(results.table(tables.WAVEFORMS)),
+        "spindle-waves",
+        "Each channel's mean event, and the mean of those. Spindles should wax and wane. Where a "
+        "channel has no K-complex polarity, its commoner first half-wave stands for the downstate.",
+    )
+    page.table(
+        summary.loc[:, :"frequency"], "Spindles and slow oscillations by channel.", folded=True
+    )
+    densities = summary.assign(measure=summary["kind"] + "_density", value=summary["density"])
+    _add_maps(results.placement, results.channels, densities, results.name("map"))
+    if len(bins := results.table(tables.HISTOGRAM)):
+        results.figure(spindle_charts.against_chance(bins), "spindle-coupling", _AGAINST_CHANCE)
+    page.table(
+        results.table(tables.COUPLING), "Coupling by channel; p is not adjusted.", folded=True
+    )
+
+
+def add_findings(page: Page, group: SavedGroup) -> None:
+    """Say whether spindles couple to the slow phase and to KCs, and list the other findings."""
+    if not group.has(group_tables.SPINDLE_CHANNELS):
+        return
+    phases = group.table(group_tables.SPINDLE_PHASES).query("finding")
+    said = [
+        f"In {row.stage}, spindles peak at a slow phase of {np.degrees(row.phase):.0f}° (0° is the "
+        f"upstate; {row.n_participants} patients; adjusted p = {row.p_adjusted:.2g})."
+        for row in phases.itertuples()
+    ] or ["Patients do not clearly share a slow phase at which spindles peak."]
+    said += [
+        f"In {row.stage}, {row.observed:.0%} of K-complexes are followed by a spindle, against "
+        f"{row.expected:.0%} by chance (adjusted p = {row.p_adjusted:.2g})."
+        for row in group.table(group_tables.SPINDLE_KCS).query("finding").itertuples()
+    ] or ["Spindles do not clearly follow K-complexes beyond chance."]
+    page.text(" ".join(said))
+    regions = group.table(group_tables.SPINDLE_REGIONS)
+    rows = pd.concat(
+        [
+            group.table(group_tables.SPINDLE_CONTRASTS).query("within == 'all'"),
+            regions.assign(contrast=regions["region"] + " - " + regions["reference"]),
+        ]
+    )
+    rows = rows[rows["finding"].fillna(False) & rows["measure"].str.endswith("density")]
+    listed = [_difference(row) for row in rows.head(_MOST_LISTED).itertuples()]
+    more = f" The tables have {len(rows) - len(listed)} more." * (len(rows) > len(listed))
+    page.text(
+        f"Differences in density that pass every check: {'; '.join(listed)}.{more}"
+        if listed
+        else "No difference in the density of spindles or slow oscillations passes every check."
+    )
+
+
+def add_group_section(page: Page, group: SavedGroup, placement: Placement) -> None:
+    """Add the group's measures by stage, zone and region, its maps and its coupling."""
+    if (outcomes := group.table(group_tables.SPINDLE_CHANNELS)).empty:
+        was_run = group.has(group_tables.SPINDLE_CHANNELS)
+        page.reason("No channel could be searched for spindles." if was_run else _NOT_ASKED)
+        return
+    densities = [
+        (f"{name.capitalize()} density", outcomes[outcomes["measure"] == f"{kind}_density"])
+        for kind, name in _KINDS.items()
+    ]
+    page.figure(
+        by_stage_and_zone([densities], "Events a minute"),
+        "spindle-stage-zone",
+        "Density by stage and zone. Small dots are patients' means. Both thresholds come from the "
+        "channel's own N2, so a channel with more sigma or slow activity there needs larger "
+        "events.",
+    )
+    checks = [
+        "measure",
+        "contrast",
+        "estimate",
+        "ci_low",
+        "ci_high",
+        "estimate_by_patient",
+        "n_paired",
+    ]
+    contrasts = group.table(group_tables.SPINDLE_CONTRASTS).query("within == 'all'")
+    page.table(
+        contrasts[[*checks, "p_by_patient_adjusted", "finding", "failed_checks"]],
+        "Differences between stages and zones: of densities a minute, and else of logarithms.",
+        folded=True,
+    )
+    page.table(
+        group.table(group_tables.SPINDLE_REGIONS), "Differences between regions.", folded=True
+    )
+    _add_maps(placement, group.table(COHORT_CHANNELS), outcomes, "surface")
+    if len(bins := group.table(group_tables.SPINDLE_HISTOGRAMS)):
+        page.figure(spindle_charts.against_chance(bins), "spindle-coupling", _AGAINST_CHANCE)
+    page.table(group.table(group_tables.SPINDLE_PHASES), "The slow phase of spindles, in radians.")
+    page.table(group.table(group_tables.SPINDLE_KCS), "Spindles that follow a K-complex, per KC.")
+
+
+def _add_maps(placement: Placement, channels: pd.DataFrame, rows: pd.DataFrame, name: str) -> None:
+    values = by_measure_and_stage(channels, rows)
+    for kind, what in _KINDS.items():
+        if f"{kind}_density" in values:
+            own = values[f"{kind}_density"]
+            own = own[ordered_stages(own.columns)]
+            placement.add_values(own, "Events a minute", f"{name}-{kind}", f"{what} density")
+
+
+def _difference(row: Any) -> str:
+    kind = _KINDS[row.measure.partition("_")[0]]
+    return f"{kind} density, {row.contrast} = {row.estimate_by_patient:.2f} a minute"

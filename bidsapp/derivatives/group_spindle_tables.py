@@ -1,0 +1,130 @@
+"""The group's tables of spindles and slow oscillations."""
+
+from bidsapp.derivatives import group_tables
+from bidsapp.derivatives.group_pac_tables import CHECKS, F_TEST, PAC_CHECKS, TERM_BY_PATIENT
+from bidsapp.derivatives.group_tables import CHANNELS, NOTE, PARTICIPANTS, STAGE, ZONE, P, interval
+from bidsapp.derivatives.schema import TableSpec, count, flag, number, text
+
+_MEASURE = text("measure", "spindle_ or slow_, then density, amplitude, duration or frequency.")
+_FINDING = flag("finding", "Whether it passes every check.")
+
+SPINDLE_CHANNELS = TableSpec(
+    "spindle_channels",
+    "One row per patient, channel, stage and measure: the data of the spindle models.",
+    (
+        group_tables.PARTICIPANT,
+        group_tables.CHANNEL,
+        STAGE,
+        ZONE,
+        _MEASURE,
+        number("value", "The measure in its own unit, over all recordings."),
+        number("outcome", "What is modelled: a density itself, and else the logarithm."),
+        number(
+            "strict_outcome", "The same, 2 s clear of the channel's and its neighbours' spikes."
+        ),
+        number("seconds", "Time behind it.", "s"),
+    ),
+)
+SPINDLE_TESTS = TableSpec(
+    "spindle_tests",
+    "One row per measure and term: type III F tests of the mixed model, which is that of PAC.",
+    (
+        _MEASURE,
+        text("model", "mixed."),
+        text("term", "stage, zone or stage:zone."),
+        *F_TEST,
+        group_tables.holm_over("the measures"),
+        number("seconds_power", "The model weighs a row by its seconds to this power."),
+        PARTICIPANTS,
+        CHANNELS,
+        NOTE,
+        *TERM_BY_PATIENT,
+    ),
+)
+SPINDLE_CONTRASTS = TableSpec(
+    "spindle_contrasts",
+    "One row per measure and difference between two stages or two zones, with PAC's checks.",
+    (
+        _MEASURE,
+        text("model", "mixed."),
+        text("within", "A level of the other factor, or all for the mean over its levels."),
+        text("contrast", "Later minus earlier in W REM N1 N2 N3 NREM sleep, or NoZ EIZ SOZ."),
+        number("estimate", "The difference in the outcome."),
+        *interval(),
+        group_tables.DF,
+        P,
+        number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
+        PARTICIPANTS,
+        CHANNELS,
+        *CHECKS,
+        *PAC_CHECKS,
+    ),
+)
+SPINDLE_REGIONS = TableSpec(
+    "spindle_regions",
+    "One row per measure and pair of regions, outside the SOZ and EIZ, in N2 if there is any.",
+    (
+        _MEASURE,
+        STAGE,
+        text("region", "The region."),
+        text("reference", "The region that is subtracted."),
+        number("estimate", "Their difference in the outcome, in a mixed model."),
+        *interval(),
+        group_tables.DF,
+        P,
+        count("n_paired", "Patients who have both regions."),
+        number("estimate_by_patient", "Mean of those patients' own differences."),
+        number("p_by_patient", "Its t test."),
+        number("p_by_patient_adjusted", "That p adjusted over all rows, by Holm's method."),
+        number("estimate_strict", "estimate_by_patient clear of spikes."),
+        _FINDING,
+        NOTE,
+    ),
+)
+SPINDLE_PHASES = TableSpec(
+    "spindle_phases",
+    "One row per stage: the slow phase of spindles on oriented channels, with patients as units.",
+    (
+        STAGE,
+        number("phase", "Mean of the patients' directions: 0 upstate, pi downstate.", "rad"),
+        *interval("rad"),
+        number("resultant", "How well the patients agree; 1 for all alike."),
+        number("p", "Rayleigh's test."),
+        group_tables.holm_over("the stages"),
+        number("share_significant", "Share of the channels whose own p is below group.alpha."),
+        count("n_spindles", "Spindles behind it."),
+        PARTICIPANTS,
+        CHANNELS,
+        _FINDING,
+        NOTE,
+    ),
+)
+SPINDLE_KCS = TableSpec(
+    "spindle_kcs",
+    "One row per stage: spindles that follow a KC beyond chance, with patients as units.",
+    (
+        STAGE,
+        number("observed", "Patients' mean of such spindles per KC."),
+        number("expected", "The same by chance."),
+        number("estimate", "Their difference."),
+        *interval(),
+        group_tables.DF,
+        P,
+        group_tables.holm_over("the stages"),
+        PARTICIPANTS,
+        CHANNELS,
+        _FINDING,
+        NOTE,
+    ),
+)
+SPINDLE_HISTOGRAMS = TableSpec(
+    "spindle_histograms",
+    "One row per stage and bin of the slow phase or of the time from a KC, over all patients.",
+    (
+        STAGE,
+        text("against", "phase, or kc."),
+        number("centre", "Middle of the bin, in radians from the upstate or seconds from the KC."),
+        number("observed", "Spindle peaks in it."),
+        number("expected", "Their mean number by chance."),
+    ),
+)

@@ -1,0 +1,1 @@
+"""Spindles, slow oscillations and their coupling, on arrays."""

@@ -1,0 +1,146 @@
+"""Spindles and slow oscillations over patients: their measures, regions and coupling."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.settings import GroupSettings
+from bidsapp.stats.estimates import NoFitError
+from bidsapp.stats.mixed import fit_mixed
+from bidsapp.stats.pac import CELL
+from bidsapp.stats.phases import circular_mean
+from bidsapp.stats.summaries import count_units, holm, patient_mean
+
+# The least difference that can be a finding: as many events a minute as spikes or muscle can add,
+# and else a share.
+LEAST = {
+    "spindle_density": 0.2, "spindle_amplitude": 0.05, "spindle_duration": 0.05,
+    "spindle_frequency": 0.01, "slow_density": 0.2, "slow_amplitude": 0.05,
+    "slow_duration": 0.02, "slow_frequency": 0.02,
+}  # fmt: skip
+# A channel's means need this many events, and its density this much time (s).
+_FEWEST_EVENTS, _LEAST_SECONDS = 3, 20.0
+
+
+def channel_outcomes(summary: pd.DataFrame) -> pd.DataFrame:
+    """Pool the recordings' summaries into a row per patient, channel, stage and measure."""
+    keys = [summary[key] for key in (*CELL, "kind")]
+    seconds, parts = summary["seconds"].groupby(keys).sum(), []
+    log_rms = np.log(summary["background"]).groupby(keys).mean()
+    for name in ("density", "amplitude", "duration", "frequency"):
+        found = {"seconds": seconds, "log_rms": log_rms}
+        for prefix in ("", "strict_"):
+            count, time = (summary[prefix + each].astype(float) for each in ("count", "seconds"))
+            counts, times = count.groupby(keys).sum(), time.groupby(keys).sum()
+            if name == "density":
+                found[f"{prefix}outcome"] = (60 * counts / times).where(times >= _LEAST_SECONDS)
+            else:
+                sums = (count * np.log(summary[prefix + name])).groupby(keys).sum()
+                found[f"{prefix}outcome"] = (sums / counts).where(counts >= _FEWEST_EVENTS)
+        rows = pd.DataFrame(found).dropna(subset="outcome").reset_index()
+        value = rows["outcome"] if name == "density" else np.exp(rows["outcome"])
+        parts.append(rows.assign(measure=rows.pop("kind") + f"_{name}", value=value))
+    return pd.concat(parts, ignore_index=True)
+
+
+def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
+    """Compare every two regions in a mixed model and within patients, in N2 if there is any."""
+    rows, found = outcomes.dropna(subset="region"), []
+    stage = (
+        rows.groupby("stage")["seconds"]
+        .sum()
+        .reindex(["N2", "NREM", "sleep", "N3"])
+        .first_valid_index()
+    )
+    for measure, own in rows[rows["stage"] == stage].groupby("measure", sort=False):
+        sizes = own.groupby("region")["participant"].nunique()
+        regions = sorted(sizes.index[sizes >= settings.min_participants])
+        own, fit, note = own[own["region"].isin(regions)], None, None
+        if len(regions) < 2:
+            continue
+        design = np.equal(own["region"].to_numpy()[:, None], regions).astype(float)
+        try:
+            fit = fit_mixed(
+                own, own["outcome"].to_numpy(), design, ["region"], settings.min_participants
+            )
+        except NoFitError as error:
+            note = str(error)
+        means = (
+            own.groupby(["participant", "region"])[["outcome", "strict_outcome"]].mean().unstack()
+        )
+        for reference, region in combinations(regions, 2):
+            paired, strict = (
+                (means[c, region] - means[c, reference]).dropna()
+                for c in ("outcome", "strict_outcome")
+            )
+            test = patient_mean(paired, "estimate", settings)
+            row: dict[str, Any] = {
+                "measure": measure,
+                "stage": stage,
+                "region": region,
+                "reference": reference,
+            }
+            row |= {
+                "n_paired": len(paired),
+                "estimate_strict": strict.mean(),
+                "note": note or test.get("note"),
+            }
+            row |= {f"{name}_by_patient": test.get(name, np.nan) for name in ("estimate", "p")}
+            weights = np.equal(regions, region).astype(float) - np.equal(regions, reference)
+            found.append(
+                row
+                | (
+                    fit.estimate(weights).columns("estimate")
+                    if fit
+                    else {"estimate": np.nan, "p": np.nan}
+                )
+            )
+    if not found:
+        return pd.DataFrame(
+            [{"note": f"No two regions have {settings.min_participants} patients each."}]
+        )
+    table = pd.DataFrame(found)
+    table["p_by_patient_adjusted"], effect = (
+        holm(table["p_by_patient"]),
+        table["estimate_by_patient"],
+    )
+    is_clear = (table[["p", "p_by_patient_adjusted"]] < settings.alpha).all(axis="columns")
+    agrees = (table[["estimate", "estimate_strict"]].div(effect, axis="index") >= 0.5).all(
+        axis="columns"
+    )
+    return table.assign(finding=is_clear & agrees & (effect.abs() >= table["measure"].map(LEAST)))
+
+
+def preferred_phases(coupling: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
+    """Test per stage whether patients agree on the direction of their spindles beyond chance."""
+    found = []
+    for stage, rows in coupling.dropna(subset="phase").groupby("stage"):
+        vectors = rows["n_spindles"].to_numpy(float) * rows["strength"] * np.exp(1j * rows["phase"])
+        directions = np.angle(vectors.groupby(rows["participant"]).sum().to_numpy())
+        row = {"stage": stage, "share_significant": (rows["p"] < settings.alpha).mean()}
+        row |= {"n_spindles": rows["n_spindles"].sum()} | count_units(rows)
+        found.append(row | circular_mean(directions, settings.min_participants))
+    return _judged(found, "No channel with a K-complex polarity has spindles.", settings)
+
+
+def after_kcomplexes(coupling: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
+    """Test per stage the patients' spindles per K-complex against chance."""
+    found, columns = [], ["n_after_kc", "n_after_kc_chance", "n_kcs"]
+    for stage, rows in coupling.dropna(subset="n_after_kc").groupby("stage"):
+        sums = rows.groupby("participant")[columns].sum().astype(float)
+        observed, expected = (sums[name] / sums["n_kcs"] for name in columns[:2])
+        row = {"stage": stage, "observed": observed.mean(), "expected": expected.mean()}
+        found.append(
+            row | count_units(rows) | patient_mean(observed - expected, "estimate", settings)
+        )
+    table = _judged(found, "No channel has both spindles and K-complexes.", settings)
+    # Few counts are skewed, so that a t test finds too many deficits.
+    return table.assign(finding=table["finding"] & (table["estimate"] > 0)) if found else table
+
+
+def _judged(rows: list[dict[str, Any]], lack: str, settings: GroupSettings) -> pd.DataFrame:
+    table = pd.DataFrame(rows or [{"note": lack}])
+    adjusted = holm(table["p"]) if "p" in table else np.nan
+    return table.assign(p_adjusted=adjusted, finding=adjusted < settings.alpha)

@@ -1,0 +1,164 @@
+"""Spindles, slow oscillations and their coupling, from signals to the summary."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
+
+from bidsapp import detect_spindles
+from bidsapp.analyses.spindles.sections import add_findings
+from bidsapp.derivatives.group_record import SavedGroup
+from bidsapp.report.pages.page import Page
+from bidsapp.settings import SpindleSettings
+from bidsapp.signal.background import Reference
+from bidsapp.spindles.slow_oscillations import find_slow_oscillations, measure_slow
+from tests.support import spindles
+from tests.support.datasets import read_tsv
+from tests.support.epileptic import Spikes
+from tests.support.signals import phase_randomised, pink_noise
+from tests.support.spindles import RATE, count_matches, f1, merged, spans_of
+
+SHAPES = spindles.simulated_shapes()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def planted(seed=0, seconds=180):
+    rng = np.random.default_rng(seed)
+    return spindles.with_spindles(rng, spindles.simulated_sleep(rng, seconds), SHAPES[1:2])
+
+
+def pooled(out, ending):
+    return pd.concat(read_tsv(folder, ending) for folder in out.glob("sub-*/"))
+
+
+def summary_of(out):
+    add_findings(page := Page("", False), SavedGroup.find(out / "group"))
+    return page.save(out / "summary.html", out / "none").read_text(encoding="utf-8")
+
+
+def test_planted_spindles_come_back_with_their_time_and_frequency():
+    samples, peaks = planted()
+    found = detect_spindles(samples, RATE)
+    assert list(found) == ["onset", "duration", "peak_time", "amplitude", "frequency"]
+    errors = np.abs(found["peak_time"].to_numpy()[:, None] - peaks).min(axis=1)
+    assert (errors < 0.2).all()
+    assert len(found) >= 0.9 * len(peaks)
+    assert found["frequency"].mean() == pytest.approx(13, abs=0.15)
+
+
+@settings(max_examples=8)
+@given(st.sampled_from([-1000, -1, 1e-6, 7]), st.sampled_from([100, 256, 500, 2048]))
+def test_sign_scale_and_rate_change_nothing(gain, rate):
+    samples = planted()[0]
+    usual, found = (
+        detect_spindles(samples, RATE),
+        detect_spindles(gain * signal.resample_poly(samples, rate, RATE), rate),
+    )
+    assert abs(len(found) - len(usual)) <= 1
+    assert found["amplitude"].median() == pytest.approx(
+        abs(gain) * usual["amplitude"].median(), rel=0.05
+    )
+
+
+def test_only_the_mask_is_searched():
+    samples, _ = planted()
+    mask = np.arange(len(samples)) > 90 * RATE
+    assert detect_spindles(np.where(mask, samples, np.nan), RATE, mask=mask)["onset"].min() > 90
+
+
+@pytest.mark.parametrize("kind", ["alpha", "mu", "muscle", "spikes", "runs", "randomised"])
+def test_what_resembles_a_spindle_is_none(rng, kind):
+    samples = spindles.simulated_sleep(rng, 600)
+    if kind == "randomised":
+        samples = phase_randomised(rng, planted(seconds=600)[0])
+    elif kind in ("spikes", "runs"):
+        samples = (
+            Spikes.simulated(rng, RATE)
+            .on(samples, 5)
+            .planted(rng, samples, 20, in_runs=kind == "runs")
+        )
+    else:
+        samples = samples + 30 * spindles.rhythm(rng, kind, 600)
+    assert len(detect_spindles(samples, RATE)) <= 2
+
+
+@pytest.mark.parametrize(
+    ("samples", "options", "cause"),
+    [
+        (np.zeros(9000), {}, "flat"),
+        (np.arange(900.0), {}, "too short"),
+        (np.full(9000, np.nan), {}, "NaN"),
+        (np.ones((2, 9000)), {}, "one channel"),
+        (np.arange(9000.0), {"mask": np.zeros(9000, bool)}, "mask is empty"),
+    ],
+)
+def test_bad_input_gets_its_cause(samples, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        detect_spindles(samples, RATE, **options)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_slow_oscillation_has_the_period_and_height_of_its_sine(rng, sign):
+    time, chosen = np.arange(120 * RATE) / RATE, SpindleSettings()
+    samples = pink_noise(rng, 120, RATE, 5) + 100 * sign * np.sin(2 * np.pi * 0.75 * time) * (
+        np.abs(time - 60) < 8
+    )
+    whole = np.array([[0.0, 120]])
+    slow = measure_slow(samples, RATE, Reference("N2", whole), chosen)
+    found = find_slow_oscillations(slow, sign, whole, chosen).query("53 < onset < 66")
+    assert len(found) == 10
+    assert np.allclose(found[["duration", "amplitude"]], [1 / 0.75, 200], rtol=0.06)
+    assert np.allclose(found["peak_time"] * 0.75 % 1, 0.25, atol=0.02)
+
+
+@pytest.mark.realdata
+def test_the_experts_spindles_are_found(real_data):
+    counts = 0
+    for number in (1, 5):
+        samples, rate, mask, marks = spindles.dreams_excerpt(real_data, number)
+        counts += count_matches(spans_of(detect_spindles(samples, rate, mask=mask)), merged(marks))
+    assert f1(counts) >= 0.68
+
+
+def test_a_planted_phase_and_region_effect_come_back_on_channels_of_either_sign(rng, tmp_path):
+    def channel(sign, per_minute):
+        samples = spindles.simulated_sleep(rng, 180)
+        return -sign * spindles.with_spindles(rng, samples, SHAPES, np.radians(40), per_minute)[0]
+
+    signs, regions = [-1, 1, -1, 1], ["frontal", "frontal", "occipital", "occipital"]
+    patients = [list(map(channel, signs, [9, 9, 4, 4])) for _ in range(6)]
+    out = spindles.cohort(tmp_path, patients, signs, region=regions)
+    by_channel = pooled(out, "spindle_coupling").groupby("channel")["phase"].median()
+    assert np.allclose(np.degrees(by_channel), 40, atol=15)
+    assert np.degrees(read_tsv(out, "spindle_phases")["phase"].item()) == pytest.approx(40, abs=15)
+    assert "spindles peak at a slow phase of" in (summary := summary_of(out))
+    assert "spindle density, occipital - frontal = -" in summary
+
+
+def test_spindles_at_random_times_on_lopsided_waves_are_not_coupled(rng, tmp_path):
+    def channel():
+        return spindles.with_spindles(rng, spindles.simulated_sleep(rng, 240), SHAPES, None, 9)[0]
+
+    patients = [[channel() for _ in range(12)] for _ in range(6)]
+    out = spindles.cohort(tmp_path, patients, [-1] * 12, region=["frontal", "occipital"] * 6)
+    assert (pooled(out, "spindle_coupling")["p"] < 0.05).mean() <= 0.1
+    assert "do not clearly share a slow phase" in (summary := summary_of(out))
+    assert "No difference in the density" in summary
+
+
+@pytest.mark.parametrize("lag", [0.7, None])
+def test_spindles_follow_kcomplexes_only_where_that_was_planted(rng, tmp_path, lag):
+    patients = [
+        [spindles.with_spindles_after_kcs(rng, 150, SHAPES, lag) for _ in range(2)]
+        for _ in range(5)
+    ]
+    out = spindles.cohort(tmp_path, patients)
+    assert ("are followed by a spindle" in summary_of(out)) == bool(lag)
+    bins = read_tsv(out, "spindle_histograms").query("against == 'kc'").set_index("centre")
+    assert not lag or abs(bins["observed"].idxmax() - lag) < 0.25
