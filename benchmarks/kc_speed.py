@@ -24,8 +24,12 @@ if __name__ == "__main__":
         bids, out = Path(folder, "bids"), Path(folder, "out")
         edf, ours, theirs = write_night(bids, 64, 60), [], []
         for _ in range(3):
-            ours.append(run_command(bids, out, "participant", "--analyses", "kc", "--overwrite")[0])
+            ours.append(
+                run_command(
+                    bids, out, "participant", "--analyses", "kc", "--overwrite", "--no-reports"
+                )[0]
+            )
             theirs.append(timed(subprocess.run, [sys.executable, "-c", PEER, edf], check=True)[0])
-    for name, seconds in (("ieeg-sleep, maps and report included", ours), ("MNE and YASA", theirs)):
+    for name, seconds in (("ieeg-sleep, maps included", ours), ("MNE and YASA", theirs)):
         print(f"{name}: {', '.join(f'{each:.1f}' for each in seconds)} s")
     print(f"{min(theirs) / min(ours):.2f} times as fast")

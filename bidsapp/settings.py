@@ -292,6 +292,9 @@ class SpindleSettings(Section):
         1.9, "Sigma must rise this many times as much as the bands below and above it.", ge=0
     )
     time_ratio: float = setting(2.3, "Least peak over the median of 4 s, on each side.", ge=0)
+    sustained_level: Positive = setting(
+        1.6, "Highest median within 12 s, over that of N2; more is a waking rhythm."
+    )
     slow_band: Range = setting((0.16, 1.25), "Band of slow oscillations, and of their phase.", "Hz")
     slow_duration: Range = setting((0.8, 2.0), "Length of their cycle.", "s")
     slow_threshold: Positive = setting(
@@ -448,6 +451,7 @@ class Settings(Section):
     )
     dry_run: bool = option(False, "Show what would be analysed, and write nothing.", "running")
     skip_bids_validator: bool = option(False, "Do not run the validator, if installed.", "running")
+    review: str | None = option(None, "Verdicts saved from a review page.", "running", "FILE")
     no_reports: bool = option(False, "Draw no report; --reports-only can do so later.", "running")
     reports_only: bool = option(False, "Rebuild reports from saved results.", "running")
 
@@ -487,5 +491,5 @@ class Settings(Section):
         unrelated = {"participant_label", "session_label", "task", "group", "dask_scheduler"}
         unrelated |= {"n_cpus", "overwrite", "reports_only", "dry_run", "skip_bids_validator"}
         return self.model_dump(
-            mode="json", exclude=unrelated | {"join_runs", "reports", "no_reports"}
+            mode="json", exclude=unrelated | {"join_runs", "reports", "no_reports", "review"}
         )

@@ -33,6 +33,10 @@ DETECTOR_BANDWIDTH = 120.0
 PEAK_TIE = 0.0005
 
 
+class Info(str):
+    """A note that says what was done, and asks for no action. Any other note is a warning."""
+
+
 def ordered_stages(present: Iterable[str]) -> list[str]:
     """Sort sleep stages into the order of the tables, once each."""
     return sorted(set(present), key=STAGES.index)

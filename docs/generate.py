@@ -7,6 +7,7 @@ from bidsapp.analyses.declared import ANALYSES
 from bidsapp.cli.arguments import flag_of
 from bidsapp.cli.descriptor import descriptor_text
 from bidsapp.derivatives import group_tables, recording_tables
+from bidsapp.derivatives.reviews import VERDICTS
 from bidsapp.derivatives.schema import tables_in
 from bidsapp.errors import EXIT_CODES
 from bidsapp.settings import Section, Settings
@@ -76,6 +77,7 @@ def columns_page():
     parts = ["# Columns", GENERATED, "[Outputs](outputs.md) says where these tables are."]
     for prefix, specs in (
         ("*_", [*tables_in(recording_tables), *(s for each in ANALYSES for s in each.tables)]),
+        ("sub-X_", [VERDICTS]),
         (
             "group/",
             [*tables_in(group_tables), *(s for each in ANALYSES for s in each.group_tables)],

@@ -16,7 +16,7 @@ LEVELS = {
     "subject": "participant",
     "dataset": "group",
 }
-FILE_OPTIONS = ("overrides", "atlas")
+FILE_OPTIONS = ("overrides", "atlas", "review")
 DESCRIPTIONS = {
     "program": "Phase-amplitude coupling and K-complexes in intracranial sleep recordings.",
     "caution": "Research software, not a medical device.",

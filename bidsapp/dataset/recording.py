@@ -19,7 +19,7 @@ from bidsapp.dataset.opening import Opened, open_file
 from bidsapp.dataset.sidecars.json_files import number_in
 from bidsapp.dataset.sidecars.tables import says_yes
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import Intervals
+from bidsapp.vocabulary import Info, Intervals
 
 
 @dataclass(frozen=True)
@@ -112,10 +112,10 @@ def _about_pieces(opened: Opened, are_marked: bool) -> list[str]:
         )
     if joins := opened.joins:
         notes.append(
-            f"The signal is joined from pieces in {len(joins)} places, which are left out."
+            Info(f"The signal is joined from pieces in {len(joins)} places, which are left out.")
         )
     if seconds := opened.samples.gap_seconds:
-        notes.append(f"The signal has {seconds:g} s of gaps, which are unusable time.")
+        notes.append(Info(f"The signal has {seconds:g} s of gaps, which are unusable time."))
     return notes
 
 

@@ -23,7 +23,7 @@ _BIDSIGNORE = (
     "*_summary.*", "*_grouping.*", "*_pairs.*", "*_waveforms.*", "*_timefrequency.*",
     "*_histogram.*", "*_power.*", "*_stats.*", "*_extent.*", "*_participation.*",
     "*_intervals.*", "*_traces.*", "*_epochs.*", "*_kcmap.*", "*_coverage.*", "*_sizes.*",
-    "*_spindlemap.*", "*_coupling.*",
+    "*_spindlemap.*", "*_coupling.*", "*_verdicts.*",
 )  # fmt: skip
 
 
@@ -48,6 +48,10 @@ class OutputFolder:
         folders = [f"{key}-{entities[key]}" for key in ("sub", "ses") if key in entities]
         name = "_".join(f"{key}-{value}" for key, value in entities.items())
         return self.root.joinpath(*folders, "ieeg", name)
+
+    def pages(self, participant: str) -> tuple[Path, Path]:
+        """Return the paths of a patient's report and review page."""
+        return self.root / f"sub-{participant}.html", self.root / f"sub-{participant}_review.html"
 
     def recordings(self, participant: str | None = None) -> list[SavedRecording]:
         """Open every complete set of recording results, or those of one patient."""
@@ -75,7 +79,7 @@ class OutputFolder:
         for owner in owners:
             with self.lock(owner, wait=False) as is_free:
                 if is_free:
-                    for pattern in (f"{owner}/**/.*", f".{owner}.html"):
+                    for pattern in (f"{owner}/**/.*", f".{owner}.html", f".{owner}_review.html"):
                         for path in self.root.glob(pattern + writing.PARTIAL):
                             path.unlink(missing_ok=True)
                     for path in self.root.glob(f"{owner}/**/.*{writing.JOURNAL}"):

@@ -45,6 +45,13 @@ PAC_CHECKS = (
     text("failed_checks", "Those that it fails or that could not be made."),
 )
 
+_IN_PLAIN_UNITS = (
+    count("n_agreeing", "Patients whose own difference has the sign of estimate_by_patient."),
+    number("mi_ratio", "Patients' geometric mean ratio of MI, with one chance level for all."),
+    number("mi_ratio_low", "Lower end of its 95% t interval."),
+    number("mi_ratio_high", "Its upper end."),
+)
+
 
 def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec, ...]:
     each = "pair of bands, model" if bands else "model"
@@ -79,7 +86,7 @@ def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec,
             number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
             PARTICIPANTS,
             CHANNELS,
-            *map(later, CHECKS + (PAC_CHECKS if bands else ())),
+            *map(later, CHECKS + (PAC_CHECKS + _IN_PLAIN_UNITS if bands else ())),
         ),
     )
     simple = TableSpec(

@@ -19,6 +19,7 @@ class GroupRecord(SetRecord):
 
     # The labels of each patient's recordings.
     recordings: dict[str, list[str]]
+    participant_warnings: tuple[str, ...] = ()  # those of the recordings, each once
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from bidsapp.derivatives.schema import TableSpec, count, flag, number, text
 
 _MEASURE = text("measure", "spindle_ or slow_, then density, amplitude, duration or frequency.")
 _FINDING = flag("finding", "Whether it passes every check.")
+_FLOOR = number("floor_difference", "The patients' mean difference in the log of `floor`.")
 
 SPINDLE_CHANNELS = TableSpec(
     "spindle_channels",
@@ -58,11 +59,13 @@ SPINDLE_CONTRASTS = TableSpec(
         CHANNELS,
         *CHECKS,
         *PAC_CHECKS,
+        _FLOOR,
     ),
 )
 SPINDLE_REGIONS = TableSpec(
     "spindle_regions",
-    "One row per measure and pair of regions, outside the SOZ and EIZ, in N2 if there is any.",
+    "One row per measure and pair of regions, outside the SOZ and EIZ, in the stage of most "
+    "patients.",
     (
         _MEASURE,
         STAGE,
@@ -77,6 +80,7 @@ SPINDLE_REGIONS = TableSpec(
         number("p_by_patient", "Its t test."),
         number("p_by_patient_adjusted", "That p adjusted over all rows, by Holm's method."),
         number("estimate_strict", "estimate_by_patient clear of spikes."),
+        _FLOOR,
         _FINDING,
         NOTE,
     ),

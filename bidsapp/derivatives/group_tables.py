@@ -2,6 +2,7 @@
 
 from bidsapp.derivatives.recording_tables import HEMISPHERE_CONFLICT, KC_LEVELS
 from bidsapp.derivatives.schema import Column, TableSpec, count, flag, later, number, text
+from bidsapp.vocabulary import STAGES
 
 PARTICIPANT = text("participant", "The patient's label.")
 CHANNEL = text("channel", "Name of the bipolar channel.")
@@ -38,6 +39,27 @@ COHORT_CHANNELS = TableSpec(
         *KC_LEVELS,
         later(number("kc_density_relative", "kc_density over the patient's highest.")),
         later(number("kc_density_all_relative", "The same with template matches.")),
+    ),
+)
+
+COHORT_PARTICIPANTS = TableSpec(
+    "cohort_participants",
+    "One row per patient, over all of the patient's pooled recordings.",
+    (
+        PARTICIPANT,
+        count("n_recordings", "Recordings; a joined night is one."),
+        *(number(f"minutes_{stage.lower()}", f"Time in {stage}.", "min") for stage in STAGES),
+        text("stage_source", "scored, assumed, or model for model-labelled."),
+        count("n_channels", "Channels analysed."),
+        count("n_left_out", "Channels left out in every recording."),
+        number("percent_excluded", "Share of the analysed channels' time that is unusable.", "%"),
+        number("spike_rate", "Mean over the channels.", "1/min"),
+        count("n_kc_confirmed", "Channels with confirmed K-complexes."),
+        number("sampling_frequency", "The lowest of the recordings.", "Hz"),
+        number("low_cutoff", "The highest high-pass filter that is stated.", "Hz"),
+        number("high_cutoff", "The lowest low-pass filter that is stated.", "Hz"),
+        count("n_warnings", "Warnings in the patient's report."),
+        text("outliers", "The columns in which the patient is far from the others."),
     ),
 )
 

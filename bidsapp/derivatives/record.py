@@ -13,6 +13,7 @@ from bidsapp.derivatives import files, writing
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
+from bidsapp.vocabulary import Info
 
 RECORD_ENDING = "_record.json"
 _LATER_STEPS_OFF = {
@@ -31,6 +32,7 @@ class SetRecord(BaseModel):
     simulated: bool
     settings: dict[str, Any]
     notes: list[str]
+    information: list[str] = []  # those of the notes that are no warnings
     endings: list[str]
     kc_marked: bool = False  # whether any K-complexes come from the dataset's marks
     # Whether it is from 0.4.0 or later, with chance levels and KC thresholds from light sleep.
@@ -41,6 +43,10 @@ class SetRecord(BaseModel):
     def predates_screening(self) -> bool:
         """Whether the results predate 0.3.0, when missed spikes and muscle entered PAC."""
         return "transient_threshold" not in self.settings["pac"]
+
+    def typed_notes(self) -> list[str]:
+        """Return the notes, with those that are no warnings as Info."""
+        return [Info(note) if note in self.information else note for note in self.notes]
 
     def settings_used(self) -> Settings:
         """Return the results' settings, with the steps that their version lacked turned off."""

@@ -126,6 +126,23 @@ EXAMPLES = TableSpec(
     ),
 )
 
+REVIEW = TableSpec(
+    "desc-review_traces",
+    "One row per moment and channel of the review page: detections at random, and undetected "
+    "moments.",
+    (
+        text("kind", "kc, spike or spindle."),
+        count("number", "Place of the moment in the random draw of its kind."),
+        flag("detected", "Whether the detector found such an event there."),
+        count("n_detections", "All detections of the kind in the recording."),
+        moment("time", "The moment, from the recording's start."),
+        CHANNEL,
+        text("shown", "The channel of this trace: that one, or a neighbour."),
+        number("step", "Time between its samples, which are centred on the moment.", "s"),
+        text("samples", "The signal in tenths of a microvolt, separated by spaces."),
+    ),
+)
+
 SPIKES = TableSpec(
     "desc-spike_events",
     "One row per interictal spike.",

@@ -54,6 +54,11 @@ SUMMARY = TableSpec(
         number("frequency", "Their mean frequency.", "Hz"),
         number("background", "The sigma RMS, or slow SD, that the threshold multiplies.", "uV"),
         number(
+            "floor",
+            "Usual RMS of sigma and its neighbours in the stage; for slow, background.",
+            "uV",
+        ),
+        number(
             "strict_seconds", "The time that lies 2 s from its own and neighbours' spikes.", "s"
         ),
         count("strict_count", "The events there."),

@@ -96,6 +96,13 @@ class DownsampledSignals:
         signal = self._scratch.read(self._places[index], self._n_bytes).view(np.float32)
         return signal, intervals.union(*self._dropouts[index])
 
+    def excerpt(self, name: str, start: int, stop: int) -> Floats:
+        """Load part of a downsampled channel, level beyond the recording's ends."""
+        place = self._places[[channel.name for channel in self._channels].index(name)]
+        first, last = max(start, 0), min(stop, self._n_bytes // 4)
+        held = self._scratch.read(place + 4 * first, 4 * (last - first)).view(np.float32)
+        return np.pad(held, (first - start, stop - last), "edge")
+
     def _downsample(self, numbers: range, read: slice, own: tuple[int, int]) -> None:
         channels, start = [self._channels[index] for index in numbers], read.start + own[0]
         pieces = read_channels(self._samples, channels, read.start, read.stop, self._settings)

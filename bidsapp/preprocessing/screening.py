@@ -9,6 +9,7 @@ import pandas as pd
 
 from bidsapp.dataset.channels.channel import Channel
 from bidsapp.dataset.recording import Recording
+from bidsapp.preprocessing.downsampling import DownsampledSignals
 from bidsapp.preprocessing.staging import Staged
 from bidsapp.runtime.threads import Threads
 from bidsapp.signal import intervals
@@ -75,6 +76,7 @@ class ScreenedRecording:
     muscle: Intervals  # found over all channels together
     mains: float | None
     staged: Staged
+    signals: DownsampledSignals
     threads: Threads
 
 

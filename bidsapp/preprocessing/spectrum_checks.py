@@ -12,7 +12,7 @@ from bidsapp.settings import ArtefactSettings
 from bidsapp.signal.artefacts import find_dropouts
 from bidsapp.signal.mains import find_mains, segment_starts
 from bidsapp.signal.noise import find_noise, spectral_fall
-from bidsapp.vocabulary import Floats
+from bidsapp.vocabulary import Floats, Info
 
 # Runs whose signals differ in size by more than this, on about so many channels, differ in unit.
 _SCALE_RATIO, _SCALE_CHANNELS = 100.0, 8
@@ -73,7 +73,9 @@ def _mains(segments: Floats, recording: Recording, notes: list[str]) -> float | 
     stated = recording.stated_mains
     mains = find_mains(segments, recording.samples.sfreq, stated)
     if mains is None:
-        notes.append("No mains frequency is stated and the spectrum shows none; none was removed.")
+        notes.append(
+            Info("No mains frequency is stated and the spectrum shows none; none was removed.")
+        )
     elif mains != stated:
         said = f"says {stated:g} Hz" if stated else "gives none"
         notes.append(

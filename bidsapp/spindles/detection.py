@@ -21,6 +21,7 @@ _SMOOTHING = 0.3  # s
 _BELOW, ABOVE = (-5.0, -1.5), (3.0, 14.0)
 # A spindle is set against the seconds on its busier side, or the end of a rhythm would pass.
 _SURROUNDINGS = np.linspace(0.5, 4.0, 15)
+_WIDER = np.linspace(-12, 12, 96)
 AROUND_SPIKE = (-0.25, 0.25)
 
 
@@ -33,6 +34,15 @@ class Sigma:
     rms: Floats  # (sigma, below, above), over 0.3 s
     background: Floats  # the median of each in the reference time
     turn: Floats  # the analytic signal's mean frequency since the last sample (Hz)
+
+    def floor(self, time: Intervals) -> float:
+        """Measure the usual RMS in this time, as the geometric mean over the three bands."""
+        samples = np.flatnonzero(intervals.to_mask(time, self.sfreq, self.rms.shape[1]))[::5]
+        return (
+            float(np.prod(median(self.rms[:, samples]), dtype=float) ** (1 / 3))
+            if len(samples)
+            else np.nan
+        )
 
 
 def measure_sigma(
@@ -65,6 +75,7 @@ def find_spindles(sigma: Sigma, searched: Intervals, settings: SpindleSettings) 
         & found["frequency"].between(*settings.band)
         & (found["band_ratio"] >= settings.band_ratio)
         & (found["time_ratio"] >= settings.time_ratio)
+        & (found["sustained"] <= settings.sustained_level)
     )
     return found.loc[is_spindle, COLUMNS].reset_index(drop=True)
 
@@ -83,6 +94,7 @@ def _candidates(sigma: Sigma, settings: SpindleSettings) -> pd.DataFrame:
     )
     lags = np.rint(_SURROUNDINGS * rate).astype(int)
     around = np.stack([runs[:, :1] - lags, runs[:, 1:] + lags]).clip(0, len(level) - 1)
+    wider = (peaks[:, None] + np.rint(_WIDER * rate).astype(int)).clip(0, len(level) - 1)
     starts, stops = (_crossing(level, runs[:, n], settings.edge_threshold) / rate for n in (0, 1))
     before, at, after = (level[peaks + lag] for lag in (-1, 0, 1))
     return pd.DataFrame(
@@ -95,6 +107,7 @@ def _candidates(sigma: Sigma, settings: SpindleSettings) -> pd.DataFrame:
             / rate,
             "amplitude": 2 * _over_runs(np.maximum, np.abs(sigma.analytic), runs).astype(float),
             "frequency": (sums[-1] / _over_runs(np.add, power, runs)).astype(float),
+            "sustained": median(level[wider]),
             "band_ratio": own / np.maximum(below, above),
             "time_ratio": at / median(level[around]).max(axis=0),
         }

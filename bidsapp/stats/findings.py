@@ -28,6 +28,7 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
     plain = PatientContrasts(rows, "outcome", least)
     is_pac = "strict_outcome" in rows
     strict = PatientContrasts(rows, "strict_outcome", least) if is_pac else None
+    log_mi = PatientContrasts(rows, "log_mi", least) if "log_mi" in rows else None
     by_rate = (rows["zone"] == "EIZ") & (rows["zone_source"] == "spike_rate")
     adjusted = {"lobe": AdjustedZones(rows, least)}
     if is_pac:
@@ -52,6 +53,11 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
             checks |= _columns(
                 pooled.estimate(pooled.differences(*levels)) if selected else None, "pooled"
             )
+        if log_mi:
+            checks["n_agreeing"] = (differences * differences.mean() > 0).sum()
+            if ratio := log_mi.estimate(log_mi.differences(*levels)):
+                values = np.exp([ratio.value, *ratio.interval])
+                checks |= zip(("mi_ratio", "mi_ratio_low", "mi_ratio_high"), values, strict=True)
         contrasts.append(row | checks)
 
     def tested(row: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from bidsapp.stats.anova import paper_anova
 from bidsapp.stats.factorial import TERMS, Factorial, mixed_model
 from bidsapp.stats.findings import adjusted_by_patient, with_checks
 from bidsapp.stats.summaries import holm, matching
-from bidsapp.vocabulary import BAND_COLUMNS
+from bidsapp.vocabulary import BAND_COLUMNS, Info
 
 CELL = ["participant", "channel", "stage"]
 _SUB_BAND = ["amplitude_low", "amplitude_high"]
@@ -26,8 +26,10 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
         common = cells.dropna(axis="columns")
         if common.shape[1] < cells.shape[1]:
             notes.append(
-                f"{phase}-{amplitude} PAC rests on the {common.shape[1]} of {cells.shape[1]} "
-                "sub-bands that every channel with this band holds."
+                Info(
+                    f"{phase}-{amplitude} PAC rests on the {common.shape[1]} of {cells.shape[1]} "
+                    "sub-bands that every channel with this band holds."
+                )
             )
         scale = 1 if settings.pac_outcome == "z" else settings.pac_scale
         outcome = np.arcsinh(common.mean(axis="columns").dropna() / scale).rename("outcome")
@@ -35,6 +37,10 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
         best["significant"] = best["p_fwe"] < settings.alpha
         values = outcome.to_frame().join(over_recordings(best.reset_index(), CELL, ["significant"]))
         if settings.pac_outcome == "excess":
+            # With one chance level for all, MI no longer depends on a channel's amount of data.
+            chance = rows["mi_surrogate"].median()
+            level = scale * np.sinh(values["outcome"]) + chance
+            values["log_mi"] = np.log(level.clip(lower=chance / 4))
             strict = rows.assign(seconds=rows["strict_seconds"]).dropna(subset="strict_excess")
             excess = over_recordings(strict, [*CELL, *_SUB_BAND], ["strict_excess"])[
                 "strict_excess"
@@ -43,7 +49,7 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
             values["strict_outcome"] = np.arcsinh(excess.groupby(CELL).mean() / scale)
         parts.append(values.reset_index().assign(phase_band=phase, amplitude_band=amplitude))
     empty = pd.DataFrame(columns=[*CELL, *BAND_COLUMNS], dtype="str").assign(
-        outcome=np.nan, seconds=np.nan, significant=np.nan, strict_outcome=np.nan
+        outcome=np.nan, seconds=np.nan, significant=np.nan, strict_outcome=np.nan, log_mi=np.nan
     )
     return pd.concat([empty, *parts], ignore_index=True)
 

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.settings import GroupSettings
+from bidsapp.stats.by_patient import PatientContrasts
 from bidsapp.stats.estimates import NoFitError
 from bidsapp.stats.mixed import fit_mixed
 from bidsapp.stats.pac import CELL
 from bidsapp.stats.phases import circular_mean
 from bidsapp.stats.summaries import count_units, holm, patient_mean
+from bidsapp.vocabulary import KC_STAGES
 
 # The least difference that can be a finding: as many events a minute as spikes or muscle can add,
 # and else a share.
@@ -22,15 +24,18 @@ LEAST = {
 }  # fmt: skip
 # A channel's means need this many events, and its density this much time (s).
 _FEWEST_EVENTS, _LEAST_SECONDS = 3, 20.0
+# From this difference in its logarithm, the background can hide or enlarge events.
+_MASKING = 0.1
+_COMPARED = ("outcome", "strict_outcome", "log_floor")
 
 
 def channel_outcomes(summary: pd.DataFrame) -> pd.DataFrame:
     """Pool the recordings' summaries into a row per patient, channel, stage and measure."""
     keys = [summary[key] for key in (*CELL, "kind")]
     seconds, parts = summary["seconds"].groupby(keys).sum(), []
-    log_rms = np.log(summary["background"]).groupby(keys).mean()
+    log_rms, log_floor = (np.log(summary[n]).groupby(keys).mean() for n in ("background", "floor"))
     for name in ("density", "amplitude", "duration", "frequency"):
-        found = {"seconds": seconds, "log_rms": log_rms}
+        found = {"seconds": seconds, "log_rms": log_rms, "log_floor": log_floor}
         for prefix in ("", "strict_"):
             count, time = (summary[prefix + each].astype(float) for each in ("count", "seconds"))
             counts, times = count.groupby(keys).sum(), time.groupby(keys).sum()
@@ -45,15 +50,45 @@ def channel_outcomes(summary: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """Compare every two regions in a mixed model and within patients, in N2 if there is any."""
-    rows, found = outcomes.dropna(subset="region"), []
-    stage = (
-        rows.groupby("stage")["seconds"]
-        .sum()
-        .reindex(["N2", "NREM", "sleep", "N3"])
-        .first_valid_index()
+def with_masking_check(
+    contrasts: pd.DataFrame, outcomes: pd.DataFrame, settings: GroupSettings
+) -> pd.DataFrame:
+    """Fail the contrasts of stage and zone that a difference in background could make."""
+    if contrasts.empty:
+        return contrasts
+    floors = {
+        measure: PatientContrasts(rows, "log_floor", settings.min_participants)
+        for measure, rows in outcomes.groupby("measure")
+    }
+    differences = []
+    for row in contrasts.itertuples():
+        later, earlier = row.contrast.split(" - ")
+        differences.append(floors[row.measure].differences(earlier, later, row.within).mean())
+    masked = _is_masked(table := contrasts.assign(floor_difference=differences))
+    failed = (table["failed_checks"] + ", masking").fillna("masking")
+    return table.assign(
+        finding=table["finding"] & ~masked,
+        failed_checks=failed.where(masked, table["failed_checks"]),
     )
+
+
+def _is_masked(rows: pd.DataFrame) -> pd.Series:
+    """Tell where more background goes with fewer or shorter events, or with larger ones."""
+    floor = rows["floor_difference"]
+    along = (
+        floor
+        * rows["estimate_by_patient"]
+        * np.where(rows["measure"].str.endswith("amplitude"), 1, -1)
+        > 0
+    )
+    return (floor.abs() > _MASKING) & (along | rows["measure"].str.endswith("frequency"))
+
+
+def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
+    """Compare every two regions in a mixed model and within patients, in one stage."""
+    rows, found = outcomes.dropna(subset="region"), []
+    patients = rows.groupby("stage")["participant"].nunique().reindex(KC_STAGES).fillna(0)
+    stage = patients.idxmax()
     for measure, own in rows[rows["stage"] == stage].groupby("measure", sort=False):
         sizes = own.groupby("region")["participant"].nunique()
         regions = sorted(sizes.index[sizes >= settings.min_participants])
@@ -61,19 +96,19 @@ def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.Data
         if len(regions) < 2:
             continue
         design = np.equal(own["region"].to_numpy()[:, None], regions).astype(float)
+        # The fit takes its first column for the intercept, so the others count from the first
+        # region.
+        design[:, 0] = 1
         try:
             fit = fit_mixed(
                 own, own["outcome"].to_numpy(), design, ["region"], settings.min_participants
             )
         except NoFitError as error:
             note = str(error)
-        means = (
-            own.groupby(["participant", "region"])[["outcome", "strict_outcome"]].mean().unstack()
-        )
+        means = own.groupby(["participant", "region"])[list(_COMPARED)].mean().unstack()
         for reference, region in combinations(regions, 2):
-            paired, strict = (
-                (means[c, region] - means[c, reference]).dropna()
-                for c in ("outcome", "strict_outcome")
+            paired, strict, floor = (
+                (means[c, region] - means[c, reference]).dropna() for c in _COMPARED
             )
             test = patient_mean(paired, "estimate", settings)
             row: dict[str, Any] = {
@@ -85,10 +120,12 @@ def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.Data
             row |= {
                 "n_paired": len(paired),
                 "estimate_strict": strict.mean(),
+                "floor_difference": floor.mean(),
                 "note": note or test.get("note"),
             }
             row |= {f"{name}_by_patient": test.get(name, np.nan) for name in ("estimate", "p")}
             weights = np.equal(regions, region).astype(float) - np.equal(regions, reference)
+            weights[0] = 0
             found.append(
                 row
                 | (
@@ -110,6 +147,7 @@ def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.Data
     agrees = (table[["estimate", "estimate_strict"]].div(effect, axis="index") >= 0.5).all(
         axis="columns"
     )
+    agrees &= ~_is_masked(table)
     return table.assign(finding=is_clear & agrees & (effect.abs() >= table["measure"].map(LEAST)))
 
 

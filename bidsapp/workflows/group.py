@@ -10,15 +10,19 @@ from bidsapp.analyses.declared import ANALYSES, requested
 from bidsapp.analyses.protocol import Outputs
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
 from bidsapp.derivatives.group_record import GroupRecord, SavedGroup, save_group
-from bidsapp.derivatives.group_tables import COHORT_CHANNELS
+from bidsapp.derivatives.group_tables import COHORT_CHANNELS, COHORT_PARTICIPANTS
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.errors import MissingInputError
 from bidsapp.report.maps.map_files import map_files
 from bidsapp.report.pages.group import write_group_report
 from bidsapp.settings import Settings
+from bidsapp.vocabulary import Info
 from bidsapp.workflows.cohort import loading, pooling
 from bidsapp.workflows.cohort.channels import cohort_channels
+from bidsapp.workflows.cohort.participants import cohort_participants
+from bidsapp.workflows.notes import once_each, tell
 from bidsapp.workflows.run_log import logged_run
+from bidsapp.workflows.verdicts import import_verdicts
 
 log = logging.getLogger("bidsapp")
 
@@ -39,6 +43,7 @@ def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> 
             "There are no group results here.", "Run once without --reports-only.", output.root
         )
     recordings = [] if settings.reports_only else loading.saved_recordings(output, settings)
+    import_verdicts(output, settings.review)
     output.tidy(["group"])
     with output.lock("group"), threadpool_limits(1):
         saved = SavedGroup.find(output.group)
@@ -58,8 +63,8 @@ def _analyse(
     notes = loading.absent_patients(dataset, recordings, settings)
     recordings = loading.without_repeats(recordings, notes)
     notes += pooling.check(dataset, output, recordings)
-    if n_warned := sum(bool(each.record.notes) for each in recordings):
-        notes.append(f"Recordings with warnings in their patient's report: {n_warned}.")
+    warnings = {each.prefix.name: each.record.typed_notes() for each in recordings}
+    shared = [note for note in once_each(warnings) if not isinstance(note, Info)]
     settings = settings.keeping_analyses_of(saved.record.settings if saved else {})
     settings = pooling.settings_in_force(recordings, output, settings, notes)
     simulated = any(each.record.simulated for each in recordings)
@@ -85,15 +90,20 @@ def _analyse(
             simulated=simulated,
             settings=settings.model_dump(mode="json"),
             notes=notes,
+            information=[note for note in notes if isinstance(note, Info)],
             endings=list(contents),
             recordings=names,
             kc_marked=any(each.record.kc_marked for each in recordings),
             kc_chance=kc_chance,
             model_staged=model_staged,
+            participant_warnings=tuple(shared),
         )
         saved = save_group(output.group, record, contents)
-        for note in notes:
-            log.warning("%s", note)
+        tell(notes)
+        if settings.no_reports:
+            # A page of earlier results would pass for these.
+            (output.root / "group.html").unlink(missing_ok=True)
+            return output.group
         log.info("Drawing the report")
         return write_group_report(output, saved, ANALYSES)
 
@@ -104,7 +114,7 @@ def _fit(recordings: list[SavedRecording], settings: Settings, notes: list[str])
         some = [each for each in recordings if each.has(analysis.tables[0])]
         if lacking := [each.prefix.name for each in recordings if each not in some]:
             which = ", ".join(lacking) if some else "any recording"
-            notes.append(f"The {analysis.label} analysis was not run for {which}.")
+            notes.append(Info(f"The {analysis.label} analysis was not run for {which}."))
         if some:
             log.info("Fitting the %s models", analysis.label)
             analysis.group_step(some, settings, outputs)
@@ -115,4 +125,5 @@ def _fit(recordings: list[SavedRecording], settings: Settings, notes: list[str])
         )
     columns = [column.name for column in COHORT_CHANNELS.columns]
     outputs.tables[COHORT_CHANNELS] = outputs.channels.reindex(columns=columns)
+    outputs.tables[COHORT_PARTICIPANTS] = cohort_participants(recordings)
     return outputs

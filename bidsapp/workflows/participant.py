@@ -17,15 +17,18 @@ from bidsapp.dataset.validator import validate
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
 from bidsapp.errors import AppError, DataError, InternalError, InvalidBidsError, NoStagesError
 from bidsapp.report.pages.participant import has_current_report, write_participant_report
+from bidsapp.report.pages.review import write_review_page
 from bidsapp.runtime.cluster import connected
 from bidsapp.runtime.execution import Executor, Outcome, ThisMachine, allowed_cpus
 from bidsapp.runtime.progress import Tracker
 from bidsapp.runtime.threads import Threads
 from bidsapp.settings import Settings
 from bidsapp.workflows.cohort.loading import saved_recordings
+from bidsapp.workflows.notes import once_each, tell
 from bidsapp.workflows.recording.dry_run import describe_recording
 from bidsapp.workflows.recording.job import RecordingJob, process_recording
 from bidsapp.workflows.run_log import logged_run
+from bidsapp.workflows.verdicts import import_verdicts
 
 log = logging.getLogger("bidsapp")
 _SKIPPED = "skipped, as it is no sleep task and has no stages"
@@ -37,6 +40,7 @@ def run_participant_level(dataset: Path, output: OutputFolder, settings: Setting
     if settings.dry_run:
         _dry_run(dataset, settings)
     elif settings.reports_only:
+        import_verdicts(output, settings.review)
         labels = {each.participant for each in saved_recordings(output, settings)}
         with _executor(settings) as executor:
             _raise_summary(
@@ -95,11 +99,18 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: 
         output.tidy({f"sub-{files.participant}" for files in recordings})
         done, failures = _process(jobs, executor)
         labels = {files.participant for files in done}
-        outdated = (
+        import_verdicts(output, settings.review)
+        outdated = [
             x
             for x in labels
             if settings.overwrite or not has_current_report(output, x, settings.reports)
-        )
+        ]
+        if settings.no_reports:
+            # A page of earlier results would pass for these.
+            for label in outdated:
+                for page in output.pages(label):
+                    page.unlink(missing_ok=True)
+            outdated = []
         failed_reports = _write_reports(outdated, output, settings, executor)
         if labels:
             log.info("The results are in %s", output.root)
@@ -153,7 +164,7 @@ def _process(
         for job in jobs
         if job.files.name not in finished
     }
-    done, failures, skipped = [], [], []
+    done, failures, skipped, notes = [], [], [], dict[str, list[str]]()
     with Tracker("Recordings", len(jobs)) as tracker:
         for outcome in chain(finished.values(), executor.run(tasks, tracker.advance)):
             name = outcome.name
@@ -166,8 +177,10 @@ def _process(
             else:
                 done.append(files[name])
                 tracker.finish(name, "up to date" if outcome.value is None else "done")
-                for note in outcome.value or ():
-                    log.warning("%s: %s", name, note)
+                notes[name] = outcome.value or []
+                for note in notes[name]:
+                    log.debug("%s: %s", name, note)
+    tell(once_each(notes))
     # With nothing else to analyse, the missing stages are the failure.
     return done, failures if done or failures else skipped
 
@@ -175,7 +188,8 @@ def _process(
 def _write_reports(
     labels: Iterable[str], output: OutputFolder, settings: Settings, executor: Executor
 ) -> list[Outcome]:
-    labels = sorted(labels)
+    if not (labels := sorted(labels)):
+        return []
     threads = Threads(executor.cpus_per_task(len(labels)))
     tasks = {
         f"sub-{label}.html": partial(_report, output, label, settings, threads) for label in labels
@@ -196,6 +210,7 @@ def _report(
     _advance: Callable[[float], None],
 ) -> None:
     with output.lock(f"sub-{label}"):
+        write_review_page(output, label)
         write_participant_report(output, label, ANALYSES, settings.reports, threads)
 
 

@@ -11,13 +11,14 @@ from bidsapp import detect_spindles
 from bidsapp.analyses.spindles.sections import add_findings
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page
-from bidsapp.settings import SpindleSettings
+from bidsapp.settings import GroupSettings, SpindleSettings
 from bidsapp.signal.background import Reference
 from bidsapp.spindles.slow_oscillations import find_slow_oscillations, measure_slow
+from bidsapp.stats.spindles import region_contrasts
 from tests.support import spindles
 from tests.support.datasets import read_tsv
 from tests.support.epileptic import Spikes
-from tests.support.signals import phase_randomised, pink_noise
+from tests.support.signals import band_noise, phase_randomised, pink_noise
 from tests.support.spindles import RATE, count_matches, f1, merged, spans_of
 
 SHAPES = spindles.simulated_shapes()
@@ -139,6 +140,34 @@ def test_a_planted_phase_and_region_effect_come_back_on_channels_of_either_sign(
     assert np.degrees(read_tsv(out, "spindle_phases")["phase"].item()) == pytest.approx(40, abs=15)
     assert "spindles peak at a slow phase of" in (summary := summary_of(out))
     assert "spindle density, occipital - frontal = -" in summary
+
+
+def test_a_larger_background_that_hides_spindles_is_no_finding(rng, tmp_path):
+    def channel(noise):
+        samples = spindles.with_spindles(rng, spindles.simulated_sleep(rng, 180), SHAPES, None, 9)[
+            0
+        ]
+        return samples + noise * band_noise(rng, 180, RATE, (5, 30))
+
+    patients = [list(map(channel, [0, 0, 14, 14])) for _ in range(6)]
+    out = spindles.cohort(tmp_path, patients, soz=[0, 0, 1, 1], irritative=0, region="frontal")
+    row = read_tsv(out, "spindle_contrasts").query("measure == 'spindle_density'").iloc[0]
+    assert (row["estimate"] < -2, row["finding"], "masking" in row["failed_checks"]) == (
+        True,
+        False,
+        True,
+    )
+
+
+@pytest.mark.parametrize("difference", [-3, 0, 3])
+def test_a_regions_estimate_is_the_difference_of_balanced_means(rng, difference):
+    cells = pd.MultiIndex.from_product([list("abcdefgh"), ["frontal", "occipital"], range(3)])
+    rows = cells.to_frame(False, ["participant", "region", "channel"])
+    outcome = 6 + difference * (rows["region"] == "occipital") + rng.normal(0, 0.5, len(rows))
+    rows = rows.assign(outcome=outcome, strict_outcome=outcome, log_floor=0.0, stage="NREM")
+    (row,) = region_contrasts(rows.assign(measure="spindle_density"), GroupSettings()).itertuples()
+    assert row.estimate == pytest.approx(outcome.groupby(rows["region"]).mean().diff().iloc[1])
+    assert row.finding == bool(difference)
 
 
 def test_spindles_at_random_times_on_lopsided_waves_are_not_coupled(rng, tmp_path):

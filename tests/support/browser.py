@@ -23,7 +23,7 @@ def opened(path):
         yield page
         chromium.close()
     assert complaints == []
-    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    assert {url for url in requests if not url.startswith(("data:", "blob:"))} == {path.as_uri()}
 
 
 def column_below(head):

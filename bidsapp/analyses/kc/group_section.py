@@ -13,11 +13,11 @@ from bidsapp.report.pages.results import OLDER
 _REGION_COLUMNS = [
     "region", "typical", "percent_difference", "ci_low", "ci_high", "df", "p", "p_adjusted",
     "percent_difference_same_background", "p_adjusted_same_background", "n_participants",
-    "n_channels", "n_events",
+    "n_channels", "n_events", "note",
 ]  # fmt: skip
 _FIT_COLUMNS = [
     "events", "level", "slope", "ci_low", "ci_high", "df", "p", "r2_marginal", "n_participants",
-    "n_pairs", "n_events",
+    "n_pairs", "n_events", "note",
 ]  # fmt: skip
 _MAPS = (
     ("amplitude", "amplitude", "µV", "kc_amplitude{}"),
@@ -117,7 +117,7 @@ def _add_propagation(page: Page, group: SavedGroup) -> None:
         "channel as independent; where p by patient disagrees, trust that.",
     )
     page.table(variants[["model", *_FIT_COLUMNS]], "The pairwise model and other forms.", True)
-    correlations = group.table(tables.KC_DELAY_CORRELATION).drop(columns="note")
+    correlations = group.table(tables.KC_DELAY_CORRELATION)
     page.table(correlations, "Correlations of single delays with distance.", folded=True)
 
 
@@ -143,7 +143,9 @@ def _add_spread(page: Page, group: SavedGroup) -> None:
         "excess_ci_high",
     ]
     page.table(
-        means[[*shown, "p_adjusted", "excess_local", "p_local", "n_participants", "n_events"]],
+        means[
+            [*shown, "p_adjusted", "excess_local", "p_local", "n_participants", "n_events", "note"]
+        ],
         "The patients' mean spread and order of events, and their excess over chance. The local "
         "excess is that over shifts of under 3 s, which keep shared changes of rate.",
     )
@@ -156,7 +158,7 @@ def _add_spread(page: Page, group: SavedGroup) -> None:
             "over, so chance matches are smaller and less isolated too.",
         ),
     ):
-        page.table(group.table(spec).drop(columns="note", errors="ignore"), caption, folded=True)
+        page.table(group.table(spec), caption, folded=True)
 
 
 def _add_stages(page: Page, group: SavedGroup) -> None:
@@ -173,8 +175,8 @@ def _add_stages(page: Page, group: SavedGroup) -> None:
         "Matches are those beyond chance. N3's larger background alone raises the amplitude and "
         "the earlier deflection, and shortens the interval.",
     )
-    page.table(tests.drop(columns="note"), "Paired tests of N3 against N2.", folded=True)
-    spread = group.table(tables.KC_SPREAD_TESTS).drop(columns="note")
+    page.table(tests, "Paired tests of N3 against N2.", folded=True)
+    spread = group.table(tables.KC_SPREAD_TESTS)
     page.table(spread, "Spread beyond chance, and order, in N3 against N2.", folded=True)
-    events = group.table(tables.KC_STAGE_EVENTS).drop(columns="note")
+    events = group.table(tables.KC_STAGE_EVENTS)
     page.table(events, "Spread and order in N2 and N3, by patient.", folded=True)

@@ -30,7 +30,7 @@ from bidsapp.runtime.threads import Threads
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.signal.background import LEAST_NREM
-from bidsapp.vocabulary import KC_STAGES, Band, ordered_stages
+from bidsapp.vocabulary import KC_STAGES, Band, Info, ordered_stages
 
 _TESTS = (
     tables.COOCCURRENCE, tables.ORDER, tables.KC_PARTICIPATION, tables.TEMPLATES, tables.SPREAD,
@@ -160,7 +160,9 @@ class _Kcomplexes:
                 found[tables.KC_PAIRS] = propagation.pair_delays(pairs, kcs)
         found |= {spec: spec.stack(pieces) for spec, pieces in averages.items()}
         reasons = {spec: self._why_empty(spec) for spec, table in found.items() if table.empty}
-        notes += self._about_marks(found[tables.KC_EVENTS]) + list(dict.fromkeys(reasons.values()))
+        notes += self._about_marks(found[tables.KC_EVENTS]) + [
+            Info(why) if self._confirmed else why for why in dict.fromkeys(reasons.values())
+        ]
         sources = {str(each.levels["kc_background_stage"]) for each in self._confirmed.values()}
         if (others := sorted(sources - {"N2"})) and not self._recording.kc_marks:
             notes.append(

@@ -23,7 +23,22 @@ def add_kc_findings(page: Page, group: SavedGroup) -> None:
     means = group.table(tables.KC_SPREAD_MEANS).dropna(subset="mean_chance")
     means = means.set_index(["events", "measure"])
     spread = _spread(means, alpha) + _matches(means, alpha) + _stages(group, alpha)
-    page.text(*filter(None, (_delay(group, alpha), spread)))
+    page.finding(
+        _delay(group, alpha),
+        "Mak-McCully et al. (9 patients): distance from front to back explained only 2% of the "
+        "variance in delay.",
+    )
+    page.finding(
+        spread + _patients_beyond_chance(group) * bool(spread),
+        "Mak-McCully et al., without a chance level: 76% of K-complexes lay on one channel, and "
+        "15% with template matches. N2 and N3 were alike.",
+    )
+
+
+def _patients_beyond_chance(group: SavedGroup) -> str:
+    rows = group.table(tables.KC_SPREAD).query("events == 'primary' and n_channels > 1")
+    excess = (rows["mean_channels"] - rows["mean_channels_chance"]).dropna()
+    return f" Events are larger than by chance in {(excess > 0).sum()} of {len(excess)} patients."
 
 
 def _delay(group: SavedGroup, alpha: float) -> str:
@@ -71,10 +86,14 @@ def _spread(means: pd.DataFrame, alpha: float) -> str:
     if ("primary", "mean_channels") not in means.index:
         return ""
     size, single = (means.loc["primary", name] for name in ("mean_channels", "share_single"))
+    interval = (
+        f"; the 95% CI of the excess is {size['excess_ci_low']:.2f} to {size['excess_ci_high']:.2f}"
+        * pd.notna(size["p_adjusted"])
+    )
     return (
         f"A K-complex event spans {size['mean']:.2f} channels, against {size['mean_chance']:.2f} "
-        f"with the channels shifted in time ({_verdict(size, alpha)}). {single['mean']:.0%} of "
-        f"events lie on one channel, against {single['mean_chance']:.0%}."
+        f"with the channels shifted in time ({_verdict(size, alpha)}){interval}. "
+        f"{single['mean']:.0%} of events lie on one channel, against {single['mean_chance']:.0%}."
     )
 
 

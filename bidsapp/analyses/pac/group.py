@@ -12,7 +12,7 @@ from bidsapp.derivatives.schema import TableSpec
 from bidsapp.report.maps.channel_values import pac_maps
 from bidsapp.settings import Settings
 from bidsapp.stats import findings, pac, pac_descriptives, phases
-from bidsapp.vocabulary import BAND_COLUMNS, patients
+from bidsapp.vocabulary import BAND_COLUMNS, Info, patients
 
 _CHANNEL = ["participant", "channel"]
 _FOR_CHECKS = ["zone_source", "lobe_group"]
@@ -44,7 +44,7 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
     power = _delta_power(recordings, settings).merge(described, on=_CHANNEL)
     slow_outcomes = outcomes[outcomes["phase_band"] == settings.pac.slowest_phase]
     found = {
-        tables.PAC_CHANNELS: outcomes.drop(columns=_FOR_CHECKS),
+        tables.PAC_CHANNELS: outcomes.drop(columns=[*_FOR_CHECKS, "log_mi"]),
         tables.PAC_MEANS: pac_descriptives.cell_means(outcomes, BAND_COLUMNS, group),
         tables.PAC_AUC: pac_descriptives.soz_auc(outcomes),
         tables.PAC_COMODULOGRAMS: pac_descriptives.mean_comodulograms(rows),
@@ -72,9 +72,9 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
         tables.DELTA_MODELS, pac.stage_by_zone(power, lacking, positions, group), strict=True
     )
     if len(outcomes) and found[tables.PAC_PHASES].empty:
-        notes.append("No signed preferred phases: they need channels with a KC polarity.")
+        notes.append(Info("No signed preferred phases: they need channels with a KC polarity."))
     if len(outcomes) and found[tables.PAC_AUC].empty:
-        notes.append("No AUC: no patient has PAC in both the SOZ and the NoZ.")
+        notes.append(Info("No AUC: no patient has PAC in both the SOZ and the NoZ."))
     outputs.tables |= found
     label = group.outcome_in_words()
     outputs.sidecars |= {s: {"Outcome": label} for s in found if s.ending.startswith("pac")}

@@ -76,14 +76,11 @@ def _main_pair(rows: pd.DataFrame, settings: Settings) -> tuple[str, pd.DataFram
 def _add_models(page: Page, group: SavedGroup, specs: tuple[TableSpec, ...], what: str) -> None:
     tests, contrasts, simple = map(group.table, specs)
     main = specs is tables.PAC_MODELS
-    tests, mixed = tests.dropna(subset="p"), "model == 'mixed'"
-    if tests.empty:
-        page.reason(f"No model of {what} could be fitted; the summary says why.")
-    unshown = ["model", "note", "seconds_power"]
-    page.table(tests.query(mixed).drop(columns=unshown), f"Mixed model of {what}.", not main)
+    mixed, unshown = "model == 'mixed'", ["model", "seconds_power"]
+    page.table(_tested(tests.query(mixed)).drop(columns=unshown), f"Mixed model of {what}.", True)
     overall = contrasts.query(f"{mixed} and within == 'all'")
     page.table(
-        overall.loc[:, :"n_channels"].drop(columns=["model", "within"]),
+        overall.loc[:, :"note"].drop(columns=["model", "within"]),
         f"Differences in {what}, with 95% intervals and Tukey-adjusted p. These p are too small "
         f"where outcomes are skewed or the fit is singular. {specs[1].ending}.tsv has them per "
         "stage and zone.",
@@ -95,15 +92,20 @@ def _add_models(page: Page, group: SavedGroup, specs: tuple[TableSpec, ...], wha
         not main,
     )
     page.table(
-        simple.query(mixed).drop(columns=["model", "note"]),
+        simple.query(mixed).drop(columns="model"),
         f"Simple effects on {what}, where stage and zone interact.",
         folded=True,
     )
     page.table(
-        tests.query("model == 'anova'").drop(columns=unshown),
+        _tested(tests.query("model == 'anova'")).drop(columns=unshown),
         f"The paper's ANOVA of {what}. It takes channels as independent, so its p is too small.",
         folded=True,
     )
+
+
+def _tested(tests: pd.DataFrame) -> pd.DataFrame:
+    """Keep the terms that were tested, and one row for each reason why others were not."""
+    return tests[tests["p"].notna() | ~tests["note"].duplicated()]
 
 
 def _add_descriptives(
@@ -213,6 +215,6 @@ def _add_delta_power(
         f"{pair.capitalize()} coupling against delta power, with Pearson's r over the patients' "
         "means. A narrow, rising cloud means that the two measure much the same.",
     )
-    page.table(fits.drop(columns="note"), "Correlations of delta power with PAC.", folded=True)
-    means = group.table(tables.DELTA_CORRELATION_MEANS).drop(columns="note")
+    page.table(fits, "Correlations of delta power with PAC.", folded=True)
+    means = group.table(tables.DELTA_CORRELATION_MEANS)
     page.table(means, "Correlations over channels, averaged over the stages.", folded=True)

@@ -14,7 +14,7 @@ from bidsapp.preprocessing.screening import ChannelResults, ScreenedRecording, i
 from bidsapp.report.maps.channel_values import analysed_channels, pac_maps
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import Intervals, ordered_stages
+from bidsapp.vocabulary import Info, Intervals, ordered_stages
 
 # Muscle in more of a stage than this gets a warning.
 _NOTED_SHARE = 0.1
@@ -97,5 +97,7 @@ def _explain_gaps(table: pd.DataFrame, settings: Settings) -> list[str]:
         where = f" in {', '.join(stages)}" if len(stages) < table["stage"].nunique() else ""
         n_channels = rows["channel"].nunique()
         who = "all" if n_channels == table["channel"].nunique() else n_channels
-        notes.append(f"PAC was skipped{bands}{where} on {who} channels: {reason}.")
+        note = f"PAC was skipped{bands}{where} on {who} channels: {reason}."
+        # A band that was never recorded is nothing to act on.
+        notes.append(Info(note) if reason.startswith("the band lies above") else note)
     return notes

@@ -11,7 +11,11 @@ from bidsapp.report.pages.page import Page
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import ordered_stages
 
-_HEADLINES = ("N3 - REM", "SOZ - NoZ")
+_HEADLINES = {
+    "N3 - REM": "Amiri et al. (25 patients): coupling was generally highest in N3 and lowest in "
+    "REM.",
+    "SOZ - NoZ": "Amiri et al.: coupling was stronger in the onset zone than in normal regions.",
+}
 _FAILURES = {
     "model": "the mixed model does not find it",
     "patients": "it does not hold with patients as the units",
@@ -51,16 +55,17 @@ def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
         )
         return
     rows = rows.assign(bands=_bands(rows), verdict=[_verdict(row) for row in rows.itertuples()])
-    leading = rows["contrast"].isin(_HEADLINES) & (rows["within"] == "all")
+    leading = rows["contrast"].isin(list(_HEADLINES)) & (rows["within"] == "all")
     leading &= rows["phase_band"] == settings.pac.slowest_phase
-    page.text(*map(_headline, rows[leading].itertuples()))
+    for contrast, own in rows[leading].groupby("contrast", sort=False):
+        page.finding(" ".join(map(_headline, own.itertuples())), _HEADLINES[contrast])
     overall = rows[~leading & (rows["within"] == "all")]
     further = [
         f"{bands}: {', '.join(map(_difference, own.itertuples()))}"
         for bands, own in overall[overall["finding"]].groupby("bands", sort=False)
     ]
     if further:
-        page.text(f"Further findings, as differences by patient. {'. '.join(further)}.")
+        page.text(f"Further findings, as ratios of MI. {'. '.join(further)}.")
     if rows["finding"].any():
         page.text(
             "These checks do not rule out the shape of the slow waves as a cause of coupling."
@@ -86,12 +91,9 @@ def _bands(rows: pd.DataFrame) -> pd.Series:
 
 def _verdict(row: Any) -> str:
     if row.finding:
-        adjusted = (
-            f", {row.estimate_lobe:.2f} adjusted for lobe and {row.estimate_amplitude:.2f} for "
-            "signal size too"
-        )
-        strict = f"A finding: it is {row.estimate_strict:.2f} under the strict exclusion"
-        return f"{strict}{adjusted if pd.notna(row.estimate_lobe) else ''}."
+        zones = ", and adjusted for lobe and signal size" * pd.notna(row.estimate_lobe)
+        checks = "in the mixed model, by patient, under the strict exclusion of spikes"
+        return f"A finding: it holds {checks}{zones}."
     failed = row.failed_checks.split(", ")
     if pd.isna(row.p_by_patient):
         return "No finding: too few patients have both levels."
@@ -107,19 +109,23 @@ def _verdict(row: Any) -> str:
 
 
 def _headline(row: Any) -> str:
-    by_patient = (
-        f" and {row.estimate_by_patient:.2f} by patient (95% CI {row.ci_low_by_patient:.2f} to "
-        f"{row.ci_high_by_patient:.2f}; {row.n_paired} patients; adjusted p = "
-        f"{row.p_by_patient_adjusted:.2g})"
-    )
-    return (
-        f"{row.bands} coupling, {row.contrast}: {row.estimate:.2f} in the mixed model"
-        f"{by_patient if pd.notna(row.p_by_patient) else ''}. {row.verdict}"
-    )
+    later, earlier = row.contrast.split(" - ")
+    size = f"differs by {row.estimate:.2f} in the mixed model's outcome"
+    if pd.notna(row.mi_ratio):
+        side = "higher" if row.estimate_by_patient > 0 else "lower"
+        size = (
+            f"in {later} is {row.mi_ratio:.2f} times that in {earlier} (95% CI "
+            f"{row.mi_ratio_low:.2f} to {row.mi_ratio_high:.2f}), and {side} in {row.n_agreeing} "
+            f"of {row.n_paired} patients"
+        )
+    p = f"; adjusted p = {row.p_by_patient_adjusted:.2g}" * pd.notna(row.p_by_patient)
+    return f"{row.bands} coupling ({row.contrast}): the modulation index {size}{p}. {row.verdict}"
 
 
 def _difference(row: Any) -> str:
-    return f"{row.contrast} = {row.estimate_by_patient:.2f}"
+    if pd.isna(row.mi_ratio):
+        return f"{row.contrast} = {row.estimate_by_patient:.2f} in the outcome"
+    return f"{row.contrast.replace(' - ', ' over ')} {row.mi_ratio:.2f}"
 
 
 def _directions(group: SavedGroup) -> list[str]:

@@ -29,6 +29,7 @@ class Events:
     rows: pd.DataFrame
     searched: Intervals
     background: float
+    floors: dict[str, float]  # by stage, the activity that can hide or enlarge them
     waveform: pd.DataFrame
 
 
@@ -74,7 +75,9 @@ def search_channel(channel: PreparedChannel) -> tuple[SearchedChannel | str, Non
     cycle = np.angle(-sigma.analytic[np.rint(peaks * sigma.sfreq).astype(int)]) / (2 * np.pi)
     troughs = np.rint(peaks * sigma.sfreq) / sigma.sfreq - cycle / rows["frequency"].to_numpy()
     waveform = _mean_wave(channel, sigma, troughs, "spindle", 1)
-    spindles, by_sign = Events(rows, searched, float(sigma.background[0]), waveform), {}
+    times = {stage: intervals.intersect(searched, time) for stage, time in recording.stages.items()}
+    floors = {stage: sigma.floor(time) for stage, time in times.items() if len(time)}
+    spindles, by_sign = Events(rows, searched, float(sigma.background[0]), floors, waveform), {}
     near = np.r_[spikes, channel.others.near]
     calm = intervals.subtract(searched, intervals.around(near, (0, _AFTER_SPIKE)))
     for sign in (-1, 1):
@@ -82,7 +85,11 @@ def search_channel(channel: PreparedChannel) -> tuple[SearchedChannel | str, Non
         downs = own["peak_time"].to_numpy()
         waveform = _mean_wave(channel, sigma, downs, "slow", -sign)
         by_sign[sign] = Events(
-            own.assign(stage=stage_at(recording, downs)), calm, slow.background, waveform
+            own.assign(stage=stage_at(recording, downs)),
+            calm,
+            slow.background,
+            dict.fromkeys(floors, slow.background),
+            waveform,
         )
     phases: dict[str, tuple[dict[str, float], Floats, Floats]] = {}
     for stage in ordered_stages(rows["stage"]):

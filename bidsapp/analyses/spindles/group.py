@@ -34,13 +34,14 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
     outcomes, coupling = measured.merge(described), healthy(pooled(spindle_tables.COUPLING))
     measures = [({"measure": name}, "no channel has enough such events") for name in spindles.LEAST]
     tests, contrasts, _ = stage_by_zone(outcomes, measures, None, group)
+    judged = findings.judge(contrasts, tests, group, spindles.LEAST)
     bins = healthy(pooled(spindle_tables.HISTOGRAM)).groupby(["stage", "against", "centre"])
     outputs.tables |= {
         tables.SPINDLE_CHANNELS: outcomes[
             [column.name for column in tables.SPINDLE_CHANNELS.columns]
         ],
         tables.SPINDLE_TESTS: tests,
-        tables.SPINDLE_CONTRASTS: findings.judge(contrasts, tests, group, spindles.LEAST),
+        tables.SPINDLE_CONTRASTS: spindles.with_masking_check(judged, outcomes, group),
         tables.SPINDLE_REGIONS: spindles.region_contrasts(healthy(measured), group),
         tables.SPINDLE_PHASES: spindles.preferred_phases(coupling, group),
         tables.SPINDLE_KCS: spindles.after_kcomplexes(coupling, group),

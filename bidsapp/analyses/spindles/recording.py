@@ -132,6 +132,7 @@ def _summary(
         row = {
             "stage": stage,
             "background": events.background,
+            "floor": events.floors[stage],
             "density": 60 * in_stage.sum() / seconds,
         }
         strict = (in_stage & is_clear, intervals.subtract(own, near_spikes))

@@ -58,7 +58,7 @@ def add_findings(page: Page, group: SavedGroup) -> None:
     phases = group.table(group_tables.SPINDLE_PHASES).query("finding")
     said = [
         f"In {row.stage}, spindles peak at a slow phase of {np.degrees(row.phase):.0f}° (0° is the "
-        f"upstate; {row.n_participants} patients; adjusted p = {row.p_adjusted:.2g})."
+        f"upstate;{_arc(row)} {row.n_participants} patients; adjusted p = {row.p_adjusted:.2g})."
         for row in phases.itertuples()
     ] or ["Patients do not clearly share a slow phase at which spindles peak."]
     said += [
@@ -66,7 +66,9 @@ def add_findings(page: Page, group: SavedGroup) -> None:
         f"{row.expected:.0%} by chance (adjusted p = {row.p_adjusted:.2g})."
         for row in group.table(group_tables.SPINDLE_KCS).query("finding").itertuples()
     ] or ["Spindles do not clearly follow K-complexes beyond chance."]
-    page.text(" ".join(said))
+    page.finding(
+        " ".join(said), "Staresina et al. (2015): spindles ride the upstate of slow oscillations."
+    )
     regions = group.table(group_tables.SPINDLE_REGIONS)
     rows = pd.concat(
         [
@@ -133,6 +135,11 @@ def _add_maps(placement: Placement, channels: pd.DataFrame, rows: pd.DataFrame, 
             own = values[f"{kind}_density"]
             own = own[ordered_stages(own.columns)]
             placement.add_values(own, "Events a minute", f"{name}-{kind}", f"{what} density")
+
+
+def _arc(row: Any) -> str:
+    low, high = np.degrees([row.ci_low, row.ci_high])
+    return f" 95% CI {low:.0f}° to {high:.0f}°;" * pd.notna(low)
 
 
 def _difference(row: Any) -> str:

@@ -9,6 +9,7 @@ from bidsapp.dataset.channels.overrides import Overrides
 from bidsapp.dataset.formats.header import Header, Input, microvolts_in
 from bidsapp.dataset.sidecars.tables import Row, Table
 from bidsapp.errors import DataError
+from bidsapp.vocabulary import Info
 
 BRAIN_TYPES = ("SEEG", "ECOG", "DBS")
 _EDF_LABEL_LENGTH = 16
@@ -69,7 +70,7 @@ def list_leads(
         _at_one_rate(_without_others(_without_placeholders(leads), is_implanted))
     )
     if kept := [e.name for e in leads if e.row and labels.is_bad_for_epilepsy(e.row)]:
-        notes.append(f"Marked bad only for being epileptic, and so kept: {', '.join(kept)}.")
+        notes.append(Info(f"Marked bad only for being epileptic, and so kept: {', '.join(kept)}."))
     return leads
 
 

@@ -82,7 +82,9 @@ def read_overrides(file: str | None, participant: str, notes: list[str]) -> Over
     rows: dict[Contact, Row] = {}
     for row in table.rows:
         label = row.text("participant_id", "participant").lower().removeprefix("sub-")
-        if label in ("", participant.lower()) and rows.setdefault(contact_of(row.name), row) != row:
+        # The review page puts an apostrophe before a name that starts like a formula.
+        contact = contact_of(re.sub(r"^'(?='*[=+\-@\"])", "", row.name))
+        if label in ("", participant.lower()) and rows.setdefault(contact, row) != row:
             raise row.error("this name was already given.", "Keep one of its rows.")
     renamed = {contact_of(new): row for row in rows.values() if (new := row.text("new_name"))}
     return Overrides(

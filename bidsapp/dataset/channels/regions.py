@@ -10,7 +10,7 @@ from bidsapp.dataset.channels.overrides import Overrides
 from bidsapp.dataset.sidecars.tables import Row, Table
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import Floats
+from bidsapp.vocabulary import Floats, Info
 
 _ATLAS = "atlas"
 
@@ -34,7 +34,7 @@ class Regions:
             self._sources.append(_ATLAS)
         elif chosen == _ATLAS and _ATLAS not in self._sources:
             notes.append(
-                "No regions come from the atlas: it needs coordinates in a template space."
+                Info("No regions come from the atlas: it needs coordinates in a template space.")
             )
         if chosen and chosen != _ATLAS and not any(table.has(chosen) for table in tables):
             raise DataError(
@@ -53,7 +53,7 @@ class Regions:
                 f"No file beside {self._atlas.name} names its labels, so they give no lobes."
             )
         if self._atlas and self._sources[0] == _ATLAS:
-            notes.append(f"Regions were looked up in the atlas {self._atlas.name}.")
+            notes.append(Info(f"Regions were looked up in the atlas {self._atlas.name}."))
 
     def of(
         self, name: str, contacts: dict[str, list[Row]], position: Floats | None

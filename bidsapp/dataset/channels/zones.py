@@ -3,6 +3,7 @@
 from bidsapp.dataset.channels import labels
 from bidsapp.dataset.channels.overrides import Overrides
 from bidsapp.dataset.sidecars.tables import Row, Table
+from bidsapp.vocabulary import Info
 
 
 class Zones:
@@ -22,7 +23,9 @@ class Zones:
             for column in labels.unknown_zone_words(table)
         ]
         if not self.are_labelled:
-            notes.append("No labels of zones were read, so every zone is n/a (see --overrides).")
+            notes.append(
+                Info("No labels of zones were read, so every zone is n/a (see --overrides).")
+            )
         elif not given and not any(map(labels.labels_soz, tables)):
             notes.append("Irritative contacts are labelled but no SOZ, so EIZ may include the SOZ.")
 

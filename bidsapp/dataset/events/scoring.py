@@ -16,7 +16,7 @@ from bidsapp.dataset.sidecars.json_files import number_in, read_json
 from bidsapp.dataset.sidecars.tables import NoHeaderError, read_table
 from bidsapp.errors import DataError, NoStagesError
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import Intervals
+from bidsapp.vocabulary import Info, Intervals
 
 Stages = dict[str, Intervals]
 
@@ -103,7 +103,7 @@ def read_scoring(
     if best:
         for source in reader.sources:
             best.claim_rows(source)
-        notes += [f"The stages come from {best.events.name}."] * (best.events is not events)
+        notes += [Info(f"The stages come from {best.events.name}.")] * (best.events is not events)
         notes += best.notes
         return Scored(best.stages, best.events.table.path, reader.sources)
     return Scored({}, None, reader.sources)
@@ -159,7 +159,7 @@ def settle_scoring(
         )
     # Beside sleep tasks, a task of another name is not sleep unless it is asked for.
     if settings.assume_stage and (files.may_be_sleep or settings.task):
-        notes.append(f"There is no scoring; all of it was taken as {settings.assume_stage}.")
+        notes.append(Info(f"There is no scoring; all of it was taken as {settings.assume_stage}."))
         return Scoring(
             {settings.assume_stage: np.array([[0.0, duration]])}, scored, sources, source="assumed"
         )

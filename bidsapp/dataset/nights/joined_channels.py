@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bidsapp.dataset.channels.channel import Channel
 from bidsapp.dataset.channels.names import contact_of
-from bidsapp.vocabulary import ZONES
+from bidsapp.vocabulary import ZONES, Info
 
 
 def join_channels(
@@ -45,8 +45,10 @@ def join_channels(
         merged.append(_merged(replace(first, inputs=inputs), list(kept.values()), differing))
     if lacking:
         notes.append(
-            f"{len(lacking)} channels, such as {next(iter(lacking))}, are bad or absent in some "
-            "runs, and were analysed in the others."
+            Info(
+                f"{len(lacking)} channels, such as {next(iter(lacking))}, are bad or absent in "
+                "some runs, and were analysed in the others."
+            )
         )
     notes += [
         f"The runs differ in {what}: {', '.join(names)}." for what, names in differing.items()

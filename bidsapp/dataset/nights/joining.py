@@ -20,7 +20,7 @@ from bidsapp.dataset.sidecars.tables import says_yes
 from bidsapp.errors import DataError, NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import Intervals
+from bidsapp.vocabulary import Info, Intervals
 
 # No usable sample lies nearer than this to one beyond a gap, as the slowest filters reach so far
 # (s).
@@ -108,9 +108,11 @@ def _once_each(files: RecordingFiles, told: list[list[str]]) -> list[str]:
     labels = defaultdict(list)
     for run, notes in zip(files.runs, told, strict=True):
         for note in dict.fromkeys(notes):
-            labels[note.replace(run.name, files.name + "_run-*")].append(run.entities["run"])
+            labels[type(note)(note.replace(run.name, files.name + "_run-*"))].append(
+                run.entities["run"]
+            )
     return [
-        note if len(own) == len(told) else f"Run {', '.join(own)}: {note}"
+        note if len(own) == len(told) else type(note)(f"Run {', '.join(own)}: {note}")
         for note, own in labels.items()
     ]
 
@@ -155,8 +157,10 @@ def _places(files: RecordingFiles, runs: list[Opened], notes: list[str]) -> list
         spans.append((start, start + after.n_samples))
     if rounded:
         notes.append(
-            f"The start times are rounded to {resolution:.2g} s, so {rounded} runs that start that "
-            "near to the end of the last were joined without a gap."
+            Info(
+                f"The start times are rounded to {resolution:.2g} s, so {rounded} runs that start "
+                "that near to the end of the last were joined without a gap."
+            )
         )
     if padded:
         notes.append(f"{padded} runs overlap the next by under a second, which was cut from them.")
@@ -180,7 +184,9 @@ def _joined_scoring(
     origin = files.timing.onset or 0
     shared = read_scoring(files, for_night_tables(runs[0].header, origin), samples, settings, notes)
     if shared.path:
-        notes.append(f"{shared.path.name} names no run, so it was taken as the whole night's.")
+        notes.append(
+            Info(f"{shared.path.name} names no run, so it was taken as the whole night's.")
+        )
     inside, beyond = [], []
     for run, span in zip(runs, times, strict=True):
         beyond.append({stage: time + span[0] for stage, time in run.scored.stages.items()})

@@ -9,6 +9,8 @@ from bidsapp.report.figures import style
 from bidsapp.report.maps import channel_values, glass, surface
 from bidsapp.report.pages.page import Page
 
+# Fewer channels than this are listed, as their picture would be nearly empty.
+_FEWEST_MAPPED = 3
 VIEWER_HELP = (
     "Drag or use the arrow keys to turn it, and point at a channel for its name and value. Faint "
     "channels lie in the far half of the brain, and white ones have no value."
@@ -55,7 +57,8 @@ class Placement:
             return
         located = located[values.notna().any(axis="columns")]
         deep = channel_values.is_deep(located, self._radius)
-        if not deep.all():
+        is_mapped = (~deep).sum() >= _FEWEST_MAPPED
+        if is_mapped:
             sides = {
                 side: channel_values.project(located, values, side, self._radius)
                 for side in HEMISPHERES
@@ -67,11 +70,12 @@ class Placement:
                 f"not zero: no channel with a value lies within {self._radius:g} mm."
                 + (" Patients weigh equally." if self._is_group else ""),
             )
-        if deep.any():
-            own = values.loc[located.index[deep]].dropna(axis="columns", how="all")
-            page.figure(
-                glass.values(located[deep], own, norm, label),
-                f"{name}-deep",
-                f"{title}: the channels away from the template's cortex ({deep.sum()}), which "
-                "colour none of it. Compare them with the cortex, on the same scale.",
-            )
+        rest = located[deep] if is_mapped else located
+        own = values.loc[rest.index].dropna(axis="columns", how="all")
+        where = ", away from the template's cortex" * is_mapped
+        if len(rest) >= _FEWEST_MAPPED:
+            caption = f"{title}{where}, on {len(rest)} channels seen through the brain."
+            page.figure(glass.values(rest, own, norm, label), f"{name}-deep", caption)
+        elif len(rest):
+            names = rest[["participant", "channel"] if self._is_group else ["channel"]]
+            page.table(names.join(own), f"{title}{where}: {label}.", folded=is_mapped)

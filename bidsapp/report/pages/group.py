@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 import pandas as pd
 
@@ -14,11 +15,19 @@ from bidsapp.report.figures import style
 from bidsapp.report.maps import channel_values, glass, surface, viewer
 from bidsapp.report.pages.brain_sections import VIEWER_HELP, Placement
 from bidsapp.report.pages.methods import add_circularity, add_methods
-from bidsapp.report.pages.page import Page
+from bidsapp.report.pages.page import Cell, Page, spelled
+from bidsapp.report.pages.review import add_precision
+from bidsapp.vocabulary import STAGES
 
 if TYPE_CHECKING:
     from bidsapp.analyses.protocol import Analyses
 
+_HEADINGS = {
+    "participant": "patient", "n_recordings": "records", "stage_source": "stages",
+    "n_channels": "channels", "n_left_out": "left out", "percent_excluded": "time lost (%)",
+    "spike_rate": "spikes (1/min)", "n_kc_confirmed": "with KCs", "sampling_frequency": "rate (Hz)",
+    "low_cutoff": "high-pass", "high_cutoff": "low-pass", "n_warnings": "warnings",
+}  # fmt: skip
 # What the electrodes are coloured by, if it has few enough values.
 _BY = ("region", "lobe")
 
@@ -35,11 +44,11 @@ def write_group_report(output: OutputFolder, group: SavedGroup, analyses: "Analy
     add_circularity(page, record)
     for analysis in analyses:
         analysis.group_summary(page, group)
-    page.notes(record.notes + _conflicts(channels))
-    page.table(
-        _simplifications(group, analyses),
-        "Where an analysis was simplified or has no result. The rows of its table say the same.",
-    )
+    page.notes(record.typed_notes() + _conflicts(channels))
+    page.heading("Patients")
+    _add_patients(page, group)
+    page.notes(list(record.participant_warnings))
+    add_precision(page, output, list(record.recordings))
     with style.figure_style():
         page.heading("Electrodes")
         _add_electrodes(page, placement, channels, slow_pac)
@@ -65,6 +74,32 @@ def _cohort(group: SavedGroup, channels: pd.DataFrame) -> str:
     return f"{text} The tables and maps are in the folder group, and each patient has a report."
 
 
+def _add_patients(page: Page, group: SavedGroup) -> None:
+    rows = group.table(tables.COHORT_PARTICIPANTS)
+    if rows.empty:
+        rows = tables.COHORT_PARTICIPANTS.frame({"participant": list(group.record.recordings)})
+    far = rows.pop("outliers").fillna("").str.split(", ")
+    empty = [name for name in rows if name.startswith("minutes") and not rows[name].any()]
+    rows = rows.drop(columns=empty).dropna(axis="columns", how="all")
+    cells = {
+        _heading(name): [
+            Cell(spelled(v), "", name in own) for v, own in zip(rows[name], far, strict=True)
+        ]
+        for name in rows
+    }
+    cells["patient"] = [Cell(f"sub-{x}", quote(f"sub-{x}.html")) for x in rows["participant"]]
+    page.table(
+        pd.DataFrame({name: pd.Series(column, dtype=object) for name, column in cells.items()}),
+        "What each patient contributes, with a link to the report. Marked values are far from the "
+        "other patients'. Click a heading to sort by it.",
+    )
+
+
+def _heading(column: str) -> str:
+    stages = {f"minutes_{stage.lower()}": f"{stage} (min)" for stage in STAGES}
+    return (_HEADINGS | stages)[column]
+
+
 def _conflicts(channels: pd.DataFrame) -> list[str]:
     rows = channels[channels["hemisphere_conflict"].fillna(False)]
     names = "; ".join(
@@ -75,17 +110,6 @@ def _conflicts(channels: pd.DataFrame) -> list[str]:
         f"followed. {names}."
     )
     return [note] if len(rows) else []
-
-
-def _simplifications(group: SavedGroup, analyses: "Analyses") -> pd.DataFrame:
-    where: dict[str, list[str]] = {}
-    specs = (spec for each in analyses for spec in each.group_tables)
-    for spec in (spec for spec in specs if tables.NOTE in spec.columns):
-        for note, rows in group.table(spec).groupby("note", sort=False):
-            bands = sorted(set(rows.get("amplitude_band", ())))
-            only = f" ({bands[0]})" if len(bands) == 1 else ""
-            where.setdefault(note, []).append(spec.ending + only)
-    return pd.DataFrame({"note": list(where), "tables": list(map(", ".join, where.values()))})
 
 
 def _add_electrodes(

@@ -41,10 +41,10 @@ def add_summary(page: Page, name: str, runs: list[SavedRecording]) -> None:
         page.text(*map(_summary, runs))
     labels = defaultdict(list)
     for run in runs:
-        for note in run.record.notes:
+        for note in run.record.typed_notes():
             labels[note].append(run.record.entities.get("run", ""))
     notes = [
-        note if len(own) == len(runs) else f"Run {', '.join(own)}: {note}"
+        note if len(own) == len(runs) else type(note)(f"Run {', '.join(own)}: {note}")
         for note, own in labels.items()
     ]
     page.notes(notes)

@@ -10,7 +10,9 @@ from bidsapp import __version__
 from bidsapp.derivatives import kc_tables
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.folder import OutputFolder
+from bidsapp.derivatives.inputs import state_of
 from bidsapp.derivatives.record import SavedRecording
+from bidsapp.derivatives.reviews import verdicts_path
 from bidsapp.derivatives.spindle_tables import SPINDLE_EVENTS
 from bidsapp.errors import DataError
 from bidsapp.report.figures import style, time_charts
@@ -20,6 +22,7 @@ from bidsapp.report.pages.methods import add_circularity, add_methods
 from bidsapp.report.pages.nights import add_summary, add_timeline, group_by_night
 from bidsapp.report.pages.page import Page, has_stamp
 from bidsapp.report.pages.results import OLDER, Results
+from bidsapp.report.pages.review import add_precision
 from bidsapp.runtime.threads import Threads
 from bidsapp.settings import ReportSettings
 from bidsapp.vocabulary import KC_STAGES
@@ -59,6 +62,8 @@ def write_participant_report(
         add_summary(page, name, runs)
     if any(each.record.settings != recordings[0].record.settings for each in recordings):
         page.notes(["The recordings differ in their settings; the methods below are those of one."])
+    add_precision(page, output, [label])
+    page.link(output.pages(label)[1].name, "Check the detectors by eye, on the review page")
     has_viewer = False
     with style.figure_style():
         for number, (name, runs) in enumerate(nights.items(), 1):
@@ -86,7 +91,7 @@ def write_participant_report(
     page.save(
         output.root / f"sub-{label}.html",
         output.root / f"sub-{label}" / "figures",
-        _stamp(recordings, settings),
+        _stamp(output, label, settings),
     )
 
 
@@ -115,16 +120,16 @@ def _while_there_is_room(
 def has_current_report(output: OutputFolder, label: str, settings: ReportSettings) -> bool:
     """Tell whether a patient's page was drawn from the results as they are now."""
     try:
-        return has_stamp(
-            output.root / f"sub-{label}.html", _stamp(output.recordings(label), settings)
-        )
+        return has_stamp(output.root / f"sub-{label}.html", _stamp(output, label, settings))
     except DataError:
         return False
 
 
-def _stamp(recordings: list[SavedRecording], settings: ReportSettings) -> str:
+def _stamp(output: OutputFolder, label: str, settings: ReportSettings) -> str:
+    recordings, verdicts = output.recordings(label), state_of(verdicts_path(output, label))
     facts = [
         __version__,
+        verdicts,
         settings.model_dump_json(),
         *(each.record.fingerprint for each in recordings),
     ]

@@ -9,7 +9,7 @@ from bidsapp.derivatives.record import SavedRecording
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import UsageError
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import EPILEPTIC_ZONES, ZONES
+from bidsapp.vocabulary import EPILEPTIC_ZONES, ZONES, Info
 from bidsapp.workflows.cohort.pooling import differing_filters
 
 # The paper has ten regions; many more leave most with a single patient.
@@ -100,6 +100,8 @@ def _roll_up(channels: pd.DataFrame, settings: Settings, notes: list[str]) -> No
         if level == "lobes" or unknown <= len(names) / 2:
             channels["region"] = channels["region"].map(coarse).astype("str")
             notes.append(
-                f"The {len(names)} regions were merged into lobes, with orbitofrontal cortex "
-                f"apart (see group.regions); {unknown} of them name no lobe."
+                Info(
+                    f"The {len(names)} regions were merged into lobes, with orbitofrontal cortex "
+                    f"apart (see group.regions); {unknown} of them name no lobe."
+                )
             )

@@ -21,7 +21,7 @@ from bidsapp.runtime.scratch import Scratch
 from bidsapp.runtime.threads import Threads
 from bidsapp.settings import Settings
 from bidsapp.staging.features import EPOCH, ChannelEpochs, count_epochs, measure_epochs
-from bidsapp.vocabulary import Floats, Intervals
+from bidsapp.vocabulary import Floats, Info, Intervals
 
 # How far a recording's progress bar is after the pass over its samples, and after screening.
 _READ, _SCREENED = 0.3, 0.5
@@ -99,10 +99,14 @@ def analyse_channels(
         outcomes = threads.map(analyse, indices, _within(advance, _SCREENED, 1))
     if left_out:
         notes.append(
-            f"{len(left_out)} of {len(recording.channels)} channels were left out; "
-            "the channel table gives the reasons."
+            Info(
+                f"{len(left_out)} of {len(recording.channels)} channels were left out; "
+                "the channel table gives the reasons."
+            )
         )
-    whole = ScreenedRecording(recording, screened, left_out, muscle, mains, staged, threads)
+    whole = ScreenedRecording(
+        recording, screened, left_out, muscle, mains, staged, downsampled, threads
+    )
     return whole, list(map(list, zip(*outcomes, strict=True)))
 
 

@@ -14,7 +14,7 @@ from bidsapp.dataset.recording import Recording, open_recording
 from bidsapp.errors import NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import ordered_stages
+from bidsapp.vocabulary import Info, ordered_stages
 from bidsapp.workflows.recording import feasibility
 
 _WIDTH = 100
@@ -58,7 +58,7 @@ def describe_recording(
         else "regions: none",
         f"bands out of reach: {out_of_reach or 'none'}",
         *(f"{name}: {answer}" for each in answers for name, answer in each.items()),
-        *(f"warning: {note}" for note in notes),
+        *(f"{'note' if isinstance(note, Info) else 'warning'}: {note}" for note in notes),
         *_unused_lines(recording.unused),
     ]
     wrapper = textwrap.TextWrapper(

@@ -14,6 +14,7 @@ from bidsapp.runtime.scratch import Scratch
 from bidsapp.runtime.threads import ONE, Threads
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
+from bidsapp.vocabulary import Info
 from bidsapp.workflows.recording.channels import analyse_channels
 from bidsapp.workflows.recording.feasibility import warnings
 from bidsapp.workflows.recording.fingerprint import fingerprint_of, input_states
@@ -79,6 +80,7 @@ def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
             stage: intervals.total(time) for stage, time in whole.recording.stages.items()
         },
         notes=notes,
+        information=[note for note in notes if isinstance(note, Info)],
         endings=list(contents),
         kc_marked=bool(recording.kc_marks),
         kc_chance=True,
@@ -91,5 +93,5 @@ def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
         save_recording(prefix := job.output.prefix(job.files.entities), record, contents)
         removed = remove_superseded(prefix, record)
     if removed:
-        return [*notes, f"These results replace those of {', '.join(sorted(removed))}."]
+        return [*notes, Info(f"These results replace those of {', '.join(sorted(removed))}.")]
     return notes

@@ -15,7 +15,9 @@ from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.report.maps.map_files import map_files
 from bidsapp.signal import intervals
 from bidsapp.staging.features import EPOCH, SPECTROGRAM_FREQUENCIES
+from bidsapp.vocabulary import Info
 from bidsapp.workflows.recording.examples import example_traces
+from bidsapp.workflows.recording.review_sample import review_sample
 
 
 def recording_files(
@@ -31,12 +33,13 @@ def recording_files(
     mapping = whole.threads.start(lambda: map_files(good, outputs.maps, radius, simulated, False))
     outputs.tables[channel_spec] = outputs.channels
     outputs.tables[tables.EXAMPLES] = example_traces(whole, outputs.tables)
+    outputs.tables[tables.REVIEW] = review_sample(whole, outputs.tables)
     if night := whole.recording.night:
         _add_runs(outputs, night.runs)
     is_model = whole.recording.scoring.source == "model"
     contents = outputs.table_files(simulated, [whole.recording.files.name] * is_model)
     if not (maps := mapping()):
-        notes.append("No brain maps: they need coordinates in an MNI or fsaverage space.")
+        notes.append(Info("No brain maps: they need coordinates in an MNI or fsaverage space."))
     return contents | maps
 
 

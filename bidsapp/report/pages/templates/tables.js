@@ -14,3 +14,13 @@ for (const head of document.querySelectorAll("th")) {
     body.append(...rows.map(([, row]) => row));
   });
 }
+// Some systems hide scroll bars, so a table that is cut off says so.
+const sizes = new ResizeObserver((entries) => {
+  for (const { target } of entries) {
+    const table = target.firstElementChild, more = [];
+    if (target.scrollHeight > target.clientHeight + 1) more.push(`down for all ${table.tBodies[0].rows.length} rows`);
+    if (target.scrollWidth > target.clientWidth + 1) more.push(`right for all ${table.rows[0].cells.length} columns`);
+    target.nextElementSibling.textContent = more.length ? `Scroll ${more.join(", and ")}.` : "";
+  }
+});
+for (const box of document.querySelectorAll(".scroll")) sizes.observe(box);
