@@ -1,4 +1,6 @@
-"""A night as one file and as many: python -m benchmarks.joined_night [time] [report]
+"""A night with spindles, staged, and as many files:
+
+    python -m benchmarks.joined_night [time] [report]
 
 `time` needs two cores and 20 GB in the temporary folder, which is emptied afterwards.
 """
@@ -26,6 +28,8 @@ def _every_epoch(folder):
 def time(folder):
     edf = write_night(folder / "bids", 128, 480)
     one = participant(folder, "one")
+    seconds, memory = participant(folder, "all", "--analyses", "pac", "kc", "spindles")
+    print(f"with spindles: {seconds:.0f} s, {memory / 1e9:.2f} GB")
     table = next(edf.parent.glob("*_events.tsv"))
     aside = table.rename(folder / table.name)
     staged = participant(folder, "staged", "--auto-stage", "--config", _every_epoch(folder))

@@ -82,7 +82,9 @@ class TableSpec:
         types = {column.name: column.dtype for column in self.columns}
         if undeclared := set(frame.columns) - set(types):
             raise KeyError(f"{self.ending} declares no column {sorted(undeclared)}")
-        return frame.reindex(columns=list(types)).astype(types).reset_index(drop=True)
+        frame = frame.reindex(columns=list(types)).reset_index(drop=True)
+        other = {name: types[name] for name, kind in frame.dtypes.items() if kind != types[name]}
+        return frame.astype(other) if other else frame
 
     def stack(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
         """Join any number of pieces into this table."""

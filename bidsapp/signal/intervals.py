@@ -8,14 +8,15 @@ from bidsapp.vocabulary import Floats, Integers, Intervals, Mask
 
 def union(*sets: ArrayLike) -> Intervals:
     """Merge intervals in any order into a sorted set; without arguments, the empty set."""
-    rows = np.concatenate([np.empty((0, 2)), *(np.reshape(each, (-1, 2)) for each in sets)])
+    rows = np.concatenate([np.empty((0, 2)), *(np.asarray(each).reshape(-1, 2) for each in sets)])
     rows = rows[rows[:, 1] > rows[:, 0]]
     if not len(rows):
         return rows
     rows = rows[np.argsort(rows[:, 0])]
     reach = np.maximum.accumulate(rows[:, 1])
-    opens = np.r_[True, rows[1:, 0] > reach[:-1]]
-    return np.column_stack([rows[opens, 0], reach[np.r_[opens[1:], True]]])
+    opens = np.ones(len(rows) + 1, dtype=bool)
+    opens[1:-1] = rows[1:, 0] > reach[:-1]
+    return np.column_stack([rows[opens[:-1], 0], reach[opens[1:]]])
 
 
 def subtract(kept: Intervals, removed: Intervals) -> Intervals:
@@ -90,4 +91,4 @@ def true_runs(mask: Mask) -> Integers:
 
 
 def _complement(intervals: Intervals) -> Intervals:
-    return union(np.r_[-np.inf, intervals.ravel(), np.inf])
+    return union(np.concatenate([[-np.inf], intervals.ravel(), [np.inf]]))

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.pac.windows import MEASURES, Window, measure_window, over_windows
+from bidsapp.analyses.pac.windows import MEASURES, Cells, Window, measure_window, over_windows
 from bidsapp.derivatives import pac_tables as tables
 from bidsapp.derivatives.recording_tables import CHANNEL_TIMES
 from bidsapp.derivatives.schema import TableSpec
@@ -27,10 +28,12 @@ _LONGER = 4
 def measure_pac(channel: PreparedChannel) -> tuple[dict[TableSpec, list[pd.DataFrame]], None]:
     """Measure one channel's PAC per stage. Where that fails, the row gives the reason."""
     recording, screened, settings = channel.recording, channel.screened, channel.recording.settings
-    cells, name = _cells(settings.pac), screened.channel.name
-    bandwidth = recording.bandwidth(screened.channel)
-    held = cells[["phase_high", "amplitude_high"]].max(axis=1) <= bandwidth
-    cells.loc[~held, "reason"] = f"the band lies above the {bandwidth:g} Hz that the channel holds"
+    name, bandwidth = screened.channel.name, recording.bandwidth(screened.channel)
+    # Plain arrays, as filling a DataFrame takes as long as measuring a short stage.
+    cells = {column: values.to_numpy() for column, values in _cells(settings.pac).items()}
+    held = np.maximum(cells["phase_high"], cells["amplitude_high"]) <= bandwidth
+    measured = {column: values[held] for column, values in cells.items()}
+    unheld = f"the band lies above the {bandwidth:g} Hz that the channel holds"
     cycles = windows.sleep_cycles(time_in(recording, ("REM",)), settings.pac)
 
     rows = defaultdict(list)
@@ -43,7 +46,7 @@ def measure_pac(channel: PreparedChannel) -> tuple[dict[TableSpec, list[pd.DataF
         for length in (settings.pac.window, _LONGER * settings.pac.window):
             pac = settings.pac.model_copy(update={"window": length})
             found = [
-                measure_window(channel, taken, cells[held], rng)
+                measure_window(channel, taken, measured, rng)
                 for taken in windows.choose_windows(usable, cycles, pac)
             ]
             chosen = [window for window in found if window.measured]
@@ -51,23 +54,27 @@ def measure_pac(channel: PreparedChannel) -> tuple[dict[TableSpec, list[pd.DataF
                 break
         where = {"channel": name, "stage": stage}
         seconds = sum(window.seconds for window in chosen or found)
-        table = cells.assign(**where, seconds=seconds)
+        table = {measure: np.full(len(held), np.nan) for measure in MEASURES}
+        reasons = np.where(held, np.array(None), unheld)
         rows[tables.PAC_DROPPED].append(_dropped(chosen or found, where))
         if not chosen:
-            table.loc[held, "reason"] = (
+            reasons[held] = (
                 f"the usable time is too short: under {settings.pac.min_length:g} s, once "
                 f"{settings.stage_margin:g} s at stage changes (--stage-margin), spikes and "
                 "artefacts are gone"
             )
         else:
             measures, histogram, power = over_windows([w.measured for w in chosen if w.measured])
-            table.loc[held, list(measures)] = np.transpose(list(measures.values()))
-            table.loc[held & table["z"].isna(), "reason"] = "a band holds no varying signal"
-            rows[tables.PAC_HISTOGRAM].append(_histogram(cells[held], histogram).assign(**where))
+            for measure, values in measures.items():
+                table[measure][held] = values
+            reasons[held & np.isnan(table["z"])] = "a band holds no varying signal"
+            rows[tables.PAC_HISTOGRAM].append(pd.DataFrame(where | _histogram(measured, histogram)))
             rows[tables.DELTA_POWER].append(pd.DataFrame([where | {"seconds": seconds} | power]))
             taken = interval_rows(intervals.union(*(window.taken for window in chosen)))
             rows[CHANNEL_TIMES].append(taken.assign(channel=name, use="pac"))
-        rows[tables.PAC].append(table)
+        rows[tables.PAC].append(
+            pd.DataFrame({**cells, **where, **table, "seconds": seconds, "reason": reasons})
+        )
     return rows, None
 
 
@@ -92,12 +99,14 @@ def _cells(settings: PacSettings) -> pd.DataFrame:
             (phase_name, amplitude_name, *phase, *amplitude, is_resolvable(phase, amplitude))
         )
     edges = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
-    cells = pd.DataFrame(rows, columns=[*BAND_COLUMNS, *edges, "resolvable"])
-    return cells.assign(reason=pd.Series(dtype="str"), **dict.fromkeys(MEASURES, np.nan))
+    return pd.DataFrame(rows, columns=[*BAND_COLUMNS, *edges, "resolvable"])
 
 
-def _histogram(cells: pd.DataFrame, histogram: Floats) -> pd.DataFrame:
-    phases, pairs = bin_centres(histogram.shape[-1]), cells[BAND_COLUMNS].to_numpy()
+def _histogram(cells: Cells, histogram: Floats) -> dict[str, Any]:
+    phases, pairs = (
+        bin_centres(histogram.shape[-1]),
+        np.column_stack([cells[each] for each in BAND_COLUMNS]),
+    )
     names = np.array(list(dict.fromkeys(map(tuple, pairs))), dtype=object)
     shares = []
     for pair in names:
@@ -105,4 +114,4 @@ def _histogram(cells: pd.DataFrame, histogram: Floats) -> pd.DataFrame:
         with np.errstate(invalid="ignore"):
             shares.append(np.nansum(own, axis=0) / np.isfinite(own).sum(axis=0))
     columns = dict(zip(BAND_COLUMNS, names.repeat(len(phases), axis=0).T, strict=True))
-    return pd.DataFrame(columns | {"phase": np.tile(phases, len(names)), "share": np.ravel(shares)})
+    return columns | {"phase": np.tile(phases, len(names)), "share": np.ravel(shares)}

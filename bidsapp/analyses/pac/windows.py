@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from bidsapp.pac.bands import BandSeries
 from bidsapp.pac.exclusion import exclude_transients
@@ -13,6 +12,8 @@ from bidsapp.preprocessing.screening import PreparedChannel, bridged
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import Band, Floats, Integers, Intervals
 
+# The pairs of bands, by column of the PAC table.
+Cells = dict[str, np.ndarray]
 MEASURES = (
     "mi", "mi_surrogate", "z", "p", "p_fwe", "preferred_phase", "brief_share", "strict_excess",
     "strict_seconds",
@@ -47,7 +48,7 @@ class Window:
 
 
 def measure_window(
-    channel: PreparedChannel, taken: Intervals, cells: pd.DataFrame, rng: np.random.Generator
+    channel: PreparedChannel, taken: Intervals, cells: Cells, rng: np.random.Generator
 ) -> Window:
     """Drop spikes, transients and bursts from a window, and measure these cells in the rest."""
     pac, spikes = channel.recording.settings.pac, channel.screened.spike_times
@@ -59,13 +60,13 @@ def measure_window(
     sharp = intervals.intersect(taken, exclusion.dropped)
     spiking = intervals.intersect(sharp, intervals.around(spikes, pac.spike_window))
     dropped = {"spike": spiking, "transient": intervals.subtract(sharp, spiking)}
-    if cells.empty or intervals.total(kept) < pac.min_length:
+    if not len(cells["phase_low"]) or intervals.total(kept) < pac.min_length:
         return Window(taken, dropped)
 
     phase_bands, phase_rows = _bands(cells, "phase")
     amplitude_bands, amplitude_rows = _bands(cells, "amplitude")
     filtered = _filtered(channel, kept, exclusion.dropped, phase_bands, amplitude_bands)
-    series, classes = filtered.joined(), cells["amplitude_band"].to_numpy()
+    series, classes = filtered.joined(), cells["amplitude_band"]
     bursts = series.bursts(np.unique(amplitude_rows[classes == c]) for c in set(classes))
     dropped["burst"], series = intervals.intersect(kept, bursts), series.without(bursts)
     if Window(taken, dropped).seconds < pac.min_length:
@@ -123,8 +124,8 @@ def over_windows(windows: list[Measured]) -> tuple[dict[str, Floats], Floats, di
     return measures, result.histogram, power
 
 
-def _bands(cells: pd.DataFrame, kind: str) -> tuple[list[Band], Integers]:
+def _bands(cells: Cells, kind: str) -> tuple[list[Band], Integers]:
     """Return the distinct phase or amplitude bands, and the index of each cell's band."""
-    edges = cells[[f"{kind}_low", f"{kind}_high"]].to_numpy()
+    edges = np.column_stack([cells[f"{kind}_low"], cells[f"{kind}_high"]])
     bands, rows = np.unique(edges, axis=0, return_inverse=True)
     return [(low, high) for low, high in bands.tolist()], rows.ravel()

@@ -57,7 +57,7 @@ class Placement:
             return
         located = located[values.notna().any(axis="columns")]
         deep = channel_values.is_deep(located, self._radius)
-        is_mapped = (~deep).sum() >= _FEWEST_MAPPED
+        is_mapped = bool((~deep).sum() >= _FEWEST_MAPPED)
         if is_mapped:
             sides = {
                 side: channel_values.project(located, values, side, self._radius)
