@@ -58,14 +58,8 @@ def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
     leading = rows["contrast"].isin(list(_HEADLINES)) & (rows["within"] == "all")
     leading &= rows["phase_band"] == settings.pac.slowest_phase
     for contrast, own in rows[leading].groupby("contrast", sort=False):
-        page.finding(" ".join(map(_headline, own.itertuples())), _HEADLINES[contrast])
-    overall = rows[~leading & (rows["within"] == "all")]
-    further = [
-        f"{bands}: {', '.join(map(_difference, own.itertuples()))}"
-        for bands, own in overall[overall["finding"]].groupby("bands", sort=False)
-    ]
-    if further:
-        page.text(f"Further findings, as ratios of MI. {'. '.join(further)}.")
+        for number, row in enumerate(own.itertuples()):
+            page.finding(_headline(row), _HEADLINES[contrast] * (not number))
     if rows["finding"].any():
         page.text(
             "These checks do not rule out the shape of the slow waves as a cause of coupling."
@@ -77,6 +71,22 @@ def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
             "The EIZ comes from the spike rate, in some or all patients. Sharp waves raise both "
             "that rate and coupling, so no contrast with the EIZ is called a finding."
         )
+    further = rows[~leading & (rows["within"] == "all") & rows["finding"]]
+    page.table(
+        further[
+            [
+                "bands",
+                "contrast",
+                "mi_ratio",
+                "mi_ratio_low",
+                "mi_ratio_high",
+                "n_agreeing",
+                "n_paired",
+            ]
+        ],
+        f"{len(further)} further findings in coupling, as ratios of the modulation index.",
+        folded=True,
+    )
     claimed = rows[~rows["failed_checks"].str.contains("model", na=False)]
     page.table(
         claimed[~claimed["finding"]][["bands", "contrast", "within", "estimate", "verdict"]],
@@ -91,8 +101,8 @@ def _bands(rows: pd.DataFrame) -> pd.Series:
 
 def _verdict(row: Any) -> str:
     if row.finding:
-        zones = ", and adjusted for lobe and signal size" * pd.notna(row.estimate_lobe)
-        checks = "in the mixed model, by patient, under the strict exclusion of spikes"
+        zones = ", and also adjusted for lobe and signal size" * pd.notna(row.estimate_lobe)
+        checks = "in the mixed model, by patient and under the strict exclusion of spikes"
         return f"A finding: it holds {checks}{zones}."
     failed = row.failed_checks.split(", ")
     if pd.isna(row.p_by_patient):
@@ -120,12 +130,6 @@ def _headline(row: Any) -> str:
         )
     p = f"; adjusted p = {row.p_by_patient_adjusted:.2g}" * pd.notna(row.p_by_patient)
     return f"{row.bands} coupling ({row.contrast}): the modulation index {size}{p}. {row.verdict}"
-
-
-def _difference(row: Any) -> str:
-    if pd.isna(row.mi_ratio):
-        return f"{row.contrast} = {row.estimate_by_patient:.2f} in the outcome"
-    return f"{row.contrast.replace(' - ', ' over ')} {row.mi_ratio:.2f}"
 
 
 def _directions(group: SavedGroup) -> list[str]:
@@ -159,4 +163,6 @@ def _whereabouts(angles: pd.Series, are_axes: bool) -> str:
 def _cells(rows: pd.DataFrame) -> str:
     """Name the stages of these rows, each with its zones."""
     zones = rows.groupby("stage")["zone"].agg(lambda own: ", ".join(own.dropna()))
+    if zones.nunique() == 1 and zones.iloc[0]:
+        return f"{', '.join(ordered_stages(zones.index))} ({zones.iloc[0]})"
     return ", ".join(f"{s} ({zones[s]})" if zones[s] else s for s in ordered_stages(zones.index))

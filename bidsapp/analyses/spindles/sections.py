@@ -23,7 +23,7 @@ _AGAINST_CHANCE = (
     "Spindle peaks on channels whose downstate is known, against the same spindles moved at random "
     "(dashed). Only a gap between the two is coupling."
 )
-_MOST_LISTED = 6
+_MOST_LISTED = 3
 
 
 def add_patient_section(results: Results) -> None:

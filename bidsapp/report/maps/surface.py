@@ -33,7 +33,7 @@ def electrodes_on_surface(channels: pd.DataFrame, by: str) -> Figure:
     labels = channels[by].fillna(f"no {by}")
     regions = dict(zip(sorted(set(labels)), style.REGION_COLOURS, strict=False))
     palette = style.zone_colours(labels) if by == "zone" else regions
-    # The graver zones last, to lie on top.
+    # The SOZ comes last, to lie on top.
     order = pd.Categorical(labels, list(palette)).codes.argsort(kind="stable")
     positions, colours = positions_of(channels)[order], labels.map(palette).to_numpy()[order]
     sides, points = np.array(hemisphere_of(positions)), mni152_to_fsaverage(positions)
@@ -53,22 +53,32 @@ def values_on_surface(
 ) -> Figure:
     """Draw a named row of inflated views for each row of the hemispheres' maps."""
     bottom = 0.1
-    figure, axes = style.canvas(style.WIDTH, bottom + _HEIGHT * len(names) + _TOP)
-    views = [(cortex.view_of(side, face, True), maps[side]) for side, face in VIEWS]
+    # A hemisphere without a value is left out.
+    shown = [view for view in VIEWS if np.isfinite(maps[view[0]]).any()] or list(VIEWS)
+    width = style.WIDTH - _WIDTH * (len(VIEWS) - len(shown))
+    figure, axes = style.canvas(width, bottom + _HEIGHT * len(names) + _TOP)
+    views = [(cortex.view_of(side, face, True), maps[side]) for side, face in shown]
     rows = range(len(names))
-    _show(axes, [[view.picture(own[row], norm) for view, own in views] for row in rows], bottom)
+    _show(
+        axes, [[view.picture(own[row], norm) for view, own in views] for row in rows], bottom, shown
+    )
     for row, name in enumerate(reversed(names)):
         axes.text(0.08, bottom + (row + 0.5) * _HEIGHT, name, rotation=90, va="center")
     style.colour_bar(figure, norm, label)
     return figure
 
 
-def _show(axes: Axes, rows: list[list[np.ndarray]], bottom: float) -> None:
+def _show(
+    axes: Axes,
+    rows: list[list[np.ndarray]],
+    bottom: float,
+    views: Sequence[tuple[str, str]] = VIEWS,
+) -> None:
     top = bottom + len(rows) * _HEIGHT
     image = np.vstack([np.hstack(row) for row in rows])
-    extent = (_LEFT, _LEFT + len(VIEWS) * _WIDTH, bottom, top)
+    extent = (_LEFT, _LEFT + len(views) * _WIDTH, bottom, top)
     axes.imshow(image, extent=extent, aspect="auto", interpolation="nearest")
-    for column, (side, face) in enumerate(VIEWS):
+    for column, (side, face) in enumerate(views):
         title = f"{HEMISPHERES[side].title()} {face}"
         axes.text(_LEFT + (column + 0.5) * _WIDTH, top + 0.03, title, ha="center", va="bottom")
 

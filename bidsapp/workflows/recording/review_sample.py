@@ -54,7 +54,13 @@ def review_sample(whole: ScreenedRecording, found: dict[TableSpec, pd.DataFrame]
                 "n_detections": len(own),
             }
             row |= {"time": moment, "channel": channel}
-            for name in names[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1]:
+            beside, middle = (
+                names[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1],
+                whole.screened[channel].channel,
+            )
+            for name in (
+                n for n in beside if n == channel or middle.is_next_to(whole.screened[n].channel)
+            ):
                 rows.append(
                     row | {"shown": name} | _trace(whole.signals, name, moment, seconds, rate)
                 )

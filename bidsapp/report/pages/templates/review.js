@@ -22,7 +22,7 @@ for (const box of document.querySelectorAll(".review")) {
     const own = traces.find(([name]) => name === item.channel)[1], row = height / traces.length;
     // The scale follows the background, so that a large wave looks large.
     const sizes = own.map(Math.abs).sort((a, b) => a - b);
-    const range = Number((Math.max(9 * sizes[sizes.length >> 1], 1) / gain).toPrecision(1));
+    const range = Number((Math.max(16 * sizes[sizes.length >> 1], 1) / gain).toPrecision(1));
     pen.clearRect(0, 0, canvas.width, canvas.height);
     pen.font = "14px sans-serif";
     pen.fillStyle = "#fff6df";
