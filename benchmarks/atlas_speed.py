@@ -1,6 +1,6 @@
 """The atlas's participant level against that of an earlier commit.
 
-    python -m benchmarks.atlas_speed ATLAS_DIR COMMIT
+    python -m benchmarks.atlas_speed ATLAS_DIR COMMIT [OUTPUT_DIR]
 
 Each has one core, and both run at once, so that they meet the same load on the machine.
 """
@@ -41,6 +41,9 @@ if __name__ == "__main__":
         (earlier := Path(name, "source")).mkdir()
         archive = subprocess.check_output(["git", "archive", sys.argv[2], "bidsapp"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
-        outs = (Path(name, "earlier"), Path(name, "now"))
+        outs = (
+            Path(name, "earlier"),
+            Path(sys.argv[3]).resolve() if sys.argv[3:] else Path(name, "now"),
+        )
         then, now = pool.map(participant, (earlier, ROOT), sorted(os.sched_getaffinity(0)), outs)
     print(f"{sys.argv[2]}: {then:.0f} s; now: {now:.0f} s, {now / then:.2f} of that")

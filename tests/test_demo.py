@@ -165,7 +165,7 @@ def test_a_report_works_in_a_browser_without_errors_or_a_network(demo, name):
         page.click("nav >> text=K-complexes")
         assert 0 < page.locator("#k-complexes").bounding_box()["y"] < 200
 
-        head = page.get_by_role("button", name="df den" if "group" in name else "spikes").first
+        head = page.get_by_role("button", name="mixed model" if "group" in name else "spikes").first
         for descending in (False, True):
             head.click()
             values = list(map(float, browser.column_below(head)))

@@ -51,7 +51,8 @@ class OutputFolder:
 
     def pages(self, participant: str) -> tuple[Path, Path]:
         """Return the paths of a patient's report and review page."""
-        return self.root / f"sub-{participant}.html", self.root / f"sub-{participant}_review.html"
+        name = f"sub-{participant}"
+        return self.root / f"{name}.html", self.root / name / f"{name}_review.html"
 
     def recordings(self, participant: str | None = None) -> list[SavedRecording]:
         """Open every complete set of recording results, or those of one patient."""
@@ -79,7 +80,7 @@ class OutputFolder:
         for owner in owners:
             with self.lock(owner, wait=False) as is_free:
                 if is_free:
-                    for pattern in (f"{owner}/**/.*", f".{owner}.html", f".{owner}_review.html"):
+                    for pattern in (f"{owner}/**/.*", f".{owner}.html"):
                         for path in self.root.glob(pattern + writing.PARTIAL):
                             path.unlink(missing_ok=True)
                     for path in self.root.glob(f"{owner}/**/.*{writing.JOURNAL}"):

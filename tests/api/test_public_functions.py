@@ -9,11 +9,13 @@ import pytest
 import bidsapp
 from tests.support.signals import pink_noise
 
+# stage_sleep takes several, and leaves out what is bad; tests/staging has its cases.
+OF_ONE_CHANNEL = [name for name in bidsapp.__all__ if name != "stage_sleep"]
 NOISE = pink_noise(np.random.default_rng(0), 60, 600)
 GAP = np.where(np.arange(len(NOISE)) == 9, np.nan, NOISE)
 
 
-@pytest.mark.parametrize("name", bidsapp.__all__)
+@pytest.mark.parametrize("name", OF_ONE_CHANNEL)
 @pytest.mark.parametrize(
     ("signal", "sfreq", "words"),
     [
@@ -65,7 +67,7 @@ def test_the_default_comodulogram_is_the_papers_and_shifts_are_optional():
     assert np.isnan([bare.z, bare.p, bare.p_fwe]).all()
 
 
-@pytest.mark.parametrize("name", bidsapp.__all__)
+@pytest.mark.parametrize("name", OF_ONE_CHANNEL)
 def test_the_callers_array_is_left_alone(name):
     signal = NOISE.copy()
     getattr(bidsapp, name)(signal, 600)

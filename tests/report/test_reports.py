@@ -60,7 +60,11 @@ def test_native_coordinates_get_their_own_axes_and_what_is_missing_its_reason(ru
     assert '"cortex": null' in patient
     for reason in ("coupling: it was not asked for", "No examples of spikes: there are none"):
         assert reason in patient
-    for reason in ("Nothing is drawn on the brain", "This analysis was not run", "simplified"):
+    for reason in (
+        "Nothing is drawn on the brain",
+        "This analysis was not run",
+        "needs 3 patients",
+    ):
         assert reason in group
 
 
@@ -70,7 +74,7 @@ def test_the_time_tables_and_example_traces_are_the_recordings_own(run, tmp_path
     add_recording(tmp_path / "bids", {"A1-A2": signal}, events=events)
     assert run(tmp_path / "bids", tmp_path / "out", "participant")[0] == 0
     stages = read_tsv(tmp_path / "out", "stage_intervals")
-    assert stages.to_numpy().tolist() == [[0, 100, "N2"], [100, 20, "W"]]
+    assert stages.to_numpy().tolist() == [[0, 100, "N2", "scored"], [100, 20, "W", "scored"]]
     uses = read_tsv(tmp_path / "out", "channel_intervals").set_index("use")[["onset", "duration"]]
     assert uses.loc["excluded"].to_numpy().tolist() == [[0, 0.5], [29.5, 11], [119.5, 0.5]]
     assert uses.loc["pac"].to_numpy().tolist() == [[0.5, 29], [40.5, 44.5]]

@@ -32,7 +32,7 @@ def folders(analysed, tmp_path):
 
 
 def sample_of(out):
-    text = (out / "sub-01_review.html").read_text(encoding="utf-8")
+    text = (out / "sub-01" / "sub-01_review.html").read_text(encoding="utf-8")
     return json.loads(re.search("data-review='(.*?)'>", text)[1])
 
 
@@ -75,7 +75,7 @@ def test_the_sample_is_of_detections_and_of_other_moments_and_the_page_is_blind(
 def test_verdicts_by_keyboard_survive_a_reload_and_reach_both_reports(run, folders, tmp_path):
     items = sample_of(out := folders[1])["items"]
     kcs = [item for item in items if item["kind"] == "K-complex"]
-    with browser.opened(out / "sub-01_review.html") as page:
+    with browser.opened(out / "sub-01" / "sub-01_review.html") as page:
         wrong = 6
         for number, item in enumerate(kcs):
             values = dict(item["traces"])[item["channel"]].split()
@@ -126,9 +126,12 @@ def test_a_file_of_other_verdicts_is_refused(run, folders, tmp_path, change, cau
 def test_no_reports_draws_nothing_and_leaves_no_outdated_page(run, folders):
     bids, out = folders
     assert run(bids, out, "participant", "--analyses", "kc", "--seed", 1, "--no-reports")[0] == 0
-    assert not list(out.glob("*.html"))
+    assert not list(out.rglob("*.html"))
     assert run(bids, out, "participant", "--reports-only", reports=True)[0] == 0
-    assert sorted(path.name for path in out.glob("*.html")) == ["sub-01.html", "sub-01_review.html"]
+    assert sorted(path.name for path in out.rglob("*.html")) == [
+        "sub-01.html",
+        "sub-01_review.html",
+    ]
 
 
 def test_shared_notes_are_said_once_and_the_odd_patient_is_marked(run, tmp_path):

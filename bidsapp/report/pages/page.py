@@ -66,7 +66,7 @@ class Page:
         self._blocks += [("finding", {"text": text, "paper": paper})] * bool(text)
 
     def link(self, name: str, text: str) -> None:
-        """Add a link to a page in the same folder."""
+        """Add a link to another page, by its relative path."""
         self._blocks.append(("link", Cell(text, quote(name))))
 
     def table(self, table: pd.DataFrame, caption: str, folded: bool = False) -> None:

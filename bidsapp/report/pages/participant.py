@@ -63,7 +63,10 @@ def write_participant_report(
     if any(each.record.settings != recordings[0].record.settings for each in recordings):
         page.notes(["The recordings differ in their settings; the methods below are those of one."])
     add_precision(page, output, [label])
-    page.link(output.pages(label)[1].name, "Check the detectors by eye, on the review page")
+    page.link(
+        output.pages(label)[1].relative_to(output.root).as_posix(),
+        "Check the detectors by eye, on the review page",
+    )
     has_viewer = False
     with style.figure_style():
         for number, (name, runs) in enumerate(nights.items(), 1):

@@ -33,7 +33,7 @@ def write_review_page(output: OutputFolder, label: str) -> None:
         page.review({"participant": f"sub-{label}", "stamp": stamp, "items": list(items.values())})
     else:
         page.reason("There is nothing to review: no detections, or results of an earlier version.")
-    page.link(output.pages(label)[0].name, "The patient's report")
+    page.link(f"../sub-{label}.html", "The patient's report")
     page.save(output.pages(label)[1], None)
 
 
