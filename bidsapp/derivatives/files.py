@@ -15,6 +15,8 @@ from bidsapp.errors import DataError
 # Spreadsheets run a cell that starts like a formula, and open a quoted field at a quote. A
 # leading apostrophe stops both. One that was there already gets a second, so reading can undo it.
 _NEEDS_GUARD = r"'*(?:[=+\-@\"]|n/a$)"
+# Cells as strings take ten times the room of their file.
+_ROWS_AT_ONCE = 30_000
 REDO = "Run the level that wrote it again, with --overwrite."
 
 
@@ -26,14 +28,17 @@ def json_bytes(content: dict[str, Any]) -> bytes:
 def table_files(spec: TableSpec, table: pd.DataFrame, metadata: dict[str, Any]) -> dict[str, bytes]:
     """Encode a table and its sidecar, keyed by the endings of their file names."""
     table = spec.frame(table)
-    cells = [_cells(table[column.name], column) for column in spec.columns]
-    lines = ["\t".join(table.columns), *map("\t".join, zip(*cells, strict=True))]
+    parts = [("\t".join(table.columns) + "\n").encode()]
+    for first in range(0, len(table), _ROWS_AT_ONCE):
+        some = table.iloc[first : first + _ROWS_AT_ONCE]
+        cells = [_cells(some[column.name], column) for column in spec.columns]
+        parts.append(("\n".join(map("\t".join, zip(*cells, strict=True))) + "\n").encode())
     sidecar = {"Description": spec.description} | metadata
     for column in spec.columns:
         units = {"Units": column.units} if column.units else {}
         sidecar[column.name] = {"Description": column.description} | units
     return {
-        f"{spec.ending}.tsv": ("\n".join(lines) + "\n").encode(),
+        f"{spec.ending}.tsv": b"".join(parts),
         f"{spec.ending}.json": json_bytes(sidecar),
     }
 

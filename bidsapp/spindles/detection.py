@@ -51,16 +51,22 @@ def measure_sigma(
     """Filter a downsampled channel into the traces that spindle detection uses."""
     step, (low, high) = max(1, int(sfreq // _LEAST_TRACE_RATE)), settings.band
     bands = [(low, high), (low + _BELOW[0], low + _BELOW[1]), (high + ABOVE[0], high + ABOVE[1])]
-    rows = np.hstack([part.analytic_rows(bands) for part in in_parts(signal, sfreq, step)])
-    rate, power = sfreq / step, (rows.real**2 + rows.imag**2) / 2
+    rate, first = sfreq / step, 0
+    analytic = np.empty(-(-len(signal) // step), dtype=np.complex64)
+    rms = np.empty((len(bands), len(analytic)), dtype=np.float32)
+    for part in in_parts(signal, sfreq, step):
+        rows = part.analytic_rows(bands)
+        span, first = slice(first, first + rows.shape[1]), first + rows.shape[1]
+        analytic[span], rms[:, span] = rows[0], (rows.real**2 + rows.imag**2) / 2
     # A window with fractional ends has the same length at any rate.
     half = _SMOOTHING * rate / 2
     weights = (half + 0.5 - np.abs(np.arange(-np.ceil(half), np.ceil(half) + 1))).clip(0, 1)
-    rms = np.sqrt(ndimage.convolve1d(power, weights / weights.sum()))
+    for row in rms:
+        np.sqrt(ndimage.convolve1d(row, weights / weights.sum()), out=row)
     time = light_time(signal, sfreq, reference)
     learned = thinned(np.flatnonzero(intervals.to_mask(time, rate, rms.shape[1])))
-    turn = np.angle(rows[0] * np.roll(rows[0], 1).conj()) * np.float32(rate / (2 * np.pi))
-    return Sigma(rate, rows[0].copy(), rms, np.maximum(median(rms[:, learned]), 1e-20), turn)
+    turn = np.angle(analytic * np.roll(analytic, 1).conj()) * np.float32(rate / (2 * np.pi))
+    return Sigma(rate, analytic, rms, np.maximum(median(rms[:, learned]), 1e-20), turn)
 
 
 def find_spindles(sigma: Sigma, searched: Intervals, settings: SpindleSettings) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from bidsapp.settings import SpindleSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.background import Reference, measure_background
-from bidsapp.signal.filters import Spectrum, padding_for
+from bidsapp.signal.filters import Spectrum, in_parts, padding_for
 from bidsapp.vocabulary import Floats, Intervals
 
 _LEAST_TRACE_RATE = 24.0
@@ -36,7 +36,9 @@ def measure_slow(
 ) -> Slow:
     """Filter a downsampled channel into the band of slow oscillations."""
     step, band = max(1, int(sfreq // _LEAST_TRACE_RATE)), settings.slow_band
-    analytic = Spectrum(signal, sfreq, padding_for(band), step).analytic(band)
+    # The whole night is transformed at once only at the low rate.
+    low = np.concatenate([part.lowpass(6, 10) for part in in_parts(signal, sfreq, step)])
+    analytic = Spectrum(low, sfreq / step, padding_for(band)).analytic(band)
     return Slow(sfreq / step, analytic, measure_background(analytic.real, sfreq / step, reference))
 
 
