@@ -28,6 +28,7 @@ def _every_epoch(folder):
 def time(folder):
     edf = write_night(folder / "bids", 128, 480)
     one = participant(folder, "one")
+    print(f"one file: {one[0]:.0f} s, {one[1] / 1e9:.2f} GB")
     seconds, memory = participant(folder, "all", "--analyses", "pac", "kc", "spindles")
     print(f"with spindles: {seconds:.0f} s, {memory / 1e9:.2f} GB")
     table = next(edf.parent.glob("*_events.tsv"))
@@ -37,9 +38,7 @@ def time(folder):
     aside.rename(table)
     split_night(edf, 48)
     many = participant(folder, "many", "--join-runs")
-    for name, (seconds, memory) in {"one file": one, "48 files": many}.items():
-        print(f"{name}: {seconds:.0f} s, {memory / 1e9:.2f} GB")
-    print(f"{many[0] / one[0]:.2f}x the time, {many[1] / one[1]:.2f}x the memory")
+    print(f"48 files: {many[0] / one[0]:.2f}x the time, {many[1] / one[1]:.2f}x the memory")
     for ending in ("_pac", "spike_events", "kc_events"):
         whole, joined = (read_tsv(folder / out, ending) for out in ("one", "many"))
         print(f"{ending}: {len(whole)} rows, equal: {joined[whole.columns].equals(whole)}")

@@ -28,7 +28,11 @@ def write_night(root, n_contacts, minutes):
     signals = {name: rng.normal(size=SFREQ) for name in names}
     stem = add_recording(root, signals, events=events, electrodes=electrodes, sfreq=SFREQ)
 
-    slow = pink_noise(rng, 20 * PIECE, SFREQ, 25 / _STEP).astype("f4")
+    # Pink noise alone is no sleep to the stager.
+    rhythms = 12 * band_noise(rng, 20 * PIECE, SFREQ, (1, 6)) + 5 * band_noise(
+        rng, 20 * PIECE, SFREQ, (6, 15)
+    )
+    slow = ((pink_noise(rng, 20 * PIECE, SFREQ, 20) + rhythms) / _STEP).astype("f4")
     fast = (12 / _STEP * band_noise(rng, 20 * PIECE, SFREQ, (30, 300))).astype("f4")
     with (path := Path(f"{stem}_ieeg.edf")).open("wb") as file:
         file.write(_header(names, 60 * minutes))
