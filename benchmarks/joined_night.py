@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.nights import split_night, write_night
 from benchmarks.timing import run_command
-from tests.support.datasets import read_tsv, write_tsv
+from tests.support.datasets import write_tsv
 
 
 def participant(folder, out, *options):
@@ -39,9 +39,6 @@ def time(folder):
     split_night(edf, 48)
     many = participant(folder, "many", "--join-runs")
     print(f"48 files: {many[0] / one[0]:.2f}x the time, {many[1] / one[1]:.2f}x the memory")
-    for ending in ("_pac", "spike_events", "kc_events"):
-        whole, joined = (read_tsv(folder / out, ending) for out in ("one", "many"))
-        print(f"{ending}: {len(whole)} rows, equal: {joined[whole.columns].equals(whole)}")
 
 
 def report(folder):
