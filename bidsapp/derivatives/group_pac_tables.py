@@ -22,6 +22,17 @@ TERM_BY_PATIENT = (
     later(number("p_by_patient", "Least p of its contrasts by patient, times their number.")),
     later(number("p_by_patient_adjusted", "That p adjusted like p_adjusted.")),
 )
+CONTRAST = (
+    text("within", "A level of the other factor, or all for the mean over its levels."),
+    text("contrast", "Later minus earlier in W REM N1 N2 N3 NREM sleep, or NoZ EIZ SOZ."),
+    number("estimate", "The difference in the outcome."),
+    *interval(),
+    group_tables.DF,
+    P,
+    number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
+    PARTICIPANTS,
+    CHANNELS,
+)
 CHECKS = (
     NOTE,
     count("n_paired", "Patients who have both levels."),
@@ -77,15 +88,7 @@ def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec,
         (
             *bands,
             _MODEL,
-            text("within", "A level of the other factor, or all for the mean over its levels."),
-            text("contrast", "Later minus earlier in W REM N1 N2 N3 NREM sleep, or NoZ EIZ SOZ."),
-            number("estimate", "The difference in the outcome."),
-            *interval(),
-            group_tables.DF,
-            P,
-            number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
-            PARTICIPANTS,
-            CHANNELS,
+            *CONTRAST,
             *map(later, CHECKS + (PAC_CHECKS + _IN_PLAIN_UNITS if bands else ())),
         ),
     )

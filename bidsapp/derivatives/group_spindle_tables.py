@@ -1,7 +1,13 @@
 """The group's tables of spindles and slow oscillations."""
 
 from bidsapp.derivatives import group_tables
-from bidsapp.derivatives.group_pac_tables import CHECKS, F_TEST, PAC_CHECKS, TERM_BY_PATIENT
+from bidsapp.derivatives.group_pac_tables import (
+    CHECKS,
+    CONTRAST,
+    F_TEST,
+    PAC_CHECKS,
+    TERM_BY_PATIENT,
+)
 from bidsapp.derivatives.group_tables import CHANNELS, NOTE, PARTICIPANTS, STAGE, ZONE, P, interval
 from bidsapp.derivatives.schema import TableSpec, count, flag, number, text
 
@@ -48,15 +54,7 @@ SPINDLE_CONTRASTS = TableSpec(
     (
         _MEASURE,
         text("model", "mixed."),
-        text("within", "A level of the other factor, or all for the mean over its levels."),
-        text("contrast", "Later minus earlier in W REM N1 N2 N3 NREM sleep, or NoZ EIZ SOZ."),
-        number("estimate", "The difference in the outcome."),
-        *interval(),
-        group_tables.DF,
-        P,
-        number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
-        PARTICIPANTS,
-        CHANNELS,
+        *CONTRAST,
         *CHECKS,
         *PAC_CHECKS,
         _FLOOR,

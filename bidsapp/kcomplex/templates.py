@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bidsapp.kcomplex import waves
 from bidsapp.kcomplex.detection import Search
 from bidsapp.kcomplex.traces import around, times_in
 from bidsapp.signal import intervals
+from bidsapp.signal.peaks import vertex
 from bidsapp.vocabulary import Floats, Integers, Intervals
 
 _LEAST_NULL_EPOCHS = 500
@@ -55,7 +55,7 @@ class Template:
         scores = np.where(inside, self._scores.take(samples, mode="clip"), -np.inf)
         top = samples[np.arange(len(samples)), scores.argmax(axis=1)]
         before, at, after = (self._scores.take(top + side, mode="clip") for side in (-1, 0, 1))
-        offset, height = waves.vertex(before, at, after)
+        offset, height = vertex(before, at, after)
         times = (top + offset) / self._sfreq
         is_peak = (at >= before) & (at > after) & (np.abs(times - centres) < self._slide)
         return times, np.where(is_peak, height, -np.inf)

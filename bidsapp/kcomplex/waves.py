@@ -6,6 +6,7 @@ import pandas as pd
 from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
+from bidsapp.signal.peaks import vertex
 from bidsapp.vocabulary import Floats, Integers, Intervals, Mask
 
 # A wave begins and ends where it passes this share of its peak. Zero crossings would be at the
@@ -46,13 +47,6 @@ def describe(traces: Traces, peaks: Integers, settings: KcSettings) -> pd.DataFr
             "sign": np.sign(height).astype(int),
         }
     )
-
-
-def vertex(before: Floats, at: Floats, after: Floats) -> tuple[Floats, Floats]:
-    """Find the offset and height of the top of the parabola through three samples."""
-    bend = before + after - 2 * at
-    offset = (before - after) / np.where(bend == 0, np.inf, 2 * bend)
-    return offset.astype(float), at - (before - after) * offset / 4
 
 
 def pre_ratio(traces: Traces, waves: pd.DataFrame, settings: KcSettings) -> Floats:

@@ -22,3 +22,10 @@ def peaks_above(values: Floats, limits: Floats | float, distance: int) -> Intege
 def around(values: NDArray[Any], samples: Integers, offsets: Integers) -> NDArray[Any]:
     """Take the values at offsets from each sample, as one row each. The ends are repeated."""
     return values.take(samples[:, None] + offsets, mode="clip")
+
+
+def vertex(before: Floats, at: Floats, after: Floats) -> tuple[Floats, Floats]:
+    """Find the offset and height of the top of the parabola through three samples."""
+    bend = before + after - 2 * at
+    offset = (before - after) / np.where(bend == 0, np.inf, 2 * bend)
+    return offset.astype(float), at - (before - after) * offset / 4

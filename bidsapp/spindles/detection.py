@@ -10,6 +10,7 @@ from bidsapp.settings import SpindleSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.background import Reference, light_time, thinned
 from bidsapp.signal.filters import in_parts
+from bidsapp.signal.peaks import vertex
 from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Floats, Integers, Intervals
 
@@ -107,10 +108,7 @@ def _candidates(sigma: Sigma, settings: SpindleSettings) -> pd.DataFrame:
         {
             "onset": starts,
             "duration": stops - starts,
-            "peak_time": (
-                peaks + (before - after) / np.minimum(2 * (before - 2 * at + after), -1e-9)
-            )
-            / rate,
+            "peak_time": (peaks + vertex(before, at, after)[0]) / rate,
             "amplitude": 2 * _over_runs(np.maximum, np.abs(sigma.analytic), runs).astype(float),
             "frequency": (sums[-1] / _over_runs(np.add, power, runs)).astype(float),
             "sustained": median(level[wider]),

@@ -9,6 +9,7 @@ from bidsapp.settings import SpindleSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.background import Reference, measure_background
 from bidsapp.signal.filters import Spectrum, in_parts, padding_for
+from bidsapp.signal.peaks import vertex
 from bidsapp.vocabulary import Floats, Intervals
 
 _LEAST_TRACE_RATE = 24.0
@@ -61,8 +62,7 @@ def find_slow_oscillations(
     peaks = np.array(
         [starts[n] + wave[starts[n] : starts[n + 1]].argmax() for n in kept], dtype=int
     )
-    before, at, after = (wave[peaks + lag] for lag in (-1, 0, 1))
-    offsets = (before - after) / np.minimum(2 * (before - 2 * at + after), -1e-20)
+    offsets, _ = vertex(*(wave[peaks + lag] for lag in (-1, 0, 1)))
     return pd.DataFrame(
         {
             "onset": times[kept],
