@@ -89,10 +89,11 @@ def n_points(target: str) -> int:
     return grid().brain.size if target == VOLUME else len(surface(target).pial)
 
 
-def weights(positions: Floats, target: str, radius: float) -> sparse.csr_array:
-    """Weigh each MNI152 position at each point of a surface or volume: (points, positions).
+def weights(positions: Floats, target: str, radius: float) -> tuple[Integers, sparse.csr_array]:
+    """Find the points of a surface or volume near MNI152 positions, and each one's weight there.
 
-    It counts only within the radius, in its own hemisphere, and on the surface only at cortex.
+    The weights are shaped (points, positions). A position counts only within the radius, in its
+    own hemisphere, and on the surface only at cortex.
     """
     points, columns = [np.empty(0, int)], [np.empty(0, int)]
     distances: list[Floats] = [np.empty(0)]
@@ -104,13 +105,14 @@ def weights(positions: Floats, target: str, radius: float) -> sparse.csr_array:
             columns.append(np.full(len(near), column))
             distances.append(distance)
     gaussian = np.exp(-2 * (np.concatenate(distances) / radius) ** 2)
-    places = (np.concatenate(points), np.concatenate(columns))
-    return sparse.csr_array((gaussian, places), (n_points(target), len(positions)))
+    near, rows = np.unique(np.concatenate(points), return_inverse=True)
+    places = (rows, np.concatenate(columns))
+    return near, sparse.csr_array((gaussian, places), (len(near), len(positions)))
 
 
 def is_near_cortex(positions: Floats, radius: float) -> Mask:
     """Tell for each MNI152 position whether a cortical vertex lies within the radius."""
-    return sum(weights(positions, side, radius).sum(axis=0) for side in HEMISPHERES) > 0
+    return sum(weights(positions, side, radius)[1].sum(axis=0) for side in HEMISPHERES) > 0
 
 
 def _vertices_near(position: Floats, side: str, radius: float) -> tuple[Integers, Floats]:
@@ -124,7 +126,8 @@ def _voxels_near(position: Floats, side: str, radius: float) -> tuple[Integers, 
     brain, affine = grid().brain, grid().affine
     voxels, distances = voxels_within(brain, affine, position, radius)
     kept = (apply_affine(affine, voxels)[:, 0] < 0) == (side == "L")
-    return np.ravel_multi_index(tuple(voxels[kept].T), brain.shape), distances[kept]
+    # Voxels are counted in the order of a NIfTI file.
+    return np.ravel_multi_index(tuple(voxels[kept].T), brain.shape, order="F"), distances[kept]
 
 
 @cache

@@ -10,12 +10,14 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from bidsapp.signal.compiled import compiled
 from bidsapp.vocabulary import Floats, Integers
 
 _LANES = 16
-_TILE = 2048  # samples
+_GROUP = 8
+_TILE = 4096  # samples
 # Running sums are whole numbers that reach this at the end. They then wrap as the shifts do, and
 # are good to about 1e-7 of a bin's sum, which single-precision floats would not be.
 _FULL = 2.0**32 - 1
@@ -41,18 +43,24 @@ def shifted_sums(bins: Integers, amplitudes: Floats, shifts: Integers, n_bins: i
     # A kind of change is a phase band, the bin that is left and the bin that is entered.
     shape = (len(bins), n_bins, n_bins)
     samples, kinds, codes = _changes(bins, n_bins)
-    wraps = np.searchsorted(samples, (bins.shape[1] - shifts).astype(samples.dtype))
     rows, left, entered = np.unravel_index(codes, shape)
-    sums = np.zeros((len(bins), n_bins, len(shifts), len(amplitudes)), dtype=np.uint32)
+    # Shifts go in groups of neighbours, the last of which is filled up with repeats.
+    order = np.argsort(shifts)
+    groups = np.pad(shifts[order], (0, -len(shifts) % _GROUP), "edge").reshape(-1, _GROUP)
+    wraps = np.searchsorted(samples, (bins.shape[1] - groups[:, 0]).astype(samples.dtype))
+    n_rows = bins.shape[1] + np.ptp(groups, axis=1).max(initial=0)
+    sums = np.zeros((len(bins), n_bins, groups.size, len(amplitudes)), dtype=np.uint32)
     for first in range(0, len(amplitudes), _LANES):
         some = amplitudes[first : first + _LANES]
-        running = _aligned_zeros(bins.shape[1], _LANES)
-        totals = _aligned_zeros(len(shifts), len(codes), _LANES)
+        # The length of a tuple is known when compiling, as that of a vector must be.
+        lanes = (0,) * (_LANES if len(some) > _LANES // 2 else _LANES // 2)
+        running = _aligned_zeros(n_rows, len(lanes))
+        totals = _aligned_zeros(len(groups), len(codes), _GROUP, len(lanes))
         whole = some.sum(axis=1, dtype=np.float64)
         _accumulate(some, _FULL / np.where(whole > 0, whole, np.inf), running)
-        _total_by_kind(samples, kinds, running, shifts, wraps, totals)
+        _total_by_kind(samples, kinds, running, groups, wraps, totals, lanes)
         _share_out(totals, rows, left, entered, first, sums)
-    return sums.transpose(2, 0, 3, 1).astype(np.float64, order="C")
+    return sums.transpose(2, 0, 3, 1)[np.argsort(order)].astype(np.float64, order="C")
 
 
 @compiled
@@ -61,11 +69,14 @@ def _share_out(
 ) -> None:
     """Add each kind's totals to the bin that it leaves, and take them from the one it enters."""
     n_bands = min(_LANES, sums.shape[3] - first)
-    for kind in range(len(rows)):
-        for shift in range(len(totals)):
-            for band in range(n_bands):
-                sums[rows[kind], left[kind], shift, first + band] += totals[shift, kind, band]
-                sums[rows[kind], entered[kind], shift, first + band] -= totals[shift, kind, band]
+    for group in range(len(totals)):
+        for kind in range(len(rows)):
+            leaving, entering = sums[rows[kind], left[kind]], sums[rows[kind], entered[kind]]
+            for member in range(_GROUP):
+                for band in range(n_bands):
+                    total, shift = totals[group, kind, member, band], group * _GROUP + member
+                    leaving[shift, first + band] += total
+                    entering[shift, first + band] -= total
 
 
 def _aligned_zeros(*shape: int) -> Integers:
@@ -107,14 +118,18 @@ def _accumulate(amplitudes: Floats, scales: Floats, running: Integers) -> None:
         for band in range(len(amplitudes)):
             running[sample, band] = np.int64(sums[band] * scales[band])
             sums[band] += amplitudes[band, sample]
+    # A group's later shifts reach beyond the end, into the start.
+    running[amplitudes.shape[1] :] = running[: len(running) - amplitudes.shape[1]]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _add_row(_typing: Any, target: Any, target_row: Any, source: Any, source_row: Any) -> Any:
+def _add_row(
+    _typing: Any, target: Any, target_row: Any, source: Any, source_row: Any, lanes: Any
+) -> Any:
     """Add a source row to a target row, as the one vector addition that numba would not make."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = ir.VectorType(ir.IntType(32), _LANES)
+        vector = ir.VectorType(ir.IntType(32), len(lanes))
         places = []
         for index in (0, 2):
             data = context.make_array(signature.args[index])(context, builder, values[index]).data
@@ -123,7 +138,7 @@ def _add_row(_typing: Any, target: Any, target_row: Any, source: Any, source_row
         loaded = (builder.load(place, align=4, typ=vector) for place in places)
         builder.store(builder.add(*loaded), places[0], align=4)
 
-    return numba.void(target, numba.int64, source, numba.int64), generate
+    return numba.void(target, numba.int64, source, numba.int64, lanes), generate
 
 
 @compiled
@@ -131,23 +146,26 @@ def _total_by_kind(
     samples: Integers,
     kinds: Integers,
     running: Integers,
-    shifts: Integers,
+    groups: Integers,
     wraps: Integers,
     totals: Integers,
+    lanes: tuple[int, ...],
 ) -> None:
-    n_samples, n_kinds = len(running), totals.shape[1]
-    # A shift has two laps: the changes that it keeps within the signal, and those that it wraps.
-    reached = np.zeros((len(shifts), 2), np.uint64)
-    for index in range(len(shifts)):
+    n_samples, n_kinds = np.int64(samples[-1]), totals.shape[1]
+    # A group has two laps: the changes that it keeps within the signal, and those that it wraps.
+    reached = np.zeros((len(groups), 2), np.uint64)
+    for index in range(len(groups)):
         reached[index, 1] = wraps[index]
     # All shifts visit one tile of the running sums before the next, so it stays in the cache.
     for stop in range(_TILE, n_samples + _TILE, _TILE):
-        for index in range(len(shifts)):
+        for index in range(len(groups)):
+            shifts = to_fixed_tuple(groups[index], _GROUP)
             for lap in range(2):
-                lag, change = shifts[index] - lap * n_samples, reached[index, lap]
-                limit = min(min(stop, n_samples) - lag, n_samples)
+                back, change = lap * n_samples, reached[index, lap]
+                limit = min(min(stop, n_samples) - shifts[0] + back, n_samples)
                 while samples[change] < limit:
-                    row = index * n_kinds + kinds[change]
-                    _add_row(totals, row, running, samples[change] + lag)
+                    row, sample = (index * n_kinds + kinds[change]) * _GROUP, samples[change] - back
+                    for member in range(_GROUP):
+                        _add_row(totals, row + member, running, sample + shifts[member], lanes)
                     change += np.uint64(1)
                 reached[index, lap] = change

@@ -15,6 +15,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from bidsapp.report.figures import style
+from bidsapp.report.figures.rendering import add_picture
 from bidsapp.vocabulary import Floats
 
 PER_FIGURE = 30
@@ -86,7 +87,7 @@ class _Cell:
         decibels = rows["power"].to_numpy().reshape(len(frequencies), -1)
         colours = mpl.colormaps[style.SIGNED_COLOUR_MAP](_POWER(decibels), bytes=True)
         extent = (*self.x(_TIMES), *self._height_of(frequencies[[0, -1]]))
-        axes.imshow(colours, extent=extent, origin="lower", aspect="auto", interpolation="bilinear")
+        add_picture(axes, colours[::-1], extent, smooth=True)
 
     def label_strips(self, axes: Axes) -> None:
         ticks = [(self._height_of(hertz), f"{hertz}") for hertz in (10, 30, 70)]

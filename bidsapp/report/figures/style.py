@@ -17,6 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from numpy.typing import ArrayLike
 
+from bidsapp.report.figures.light_axes import LightAxes
 from bidsapp.vocabulary import ZONES, Floats
 
 NO_ZONE = "no zone"
@@ -46,8 +47,13 @@ def figure_style() -> Iterator[None]:
         "text.parse_math": False,
         "font.size": 9,
         "axes.titlesize": 10,
+        # Else Matplotlib measures all of the axes to place a title.
+        "axes.titley": 1.0,
         "axes.spines.top": False,
         "axes.spines.right": False,
+        # Tick labels give each value in full, with no offset or multiplier to look for.
+        "axes.formatter.useoffset": False,
+        "axes.formatter.limits": (-99, 99),
         "legend.frameon": False,
         "figure.labelsize": "medium",
         "svg.fonttype": "none",
@@ -67,7 +73,7 @@ def panels(
     size: tuple[float, float],
     margins: tuple[float, float, float, float] = (0.8, 0.2, 0.35, 0.85),
     gaps: tuple[float, float] = (0.8, 0.75),
-    **sharing: Any,
+    **options: Any,
 ) -> tuple[Figure, np.ndarray]:
     """Make a grid of axes of about this size each, within the page's width, in inches.
 
@@ -83,13 +89,14 @@ def panels(
         "left": left / width, "right": 1 - right / width, "top": 1 - top / height,
         "bottom": bottom / height, "wspace": gaps[0] / each, "hspace": gaps[1] / size[1],
     }  # fmt: skip
-    return figure, figure.subplots(n_rows, n_columns, squeeze=False, gridspec_kw=layout, **sharing)
+    options = {"subplot_kw": {"axes_class": LightAxes}} | options
+    return figure, figure.subplots(n_rows, n_columns, squeeze=False, gridspec_kw=layout, **options)
 
 
 def canvas(width: float, height: float) -> tuple[Figure, Axes]:
     """Make a figure of one bare set of axes, measured in inches from its lower left corner."""
     figure = Figure((width, height))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height), autoscale_on=False)
+    axes = figure.add_axes(LightAxes(figure, (0, 0, 1, 1), xlim=(0, width), ylim=(0, height)))
     axes.set_axis_off()
     return figure, axes
 
@@ -112,7 +119,8 @@ def colour_bar(figure: Figure, norm: Normalize, label: str, colours: str = COLOU
     """Add a colour scale to a figure's right margin of 0.95 inches."""
     width, height = figure.get_size_inches()
     share = min(0.72, 2.6 / height)
-    axes = figure.add_axes((1 - 0.85 / width, (1 - share) / 2, 0.12 / width, share))
+    box = (1 - 0.85 / width, (1 - share) / 2, 0.12 / width, share)
+    axes = figure.add_axes(LightAxes(figure, box))
     figure.colorbar(ScalarMappable(norm, colours), axes, extend="both").set_label(label, size=8)
     axes.tick_params(labelsize=8)
 

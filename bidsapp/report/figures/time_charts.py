@@ -5,10 +5,13 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 
 from bidsapp.report.figures import style
+from bidsapp.report.figures.light_axes import LightAxes
+from bidsapp.report.figures.rendering import add_picture
 
 _STAGE_ROWS = ("W", "REM", "sleep", "NREM", "N1", "N2", "N3")
 _USES = {
@@ -60,9 +63,10 @@ def hypnogram(
         ["use", "channel"], sort=False
     ):
         codes[names.index(name), _cover(own, duration)] = 2 if use == "pac" else 3
-    image = np.array(list(map(to_rgb, _USES.values())))[codes]
+    image = (255 * to_rgba_array(list(_USES.values()))).astype(np.uint8)[codes]
     extent = (0, duration / seconds, len(names) - 0.5, -0.5)
-    bottom.imshow(np.uint8(255 * image), extent=extent, aspect="auto", interpolation="nearest")
+    add_picture(bottom, image, extent)
+    bottom.set(xlim=extent[:2], ylim=extent[2:])
     step = -(-len(names) // _NAMED_CHANNELS)
     bottom.set_yticks(range(0, len(names), step), map(style.short, names[::step]), size=7)
     bottom.set(xlabel=f"Time ({unit})", ylabel="Channel")
@@ -78,18 +82,10 @@ def _spectrogram(axes: Axes, rows: pd.DataFrame, duration: float) -> None:
     power = power.sub(power.median(axis="columns"), axis="index")
     image = power.reindex(columns=centres, method="ffill", tolerance=_EPOCH).to_numpy()
     extent = (0, 1, power.index[0] - 0.5, power.index[-1] + 0.5)
-    shown = axes.imshow(
-        image,
-        "RdBu_r",
-        vmin=-8,
-        vmax=8,
-        origin="lower",
-        extent=extent,
-        aspect="auto",
-        interpolation="nearest",
-    )
-    axes.set(xticks=[], ylabel="Frequency (Hz)", facecolor="0.8")
-    bar = axes.inset_axes((1.01, 0, 0.012, 1))
+    shown = ScalarMappable(Normalize(-8, 8), style.SIGNED_COLOUR_MAP)
+    add_picture(axes, shown.to_rgba(image[::-1], bytes=True), extent)
+    axes.set(xlim=extent[:2], ylim=extent[2:], xticks=[], ylabel="Frequency (Hz)", facecolor="0.8")
+    bar = axes.inset_axes((1.01, 0, 0.012, 1), axes_class=LightAxes)
     axes.figure.colorbar(shown, bar, label="dB over median")
 
 
@@ -140,7 +136,6 @@ def _traces(axes: Axes, rows: pd.DataFrame, marks: pd.DataFrame) -> set[str]:
             axes.scatter(events["peak_time"], heights, 60, "none", edgecolors=colours, zorder=3)
     axes.set_yticks(-np.arange(len(names)), [style.short(name, 14) for name in names], size=8)
     axes.set_xlim(first, last)
-    axes.ticklabel_format(axis="x", useOffset=False)
     axes.locator_params(axis="x", nbins=5)
     side = axes.get_yaxis_transform()
     axes.plot([1.02, 1.02], [-0.5, 0.5], transform=side, color=style.LINE, clip_on=False)

@@ -48,19 +48,23 @@ def project(located: pd.DataFrame, values: pd.DataFrame, target: str, radius: fl
 
     Each patient's distance-weighted mean counts once. It is not a number where no channel is near.
     """
-    totals, counts = np.zeros((2, values.shape[1], projection.n_points(target)), dtype=np.float32)
-    for rows, near, weights in _patients(located, target, radius):
-        table = values.reindex(rows).to_numpy(float)
+    patients = list(_patients(located, target, radius))
+    reached = np.unique(np.concatenate([np.empty(0, int), *(near for _, near, _ in patients)]))
+    totals, counts = np.zeros((2, values.shape[1], len(reached)), dtype=np.float32)
+    for rows, points, weights in patients:
+        table, near = values.reindex(rows).to_numpy(float), np.searchsorted(reached, points)
         known = weights @ np.isfinite(table).astype(float)
         totals[:, near] += (weights @ np.nan_to_num(table) / np.where(known > 0, known, 1)).T
         counts[:, near] += known.T > 0
+    means = np.full((values.shape[1], projection.n_points(target)), np.nan, dtype=np.float32)
     with np.errstate(invalid="ignore"):
-        return np.divide(totals, counts, out=totals)
+        means[:, reached] = totals / counts
+    return means
 
 
 def coverage(located: pd.DataFrame, target: str, radius: float, of_patients: bool) -> Floats:
     """Count the patients, or channels, near each point; NaN for none."""
-    counts = np.zeros(projection.n_points(target))
+    counts = np.zeros(projection.n_points(target), dtype=np.float32)
     for _, near, weights in _patients(located, target, radius):
         counts[near] += 1 if of_patients else np.diff(weights.indptr)
     return np.where(counts > 0, counts, np.nan)
@@ -73,9 +77,7 @@ def _patients(
     if target != projection.VOLUME:
         located = located[~located["lobe"].isin(NOT_CORTEX)]
     for _, own in located.groupby("participant"):
-        weights = projection.weights(positions_of(own), target, radius)
-        near = np.flatnonzero(np.diff(weights.indptr))
-        yield own.index, near, weights[near]
+        yield own.index, *projection.weights(positions_of(own), target, radius)
 
 
 def pac_maps(channels: pd.DataFrame, rows: pd.DataFrame, label: str) -> MapSet:

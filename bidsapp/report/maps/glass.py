@@ -1,15 +1,17 @@
 """Channels seen through the template's outline, or on the axes of their own space."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
@@ -83,11 +85,9 @@ class Projections:
             axes.text(x, top, title, ha="center", va="bottom")
             for side, offset in (("L", -0.95), ("R", 0.95)) if direction != "x" else ():
                 axes.text(x + offset, top - 0.35, side, ha="center")
-            paths, widths = _outlines()[direction]
-            for row in range(len(names)):
-                placed = [path.transformed(self._to_inches(row, column)) for path in paths]
-                lines = PathCollection(placed, fc="none", ec="0.45", lw=0.5 * widths)
-                axes.add_collection(lines, autolim=False)
+            for row, (width, path) in product(range(len(names)), _outlines()[direction].items()):
+                placed = path.transformed(self._to_inches(row, column))
+                axes.add_artist(PathPatch(placed, fc="none", ec="0.45", lw=0.5 * width))
         for row, name in enumerate(reversed(names)):
             axes.text(0.08, 0.3 + (row + 0.5) * _HEIGHT, name, rotation=90, va="center")
 
@@ -126,8 +126,8 @@ def values(
 
 
 @cache
-def _outlines() -> Mapping[str, tuple[list[Path], Floats]]:
-    """Load nilearn's glass-brain outlines in mm, with their line widths."""
+def _outlines() -> Mapping[str, dict[float, Path]]:
+    """Load nilearn's glass-brain outlines in mm, as one path for each line width."""
     from nilearn.plotting import plot_glass_brain
 
     display = plot_glass_brain(
@@ -135,7 +135,9 @@ def _outlines() -> Mapping[str, tuple[list[Path], Floats]]:
     )
     outlines = {}
     for direction, view in display.axes.items():
-        patches, to_mm = view.ax.patches, view.ax.transData
-        paths = [each.get_path().transformed(each.get_transform() - to_mm) for each in patches]
-        outlines[direction] = paths, np.array([each.get_linewidth() for each in patches])
+        paths = defaultdict(list)
+        for patch in view.ax.patches:
+            to_mm = patch.get_transform() - view.ax.transData
+            paths[patch.get_linewidth()].append(patch.get_path().transformed(to_mm))
+        outlines[direction] = {w: Path.make_compound_path(*own) for w, own in paths.items()}
     return outlines

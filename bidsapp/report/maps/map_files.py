@@ -1,11 +1,10 @@
 """Channel values as GIFTI and NIfTI files, by the endings of their names."""
 
-import gzip
-
 import nibabel as nib
 import numpy as np
 import pandas as pd
 from nibabel.gifti.gifti import GiftiDataArray, GiftiImage, GiftiMetaData
+from zlib_ng import gzip_ng
 
 from bidsapp.anatomy import projection
 from bidsapp.anatomy.projection import HEMISPHERES, VOLUME
@@ -62,8 +61,9 @@ def _gifti(values: Floats, side: str, label: str) -> bytes:
 
 def _nifti(values: Floats, label: str) -> bytes:
     grid = projection.grid()
-    image = nib.Nifti1Image(values.astype(np.float32).reshape(grid.brain.shape), grid.affine)
+    volume = np.asarray(values, np.float32).reshape(grid.brain.shape, order="F")
+    image = nib.Nifti1Image(volume, grid.affine)
     image.set_sform(grid.affine, code="mni")
     image.header.set_xyzt_units("mm")
     image.header["descrip"] = label
-    return gzip.compress(image.to_bytes(), compresslevel=3, mtime=0)
+    return gzip_ng.compress(image.to_bytes(), compresslevel=2, mtime=0)
