@@ -5,7 +5,6 @@ nilearn takes a second to import, so that waits until there are coordinates to d
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from nibabel.affines import apply_affine
@@ -46,28 +45,15 @@ class Grid:
 @cache
 def surface(hemisphere: str) -> Surface:
     """Load the fsaverage5 hemisphere `L` or `R`, which ships inside nilearn."""
-    part, meshes = HEMISPHERES[hemisphere], _meshes()
-    pial, white, inflated = (
-        np.array(meshes[kind].parts[part].coordinates, dtype=float)
-        for kind in ("pial", "white_matter", "inflated")
-    )
-    faces, depth = meshes["pial"].parts[part].faces, _vertex_data("sulcal")[part]
-    is_cortex = _vertex_data("thickness")[part] >= _LEAST_THICKNESS
-    return Surface(pial, (pial + white) / 2, inflated, faces, depth, is_cortex)
+    from nilearn.datasets import fetch_surf_fsaverage
+    from nilearn.surface import load_surf_data, load_surf_mesh
 
-
-@cache
-def _meshes() -> Any:
-    from nilearn.datasets import load_fsaverage
-
-    return load_fsaverage("fsaverage5")
-
-
-@cache
-def _vertex_data(kind: str) -> dict[str, Floats]:
-    from nilearn.datasets import load_fsaverage_data
-
-    return dict(load_fsaverage_data("fsaverage5", data_type=kind).data.parts)
+    files, side = fetch_surf_fsaverage("fsaverage5"), HEMISPHERES[hemisphere]
+    meshes = [load_surf_mesh(files[f"{kind}_{side}"]) for kind in ("pial", "white", "infl")]
+    pial, white, inflated = (np.array(each.coordinates, dtype=float) for each in meshes)
+    depth, thickness = (load_surf_data(files[f"{kind}_{side}"]) for kind in ("sulc", "thick"))
+    is_cortex = thickness >= _LEAST_THICKNESS
+    return Surface(pial, (pial + white) / 2, inflated, meshes[0].faces, depth, is_cortex)
 
 
 @cache

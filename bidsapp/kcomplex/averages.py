@@ -1,10 +1,13 @@
 """A channel's mean K-complex and some single ones, kept so that reports need no signal."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 from mne.time_frequency import morlet
 
 from bidsapp.kcomplex.traces import Traces, around, times_in
+from bidsapp.signal.peaks import windows
 from bidsapp.vocabulary import Floats
 
 EPOCH = (-1.5, 1.0)
@@ -51,20 +54,27 @@ def time_frequency(signal: Floats, sfreq: float, peaks: Floats, highest: float) 
     peaks = peaks[:: -(-len(peaks) // _MOST_MAP_EPOCHS)]
     frequencies = _MAP_FREQUENCIES[highest >= _MAP_FREQUENCIES]
     times = _times(_MAP_STEP)
-    cycles = np.clip(frequencies / 4, 3, None)
-    wavelets = morlet(sfreq, frequencies, cycles, zero_mean=True)
+    bank = _wavelets(sfreq, highest)
     # Only these few moments are wanted, so the wavelets are applied there and not convolved.
     centres = np.rint((peaks[:, None] + times) * sfreq).astype(int)
+    pieces = windows(signal, centres.ravel() - len(bank) // 2, len(bank))
+    pieces -= pieces[:, :1].copy()
+    squares = np.square(pieces @ bank).reshape(*centres.shape, 2, -1)
+    power = squares.mean(axis=0).sum(axis=1).T
+    decibels = 10 * np.log10(power / power[:, times < _MAP_BASELINE_END].mean(axis=1)[:, None])
+    cells = {"frequency": frequencies.repeat(len(times)), "time": np.tile(times, len(frequencies))}
+    return pd.DataFrame(cells | {"power": decibels.ravel()})
+
+
+@lru_cache(8)
+def _wavelets(sfreq: float, highest: float) -> Floats:
+    """Build the wavelets' real and then their imaginary parts, as columns with a mean of zero."""
+    frequencies = _MAP_FREQUENCIES[highest >= _MAP_FREQUENCIES]
+    wavelets = morlet(sfreq, frequencies, np.clip(frequencies / 4, 3, None), zero_mean=True)
     half = max(map(len, wavelets)) // 2
     bank = np.array([np.pad(each, half - len(each) // 2) for each in wavelets]).T
-    pieces = signal.take(centres[..., None] + np.arange(-half, half + 1), mode="clip")
-    pieces = pieces - pieces.mean(axis=-1, keepdims=True)
-    power = sum(
-        ((pieces @ part.astype("f4")) ** 2).mean(axis=0).T for part in (bank.real, bank.imag)
-    )
-    decibels = 10 * np.log10(power / power[:, times < _MAP_BASELINE_END].mean(axis=1)[:, None])
-    cells = pd.MultiIndex.from_product([frequencies, times], names=["frequency", "time"])
-    return pd.DataFrame({"power": decibels.ravel()}, cells).reset_index()
+    bank -= bank.mean(axis=0)
+    return np.hstack([bank.real, bank.imag]).astype(np.float32)
 
 
 def _times(step: float) -> Floats:

@@ -62,4 +62,5 @@ class Circles:
         circles = self.holding(clock)
         starts, lengths = self.starts[circles], self.lengths[circles]
         moved = (clock - starts + turns[circles] * lengths) % np.maximum(lengths, 1e-9)
-        return intervals.at_seconds(self.time, starts + moved)
+        # The very start of a circle would read as the end of the one before.
+        return intervals.at_seconds(self.time, starts + np.maximum(moved, 1e-9))

@@ -63,7 +63,8 @@ class Search:
         self.threshold = settings.fixed_threshold or settings.threshold * traces.background
         self._least_in_train = _TRAIN_SIZE * self.threshold
         least = min(self._least_in_train, settings.polarity_threshold * traces.background)
-        self._waves = waves.find_half_waves(traces, least, settings)
+        found = waves.find_half_waves(traces, least, settings)
+        self._waves = {sign: found[found["sign"] == sign] for sign in (-1, 1)}
 
     def detect(self) -> ChannelKcs:
         """Detect K-complexes, if high gamma tells the downstate's sign and confirms them."""
@@ -88,11 +89,11 @@ class Search:
         if self.traces.log_gamma is None:
             return ChannelKcs("the channel holds no gamma band")
         # Smaller and rhythmic downstates silence the cortex too; short recordings need them all.
-        tested = self._waves[
-            (self._waves["amplitude"] >= self.settings.polarity_threshold * self.traces.background)
-            & self._waves["duration"].between(*self.settings.duration)
+        least = self.settings.polarity_threshold * self.traces.background
+        drops = [
+            self.drop_at(own[_reach(own, least) & self._lasts_right(own)], sign)
+            for sign, own in self._waves.items()
         ]
-        drops = [self.drop_at(tested[tested["sign"] == sign], sign) for sign in (-1, 1)]
         measured = [drop for drop in drops if drop]
         if not measured:
             return ChannelKcs("too few slow waves to test")
@@ -110,7 +111,7 @@ class Search:
         """Check a polarity on the large isolated waves, which small ones never outvote."""
         nearly = {sign: self._candidates(sign, _NEARLY)[0] for sign in (-1, 1)}
         nearly = {sign: some[self.testable(some)] for sign, some in nearly.items()}
-        large = {sign: some[some["amplitude"] >= self.threshold] for sign, some in nearly.items()}
+        large = {sign: some[_reach(some, self.threshold)] for sign, some in nearly.items()}
         if not any(map(len, large.values())):
             return found
 
@@ -157,21 +158,24 @@ class Search:
 
     def large_wave_times(self, sign: int) -> Floats:
         """Return the peak times of large downstates and of slow oscillations."""
-        own = self._waves[self._waves["sign"] == sign]
-        large = own["amplitude"] >= self.threshold
+        own = self._waves[sign]
         rhythmic = waves.in_train(own, self._least_in_train, self.settings)
-        return own["peak_time"][large | rhythmic].to_numpy()
+        return own["peak_time"].to_numpy()[_reach(own, self.threshold) | rhythmic]
 
     def large_peaks(self, sign: int) -> Floats:
         """Return the peaks of one sign that reach the threshold in the learning time."""
-        is_large = (self._waves["sign"] == sign) & (self._waves["amplitude"] >= self.threshold)
-        peaks = self._waves["peak_time"][is_large].to_numpy()
+        own = self._waves[sign]
+        peaks = own["peak_time"].to_numpy()[_reach(own, self.threshold)]
         return peaks[intervals.locate(self._learning, peaks) >= 0]
 
     def heed(self, spikes: Floats) -> None:
         """Let further spikes, of other channels, rule waves out."""
         self.spikes, (first, last) = np.sort(np.r_[self.spikes, spikes]), self.settings.spike_window
         self.blocked = intervals.around(self.spikes, (-last, -first))
+
+    def _lasts_right(self, some: pd.DataFrame) -> Mask:
+        durations, (shortest, longest) = some["duration"].to_numpy(), self.settings.duration
+        return (durations >= shortest) & (durations <= longest)
 
     def _has_baseline(self, some: pd.DataFrame) -> Mask:
         # A spike in the baseline would make any wave look like a drop.
@@ -184,14 +188,14 @@ class Search:
 
     def _candidates(self, sign: int, share: float = 1) -> tuple[pd.DataFrame, int]:
         """Find the large, isolated downstates, and count the large ones after a spike."""
-        settings, own = self.settings, self._waves[self._waves["sign"] == sign]
+        settings, own = self.settings, self._waves[sign]
         spiking = intervals.locate(self.blocked, own["peak_time"].to_numpy()) >= 0
-        large = (own["amplitude"] >= share * self.threshold).to_numpy()
+        large = _reach(own, share * self.threshold)
         n_after_spikes = int((spiking & large).sum())
         own, large = own[~spiking], large[~spiking]
         own = own[
             large
-            & own["duration"].between(*settings.duration)
+            & self._lasts_right(own)
             & ~waves.in_train(own, self._least_in_train, settings)
             & waves.within(own, self.usable)
         ]
@@ -221,6 +225,10 @@ class Search:
         brief = events["duration"].to_numpy() < _BRIEF
         kept = np.where(brief, changes <= min(limit, np.median(known) / 2), ~(changes > limit))
         return events[kept].reset_index(drop=True)
+
+
+def _reach(some: pd.DataFrame, amplitude: float) -> Mask:
+    return some["amplitude"].to_numpy() >= amplitude
 
 
 def intervals_since_previous(peak_times: Floats, unbroken: Intervals) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.settings import KcSettings
@@ -66,7 +66,7 @@ def measure_drop(
     sizes = np.minimum(waves["amplitude"].to_numpy() / traces.background, _FULL_SIZE)
     slopes = changes @ sizes / (sizes @ sizes)
     errors = np.sqrt(((changes - np.outer(slopes, sizes)) ** 2).sum(axis=1) / (len(sizes) - 1))
-    p = stats.t.cdf(slopes * np.sqrt(sizes @ sizes) / errors, len(sizes) - 1)
+    p = special.stdtr(len(sizes) - 1, slopes * np.sqrt(sizes @ sizes) / errors)
     adjusted = min(1.0, 2 * float(stats.false_discovery_control(p).min()))
     return GammaDrop(sign, float(changes[AT_PEAK] @ sizes / sizes.sum()), adjusted)
 

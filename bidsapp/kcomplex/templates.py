@@ -8,6 +8,7 @@ import pandas as pd
 from bidsapp.kcomplex.detection import Search
 from bidsapp.kcomplex.traces import around, times_in
 from bidsapp.signal import intervals
+from bidsapp.signal.compiled import compiled
 from bidsapp.signal.peaks import vertex
 from bidsapp.vocabulary import Floats, Integers, Intervals
 
@@ -50,15 +51,27 @@ class Template:
     def best(self, centres: Floats) -> tuple[Floats, Floats]:
         """Find the time and height of the best score near each centre; -inf if at an edge."""
         reach = int(np.ceil(self._slide * self._sfreq)) + 1
-        samples = np.rint(centres * self._sfreq).astype(int)[:, None] + np.arange(-reach, reach + 1)
-        inside = np.abs(samples / self._sfreq - centres[:, None]) <= self._slide + 1 / self._sfreq
-        scores = np.where(inside, self._scores.take(samples, mode="clip"), -np.inf)
-        top = samples[np.arange(len(samples)), scores.argmax(axis=1)]
+        top = _highest_near(self._scores, self._sfreq, np.array(centres, float), reach, self._slide)
         before, at, after = (self._scores.take(top + side, mode="clip") for side in (-1, 0, 1))
         offset, height = vertex(before, at, after)
         times = (top + offset) / self._sfreq
         is_peak = (at >= before) & (at > after) & (np.abs(times - centres) < self._slide)
         return times, np.where(is_peak, height, -np.inf)
+
+
+@compiled
+def _highest_near(
+    scores: Floats, sfreq: float, centres: Floats, reach: int, slide: float
+) -> Integers:
+    """Find the sample of the highest score within the slide of each centre, and one sample more."""
+    tops = np.rint(centres * sfreq).astype(np.int64) - reach
+    for index, centre in enumerate(centres):
+        best = -np.inf
+        for sample in range(tops[index], tops[index] + 2 * reach + 1):
+            score = scores[min(max(sample, 0), len(scores) - 1)]
+            if score > best and abs(sample / sfreq - centre) <= slide + 1 / sfreq:
+                best, tops[index] = score, sample
+    return tops
 
 
 class Matcher:

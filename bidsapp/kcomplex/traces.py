@@ -8,6 +8,7 @@ import numpy as np
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.background import Reference, measure_background, thinned
+from bidsapp.signal.compiled import compiled
 from bidsapp.signal.filters import Spectrum, in_parts, padding_for
 from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Band, Floats
@@ -56,9 +57,21 @@ def make_traces(
 
 def around(trace: Floats, sfreq: float, peaks: Floats, times: Floats) -> Floats:
     """Interpolate a trace at `times` from each peak, shaped (peaks, times)."""
-    position = np.clip((peaks[:, None] + times) * sfreq, 0, len(trace) - 1.001)
-    before = position.astype(np.int64)
-    return trace[before] + (position - before) * (trace[before + 1] - trace[before])
+    # Copies are of one type, so that the loop is compiled once.
+    return _interpolate(trace, float(sfreq), np.array(peaks, float), np.array(times, float))
+
+
+@compiled
+def _interpolate(trace: Floats, sfreq: float, peaks: Floats, times: Floats) -> Floats:
+    values, last = np.empty((len(peaks), len(times))), len(trace) - 1.001
+    for row in range(len(peaks)):
+        for column in range(len(times)):
+            position = (peaks[row] + times[column]) * sfreq
+            position = min(position, last) if position > 0 else 0.0
+            before = int(position)
+            step = trace[before + 1] - trace[before]
+            values[row, column] = trace[before] + (position - before) * step
+    return values
 
 
 def times_in(window: tuple[float, float], step: float = 0.02) -> Floats:
@@ -72,10 +85,15 @@ def _sub_bands(band: Band) -> list[Band]:
 
 
 def _log_envelope(envelopes: Floats, learned: np.ndarray) -> Floats:
-    """Combine gamma sub-bands into a log envelope, levelled so that each counts alike."""
+    """Combine gamma sub-bands into a log envelope, levelled so that each counts alike.
+
+    It overwrites `envelopes`.
+    """
     total, highest = np.zeros_like(envelopes[0]), np.finfo(np.float32).tiny
     for envelope in envelopes:
-        usual = median(envelope[learned]) ** 2
+        usual = median(envelope.take(learned)) ** 2
         highest = max(highest, usual)
-        total += envelope**2 / max(usual, highest / _MOST_GAIN)
+        envelope *= envelope
+        envelope /= max(usual, highest / _MOST_GAIN)
+        total += envelope
     return np.log(np.maximum(total, np.float32(1e-12))) / 2

@@ -6,6 +6,7 @@ import pandas as pd
 from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
+from bidsapp.signal.compiled import compiled
 from bidsapp.signal.peaks import vertex
 from bidsapp.vocabulary import Floats, Integers, Intervals, Mask
 
@@ -22,7 +23,7 @@ _SHORTEST_CYCLE = 0.5  # s
 def find_half_waves(traces: Traces, least: float, settings: KcSettings) -> pd.DataFrame:
     """Find the half-waves of either sign that reach `least`."""
     slow, floor = traces.slow, _LOBE_FLOOR * traces.background
-    peaks = np.sort(np.r_[_lobe_peaks(slow, floor, least), _lobe_peaks(-slow, floor, least)])
+    peaks = _lobe_peaks(slow, float(floor), float(least))
     return describe(traces, peaks[(peaks > 0) & (peaks < len(slow) - 1)], settings)
 
 
@@ -32,12 +33,9 @@ def describe(traces: Traces, peaks: Integers, settings: KcSettings) -> pd.DataFr
     Onset and duration are not numbers where a wave lasts too long to tell.
     """
     slow, sfreq = traces.slow, traces.sfreq
-    reach = np.arange(int(np.ceil(settings.duration[1] * sfreq)) + 1)
+    reach = int(np.ceil(settings.duration[1] * sfreq))
     offset, height = vertex(*(slow[peaks + side] for side in (-1, 0, 1)))
-    rise, fall = (
-        _samples_to_foot(slow.take(peaks[:, None] + side * reach, mode="clip") / height[:, None])
-        for side in (-1, 1)
-    )
+    rise, fall = (_samples_to_foot(slow, peaks, height, side, reach) for side in (-1, 1))
     return pd.DataFrame(
         {
             "onset": (peaks - rise) / sfreq,
@@ -65,19 +63,26 @@ def in_train(waves: pd.DataFrame, least_size: float, settings: KcSettings) -> Ma
     times, sizes = waves["peak_time"].to_numpy(), waves["amplitude"].to_numpy()
     least = np.maximum(_TRAIN_SHARE * sizes, least_size)
     slow_enough = ~(waves["duration"].to_numpy() < _SHORTEST_CYCLE / 2)
-    n_others = np.zeros(len(waves), dtype=int)
-    for side in (-1, 1):
-        latest, distance, reachable = times, 1, np.ones(len(waves), dtype=bool)
-        while reachable.any():
-            others = np.arange(len(waves)) + side * distance
-            reachable &= (others >= 0) & (others < len(waves)) & (n_others < 2)
-            others = others.clip(0, len(waves) - 1)
-            reachable &= np.abs(times[others] - latest) <= settings.train_gap
-            alike = reachable & (sizes[others] >= least) & slow_enough[others]
-            alike &= np.abs(times[others] - latest) >= _SHORTEST_CYCLE
-            latest, distance = np.where(alike, times[others], latest), distance + 1
-            n_others += alike
-    return n_others >= 2
+    counted = np.where(slow_enough, sizes, -np.inf)
+    return _count_alike(np.array(times), counted, least, float(settings.train_gap)) >= 2
+
+
+@compiled
+def _count_alike(times: Floats, sizes: Floats, least: Floats, gap: float) -> Integers:
+    """Count, up to two, the waves of each one's `least` size that it is in a row with."""
+    counts = np.zeros(len(times), np.int64)
+    for wave in range(len(times)):
+        for side in (-1, 1):
+            latest, other = times[wave], wave + side
+            while 0 <= other < len(times) and counts[wave] < 2:
+                distance = abs(times[other] - latest)
+                if distance > gap:
+                    break
+                if sizes[other] >= least[wave] and distance >= _SHORTEST_CYCLE:
+                    latest = times[other]
+                    counts[wave] += 1
+                other += side
+    return counts
 
 
 def has_event_in(peak_times: Floats, events: Floats, window: tuple[float, float]) -> Mask:
@@ -88,26 +93,40 @@ def has_event_in(peak_times: Floats, events: Floats, window: tuple[float, float]
 
 def within(waves: pd.DataFrame, usable: Intervals, since: float = 0) -> Mask:
     """Tell which waves are usable, along with the time from `since` (negative) off their peak."""
-    starts = np.minimum(waves["peak_time"] + since, waves["onset"])
-    stops = waves["onset"] + waves["duration"]
-    return intervals.covers(usable, starts.to_numpy(), stops.to_numpy())
+    peaks, onsets, durations = (
+        waves[name].to_numpy() for name in ("peak_time", "onset", "duration")
+    )
+    return intervals.covers(usable, np.minimum(peaks + since, onsets), onsets + durations)
 
 
-def _lobe_peaks(signal: Floats, floor: float, least: float) -> Integers:
-    """Find the highest sample of each positive lobe that reaches `least`."""
-    high = np.flatnonzero(signal >= max(least, np.nextafter(np.float32(floor), np.inf)))
-    lobes = np.searchsorted(intervals.true_runs(signal > floor)[:, 0], high, side="right")
-    starts = np.flatnonzero(np.diff(lobes, prepend=-1))
-    if not len(starts):
-        return high
-    tops = np.repeat(np.maximum.reduceat(signal[high], starts), np.diff(starts, append=len(high)))
-    at_top = signal[high] == tops
-    return high[at_top][np.diff(lobes[at_top], prepend=-1) > 0]
+@compiled
+def _lobe_peaks(slow: Floats, floor: float, least: float) -> Integers:
+    """Find the extreme sample of each lobe, of either sign, that reaches `least`."""
+    peaks, count, sample = np.empty(len(slow), np.int64), 0, 0
+    while sample < len(slow):
+        top, sign = sample, np.sign(slow[sample])
+        sample += 1
+        if sign * slow[top] > floor:
+            while sample < len(slow) and sign * slow[sample] > floor:
+                top = sample if sign * slow[sample] > sign * slow[top] else top
+                sample += 1
+            peaks[count] = top
+            count += sign * slow[top] >= least
+    return peaks[:count]
 
 
-def _samples_to_foot(flanks: Floats) -> Floats:
-    """Find where each flank first falls to the wave's foot; NaN if it never does."""
-    rows = np.arange(len(flanks))
-    below = (flanks <= _FOOT).argmax(axis=1)
-    high, low = flanks[rows, below - 1], flanks[rows, below]
-    return np.where(below > 0, below - (_FOOT - low) / np.maximum(high - low, 1e-12), np.nan)
+@compiled
+def _samples_to_foot(
+    slow: Floats, peaks: Integers, heights: Floats, side: int, reach: int
+) -> Floats:
+    """Find where each wave first falls to its foot on one side; NaN if not within reach."""
+    found = np.full(len(peaks), np.nan)
+    for wave in range(len(peaks)):
+        high = np.nan
+        for lag in range(reach + 1):
+            low = slow[min(max(peaks[wave] + side * lag, 0), len(slow) - 1)] / heights[wave]
+            if low <= _FOOT:
+                found[wave] = lag - (_FOOT - low) / (high - low)
+                break
+            high = low
+    return found

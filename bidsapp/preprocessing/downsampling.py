@@ -13,9 +13,9 @@ from bidsapp.runtime.scratch import Scratch
 from bidsapp.runtime.threads import Threads
 from bidsapp.settings import ArtefactSettings
 from bidsapp.signal import intervals
-from bidsapp.signal.artefacts import bridge, find_dropouts
+from bidsapp.signal.artefacts import bridge, dropout_runs
 from bidsapp.signal.downsampling import Downsampler
-from bidsapp.vocabulary import Floats, Intervals, Mask
+from bidsapp.vocabulary import Floats, Intervals
 
 # A block is a part of the time, on as many channels as make about this many values. The parts lie
 # on a fixed grid, so this size changes no result.
@@ -26,16 +26,16 @@ _STEP, _AT_STEP = 2.0, 1.0
 
 def read_channels(
     samples: Samples, channels: Sequence[Channel], start: int, stop: int, settings: ArtefactSettings
-) -> Iterator[tuple[Floats, Mask]]:
-    """Read each channel's bipolar signal, with its dropouts bridged and marked."""
+) -> Iterator[tuple[Floats, Intervals]]:
+    """Read each channel's bipolar signal with its dropouts bridged, and those in samples."""
     labels = list(dict.fromkeys(label for channel in channels for label in channel.inputs))
     row_of = samples.fetch(labels, start, stop)
 
     # Neighbouring pairs share a contact.
     @lru_cache(2)
-    def contact(label: str) -> tuple[Floats, Mask]:
+    def contact(label: str) -> tuple[Floats, Intervals]:
         signal = row_of(label)
-        return signal, find_dropouts(signal, samples.sfreq, settings)
+        return signal, dropout_runs(signal, samples.sfreq, settings)
 
     for channel in channels:
         signal, lost = contact(channel.inputs[0])
@@ -44,8 +44,8 @@ def read_channels(
             with np.errstate(invalid="ignore"):
                 signal = signal - other
             # A pair is lost where either contact is: the difference would be the other alone.
-            lost = lost | also_lost | find_dropouts(signal, samples.sfreq, settings)
-        yield bridge(signal, lost), lost
+            lost = intervals.union(lost, also_lost, dropout_runs(signal, samples.sfreq, settings))
+        yield bridge(signal, intervals.to_mask(lost, 1, len(signal))) if len(lost) else signal, lost
 
 
 class DownsampledSignals:
@@ -109,6 +109,6 @@ class DownsampledSignals:
         for index, (signal, lost) in zip(numbers, pieces, strict=True):
             part = np.ascontiguousarray(self._sampler.downsample_part(signal, own))
             self._scratch.write(self._places[index] + 4 * (start // self._sampler.step), part.data)
-            if lost.any():
-                runs = intervals.true_runs(lost[slice(*own)]) + start
+            if len(lost):
+                runs = intervals.intersect(lost, intervals.union(own)) + read.start
                 self._dropouts[index].append(runs / self._samples.sfreq)

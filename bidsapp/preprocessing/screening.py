@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class Screened:
     zone: str = ""
     zone_source: str = ""
 
-    @property
+    @cached_property
     def spike_times(self) -> Floats:
         """The channel's detected and marked spike peaks, in order."""
         return self.spikes["peak_time"].to_numpy()

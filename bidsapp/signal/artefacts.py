@@ -4,6 +4,7 @@ import numpy as np
 
 from bidsapp.settings import ArtefactSettings
 from bidsapp.signal import intervals
+from bidsapp.signal.compiled import compiled
 from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Floats, Intervals, Mask
 
@@ -11,25 +12,45 @@ from bidsapp.vocabulary import Floats, Intervals, Mask
 _FEWEST_CONSTANT_SAMPLES = 4
 # A clipped peak is approached steeply: by this many quantisation steps within two samples.
 _STEEP = 12
-_SECONDS_AT_ONCE = 600
+_SECONDS_AT_ONCE = 300
 
 
 def find_dropouts(signal: Floats, sfreq: float, settings: ArtefactSettings) -> Mask:
     """Mark the samples that are flat, clipped or not numbers."""
+    return intervals.to_mask(dropout_runs(signal, sfreq, settings), 1, len(signal))
+
+
+def dropout_runs(signal: Floats, sfreq: float, settings: ArtefactSettings) -> Intervals:
+    """Find the stretches that are flat, clipped or not numbers, in samples."""
     least = max(min(settings.clip_length, settings.flat_length) * sfreq, _FEWEST_CONSTANT_SAMPLES)
     with np.errstate(all="ignore"):
         is_finite = np.isfinite(signal @ signal)
-    lost = np.zeros(len(signal), dtype=bool) if is_finite else ~np.isfinite(signal)
+    lost = intervals.union([] if is_finite else intervals.true_runs(~np.isfinite(signal)))
     # Any run that long holds four equal samples of these, and most signals have no such four.
-    some = signal[:: int(least // _FEWEST_CONSTANT_SAMPLES)].copy()
-    same = some[1:] == some[:-1]
-    if not (same[2:] & same[1:-1] & same[:-2]).any():
+    if not _has_four_equal(signal, int(least // _FEWEST_CONSTANT_SAMPLES)):
         return lost
     runs = intervals.true_runs(signal[1:] == signal[:-1]) + np.array([0, 1])
-    for start, stop in runs[runs[:, 1] - runs[:, 0] >= least]:
-        if stop - start >= settings.flat_length * sfreq or _is_clipped(signal, start, stop, sfreq):
-            lost[start:stop] = True
-    return lost
+    constant = [
+        (start, stop)
+        for start, stop in runs[runs[:, 1] - runs[:, 0] >= least]
+        if stop - start >= settings.flat_length * sfreq or _is_clipped(signal, start, stop, sfreq)
+    ]
+    return intervals.union(lost, constant)
+
+
+@compiled
+def _has_four_equal(signal: Floats, step: int) -> bool:
+    """Tell whether four in a row of every `step`-th sample are equal."""
+    # Any such four hold one of these pairs.
+    for middle in range(step, len(signal) - step, 2 * step):
+        if signal[middle] == signal[middle + step]:
+            some = signal[max(middle - 2 * step, 0) : middle + 3 * step + 1 : step]
+            run = 0
+            for index in range(1, len(some)):
+                run = run + 1 if some[index] == some[index - 1] else 0
+                if run == 3:
+                    return True
+    return False
 
 
 def bridge(signal: Floats, lost: Mask) -> Floats:
@@ -64,7 +85,8 @@ def find_gross_artefacts(
         some = slice(first, first + _SECONDS_AT_ONCE)
         amplitude[some] = np.ptp(seconds[some], axis=1) / 2
         # A median ignores spikes, which are brief, and rises with sustained noise.
-        fast[some] = median(np.abs(np.diff(seconds[some], n=2, axis=1)))
+        bends = np.diff(seconds[some].ravel(), n=2, append=np.zeros(2, signal.dtype))
+        fast[some] = median(np.abs(bends, out=bends).reshape(-1, length)[:, :-2])
     gross = np.zeros(len(seconds), dtype=bool)
     for measure in (amplitude, fast):
         usual = np.quantile(measure[clean], 0.9)

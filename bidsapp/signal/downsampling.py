@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +15,7 @@ _LEAST_HALFWAY_RATE = 480.0
 # Its length in output samples, and Kaiser's beta for an attenuation of 100 dB.
 _FILTER_LENGTH, _BETA = 14, 10.0
 # Outputs computed together, by one matrix product.
-_ROW = 16
+_ROW, _ROWS_AT_ONCE = 16, 2048
 
 
 class Downsampler:
@@ -57,19 +58,23 @@ class Downsampler:
 def _decimate(signal: Floats, factor: int) -> Floats:
     n_out, half = math.ceil(len(signal) / factor), _FILTER_LENGTH // 2 * factor
     width, n_rows = _ROW * factor, math.ceil(n_out / _ROW)
-    rows = mirrored(signal, -half, (n_rows + 1) * width - half).reshape(-1, width)
-    own, following = _taps(factor)
-    result = rows[:-1] @ own
-    result += rows[1:] @ following
+    (own, following), result = _taps(factor), np.empty((n_rows, _ROW), signal.dtype)
+    # Only the first and the last rows need a mirrored copy, and pieces stay in the CPU's cache.
+    for first, last in pairwise(
+        sorted({0, *range(1, n_rows - 2, _ROWS_AT_ONCE), max(n_rows - 2, 0), n_rows})
+    ):
+        rows = mirrored(signal, first * width - half, (last + 1) * width - half).reshape(-1, width)
+        np.matmul(rows[:-1], own, out=result[first:last])
+        result[first:last] += rows[1:] @ following
     return result.ravel()[:n_out]
 
 
 @cache
-def _taps(factor: int) -> Floats:
+def _taps(factor: int) -> tuple[Floats, Floats]:
     """Compute what a row of samples, and the next, add to each of the first row's outputs."""
     offsets = np.arange(_FILTER_LENGTH * factor + 1) - _FILTER_LENGTH // 2 * factor
     taps = np.sinc(offsets / factor) * np.kaiser(len(offsets), _BETA)
     matrix = np.zeros((2 * _ROW * factor, _ROW), dtype=np.float32)
     for output in range(_ROW):
         matrix[output * factor :][: len(taps), output] = taps / taps.sum()
-    return matrix.reshape(2, -1, _ROW)
+    return matrix[: _ROW * factor], matrix[_ROW * factor :]

@@ -1,8 +1,7 @@
 """Telling 50 Hz mains from 60 Hz."""
 
 import numpy as np
-from scipy import stats
-from scipy.signal import periodogram
+from scipy import fft, stats
 
 from bidsapp.vocabulary import Floats, Integers
 
@@ -22,6 +21,15 @@ def segment_starts(n_samples: int, sfreq: float) -> tuple[Integers, int]:
     return np.linspace(0, n_samples - length, n_segments, dtype=int), length
 
 
+def spectra(segments: Floats) -> Floats:
+    """Compute the power spectrum of each row, detrended and tapered, on no particular scale."""
+    time = np.linspace(-1, 1, segments.shape[1], dtype=np.float32)
+    level = segments - segments.mean(axis=1, keepdims=True)
+    level -= np.outer(level @ time / (time @ time), time)
+    level *= np.float32(np.cos(np.pi / 2 * np.linspace(-1, 1, len(time), endpoint=False)) ** 2)
+    return np.abs(fft.rfft(level)) ** 2
+
+
 def find_mains(segments: Floats, sfreq: float, stated: float | None) -> float | None:
     """Decide the mains frequency: the stated one, unless only the other shows.
 
@@ -30,8 +38,11 @@ def find_mains(segments: Floats, sfreq: float, stated: float | None) -> float | 
     intact = np.isfinite(segments.sum(axis=-1))
     if sfreq < 130 or not intact.any():
         return stated
-    frequencies, power = periodogram(np.where(intact[..., None], segments, 0), sfreq, "hann")
-    power, n_segments = power.sum(axis=1), np.maximum(intact.sum(axis=1), 1)
+    frequencies = fft.rfftfreq(segments.shape[-1], 1 / sfreq)
+    power = np.array(
+        [spectra(own[kept]).sum(axis=0) for own, kept in zip(segments, intact, strict=True)]
+    )
+    n_segments = np.maximum(intact.sum(axis=1), 1)
     needed = np.maximum(
         _CLEAR_PEAK, stats.f.isf(_CHANCE, 2 * n_segments, 2 * _FLOOR_BINS * n_segments)
     )

@@ -1,8 +1,9 @@
 """Contacts that record only noise, whose power hardly falls with frequency as a brain's does."""
 
 import numpy as np
-from scipy.signal import periodogram
+from scipy import fft
 
+from bidsapp.signal.mains import spectra
 from bidsapp.vocabulary import Floats, Mask
 
 _SLOW, _FAST = (1.0, 8.0), (30.0, 75.0)
@@ -15,7 +16,7 @@ def spectral_fall(segments: Floats, sfreq: float) -> float:
     intact = segments[np.isfinite(segments.sum(axis=1))]
     if not len(intact):
         return float("nan")
-    frequencies, power = periodogram(intact, sfreq, "hann", detrend="linear")
+    frequencies, power = fft.rfftfreq(intact.shape[1], 1 / sfreq), spectra(intact)
     slow, fast = (power[:, (frequencies >= a) & (frequencies <= b)] for a, b in (_SLOW, _FAST))
     # A median over frequencies is blind to hum, and one over segments to artefacts.
     floor = np.median(fast.mean(axis=0))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.signal import find_peaks
 
@@ -22,6 +23,16 @@ def peaks_above(values: Floats, limits: Floats | float, distance: int) -> Intege
 def around(values: NDArray[Any], samples: Integers, offsets: Integers) -> NDArray[Any]:
     """Take the values at offsets from each sample, as one row each. The ends are repeated."""
     return values.take(samples[:, None] + offsets, mode="clip")
+
+
+def windows(values: Floats, starts: Integers, length: int) -> Floats:
+    """Copy so many values from each start, as one row each. The ends are repeated."""
+    if len(values) < length:
+        return around(values, starts, np.arange(length))
+    inside = starts.clip(0, len(values) - length)
+    rows, beyond = sliding_window_view(values, length)[inside], inside != starts
+    rows[beyond] = around(values, starts[beyond], np.arange(length))
+    return rows
 
 
 def vertex(before: Floats, at: Floats, after: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Medians by sorting, which NumPy vectorises; its own median is several times slower."""
+"""Medians by sorting and selecting, which NumPy vectorises; its own median is several times slower."""
 
 from typing import Any
 
@@ -6,10 +6,16 @@ import numpy as np
 
 from bidsapp.vocabulary import Floats
 
+# From this length on, finding the middle alone is quicker than sorting.
+_LONG = 2000
+
 
 def median(values: Floats) -> Any:
     """Take the median along the last axis, of values that are all numbers."""
-    ranked, length = np.sort(values), values.shape[-1]
+    if (length := values.shape[-1]) > _LONG:
+        ranked = np.partition(values, length // 2)
+        return (ranked[..., : (length + 1) // 2].max(axis=-1) + ranked[..., length // 2]) / 2
+    ranked = np.sort(values)
     return (ranked[..., (length - 1) // 2] + ranked[..., length // 2]) / 2
 
 

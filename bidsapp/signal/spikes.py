@@ -12,6 +12,7 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from bidsapp.settings import SpikeSettings
+from bidsapp.signal.compiled import compiled
 from bidsapp.signal.fast_spikes import fast_band, fast_peaks, in_company
 from bidsapp.signal.filters import in_parts, mirrored, ramp
 from bidsapp.signal.peaks import around, peaks_above
@@ -110,21 +111,29 @@ def _envelope_peaks(
 ) -> Integers:
     """Find the envelope's peaks above the threshold of a local log-normal background."""
     cell = max(1, round(_CELL * sfreq))
-    weight, logs = np.zeros((2, -(-len(envelope) // cell) * cell), dtype=np.float32)
-    weight[: len(usable)] = usable
-    np.log(np.maximum(envelope, np.finfo(np.float32).tiny), out=logs[: len(envelope)])
-    logs *= weight
-    window, ones = round(settings.window * sfreq / cell) | 1, np.ones(cell, dtype=np.float32)
-    share, first, second = (
-        uniform_filter1d((each.reshape(-1, cell) @ ones).astype(float), window)
-        for each in (weight, logs, logs**2)
-    )
+    logs = np.maximum(envelope, np.finfo(np.float32).tiny)
+    sums = _cell_sums(np.log(logs, out=logs), usable, cell)
+    share, first, second = uniform_filter1d(sums, round(settings.window * sfreq / cell) | 1)
     mean = first / np.maximum(share, 1e-6)
     variance = np.maximum(second / np.maximum(share, 1e-6) - mean**2, 0)
     limits = (settings.threshold * (np.exp(mean - variance) + np.exp(mean))).astype(np.float32)
     distance = round(settings.merge * sfreq)
     peaks = peaks_above(envelope, limits.repeat(cell)[: len(envelope)], distance)
     return peaks[usable[peaks]]
+
+
+@compiled
+def _cell_sums(values: Floats, usable: Mask, cell: int) -> Floats:
+    """Count the usable values of each cell, and sum them and their squares: (3, cells)."""
+    sums = np.zeros((3, -(-len(values) // cell)))
+    for index in range(sums.shape[1]):
+        own, kept = values[index * cell :][:cell], usable[index * cell :][:cell]
+        count = total = squares = 0.0
+        for sample in range(len(own)):
+            if kept[sample]:
+                count, total, squares = count + 1, total + own[sample], squares + own[sample] ** 2
+        sums[0, index], sums[1, index], sums[2, index] = count, total, squares
+    return sums
 
 
 def _waveform_peaks(signal: Floats, sfreq: float, candidates: Integers) -> Integers:
@@ -157,34 +166,49 @@ def _contrast(signal: Floats, backgrounds: Floats, sfreq: float, peaks: Integers
 
     The filters discount the frequencies at which the channel is active anyway, such as spindles.
     """
-    shapes, interpolation, near, surroundings = _matched_filters(sfreq)
+    shapes, interpolation, inverse, half, n_near = _matched_filters(sfreq)
     matched = shapes / backgrounds[:, None]
     matched = (matched / matched.max(axis=-1, keepdims=True)).astype(np.float32)
-    half = interpolation.shape[1] - 1
     gains = (matched.reshape(-1, len(interpolation)) @ interpolation).reshape(
-        len(peaks), -1, half + 1
+        *matched.shape[:2], -1
     )
     stretch = mirrored(signal, peaks[0] - half, peaks[-1] + half)
     pieces = sliding_window_view(stretch, 2 * half)[peaks - peaks[0]]
     # Level ends make no step where the transform wraps around.
     pieces -= pieces[:, :1]
     pieces -= pieces[:, -1:] * np.linspace(0, 1, 2 * half, dtype=pieces.dtype)
-    responses = fft.irfft(fft.rfft(pieces)[:, None] * gains)
-    usual = np.abs(responses[..., half + surroundings]).mean(axis=-1)
-    return (np.abs(responses[..., half + near]).max(axis=-1) / usual).max(axis=1)
+    passed = fft.rfft(pieces)[:, None, : gains.shape[-1]] * gains
+    responses = np.abs(passed.view(pieces.dtype).reshape(-1, len(inverse)) @ inverse)
+    contrasts = responses[:, :n_near].max(axis=1) / responses[:, n_near:].mean(axis=1)
+    return contrasts.reshape(len(peaks), -1).max(axis=1)
 
 
 @cache
-def _matched_filters(sfreq: float) -> tuple[Floats, Floats, Integers, Integers]:
-    """Build the matched filters: their gains, their spread over bins, and their lags."""
+def _matched_filters(sfreq: float) -> tuple[Floats, Floats, Floats, int, int]:
+    """Build the matched filters: their gains, their spread over bins, and their way back to time.
+
+    That matrix gives the lags near the peak, and then its surroundings. Half a piece's length and
+    the number of near lags follow.
+    """
     frequencies = _segment_transform(sfreq)[0]
     passed = ramp(frequencies, 2, 6) * (1 - ramp(frequencies, 50, _HIGHEST))
     shapes = passed * np.exp(-2 * (np.pi * np.outer(_WIDTHS, frequencies)) ** 2)
-    bins = np.linspace(0, sfreq / 2, fft.next_fast_len(round(_PIECE * sfreq / 2), real=True) + 1)
+    half = fft.next_fast_len(round(_PIECE * sfreq / 2), real=True)
+    bins = np.linspace(0, sfreq / 2, half + 1)
+    bins = bins[bins <= frequencies[-1]]
     spread = [np.interp(bins, frequencies, row, right=0) for row in np.eye(len(frequencies))]
     near = np.arange(-round(_PEAK_SEARCH * sfreq), round(_PEAK_SEARCH * sfreq) + 1)
     after = np.arange(*np.rint(np.multiply(_SURROUNDINGS, sfreq)).astype(int))
-    return shapes, np.array(spread, dtype=np.float32), near, np.r_[-after, after]
+    # What the real and the imaginary part of each bin add to each of those lags.
+    parts = np.eye(2 * len(bins)).view(complex)
+    inverse = fft.irfft(parts, 2 * half)[:, half + np.r_[near, -after, after]]
+    return (
+        shapes,
+        np.array(spread, np.float32),
+        np.ascontiguousarray(inverse, np.float32),
+        half,
+        len(near),
+    )
 
 
 def _background_spectrum(signal: Floats, sfreq: float, usable: Mask) -> Floats | float:

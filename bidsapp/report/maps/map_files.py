@@ -13,8 +13,8 @@ from bidsapp.report.maps import channel_values
 from bidsapp.report.maps.channel_values import MapSet
 from bidsapp.vocabulary import Floats
 
-# A volume takes 9 MB while it is made.
-_MAPS_AT_ONCE = 12
+# A volume takes 4 MB while it is made.
+_MAPS_AT_ONCE = 7
 
 
 def map_files(
