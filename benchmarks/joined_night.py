@@ -5,6 +5,7 @@
 `time` needs two cores and 20 GB in the temporary folder, which is emptied afterwards.
 """
 
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -13,7 +14,7 @@ import pandas as pd
 
 from benchmarks.nights import split_night, write_night
 from benchmarks.timing import run_command
-from tests.support.datasets import write_tsv
+from tests.support.datasets import read_tsv, write_tsv
 
 
 def participant(folder, out, *options):
@@ -39,6 +40,11 @@ def time(folder):
     split_night(edf, 48)
     many = participant(folder, "many", "--join-runs")
     print(f"48 files: {many[0] / one[0]:.2f}x the time, {many[1] / one[1]:.2f}x the memory")
+    for out in ("one", "many"):
+        jumps = re.findall(
+            "Signals jump[^.]*", next((folder / out).rglob("*_record.json")).read_text()
+        )
+        print(f"{out}: {len(read_tsv(folder / out, 'kc_events'))} K-complexes.", *jumps)
 
 
 def report(folder):

@@ -61,6 +61,9 @@ def test_planted_stage_and_zone_effects_come_back(demo, amplitude_band):
     assert (steps["ci_low"] > 0).all()
     assert (steps["p_adjusted"] < 0.01).all()
     assert steps["finding"].all()
+    # The MI goes as the square of the depth, and one of the NoZ's 18 channels is white matter.
+    ratio = contrasts.set_index("contrast")["mi_ratio"]["SOZ - NoZ"]
+    assert ratio == pytest.approx(planted.COUPLING_BY_ZONE["SOZ"] ** 2 * 18 / 17, rel=0.1)
 
 
 def test_the_papers_anova_and_the_other_analyses_agree_with_what_was_planted(demo):

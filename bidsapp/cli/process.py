@@ -8,12 +8,12 @@ import tempfile
 from pathlib import Path
 
 from bidsapp.errors import OutputError
-from bidsapp.runtime.threads import collect_rarely
+from bidsapp.runtime.memory import free_memory_rarely
 
 
 def prepare_process() -> None:
     """Set up the command's own process, before the numerical libraries are imported."""
-    collect_rarely()
+    free_memory_rarely()
     # A cluster's scheduler ends a job by SIGTERM, which is then as tidy as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if not os.access(os.path.expanduser("~"), os.W_OK):  # noqa: PTH111, as Path.home() may raise

@@ -39,6 +39,11 @@ class OutputFolder:
         return self.root / "group"
 
     @property
+    def group_page(self) -> Path:
+        """The group's report."""
+        return self.root / "group.html"
+
+    @property
     def logs(self) -> Path:
         """The folder of logs."""
         return self.root / "logs"

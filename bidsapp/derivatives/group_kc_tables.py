@@ -89,6 +89,7 @@ KC_PROPAGATION_VARIANTS = TableSpec(
         ),
         *_SLOPE,
         later(number("n_events_chance", "Of pairwise's n_events, those expected by chance.")),
+        later(count("n_agreeing", "Patients whose own pairwise slope has the sign of slope.")),
     ),
 )
 KC_DELAYS = TableSpec(

@@ -56,11 +56,16 @@ PAC_CHECKS = (
     text("failed_checks", "Those that it fails or that could not be made."),
 )
 
+AGREEING = count("n_agreeing", "Patients whose own difference has the sign of estimate_by_patient.")
 _IN_PLAIN_UNITS = (
-    count("n_agreeing", "Patients whose own difference has the sign of estimate_by_patient."),
-    number("mi_ratio", "Patients' geometric mean ratio of MI, with one chance level for all."),
-    number("mi_ratio_low", "Lower end of its 95% t interval."),
+    AGREEING,
+    number(
+        "mi_ratio", "excess_later over excess_earlier; n/a where either is not clearly above 0."
+    ),
+    number("mi_ratio_low", "Lower end of its 95% interval, by a jackknife over patients."),
     number("mi_ratio_high", "Its upper end."),
+    number("excess_earlier", "The paired patients' mean excess MI in the earlier level."),
+    number("excess_later", "That in the later level."),
 )
 
 

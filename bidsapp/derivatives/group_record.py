@@ -7,7 +7,7 @@ from typing import Self
 import pandas as pd
 
 from bidsapp.derivatives import files, writing
-from bidsapp.derivatives.record import SetRecord
+from bidsapp.derivatives.record import SavedRecording, SetRecord
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError
 
@@ -20,6 +20,7 @@ class GroupRecord(SetRecord):
     # The labels of each patient's recordings.
     recordings: dict[str, list[str]]
     participant_warnings: tuple[str, ...] = ()  # those of the recordings, each once
+    fingerprints: tuple[str, ...] = ()  # of the recordings' results
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,15 @@ class SavedGroup:
             return cls(folder, GroupRecord.read(folder / _RECORD_NAME))
         except (FileNotFoundError, DataError):
             return None
+
+    def warnings_of_age(self, recordings: list[SavedRecording]) -> list[str]:
+        """Warn if results that were pooled are no longer among these."""
+        gone = set(self.record.fingerprints) - {each.record.fingerprint for each in recordings}
+        warning = (
+            f"The group's results are out of date: {len(gone)} of the recordings behind them have "
+            "been analysed again or removed. Run the group level again."
+        )
+        return [warning] * bool(gone)
 
     def has(self, spec: TableSpec) -> bool:
         """Tell whether the analysis behind a table was run."""

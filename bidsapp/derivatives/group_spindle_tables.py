@@ -2,6 +2,7 @@
 
 from bidsapp.derivatives import group_tables
 from bidsapp.derivatives.group_pac_tables import (
+    AGREEING,
     CHECKS,
     CONTRAST,
     F_TEST,
@@ -9,7 +10,7 @@ from bidsapp.derivatives.group_pac_tables import (
     TERM_BY_PATIENT,
 )
 from bidsapp.derivatives.group_tables import CHANNELS, NOTE, PARTICIPANTS, STAGE, ZONE, P, interval
-from bidsapp.derivatives.schema import TableSpec, count, flag, number, text
+from bidsapp.derivatives.schema import TableSpec, count, flag, later, number, text
 
 _MEASURE = text("measure", "spindle_ or slow_, then density, amplitude, duration or frequency.")
 _FINDING = flag("finding", "Whether it passes every check.")
@@ -58,6 +59,7 @@ SPINDLE_CONTRASTS = TableSpec(
         *CHECKS,
         *PAC_CHECKS,
         _FLOOR,
+        later(AGREEING),
     ),
 )
 SPINDLE_REGIONS = TableSpec(
@@ -81,6 +83,9 @@ SPINDLE_REGIONS = TableSpec(
         _FLOOR,
         _FINDING,
         NOTE,
+        later(number("ci_low_by_patient", "Lower end of estimate_by_patient's 95% t interval.")),
+        later(number("ci_high_by_patient", "Its upper end.")),
+        later(AGREEING),
     ),
 )
 SPINDLE_PHASES = TableSpec(
@@ -117,6 +122,7 @@ SPINDLE_KCS = TableSpec(
         CHANNELS,
         _FINDING,
         NOTE,
+        later(count("n_agreeing", "Patients whose own difference has the sign of estimate.")),
     ),
 )
 SPINDLE_HISTOGRAMS = TableSpec(

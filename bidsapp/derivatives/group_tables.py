@@ -52,14 +52,15 @@ COHORT_PARTICIPANTS = TableSpec(
         text("stage_source", "scored, assumed, or model for model-labelled."),
         count("n_channels", "Channels analysed."),
         count("n_left_out", "Channels left out in every recording."),
-        number("percent_excluded", "Share of the analysed channels' time that is unusable.", "%"),
-        number("spike_rate", "Mean over the channels.", "1/min"),
+        number("percent_excluded", "Share of the analysed channels' recorded time left out.", "%"),
+        number("spike_rate", "Mean over the channels, in sleep if there is any.", "1/min"),
         count("n_kc_confirmed", "Channels with confirmed K-complexes."),
         number("sampling_frequency", "The lowest of the recordings.", "Hz"),
         number("low_cutoff", "The highest high-pass filter that is stated.", "Hz"),
         number("high_cutoff", "The lowest low-pass filter that is stated.", "Hz"),
         count("n_warnings", "Warnings in the patient's report."),
         text("outliers", "The columns in which the patient is far from the others."),
+        later(text("warnings", "The texts of those warnings.")),
     ),
 )
 

@@ -17,7 +17,7 @@ VERDICTS = TableSpec(
     "verdicts",
     "One row per moment that a reviewer judged, in sub-X/ once --review has read them.",
     (
-        text("results", "Identifies the patient's sample of moments."),
+        text("results", "Identifies the patient's sample of moments of this kind."),
         text("item", "Identifies the moment."),
         text("kind", "kc, spike or spindle."),
         text("verdict", "yes, no or unsure: whether the reviewer sees such an event."),
@@ -28,12 +28,14 @@ VERDICTS = TableSpec(
     ),
 )
 _MOMENT = ["recording", "kind", "detected", "number"]
+_DIGITS = 12
 
 
-def review_traces(output: OutputFolder, participant: str) -> tuple[str, pd.DataFrame]:
-    """Return the stamp of a patient's sample, and its traces in an order that gives nothing away.
+def review_traces(output: OutputFolder, participant: str) -> pd.DataFrame:
+    """Return a patient's sample of traces, in an order that gives nothing away.
 
     Recordings contribute in proportion to their detections, so that each of those is as likely.
+    Each kind has its own stamp, `results`, so that adding an analysis voids no verdict.
     """
     parts = [
         each.table(REVIEW).assign(recording=each.prefix.name)
@@ -43,22 +45,28 @@ def review_traces(output: OutputFolder, participant: str) -> tuple[str, pd.DataF
         [REVIEW.frame().assign(recording=pd.Series(dtype="str")), *parts], ignore_index=True
     )
     moments = rows.drop_duplicates(_MOMENT)
-    place = ((moments["number"] + 0.5) / moments["n_detections"]).astype(float)
+    # A random start gives a recording of few detections its chance too.
+    firsts = moments.groupby(_MOMENT[:-1])["samples"].transform("first")
+    starts = [int(_digest(each)[1:], 16) / 16**_DIGITS for each in firsts]
+    place = ((moments["number"] + starts) / moments["n_detections"]).astype(float)
     ranks = place.groupby([moments["kind"], moments["detected"]]).rank(method="first")
     rows = rows.merge(
         moments[_MOMENT][ranks <= moments["detected"].map({True: N_DETECTED, False: N_UNDETECTED})]
     )
-    stamp = _digest(rows.to_csv(index=False))
-    items = [_digest(f"{stamp}{key}") for key in rows[_MOMENT].itertuples(index=False, name=None)]
-    return stamp, rows.assign(item=items).sort_values(["kind", "item"], kind="stable")
+    stamps = {
+        kind: _digest(" ".join(map(str, own.to_numpy().ravel())))
+        for kind, own in rows.groupby("kind")
+    }
+    rows["results"] = [stamps[kind] for kind in rows["kind"]]
+    keys = rows[["results", *_MOMENT]].itertuples(index=False)
+    items = [_digest(" ".join(map(str, key))) for key in keys]
+    return rows.assign(item=items).sort_values(["kind", "item"], kind="stable")
 
 
-def saved_verdicts(output: OutputFolder, participant: str) -> pd.DataFrame | None:
-    """Read a patient's verdicts, if there are any; None if they are of other results."""
-    if not (path := verdicts_path(output, participant)).exists():
-        return VERDICTS.frame()
-    rows = files.read_table(path, VERDICTS)
-    return rows if (rows["results"] == review_traces(output, participant)[0]).all() else None
+def saved_verdicts(output: OutputFolder, participant: str) -> pd.DataFrame:
+    """Read all verdicts that are kept of a patient, also those on earlier results."""
+    path = verdicts_path(output, participant)
+    return files.read_table(path, VERDICTS) if path.exists() else VERDICTS.frame()
 
 
 def save_verdicts(output: OutputFolder, participant: str, rows: pd.DataFrame) -> None:
@@ -76,4 +84,4 @@ def verdicts_path(output: OutputFolder, participant: str) -> Path:
 
 def _digest(content: str) -> str:
     # The letter keeps a spreadsheet from taking it for a number.
-    return "r" + hashlib.sha256(content.encode()).hexdigest()[:12]
+    return "r" + hashlib.sha256(content.encode()).hexdigest()[:_DIGITS]

@@ -70,7 +70,7 @@ SUMMARY = TableSpec(
 )
 COUPLING = TableSpec(
     "desc-spindle_coupling",
-    "One row per channel and stage with spindles. Chance is the same spindles moved at random.",
+    "One row per channel and stage with spindles or KCs. Chance is the spindles moved at random.",
     (
         CHANNEL,
         STAGE,

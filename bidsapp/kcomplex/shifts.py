@@ -137,12 +137,15 @@ def match_channel(
     row |= matcher.compare(found[0], member.primary, np.concatenate([m.times for m in found[wide]]))
     real, chance = pd.Series(1000 * lags[0]), pd.Series(1000 * np.concatenate(lags[wide]))
     row |= {"lag_mean": real.mean(), "lag_sd": real.std(), "lag_sd_chance": chance.std()}
+    kcs = matcher.described(found[0], member.primary)
+    # A baseline in bridged time holds no gamma, and would lift the whole mean.
+    averaged = kcs["peak_time"][search.testable(kcs)].to_numpy()
     return Matched(
         [(matches.matched, each) for matches, each in zip(found, lags, strict=True)],
         row,
-        matcher.described(found[0], member.primary).assign(event_id=found[0].matched + 1),
+        kcs.assign(event_id=found[0].matched + 1),
         by_stage.rename_axis("stage").reset_index(),
-        mean_waveform(search.traces, found[0].times, search.settings.gamma_baseline),
+        mean_waveform(search.traces, averaged, search.settings.gamma_baseline),
     )
 
 

@@ -1,7 +1,7 @@
 """Sums of amplitude per phase bin, for many circular shifts at once. PAC spends its time here.
 
 A stretch in one bin sums to the difference of two running sums, so a shift costs one look-up per
-change of bin. The running sums of 16 bands fill one cache line, and are added as one vector.
+change of bin. The running sums of up to 16 bands fill one cache line, and are added as one vector.
 """
 
 from typing import Any
@@ -16,7 +16,7 @@ from bidsapp.signal.compiled import compiled
 from bidsapp.vocabulary import Floats, Integers
 
 _LANES = 16
-_GROUP = 8
+_GROUP = 8  # neighbouring shifts that take each change together
 _TILE = 4096  # samples
 # Running sums are whole numbers that reach this at the end. They then wrap as the shifts do, and
 # are good to about 1e-7 of a bin's sum, which single-precision floats would not be.

@@ -14,7 +14,7 @@ from typing import Any, Generic, Self, TypeVar
 from threadpoolctl import threadpool_limits
 
 from bidsapp.errors import InternalError
-from bidsapp.runtime.threads import collect_rarely
+from bidsapp.runtime.memory import free_memory_rarely
 
 SPAWNING = multiprocessing.get_context("spawn")
 State = TypeVar("State")
@@ -90,7 +90,7 @@ def ended_error() -> InternalError:
 
 def _start(prepare: Callable[[], object]) -> None:
     global _state
-    collect_rarely()
+    free_memory_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Ending by an exception removes unfinished files.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))

@@ -1,16 +1,10 @@
 """Sharing a loop among threads. NumPy, the FFT and the compiled loops run side by side."""
 
-import atexit
-import ctypes
-import gc
-import platform
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
-# glibc's M_MMAP_THRESHOLD and M_TRIM_THRESHOLD, in bytes.
-_MALLOC_OPTIONS = {-3: 32 << 20, -1: 64 << 20}
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -50,13 +44,3 @@ class Threads:
 
 
 ONE = Threads(1)
-
-
-def collect_rarely() -> None:
-    """Make garbage collection rare, as each sweep of the libraries stops all threads."""
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    # Freed arrays would go back to the system, which clears them again for the next channel.
-    if platform.libc_ver()[0] == "glibc":
-        for option, value in _MALLOC_OPTIONS.items():
-            ctypes.CDLL(None).mallopt(option, value)

@@ -1,4 +1,4 @@
-"""Medians by sorting and selecting, which NumPy vectorises; its own median is several times slower."""
+"""Medians by sorting or selecting, which NumPy vectorises; its own median is much slower."""
 
 from typing import Any
 

@@ -4,8 +4,10 @@ They hold however a patient's channels depend on each other, and whichever varia
 puts at zero.
 """
 
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,13 +33,12 @@ class PatientContrasts:
 
     def differences(self, earlier: str, later: str, within: str) -> pd.Series:
         """Subtract two levels in each patient who has both; stages on the same channels."""
-        if earlier in ZONES:
-            by_stage = self._zone(later) - self._zone(earlier)
-            return (by_stage.mean(axis="columns") if within == ALL else by_stage[within]).dropna()
-        by_zone = (self._wide[later] - self._wide[earlier]).groupby(["participant", "zone"]).mean()
-        if within != ALL:
-            by_zone = by_zone[by_zone.index.get_level_values("zone") == within]
-        return by_zone.groupby("participant").mean().dropna()
+        return self._over_pairs(operator.sub, earlier, later, within)
+
+    def levels(self, earlier: str, later: str, within: str) -> tuple[pd.Series, pd.Series]:
+        """Return the patients' earlier and later values, from which `differences` are taken."""
+        first = self._over_pairs(lambda a, b: b.where(a.notna()), earlier, later, within)
+        return first, first + self.differences(earlier, later, within)
 
     def estimate(self, differences: pd.Series) -> Estimate | None:
         """Test the mean of the patients' differences, where there are enough."""
@@ -53,6 +54,18 @@ class PatientContrasts:
         for earlier, later in combinations(ordered_stages(self._wide.columns), 2):
             steps = [self.differences(earlier, later, zone) for zone in zones]
             yield from (self.estimate((b - a).dropna()) for a, b in combinations(steps, 2))
+
+    def _over_pairs(
+        self, combine: Callable[[Any, Any], Any], earlier: str, later: str, within: str
+    ) -> pd.Series:
+        if earlier in ZONES:
+            by_stage = combine(*self._zone(later).align(self._zone(earlier)))
+            return (by_stage.mean(axis="columns") if within == ALL else by_stage[within]).dropna()
+        paired = combine(self._wide[later], self._wide[earlier])
+        by_zone = paired.groupby(["participant", "zone"]).mean()
+        if within != ALL:
+            by_zone = by_zone[by_zone.index.get_level_values("zone") == within]
+        return by_zone.groupby("participant").mean().dropna()
 
     def _zone(self, zone: str) -> pd.DataFrame:
         return self._means[self._means.index.get_level_values("zone") == zone].droplevel("zone")

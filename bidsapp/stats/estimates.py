@@ -46,7 +46,7 @@ def require_patients(n_patients: int, least: int) -> None:
 def mean_of(values: Floats) -> Estimate:
     """Estimate a mean with its one-sample t statistics."""
     if len(values) < 2 or not np.ptp(values) > 0:
-        raise NoFitError("The values do not vary.")
+        raise NoFitError("Where all patients have the same value, there is no test.")
     return Estimate(float(np.mean(values)), float(stats.sem(values)), len(values) - 1)
 
 
@@ -59,6 +59,15 @@ def jackknife(value: float, without_each: Floats) -> Estimate:
         raise NoFitError("The estimate rests on a single patient, or does not vary.")
     n_patients = len(without_each)
     return Estimate(value, float(np.sqrt((n_patients - 1) * np.var(without_each))), n_patients - 1)
+
+
+def log_ratio_of_means(above: Floats, below: Floats) -> Estimate:
+    """Estimate the logarithm of the ratio of two paired means, by a jackknife over the pairs."""
+    sums = np.array([each.sum() - np.r_[0, each] for each in (above, below)])
+    if not (sums > 0).all():
+        raise NoFitError("A mean is not clearly above zero.")
+    whole, *without_each = np.log(sums[0] / sums[1])
+    return jackknife(whole, np.array(without_each))
 
 
 def tukey(estimate: Estimate, n_levels: int) -> float:

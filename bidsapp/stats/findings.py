@@ -1,6 +1,7 @@
 """The checks beside each effect of a mixed model, and which effects pass them all."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ import pandas as pd
 
 from bidsapp.settings import GroupSettings
 from bidsapp.stats.by_patient import ALL, AdjustedZones, PatientContrasts
-from bidsapp.stats.estimates import Estimate
+from bidsapp.stats.estimates import Estimate, NoFitError, log_ratio_of_means
 from bidsapp.stats.factorial import Factorial, choose_terms
-from bidsapp.stats.summaries import holm
+from bidsapp.stats.summaries import count_agreeing, holm
 from bidsapp.vocabulary import BAND_COLUMNS, ZONES
 
 # An estimate from a check agrees if it is significant and keeps this share of the effect.
@@ -28,7 +29,10 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
     plain = PatientContrasts(rows, "outcome", least)
     is_pac = "strict_outcome" in rows
     strict = PatientContrasts(rows, "strict_outcome", least) if is_pac else None
-    log_mi = PatientContrasts(rows, "log_mi", least) if "log_mi" in rows else None
+    excess = None
+    if "phase_band" in rows and settings.pac_outcome == "excess":
+        values = settings.pac_scale * np.sinh(rows["outcome"])
+        excess = PatientContrasts(rows.assign(excess=values), "excess", least)
     by_rate = (rows["zone"] == "EIZ") & (rows["zone_source"] == "spike_rate")
     adjusted = {"lobe": AdjustedZones(rows, least)}
     if is_pac:
@@ -53,11 +57,9 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
             checks |= _columns(
                 pooled.estimate(pooled.differences(*levels)) if selected else None, "pooled"
             )
-        if log_mi:
-            checks["n_agreeing"] = (differences * differences.mean() > 0).sum()
-            if ratio := log_mi.estimate(log_mi.differences(*levels)):
-                values = np.exp([ratio.value, *ratio.interval])
-                checks |= zip(("mi_ratio", "mi_ratio_low", "mi_ratio_high"), values, strict=True)
+            checks["n_agreeing"] = count_agreeing(differences)
+        if excess and estimate:
+            checks |= _in_excess_mi(*excess.levels(*levels))
         contrasts.append(row | checks)
 
     def tested(row: dict[str, Any]) -> dict[str, Any]:
@@ -71,6 +73,16 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
     return Factorial(
         list(map(tested, model.tests)), contrasts, list(map(tested, model.simple_effects))
     )
+
+
+def _in_excess_mi(earlier: pd.Series, later: pd.Series) -> dict[str, float]:
+    """Give a contrast's size as mean excess MI, which no amount of data moves, and as a ratio."""
+    columns = {"excess_earlier": earlier.mean(), "excess_later": later.mean()}
+    with suppress(NoFitError):
+        ratio = log_ratio_of_means(later.to_numpy(float), earlier.to_numpy(float))
+        names = ("mi_ratio", "mi_ratio_low", "mi_ratio_high")
+        columns |= zip(names, np.exp(np.clip([ratio.value, *ratio.interval], -99, 99)), strict=True)
+    return columns
 
 
 def adjusted_by_patient(contrasts: pd.DataFrame) -> pd.Series:

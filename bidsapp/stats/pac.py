@@ -37,10 +37,6 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
         best["significant"] = best["p_fwe"] < settings.alpha
         values = outcome.to_frame().join(over_recordings(best.reset_index(), CELL, ["significant"]))
         if settings.pac_outcome == "excess":
-            # With one chance level for all, MI no longer depends on a channel's amount of data.
-            chance = rows["mi_surrogate"].median()
-            level = scale * np.sinh(values["outcome"]) + chance
-            values["log_mi"] = np.log(level.clip(lower=chance / 4))
             strict = rows.assign(seconds=rows["strict_seconds"]).dropna(subset="strict_excess")
             excess = over_recordings(strict, [*CELL, *_SUB_BAND], ["strict_excess"])[
                 "strict_excess"
@@ -49,7 +45,7 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
             values["strict_outcome"] = np.arcsinh(excess.groupby(CELL).mean() / scale)
         parts.append(values.reset_index().assign(phase_band=phase, amplitude_band=amplitude))
     empty = pd.DataFrame(columns=[*CELL, *BAND_COLUMNS], dtype="str").assign(
-        outcome=np.nan, seconds=np.nan, significant=np.nan, strict_outcome=np.nan, log_mi=np.nan
+        outcome=np.nan, seconds=np.nan, significant=np.nan, strict_outcome=np.nan
     )
     return pd.concat([empty, *parts], ignore_index=True)
 

@@ -81,6 +81,7 @@ def pairwise_slope(patients: list[Matched], settings: GroupSettings) -> dict[str
     counts = sum(weight * each.counts for weight, each in weighted)
     chance = sum(weight * each.chance.sum() for weight, each in weighted)
     row["slope"] = slope = _fit(counts, chance)
+    row["n_agreeing"] = sum(_fit(each.counts, each.chance.sum()) * slope > 0 for each in patients)
     try:
         require_patients(len(patients), settings.min_participants)
         others = [

@@ -12,7 +12,7 @@ from bidsapp.stats.estimates import NoFitError
 from bidsapp.stats.mixed import fit_mixed
 from bidsapp.stats.pac import CELL
 from bidsapp.stats.phases import circular_mean
-from bidsapp.stats.summaries import count_units, holm, patient_mean
+from bidsapp.stats.summaries import count_agreeing, count_units, holm, patient_mean
 from bidsapp.vocabulary import KC_STAGES
 
 # The least difference that can be a finding: as many events a minute as spikes or muscle can add,
@@ -119,11 +119,15 @@ def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.Data
             }
             row |= {
                 "n_paired": len(paired),
+                "n_agreeing": count_agreeing(paired),
                 "estimate_strict": strict.mean(),
                 "floor_difference": floor.mean(),
                 "note": note or test.get("note"),
             }
-            row |= {f"{name}_by_patient": test.get(name, np.nan) for name in ("estimate", "p")}
+            row |= {
+                f"{name}_by_patient": test.get(name, np.nan)
+                for name in ("estimate", "ci_low", "ci_high", "p")
+            }
             weights = np.equal(regions, region).astype(float) - np.equal(regions, reference)
             weights[0] = 0
             found.append(
@@ -170,10 +174,11 @@ def after_kcomplexes(coupling: pd.DataFrame, settings: GroupSettings) -> pd.Data
         sums = rows.groupby("participant")[columns].sum().astype(float)
         observed, expected = (sums[name] / sums["n_kcs"] for name in columns[:2])
         row = {"stage": stage, "observed": observed.mean(), "expected": expected.mean()}
+        row["n_agreeing"] = count_agreeing(observed - expected)
         found.append(
             row | count_units(rows) | patient_mean(observed - expected, "estimate", settings)
         )
-    table = _judged(found, "No channel has both spindles and K-complexes.", settings)
+    table = _judged(found, "No searched channel has K-complexes.", settings)
     # Few counts are skewed, so that a t test finds too many deficits.
     return table.assign(finding=table["finding"] & (table["estimate"] > 0)) if found else table
 

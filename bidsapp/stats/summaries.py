@@ -17,6 +17,11 @@ def count_units(rows: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def count_agreeing(differences: pd.Series) -> int:
+    """Count the patients whose difference has the sign of the mean."""
+    return int((differences * differences.mean() > 0).sum())
+
+
 def matching(rows: pd.DataFrame, levels: dict[str, str]) -> pd.DataFrame:
     """Keep the rows that have these values."""
     for column, level in levels.items():

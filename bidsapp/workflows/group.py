@@ -21,6 +21,7 @@ from bidsapp.workflows.cohort import loading, pooling
 from bidsapp.workflows.cohort.channels import cohort_channels
 from bidsapp.workflows.cohort.participants import cohort_participants
 from bidsapp.workflows.notes import once_each, tell
+from bidsapp.workflows.reports import redraw_patients
 from bidsapp.workflows.run_log import logged_run
 from bidsapp.workflows.verdicts import import_verdicts
 
@@ -43,11 +44,12 @@ def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> 
             "There are no group results here.", "Run once without --reports-only.", output.root
         )
     recordings = [] if settings.reports_only else loading.saved_recordings(output, settings)
-    import_verdicts(output, settings.review)
+    redraw_patients(output, import_verdicts(output, settings.review), settings)
     output.tidy(["group"])
     with output.lock("group"), threadpool_limits(1):
         saved = SavedGroup.find(output.group)
         if saved and settings.reports_only:
+            tell(saved.warnings_of_age(output.recordings()))
             print(write_group_report(output, saved, ANALYSES))
         else:
             print(_analyse(dataset, output, recordings, settings, saved))
@@ -97,12 +99,13 @@ def _analyse(
             kc_chance=kc_chance,
             model_staged=model_staged,
             participant_warnings=tuple(shared),
+            fingerprints=tuple(each.record.fingerprint for each in recordings),
         )
         saved = save_group(output.group, record, contents)
         tell(notes)
         if settings.no_reports:
             # A page of earlier results would pass for these.
-            (output.root / "group.html").unlink(missing_ok=True)
+            output.group_page.unlink(missing_ok=True)
             return output.group
         log.info("Drawing the report")
         return write_group_report(output, saved, ANALYSES)

@@ -8,16 +8,15 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from bidsapp.analyses.declared import ANALYSES
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.nights.finding import find_recordings
 from bidsapp.dataset.sidecars.description import read_origin
 from bidsapp.dataset.sidecars.tables import NoHeaderError
 from bidsapp.dataset.validator import validate
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
+from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.errors import AppError, DataError, InternalError, InvalidBidsError, NoStagesError
-from bidsapp.report.pages.participant import has_current_report, write_participant_report
-from bidsapp.report.pages.review import write_review_page
+from bidsapp.report.pages.participant import has_current_report
 from bidsapp.runtime.cluster import connected
 from bidsapp.runtime.execution import Executor, Outcome, ThisMachine, allowed_cpus
 from bidsapp.runtime.progress import Tracker
@@ -27,8 +26,9 @@ from bidsapp.workflows.cohort.loading import saved_recordings
 from bidsapp.workflows.notes import once_each, tell
 from bidsapp.workflows.recording.dry_run import describe_recording
 from bidsapp.workflows.recording.job import RecordingJob, process_recording
+from bidsapp.workflows.reports import draw_patient, redraw_group, redraw_patients
 from bidsapp.workflows.run_log import logged_run
-from bidsapp.workflows.verdicts import import_verdicts
+from bidsapp.workflows.verdicts import OtherResultsError, import_verdicts
 
 log = logging.getLogger("bidsapp")
 _SKIPPED = "skipped, as it is no sleep task and has no stages"
@@ -40,12 +40,12 @@ def run_participant_level(dataset: Path, output: OutputFolder, settings: Setting
     if settings.dry_run:
         _dry_run(dataset, settings)
     elif settings.reports_only:
-        import_verdicts(output, settings.review)
+        reviewed = import_verdicts(output, settings.review)
         labels = {each.participant for each in saved_recordings(output, settings)}
         with _executor(settings) as executor:
-            _raise_summary(
-                _write_reports(labels, output, settings, executor), len(labels), "reports"
-            )
+            failures = _write_reports(labels, output, settings, executor)
+        _show_verdicts(output, reviewed, labels, settings)
+        _raise_summary(failures, len(labels), "reports")
     else:
         with _executor(settings) as executor:
             _analyse(dataset, output, settings, executor)
@@ -97,9 +97,12 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: 
         invalid = _validate(dataset, settings, notes)
         jobs = [RecordingJob(f, dataset, output, simulated, settings) for f in recordings]
         output.tidy({f"sub-{files.participant}" for files in recordings})
+        # Verdicts may be on the results that this run replaces, or on those that it makes.
+        reviewed, refusal = _try_verdicts(output, settings)
         done, failures = _process(jobs, executor)
         labels = {files.participant for files in done}
-        import_verdicts(output, settings.review)
+        if refusal:
+            reviewed, refusal = _try_verdicts(output, settings)
         outdated = [
             x
             for x in labels
@@ -112,10 +115,34 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: 
                     page.unlink(missing_ok=True)
             outdated = []
         failed_reports = _write_reports(outdated, output, settings, executor)
+        _show_verdicts(output, reviewed, labels, settings)
+        if group := SavedGroup.find(output.group):
+            # Another patient's damaged record is the group level's to report.
+            with suppress(DataError):
+                tell(group.warnings_of_age(output.recordings()))
         if labels:
             log.info("The results are in %s", output.root)
         _raise_summary(_blame_dataset(failures, invalid), len(recordings), "recordings")
         _raise_summary(failed_reports, len(labels), "reports")
+        if refusal:
+            raise refusal
+
+
+def _try_verdicts(output: OutputFolder, settings: Settings) -> tuple[set[str], AppError | None]:
+    """Read the verdicts in and return their patients, or why they do not fit the results."""
+    try:
+        return import_verdicts(output, settings.review), None
+    except OtherResultsError as error:
+        return set(), error
+
+
+def _show_verdicts(
+    output: OutputFolder, reviewed: set[str], drawn: set[str], settings: Settings
+) -> None:
+    """Bring new verdicts into the reports that this run has not drawn."""
+    if reviewed:
+        redraw_patients(output, reviewed - drawn, settings)
+        redraw_group(output, settings)
 
 
 def _validate(dataset: Path, settings: Settings, notes: list[str]) -> set[Path]:
@@ -209,9 +236,7 @@ def _report(
     threads: Threads,
     _advance: Callable[[float], None],
 ) -> None:
-    with output.lock(f"sub-{label}"):
-        write_review_page(output, label)
-        write_participant_report(output, label, ANALYSES, settings.reports, threads)
+    draw_patient(output, label, settings, threads)
 
 
 def _raise_summary(failures: list[Outcome], n_tasks: int, what: str) -> None:

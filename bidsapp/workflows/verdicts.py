@@ -15,10 +15,14 @@ log = logging.getLogger("bidsapp")
 _COLUMNS = ["participant_id", "results", "item", "verdict"]
 
 
-def import_verdicts(output: OutputFolder, file: str | None) -> None:
-    """Check a file of verdicts against the results, and only then add it to those kept."""
+class OtherResultsError(DataError):
+    """Verdicts were given on other results than those in the output folder."""
+
+
+def import_verdicts(output: OutputFolder, file: str | None) -> set[str]:
+    """Check a file of verdicts, only then add it to those kept, and return its patients."""
     if file is None:
-        return
+        return set()
     by_patient = defaultdict(list)
     for row in read_table(path := Path(file), _COLUMNS, [], "rows").rows:
         # Files that were put end to end repeat their first line.
@@ -26,32 +30,49 @@ def import_verdicts(output: OutputFolder, file: str | None) -> None:
             by_patient[row.text("participant_id").removeprefix("sub-")].append(row)
     if not by_patient:
         raise DataError("It holds no verdict.", "Save it again from the review page.", path)
+    answers = {label: _answers(rows) for label, rows in by_patient.items()}
     known = {each.participant for each in output.recordings()}
-    checked = {
-        label: _checked(output, label, rows, label in known) for label, rows in by_patient.items()
+    moments = {
+        label: _moments(output, label, rows, label in known) for label, rows in by_patient.items()
     }
-    for label, rows in checked.items():
+    for label, own in answers.items():
+        rows = moments[label].loc[list(own)].assign(verdict=own.values()).reset_index()
         with output.lock(f"sub-{label}"):
-            rows = pd.concat([reviews.saved_verdicts(output, label), rows])
-            reviews.save_verdicts(output, label, rows.drop_duplicates("item", keep="last"))
-        log.info("Read %d verdicts on sub-%s", len(checked[label]), label)
+            kept = reviews.saved_verdicts(output, label)
+            again = kept[kept["item"].isin(list(own))]
+            parts = [kept.drop(again.index), rows[list(kept.columns)]]
+            reviews.save_verdicts(output, label, reviews.VERDICTS.stack(parts))
+        log.info("Read %d verdicts on sub-%s", len(own), label)
+        if n_changed := (again["verdict"] != again["item"].map(own)).sum():
+            log.warning("%d of them replace other verdicts on the same moments.", n_changed)
+    return set(answers)
 
 
-def _checked(output: OutputFolder, label: str, rows: list[Row], is_known: bool) -> pd.DataFrame:
-    stamp, traces = (
-        reviews.review_traces(output, label) if is_known else ("", pd.DataFrame({"item": []}))
-    )
-    moments = traces.drop_duplicates("item").set_index("item")
+def _answers(rows: list[Row]) -> dict[str, str]:
+    """Return the verdict on each item."""
+    answers: dict[str, str] = {}
     for row in rows:
-        if row.text("results").lower() != stamp or row.text("item").lower() not in moments.index:
-            raise row.error(
-                "this verdict was given on other results than those in the output folder.",
-                "Give the output folder that it came from, or review these results again.",
-            )
-        if row.text("verdict").lower() not in reviews.ANSWERS:
+        if (verdict := row.text("verdict").lower()) not in reviews.ANSWERS:
             raise row.error(
                 "the verdict is not known.", f"Write {', '.join(reviews.ANSWERS)} or n/a."
             )
-    items, verdicts = ([row.text(name).lower() for row in rows] for name in ("item", "verdict"))
-    found = moments.loc[items].reset_index().assign(results=stamp, verdict=verdicts)
-    return found[[column.name for column in reviews.VERDICTS.columns]]
+        if answers.setdefault(row.text("item").lower(), verdict) != verdict:
+            raise row.error(
+                "an earlier row has another verdict on this moment.",
+                "Give one reviewer's verdicts, or those that the reviewers agreed on.",
+            )
+    return answers
+
+
+def _moments(output: OutputFolder, label: str, rows: list[Row], is_known: bool) -> pd.DataFrame:
+    """Return a patient's moments by item, if all these rows are about them."""
+    traces = reviews.review_traces(output, label) if is_known else reviews.VERDICTS.frame()
+    moments = traces.drop_duplicates("item").set_index("item")
+    for row in rows:
+        if row.text("results").lower() != moments["results"].get(row.text("item").lower()):
+            error = row.error(
+                "this verdict was given on other results than those in the output folder.",
+                "Give the output folder that it came from, or review these results again.",
+            )
+            raise OtherResultsError(error.cause, error.remedy, error.path)
+    return moments

@@ -60,6 +60,16 @@ def test_matches_fill_in_the_events_that_a_channel_missed(analyse, tmp_path):
     assert (orders["p_adjusted"] < 0.001).all()
 
 
+def test_a_dropout_before_a_match_does_not_lift_the_matches_mean_gamma(analyse, tmp_path):
+    signals = two_channels()
+    for peak in PEAKS[::6]:
+        signals["B1-B2"][round((peak - 3) * SFREQ) : round((peak - 1.6) * SFREQ)] = 0
+    assert analyse(signals)[0] == 0
+    assert read_tsv(tmp_path, "kc_events").query("source == 'template'")["gamma_drop"].isna().any()
+    mean = read_tsv(tmp_path, "subset_waveforms").query("subset == 'template' and time > 0.4")
+    assert abs(mean["gamma_change"].mean()) < 15
+
+
 def test_marks_replace_the_detector_and_move_to_the_peak(analyse, tmp_path):
     marks = [(peak + 0.12, 0, "K-complex", "a01-a02") for peak in PEAKS[:10]]
     marks += [(peak - 0.4, 1.2, "KC", "B1-B2") for peak in PEAKS[1:6:3]]
@@ -98,7 +108,7 @@ def test_a_mark_that_cannot_be_placed_is_an_error_unless_marks_are_ignored(analy
     [
         ("no NREM", ["kc_events", "kc_summary", *RELATING], "no N2, N3"),
         ("none confirmed", ["kc_events", "kc_summary", *RELATING], "No channel has confirmed"),
-        ("one channel", RELATING, "two selected channels; 1"),
+        ("one channel", RELATING, "two selected channels; one"),
         ("no coordinates", ["kc_pairs"], "need coordinates"),
     ],
 )

@@ -45,7 +45,7 @@ def test_mi_of_a_cosine_modulation_has_its_closed_form(depth):
 
 @given(
     st.integers(0, 1000), st.integers(600, 9000), st.floats(0.3, 3), st.integers(4, 19),
-    st.sampled_from([1, 3, 17]),
+    st.sampled_from([1, 3, 11, 17]),
 )  # fmt: skip
 def test_mi_and_its_shifts_equal_the_plain_formula(seed, n_samples, pace, n_bins, n_amplitudes):
     rng = np.random.default_rng(seed)

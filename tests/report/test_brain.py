@@ -82,7 +82,10 @@ def test_an_electrode_is_drawn_at_its_place_within_the_outline(position, panel, 
 def test_a_value_is_painted_on_the_front_of_the_left_lateral_view_alone():
     channel, value = channel_at(LEFT_FRONTAL), pd.DataFrame({"N3": [1.0]})
     sides = {side: channel_values.project(channel, value, side, 10) for side in "LR"}
-    pixels = pixels_of(surface.values_on_surface(["N3"], sides, Normalize(0, 1), ""))[35:, 25:485]
+    pixels = pixels_of(surface.values_on_surface(["N3"], sides, Normalize(0, 1), ""))
+    # The other views hold nothing, so only this one and the colour bar are drawn.
+    assert pixels.shape[1] == 350
+    pixels = pixels[35:, 25:255]
     down, across = np.argwhere(np.ptp(pixels, axis=-1) > 0.3).T / [[len(pixels)], [230]]
     assert len(down) > 30
     assert (across.max() < 0.3, 0.2 < down.mean() < 0.5) == (True, True)

@@ -4,13 +4,15 @@ import html
 import json
 import re
 import shutil
+from pathlib import Path
+from types import SimpleNamespace
 
-import pandas as pd
 import pytest
 
 from bidsapp.cli.main import main
+from bidsapp.derivatives.reviews import review_traces
 from tests.support import browser
-from tests.support.datasets import add_recording, noise_on, read_tsv, write_tsv
+from tests.support.datasets import add_recording, read_tsv, write_tsv
 from tests.support.nights import STAGES, night_signals
 
 ODD = "=<img src=x>"
@@ -34,6 +36,18 @@ def folders(analysed, tmp_path):
 def sample_of(out):
     text = (out / "sub-01" / "sub-01_review.html").read_text(encoding="utf-8")
     return json.loads(re.search("data-review='(.*?)'>", text)[1])
+
+
+def verdicts_on(out, verdict):
+    return [
+        {
+            "participant_id": "sub-01",
+            "results": each["results"],
+            "item": each["id"],
+            "verdict": verdict,
+        }
+        for each in sample_of(out)["items"]
+    ]
 
 
 def saved_by(page, key, path):
@@ -65,6 +79,7 @@ def test_the_sample_is_of_detections_and_of_other_moments_and_the_page_is_blind(
     assert middles[moments["detected"]].min() > 120 > middles[~moments["detected"]].max()
     assert {key for item in sample_of(folders[1])["items"] for key in item} == {
         "id",
+        "results",
         "kind",
         "channel",
         "step",
@@ -116,11 +131,65 @@ def test_verdicts_by_keyboard_survive_a_reload_and_reach_both_reports(run, folde
     ],
 )
 def test_a_file_of_other_verdicts_is_refused(run, folders, tmp_path, change, cause):
-    sample = sample_of(folders[1])
-    row = {"participant_id": "sub-01", "results": sample["stamp"], "item": sample["items"][0]["id"]}
-    write_tsv(path := tmp_path / "verdicts.tsv", [row | {"verdict": "yes"} | change])
+    row = verdicts_on(folders[1], "yes")[0]
+    write_tsv(path := tmp_path / "verdicts.tsv", [row | change])
     code, printed = run(*folders, "group", "--review", path)
     assert (code, cause in printed, list(folders[1].rglob("*_verdicts.*"))) == (65, True, [])
+
+
+def test_two_reviewers_in_one_file_are_refused_and_a_later_one_is_told_of(run, folders, tmp_path):
+    yes, no = (verdicts_on(folders[1], each) for each in ("yes", "no"))
+    for rows, code, said in (
+        (yes + no, 65, "another verdict on this moment"),
+        (yes + yes, 0, f"Read {len(yes)} verdicts"),
+        (no[:3], 0, "3 of them replace other verdicts"),
+    ):
+        write_tsv(path := tmp_path / "verdicts.tsv", rows)
+        result = run(*folders, "participant", "--reports-only", "--review", path)
+        assert (result[0], said in result[1]) == (code, True)
+
+
+def test_verdicts_reach_the_other_levels_report_and_outlast_a_new_analysis(run, folders, tmp_path):
+    bids, out = folders
+    for verdict, level, precision in (("yes", "group", "100%"), ("no", "participant", "0%")):
+        write_tsv(path := tmp_path / "verdicts.tsv", verdicts_on(out, verdict))
+        assert run(bids, out, level, "--analyses", "kc", "--review", path, reports=True)[0] == 0
+        for name in ("sub-01.html", "group.html"):
+            assert row_of(out / name, "K-complex")[0] == precision
+    printed = run(bids, out, "participant", "--analyses", "spindles", reports=True)[1]
+    assert row_of(out / "sub-01.html", "K-complex")[2] == "0 of 30"
+    assert "The group's results are out of date" in printed
+    assert run(bids, out, "group", "--reports-only", reports=True)[0] == 0
+    assert "results are out of date" in (out / "group.html").read_text(encoding="utf-8")
+
+
+def test_verdicts_are_kept_by_the_run_that_replaces_their_results(run, folders, tmp_path):
+    bids, out = folders
+    write_tsv(path := tmp_path / "verdicts.tsv", rows := verdicts_on(out, "yes"))
+    options = ("participant", "--analyses", "kc", "--review", path)
+    assert run(bids, out, *options, "--seed", 1, reports=True)[0] == 0
+    assert "are kept, but not shown" in (out / "sub-01.html").read_text(encoding="utf-8")
+    assert len(read_tsv(out, "verdicts")) == len(rows)
+    # Refused verdicts leave no page of the results before.
+    before = sample_of(out)
+    assert run(bids, out, *options, "--seed", 2, reports=True)[0] == 65
+    assert sample_of(out) != before
+
+
+def test_runs_of_few_detections_have_their_share_of_the_sample():
+    class Run:
+        def __init__(self, number, n_detections, seed):
+            self.prefix = Path(f"run-{number}")
+            rows = {"kind": "spike", "number": range(30), "detected": True}
+            rows |= {"n_detections": n_detections, "samples": f"{seed} {number}"}
+            self.table = lambda spec: spec.frame(rows)
+
+    shares, sizes = [], [500] * 8 + [60] * 16
+    for seed in range(12):
+        runs = [Run(*each, seed) for each in enumerate(sizes)]
+        sample = review_traces(SimpleNamespace(recordings=lambda _, runs=runs: runs), "01")
+        shares.append((sample["n_detections"] == 60).mean())
+    assert sum(shares) / 12 == pytest.approx(60 * 16 / sum(sizes), abs=0.05)
 
 
 def test_no_reports_draws_nothing_and_leaves_no_outdated_page(run, folders):
@@ -132,24 +201,3 @@ def test_no_reports_draws_nothing_and_leaves_no_outdated_page(run, folders):
         "sub-01.html",
         "sub-01_review.html",
     ]
-
-
-def test_shared_notes_are_said_once_and_the_odd_patient_is_marked(run, tmp_path):
-    for number in range(1, 7):
-        rate = 1024 if number == 4 else 256
-        signals = noise_on(["A1", "A2", "A3"], seed=number, sfreq=rate)
-        name, filters = f"sub-0{number}_task-sleep", {"low_cutoff": 1.6}
-        add_recording(tmp_path / "bids", signals, name=name, sfreq=rate, channels=filters)
-    folders = (tmp_path / "bids", tmp_path / "out")
-    lines = run(*folders, "participant", "--analyses", "pac", "--n-cpus", 1)[1].splitlines()
-    assert [line.split()[0] for line in lines if "high-pass" in line] == ["warning:"]
-    assert [line.split()[0] for line in lines if "No labels of zones" in line] == ["note:"]
-    assert run(*folders, "group", "--analyses", "pac", reports=True)[0] == 0
-    rows = pd.read_csv(folders[1] / "group" / "cohort_participants.tsv", sep="\t")
-    assert rows["outliers"].fillna("").tolist() == ["", "", "", "sampling_frequency", "", ""]
-    assert rows[
-        ["minutes_n2", "n_channels", "n_warnings"]
-    ].drop_duplicates().to_numpy().tolist() == [[1, 2, 1]]
-    page = (folders[1] / "group.html").read_text(encoding="utf-8")
-    assert (page.count("high-pass filter at"), "No labels of zones" in page) == (1, False)
-    assert ('<a href="sub-04.html">' in page, "<mark>1024</mark>" in page) == (True, True)

@@ -12,6 +12,8 @@ from bidsapp.signal.bursts import cell_scores, find_bursts
 from bidsapp.signal.downsampling import Downsampler
 from bidsapp.signal.filters import Spectrum
 from bidsapp.signal.mains import find_mains
+from bidsapp.signal.peaks import windows
+from bidsapp.signal.robust import median
 from bidsapp.signal.spikes import detect_spikes
 from tests.support.signals import bumps, pink_noise
 
@@ -71,6 +73,29 @@ def test_flat_clipped_and_missing_samples_are_dropouts_and_quantised_ones_are_no
     spoiled[1000:1500], spoiled[7000] = 3, np.nan
     lost = np.flatnonzero(find_dropouts(spoiled, 500, ArtefactSettings()))
     assert set(lost) == {*range(1000, 1500), *np.flatnonzero(spoiled == 800), 7000}
+
+
+@given(st.sampled_from([100, 256, 2000]), st.floats(0, 1), st.integers(0, 9))
+def test_a_flat_stretch_is_found_to_the_sample_wherever_it_lies(sfreq, place, extra):
+    settings, signal = ArtefactSettings(), np.arange(5.0 * sfreq) % 17
+    length = int(np.ceil(settings.flat_length * sfreq)) + extra
+    start = round(place * (len(signal) - length))
+    signal[start : start + length] = 3.5
+    lost = np.flatnonzero(find_dropouts(signal, sfreq, settings))
+    assert lost.tolist() == list(range(start, start + length))
+
+
+@given(st.integers(1, 5000), st.integers(0, 9))
+def test_the_quick_median_is_numpys(length, seed):
+    values = np.random.default_rng(seed).integers(0, 3000, (2, length)).astype(float)
+    np.testing.assert_array_equal(median(values), np.median(values, axis=1))
+
+
+@given(st.integers(1, 40), st.lists(st.integers(-50, 50), max_size=5), st.integers(1, 20))
+def test_windows_repeat_a_signals_ends(n_samples, starts, length):
+    padded = np.pad(np.arange(n_samples), 100, "edge")
+    found = windows(np.arange(n_samples), np.array(starts, int), length)
+    assert found.tolist() == [padded[100 + each :][:length].tolist() for each in starts]
 
 
 def test_a_gross_artefact_is_found_and_a_kcomplex_is_none():

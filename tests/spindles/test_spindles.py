@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from bidsapp import detect_spindles
-from bidsapp.analyses.spindles.sections import add_findings
+from bidsapp.analyses.spindles.summary import add_findings
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page
 from bidsapp.settings import GroupSettings, SpindleSettings
@@ -18,7 +18,7 @@ from bidsapp.stats.spindles import region_contrasts
 from tests.support import spindles
 from tests.support.datasets import read_tsv
 from tests.support.epileptic import Spikes
-from tests.support.signals import band_noise, phase_randomised, pink_noise
+from tests.support.signals import band_noise, phase_randomised, pink_noise, with_kcomplexes
 from tests.support.spindles import RATE, count_matches, f1, merged, spans_of
 
 SHAPES = spindles.simulated_shapes()
@@ -139,7 +139,7 @@ def test_a_planted_phase_and_region_effect_come_back_on_channels_of_either_sign(
     assert np.allclose(np.degrees(by_channel), 40, atol=15)
     assert np.degrees(read_tsv(out, "spindle_phases")["phase"].item()) == pytest.approx(40, abs=15)
     assert "spindles peak at a slow phase of" in (summary := summary_of(out))
-    assert "spindle density, occipital - frontal = -" in summary
+    assert "Spindle density, occipital - frontal in N2: -" in summary
 
 
 def test_a_larger_background_that_hides_spindles_is_no_finding(rng, tmp_path):
@@ -188,6 +188,26 @@ def test_spindles_follow_kcomplexes_only_where_that_was_planted(rng, tmp_path, l
         for _ in range(5)
     ]
     out = spindles.cohort(tmp_path, patients)
-    assert ("are followed by a spindle" in summary_of(out)) == bool(lag)
+    assert ("spindles follow 100 K-complexes" in summary_of(out)) == bool(lag)
     bins = read_tsv(out, "spindle_histograms").query("against == 'kc'").set_index("centre")
     assert not lag or abs(bins["observed"].idxmax() - lag) < 0.25
+
+
+def test_kcomplexes_count_on_channels_without_spindles_and_two_patients_are_no_test(rng, tmp_path):
+    peaks = np.arange(5, 145, 7.0)
+    patients = [
+        [
+            spindles.with_spindles_after_kcs(rng, 150, SHAPES, 0.7),
+            with_kcomplexes(rng, 150, RATE, peaks),
+        ]
+        for _ in range(2)
+    ]
+    out = spindles.cohort(tmp_path, patients)
+    coupling, kcs = pooled(out, "spindle_coupling"), pooled(out, "kc_events")
+    assert (coupling["n_spindles"] == 0).any()
+    assert coupling["n_kcs"].sum() == (kcs["source"] != "template").sum()
+    assert read_tsv(out, "spindle_kcs")["observed"].item() == pytest.approx(
+        coupling["n_after_kc"].sum() / coupling["n_kcs"].sum(), abs=0.03
+    )
+    summary = summary_of(out)
+    assert (summary.count("not tested"), "clearly" in summary) == (2, False)

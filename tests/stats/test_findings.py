@@ -12,6 +12,7 @@ from bidsapp.anatomy.lobes import lobe_group
 from bidsapp.settings import GroupSettings
 from bidsapp.stats import phases
 from bidsapp.stats.by_patient import AdjustedZones, PatientContrasts
+from bidsapp.stats.estimates import NoFitError, log_ratio_of_means
 from tests.support import cohorts
 from tests.support.pac_controls import judged
 
@@ -134,3 +135,30 @@ def test_no_channels_sign_changes_the_axis_or_its_test(seed):
 )
 def test_the_anatomy_that_zones_are_adjusted_for(regions, lobe, group):
     assert lobe_group(regions, lobe) == group
+
+
+def test_the_ratio_of_excess_mi_is_the_planted_one_whatever_the_amount_of_data():
+    for seconds in (60, 480):
+        rows = cohort(n_patients=30).query("stage in ('REM', 'N3')")
+        rng, gain = np.random.default_rng(seconds), np.where(rows["stage"] == "N3", 4, 1)
+        noise = (rng.chisquare(17, len(rows)) / 17 - 1) * 0.06 / seconds
+        outcome = np.arcsinh((0.0005 * gain + noise) / GroupSettings().pac_scale)
+        _, contrasts = judged(rows.assign(outcome=outcome, strict_outcome=outcome))
+        row = contrasts.query("within == 'all' and contrast == 'N3 - REM'").iloc[0]
+        assert 3 < row["mi_ratio_low"] < 4 < row["mi_ratio_high"] < 5.5
+        assert row["excess_later"] == pytest.approx(0.002, rel=0.05)
+
+
+@pytest.mark.parametrize("n_patients", [5, 25])
+def test_the_interval_of_a_ratio_holds_the_truth_though_patients_differ_widely(n_patients):
+    rng, held = np.random.default_rng(0), []
+    for _ in range(1000):
+        level, above, below = rng.lognormal(0, 0.5, (3, n_patients))
+        low, high = log_ratio_of_means(3 * level * above, level * below).interval
+        held.append(low < np.log(3) < high)
+    assert 0.92 < np.mean(held) < 0.98
+
+
+def test_a_mean_that_rests_on_one_patient_gives_no_ratio():
+    with pytest.raises(NoFitError):
+        log_ratio_of_means(np.ones(4), np.array([5.0, -1, 0.5, -1]))

@@ -170,8 +170,8 @@ def _add_stages(page: Page, group: SavedGroup) -> None:
     page.figure(
         charts.n2_against_n3(shown.drop_duplicates("measure")),
         "kc-stages",
-        "K-complexes in N2 and N3, as the patients' mean. The whisker is the 95% interval of the "
-        "paired difference, added to N2: the stages differ if it misses the top of N2's bar. "
+        "K-complexes in N2 and N3, as the patients' mean. The whisker is the unadjusted 95% "
+        "interval of the paired difference, added to N2; go by the adjusted p. "
         "Matches are those beyond chance. N3's larger background alone raises the amplitude and "
         "the earlier deflection, and shortens the interval.",
     )

@@ -5,6 +5,7 @@ from bidsapp.derivatives.schema import TableSpec
 from bidsapp.report.figures import kc_charts, kc_gallery
 from bidsapp.report.maps import glass
 from bidsapp.report.maps.channel_values import positions_of
+from bidsapp.report.pages.brain_sections import FEWEST_DRAWN
 from bidsapp.report.pages.results import OLDER, Results
 
 _ALPHA = 0.05
@@ -66,20 +67,24 @@ def _add_subsets(results: Results) -> None:
             results.channels.set_index("channel")["kc_polarity"],
         ),
         "kc-subsets",
-        "The channels' mean K-complexes, with the downstate turned negative. N2 and N3 should look "
-        "alike, and template matches like smaller K-complexes, with a fall in gamma of their own.",
+        "The mean K-complexes of n channels, with the downstate turned negative. N2 and N3 should "
+        "look alike, and template matches like smaller K-complexes, with their own fall in gamma.",
     )
     scores = results.table(tables.TEMPLATES)
     if scores["amplitude_z_primary"].isna().all():
         told = scores["note"].dropna().mode()
         results.page.reason(told[0] if len(told) else _reason(results, tables.TEMPLATES))
         return
-    results.figure(
-        kc_charts.template_scores(scores),
-        "kc-templates",
-        "Each selected channel's K-complexes against its epochs without any. Isolated waves lie "
-        "high and near zero variance; far to the right, they ride on a slow oscillation.",
-    )
+    what = "Each selected channel's K-complexes against its epochs without any"
+    if scores["amplitude_z_primary"].count() < FEWEST_DRAWN:
+        results.page.table(scores.filter(regex="^channel$|_z_"), f"{what}.", folded=True)
+    else:
+        results.figure(
+            kc_charts.template_scores(scores),
+            "kc-templates",
+            f"{what}. Isolated waves lie high and near zero variance; far to the right, they ride "
+            "on a slow oscillation.",
+        )
     if scores["n_matches_chance"].notna().any():
         results.page.text(
             f"Templates add {scores['n_matches'].sum()} matches to {scores['n_primary'].sum()} "
@@ -118,7 +123,9 @@ def _add_order(results: Results) -> None:
     consistent = pairs[pairs["p_adjusted"] < _ALPHA].sort_values("p", kind="stable")
     if consistent.empty:
         results.page.reason(
-            f"None of the {len(pairs)} pairs tested has a consistent order."
+            f"No pair of channels has a consistent order ({len(pairs)} tested)."
+            if len(pairs)
+            else "No test of order: no channels share enough primary K-complexes."
             if len(tests)
             else _reason(results, tables.ORDER)
         )

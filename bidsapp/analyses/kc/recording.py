@@ -260,7 +260,7 @@ class _Kcomplexes:
         if len(self._selected) < 2 or spec not in (tables.KC_PAIRS, *_TESTS):
             return (
                 "Co-occurrence, template matches, order and front-to-back pairs need K-complexes "
-                f"on two selected channels; {len(self._selected)} are selected."
+                f"on two selected channels; {'one' if self._selected else 'none'} is selected."
             )
         return {
             tables.KC_PAIRS: "No front-to-back pairs: no event falls on two selected channels "

@@ -22,17 +22,18 @@ def add_kc_findings(page: Page, group: SavedGroup) -> None:
     alpha = group.record.methods().group.alpha
     means = group.table(tables.KC_SPREAD_MEANS).dropna(subset="mean_chance")
     means = means.set_index(["events", "measure"])
-    spread = _spread(means, alpha) + _matches(means, alpha) + _stages(group, alpha)
+    spread = _spread(means, alpha)
     page.finding(
         _delay(group, alpha),
-        "Mak-McCully et al. (9 patients): distance from front to back explained only 2% of the "
-        "variance in delay.",
+        "Mak-McCully et al. (9 patients): a slight delay from front to back (p = 0.007), in which "
+        "distance explained 2% of the variance.",
     )
     page.finding(
-        spread + _patients_beyond_chance(group) * bool(spread),
-        "Mak-McCully et al., without a chance level: 76% of K-complexes lay on one channel, and "
-        "15% with template matches. N2 and N3 were alike.",
+        spread + _patients_beyond_chance(group) * bool(spread) + _matches(means, alpha),
+        "Mak-McCully et al.: 76% of events lay on one channel, fewer than with shuffled intervals. "
+        "With template matches, which had no chance level, 15% did.",
     )
+    page.finding(_stages(group, alpha), "Mak-McCully et al.: N2 and N3 were alike.")
 
 
 def _patients_beyond_chance(group: SavedGroup) -> str:
@@ -60,7 +61,8 @@ def _delay(group: SavedGroup, alpha: float) -> str:
     )
     if fit["p"] >= alpha:
         return text + "No direction of travel is shown."
-    text += f"K-complexes peak earlier at the {'front' if fit['slope'] > 0 else 'back'}."
+    text += f"K-complexes peak earlier at the {'front' if fit['slope'] > 0 else 'back'}"
+    text += f" in {fit['n_agreeing']} of them" * pd.notna(fit["n_agreeing"]) + "."
     for model, doubt in _DOUBTS.items():
         other = fits.loc[model]
         if pd.isna(other["p"]) or other["p"] >= alpha or other["slope"] * fit["slope"] < 0:
@@ -112,16 +114,17 @@ def _stages(group: SavedGroup, alpha: float) -> str:
     for row in tests.query("events == 'primary' and measure == 'mean_channels'").itertuples():
         chance = max(row.mean_n2_chance, row.mean_n3_chance)
         if not _is_clear(abs(row.estimate), row.p_adjusted, chance, alpha):
-            return " Beyond chance, N2 and N3 do not clearly differ in channels per event."
+            return "Beyond chance, N2 and N3 do not clearly differ in channels per K-complex event."
         if row.estimate < 0:
             return (
-                " Events exceed chance by less in N3 than in N2. That shows no difference in "
-                "spread, as N3's other waves hide and dilute shared K-complexes."
+                "K-complex events exceed chance by less in N3 than in N2. That shows no difference "
+                "in spread, as N3's other waves hide and dilute shared K-complexes."
             )
         if not _is_clear(row.estimate_local, row.p_local, chance, alpha):
-            return f" Events are larger in N3 than in N2, but {_SHARED_RATES}."
+            return f"K-complex events are larger in N3 than in N2, but {_SHARED_RATES}."
         return (
-            f" Beyond chance, events span {row.estimate:.2f} more channels in N3 than in N2 "
-            f"(adjusted p = {row.p_adjusted:.2g})."
+            f"Beyond chance, K-complex events span {row.estimate:.2f} more channels in N3 than in "
+            f"N2 (95% CI {row.ci_low:.2f} to {row.ci_high:.2f}; {row.n_participants} patients; "
+            f"adjusted p = {row.p_adjusted:.2g})."
         )
     return ""

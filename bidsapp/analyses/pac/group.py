@@ -44,7 +44,7 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
     power = _delta_power(recordings, settings).merge(described, on=_CHANNEL)
     slow_outcomes = outcomes[outcomes["phase_band"] == settings.pac.slowest_phase]
     found = {
-        tables.PAC_CHANNELS: outcomes.drop(columns=[*_FOR_CHECKS, "log_mi"]),
+        tables.PAC_CHANNELS: outcomes.drop(columns=_FOR_CHECKS),
         tables.PAC_MEANS: pac_descriptives.cell_means(outcomes, BAND_COLUMNS, group),
         tables.PAC_AUC: pac_descriptives.soz_auc(outcomes),
         tables.PAC_COMODULOGRAMS: pac_descriptives.mean_comodulograms(rows),

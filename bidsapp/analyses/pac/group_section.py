@@ -86,8 +86,9 @@ def _add_models(page: Page, group: SavedGroup, specs: tuple[TableSpec, ...], wha
         "stage and zone.",
         folded=True,
     )
+    checked = overall.dropna(subset="n_paired").fillna({"failed_checks": "none"})
     page.table(
-        overall.dropna(subset="n_paired").filter(_CHECKS).rename(columns=_CHECKS),
+        checked.filter(_CHECKS).rename(columns=_CHECKS),
         f"The same differences in {what} with patients as the units, and their further checks.",
         not main,
     )

@@ -24,9 +24,10 @@ def _participant(settings: Settings) -> str:
     )
     if pac.transient_threshold:
         dropped += (
-            f"So was that around sharp transients of {pac.transient_threshold:g} robust SD in the "
-            f"whitened 20-110 Hz signal, gaps under {pac.run_gap:g} s between those stretches and, "
-            f"where they were dense, peaks of {pac.transient_threshold_if_dense:g} SD. "
+            "The same was done around sharp transients of "
+            f"{pac.transient_threshold:g} robust SD in the whitened 20-110 Hz signal "
+            f"({pac.transient_threshold_if_dense:g} SD where they were dense), and in gaps under "
+            f"{pac.run_gap:g} s between such stretches. "
         )
     muscle = (
         f"Bursts of fast activity of {pac.burst_threshold:g} robust SD, over all channels or over "
@@ -60,7 +61,7 @@ def _group(settings: Settings) -> str:
         "Tukey's. Relative delta power was modelled alike. The paper's mixed ANOVA, with channels "
         "as units and missing stages filled from the nearest channel, is given for comparison. "
         "A contrast was called a finding only if it also held in a t test of the patients' own "
-        "differences (Holm-adjusted over contrasts and bands), reached "
+        "differences (Holm-adjusted over contrasts and bands), reached a size of "
         f"{settings.group.least_outcome:.2g}, and kept half its size and its significance under a "
         "stricter exclusion of transients and, for zones, adjusted for lobe and signal size. "
         "Doubled preferred phases, which do not depend on a channel's sign, were pooled per "

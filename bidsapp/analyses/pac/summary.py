@@ -7,9 +7,9 @@ import pandas as pd
 
 from bidsapp.derivatives import group_pac_tables as tables
 from bidsapp.derivatives.group_record import SavedGroup
-from bidsapp.report.pages.page import Page
+from bidsapp.report.pages.page import Page, spelled
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import ordered_stages
+from bidsapp.vocabulary import ZONES, ordered_stages
 
 _HEADLINES = {
     "N3 - REM": "Amiri et al. (25 patients): coupling was generally highest in N3 and lowest in "
@@ -28,6 +28,11 @@ _FAILURES = {
     "pooled": "it does not hold unless spiking channels are taken out of the NoZ",
     "spike_rate": "the EIZ comes from the spike rate of the same signals",
 }
+_MOST_SPELLED_OUT = 1
+_FURTHER = {
+    "bands": "bands", "contrast": "contrast", "mi_ratio": "ratio", "mi_ratio_low": "95% CI from",
+    "mi_ratio_high": "to", "n_agreeing": "patients who show it", "n_paired": "of",
+}  # fmt: skip
 # Directions whose mean vector is this long are summed up by one angle.
 _ALIKE = 0.9
 # Where a check has no estimate.
@@ -57,6 +62,8 @@ def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
     rows = rows.assign(bands=_bands(rows), verdict=[_verdict(row) for row in rows.itertuples()])
     leading = rows["contrast"].isin(list(_HEADLINES)) & (rows["within"] == "all")
     leading &= rows["phase_band"] == settings.pac.slowest_phase
+    if rows["excess_later"][leading].notna().any():
+        page.text("Coupling is given as excess MI: the modulation index less its chance level.")
     for contrast, own in rows[leading].groupby("contrast", sort=False):
         for number, row in enumerate(own.itertuples()):
             page.finding(_headline(row), _HEADLINES[contrast] * (not number))
@@ -72,21 +79,14 @@ def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
             "that rate and coupling, so no contrast with the EIZ is called a finding."
         )
     further = rows[~leading & (rows["within"] == "all") & rows["finding"]]
-    page.table(
-        further[
-            [
-                "bands",
-                "contrast",
-                "mi_ratio",
-                "mi_ratio_low",
-                "mi_ratio_high",
-                "n_agreeing",
-                "n_paired",
-            ]
-        ],
-        f"{len(further)} further findings in coupling, as ratios of the modulation index.",
-        folded=True,
-    )
+    if len(further) <= _MOST_SPELLED_OUT:
+        page.text(*map(_headline, further.itertuples()))
+    else:
+        page.table(
+            further[list(_FURTHER)].rename(columns=_FURTHER),
+            f"{len(further)} further findings in coupling, as ratios of excess MI.",
+            folded=True,
+        )
     claimed = rows[~rows["failed_checks"].str.contains("model", na=False)]
     page.table(
         claimed[~claimed["finding"]][["bands", "contrast", "within", "estimate", "verdict"]],
@@ -119,17 +119,27 @@ def _verdict(row: Any) -> str:
 
 
 def _headline(row: Any) -> str:
-    later, earlier = row.contrast.split(" - ")
-    size = f"differs by {row.estimate:.2f} in the mixed model's outcome"
+    later, earlier = (f"the {x}" if x in ZONES else x for x in row.contrast.split(" - "))
+    size = f"the mixed model's outcome differs by {row.estimate:.2f}"
     if pd.notna(row.mi_ratio):
-        side = "higher" if row.estimate_by_patient > 0 else "lower"
         size = (
-            f"in {later} is {row.mi_ratio:.2f} times that in {earlier} (95% CI "
-            f"{row.mi_ratio_low:.2f} to {row.mi_ratio_high:.2f}), and {side} in {row.n_agreeing} "
-            f"of {row.n_paired} patients"
+            f"excess MI in {later} is {spelled(row.mi_ratio)} times that in {earlier} (95% CI "
+            f"{spelled(row.mi_ratio_low)} to {spelled(row.mi_ratio_high)})"
         )
-    p = f"; adjusted p = {row.p_by_patient_adjusted:.2g}" * pd.notna(row.p_by_patient)
-    return f"{row.bands} coupling ({row.contrast}): the modulation index {size}{p}. {row.verdict}"
+    elif pd.notna(row.excess_later):
+        size = (
+            f"excess MI is {row.excess_later:.2g} in {later} and {row.excess_earlier:.2g} in "
+            f"{earlier}, too near zero for a ratio; the patients' outcomes differ by "
+            f"{row.estimate_by_patient:.2f} (95% CI {row.ci_low_by_patient:.2f} to "
+            f"{row.ci_high_by_patient:.2f})"
+        )
+    if pd.notna(row.p_by_patient):
+        side = "higher" if row.estimate_by_patient > 0 else "lower"
+        agreeing = f"{side} in {row.n_agreeing} of {row.n_paired} patients, "
+        size += (
+            f"; {agreeing * pd.notna(row.n_agreeing)}adjusted p = {row.p_by_patient_adjusted:.2g}"
+        )
+    return f"{row.bands} coupling ({row.contrast}): {size}. {row.verdict}"
 
 
 def _directions(group: SavedGroup) -> list[str]:

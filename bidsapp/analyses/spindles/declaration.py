@@ -1,7 +1,7 @@
 """The declaration of the spindle analysis."""
 
 from bidsapp.analyses.protocol import Analysis
-from bidsapp.analyses.spindles import channel, group, methods, recording, sections
+from bidsapp.analyses.spindles import channel, group, methods, recording, sections, summary
 from bidsapp.derivatives import group_spindle_tables, spindle_tables
 from bidsapp.derivatives.schema import tables_in
 from bidsapp.signal.background import LEAST_NREM
@@ -21,7 +21,7 @@ SPINDLES = Analysis(
     recording_step=recording.add_tables,
     group_step=group.add_tables,
     patient_section=sections.add_patient_section,
-    group_summary=sections.add_findings,
+    group_summary=summary.add_findings,
     group_section=sections.add_group_section,
     methods=methods.methods_text,
 )

@@ -100,6 +100,11 @@ def _rows(
                 stage, "kc", (coupling.LAG_EDGES[1:] + coupling.LAG_EDGES[:-1]) / 2, *lags
             )
         tests.append(row)
+    # K-complexes count also where no spindle follows any, or the share that do would be too high.
+    for stage, n_kcs in kcs["stage"].value_counts(sort=False).items():
+        if stage in spindles.floors and stage not in channel.phases:
+            row = {"stage": stage, "oriented": bool(polarity), "n_kcs": n_kcs}
+            tests.append(row | dict.fromkeys(("n_spindles", "n_after_kc", "n_after_kc_chance"), 0))
     yield tables.COUPLING, pd.DataFrame(tests)
 
 

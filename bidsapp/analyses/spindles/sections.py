@@ -1,8 +1,5 @@
 """What the reports say and show of spindles and slow oscillations."""
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
 from bidsapp.derivatives import group_spindle_tables as group_tables
@@ -18,12 +15,12 @@ from bidsapp.report.pages.results import Results
 from bidsapp.vocabulary import ordered_stages
 
 _NOT_ASKED = "This analysis was not run; see --analyses."
+_FEWEST_SPINDLES = 20
 _KINDS = {"spindle": "spindle", "slow": "slow-oscillation"}
 _AGAINST_CHANCE = (
     "Spindle peaks on channels whose downstate is known, against the same spindles moved at random "
     "(dashed). Only a gap between the two is coupling."
 )
-_MOST_LISTED = 3
 
 
 def add_patient_section(results: Results) -> None:
@@ -36,53 +33,17 @@ def add_patient_section(results: Results) -> None:
     results.figure(
         spindle_charts.mean_waves(results.table(tables.WAVEFORMS)),
         "spindle-waves",
-        "Each channel's mean event, and the mean of those. Spindles should wax and wane. Where a "
-        "channel has no K-complex polarity, its commoner first half-wave stands for the downstate.",
+        "The mean event of n channels, and the mean of those. Spindles should wax and wane. Where "
+        "a channel has no K-complex polarity, its commoner first half-wave is the downstate.",
     )
     page.table(
         summary.loc[:, :"frequency"], "Spindles and slow oscillations by channel.", folded=True
     )
     densities = summary.assign(measure=summary["kind"] + "_density", value=summary["density"])
     _add_maps(results.placement, results.channels, densities, results.name("map"))
-    if len(bins := results.table(tables.HISTOGRAM)):
-        results.figure(spindle_charts.against_chance(bins), "spindle-coupling", _AGAINST_CHANCE)
+    _add_coupling(page, results.table(tables.HISTOGRAM), results.name("spindle-coupling"))
     page.table(
         results.table(tables.COUPLING), "Coupling by channel; p is not adjusted.", folded=True
-    )
-
-
-def add_findings(page: Page, group: SavedGroup) -> None:
-    """Say whether spindles couple to the slow phase and to KCs, and list the other findings."""
-    if not group.has(group_tables.SPINDLE_CHANNELS):
-        return
-    phases = group.table(group_tables.SPINDLE_PHASES).query("finding")
-    said = [
-        f"In {row.stage}, spindles peak at a slow phase of {np.degrees(row.phase):.0f}° (0° is the "
-        f"upstate;{_arc(row)} {row.n_participants} patients; adjusted p = {row.p_adjusted:.2g})."
-        for row in phases.itertuples()
-    ] or ["Patients do not clearly share a slow phase at which spindles peak."]
-    said += [
-        f"In {row.stage}, {row.observed:.0%} of K-complexes are followed by a spindle, against "
-        f"{row.expected:.0%} by chance (adjusted p = {row.p_adjusted:.2g})."
-        for row in group.table(group_tables.SPINDLE_KCS).query("finding").itertuples()
-    ] or ["Spindles do not clearly follow K-complexes beyond chance."]
-    page.finding(
-        " ".join(said), "Staresina et al. (2015): spindles ride the upstate of slow oscillations."
-    )
-    regions = group.table(group_tables.SPINDLE_REGIONS)
-    rows = pd.concat(
-        [
-            group.table(group_tables.SPINDLE_CONTRASTS).query("within == 'all'"),
-            regions.assign(contrast=regions["region"] + " - " + regions["reference"]),
-        ]
-    )
-    rows = rows[rows["finding"].fillna(False) & rows["measure"].str.endswith("density")]
-    listed = [_difference(row) for row in rows.head(_MOST_LISTED).itertuples()]
-    more = f" The tables have {len(rows) - len(listed)} more." * (len(rows) > len(listed))
-    page.text(
-        f"Differences in density that pass every check: {'; '.join(listed)}.{more}"
-        if listed
-        else "No difference in the density of spindles or slow oscillations passes every check."
     )
 
 
@@ -122,10 +83,20 @@ def add_group_section(page: Page, group: SavedGroup, placement: Placement) -> No
         group.table(group_tables.SPINDLE_REGIONS), "Differences between regions.", folded=True
     )
     _add_maps(placement, group.table(COHORT_CHANNELS), outcomes, "surface")
-    if len(bins := group.table(group_tables.SPINDLE_HISTOGRAMS)):
-        page.figure(spindle_charts.against_chance(bins), "spindle-coupling", _AGAINST_CHANCE)
+    _add_coupling(page, group.table(group_tables.SPINDLE_HISTOGRAMS), "spindle-coupling")
     page.table(group.table(group_tables.SPINDLE_PHASES), "The slow phase of spindles, in radians.")
     page.table(group.table(group_tables.SPINDLE_KCS), "Spindles that follow a K-complex, per KC.")
+
+
+def _add_coupling(page: Page, bins: pd.DataFrame, name: str) -> None:
+    bins = bins[bins.groupby("against")["observed"].transform("sum") >= _FEWEST_SPINDLES]
+    if bins.empty:
+        page.reason(
+            f"Coupling is not drawn: under {_FEWEST_SPINDLES} spindles lie on channels whose "
+            "downstate is known."
+        )
+    else:
+        page.figure(spindle_charts.against_chance(bins), name, _AGAINST_CHANCE)
 
 
 def _add_maps(placement: Placement, channels: pd.DataFrame, rows: pd.DataFrame, name: str) -> None:
@@ -135,13 +106,3 @@ def _add_maps(placement: Placement, channels: pd.DataFrame, rows: pd.DataFrame, 
             own = values[f"{kind}_density"]
             own = own[ordered_stages(own.columns)]
             placement.add_values(own, "Events a minute", f"{name}-{kind}", f"{what} density")
-
-
-def _arc(row: Any) -> str:
-    low, high = np.degrees([row.ci_low, row.ci_high])
-    return f" 95% CI {low:.0f}° to {high:.0f}°;" * pd.notna(low)
-
-
-def _difference(row: Any) -> str:
-    kind = _KINDS[row.measure.partition("_")[0]]
-    return f"{kind} density, {row.contrast} = {row.estimate_by_patient:.2f} a minute"

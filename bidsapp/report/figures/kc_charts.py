@@ -75,7 +75,7 @@ def subset_means(means: pd.DataFrame, subsets: pd.DataFrame, polarity: pd.Series
         mean = rows.groupby("time")[["amplitude", "gamma_change"]].mean()
         for axes, column in zip(grid[0], mean, strict=True):
             axes.plot(mean[column], color=colour, lw=1.3)
-        key[f"{label} ({rows['channel'].nunique()} channels)"] = colour
+        key[f"{label} (n = {rows['channel'].nunique()})"] = colour
     for axes, label in zip(grid[0], ("Wave (µV)", "Gamma against baseline (%)"), strict=True):
         axes.set(xlabel="Time from the peak (s)", ylabel=label)
         style.zero_line(axes)

@@ -20,6 +20,8 @@ from bidsapp.report.figures.rendering import measure_text
 
 # In points, as in Matplotlib's default style.
 _TICK_LENGTH, _TICK_WIDTH, _GAP = 3.5, 0.8, 3.5
+# Texts are measured at this many pixels a point, as coarser ones round each letter up.
+_FINE = 10
 
 
 class _LightAxis(Axis):
@@ -38,7 +40,7 @@ class _LightAxis(Axis):
     def set_clip_path(self, path: Any, transform: Any = None) -> None:
         """Clip nothing, as there is no grid."""
 
-    def set_ticks(self, ticks: Any, labels: Iterable[str] | None = None, **look: Any) -> list[Any]:  # type: ignore[override]
+    def set_ticks(self, ticks: Any, labels: Iterable[str] | None = None, **look: Any) -> list[Any]:
         self.set_major_locator(FixedLocator(ticks := list(ticks)))
         if ticks:
             self.set_view_interval(min(ticks), max(ticks))
@@ -80,7 +82,7 @@ class _LightAxis(Axis):
                 text.set_position(place(position, _TICK_LENGTH + _GAP))
                 text.set_text(label)
                 text.draw(renderer)
-                width = measure_text(label, (size, "normal"), 72)[0]
+                width = measure_text(label, (size, "normal"), _FINE * 72)[0] / _FINE
                 depth = max(depth, width if bool(turn) != bool(along) else size)
         distance = (_TICK_LENGTH + _GAP + depth) * bool(depth) + self.labelpad
         self.label.set_transform(IdentityTransform())
@@ -109,6 +111,12 @@ class _LightY(_LightAxis, YAxis):
 
 class LightAxes(Axes):
     """Linear axes for the reports' style, in which tick labels have no offset or multiplier."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        # Spines find their place when a tick first asks for it, and here none does.
+        for spine in self.spines.values():
+            spine.get_spine_transform()
 
     # The hook by which Matplotlib's own projections bring their axes.
     def _init_axis(self) -> None:

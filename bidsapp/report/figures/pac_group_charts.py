@@ -41,7 +41,9 @@ def _patient_means(axes: Axes, rows: pd.DataFrame) -> None:
         axes.text(0.5, 0.5, "not measured", ha="center", transform=axes.transAxes)
     axes.set_xticks(range(len(stages)), stages)
     axes.set_xlim(-0.5, max(len(stages), 1) - 0.5)
-    style.zero_line(axes)
+    # Zero is drawn unless it would squeeze the values into a corner.
+    if not rows["outcome"].min() > rows["outcome"].max() / 2:
+        style.zero_line(axes)
 
 
 def by_patient(rows: pd.DataFrame, label: str) -> Figure:

@@ -34,7 +34,9 @@ class _Picture(AxesImage):
     """An image that is scaled as bytes, where Matplotlib would go through masked floats."""
 
     def make_image(self, renderer: Any, magnification: float = 1, unsampled: bool = False) -> Any:
-        edges = np.rint(self.get_window_extent(renderer).extents * magnification).astype(int)
+        edges = np.rint(
+            np.multiply(self.get_window_extent(renderer).extents, magnification)
+        ).astype(int)
         left, bottom, right, top = edges.tolist()
         how = Image.Resampling[self.get_interpolation().upper()]
         source = Image.fromarray(np.asarray(self.get_array())[::-1])

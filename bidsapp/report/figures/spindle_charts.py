@@ -25,7 +25,7 @@ def mean_waves(rows: pd.DataFrame) -> Figure:
         waves = rows[rows["kind"] == kind].pivot_table(column, "time", "channel")
         axes.plot(waves.index, waves.to_numpy(), color=style.FAINT, lw=0.5)
         axes.plot(waves.index, waves.mean(axis="columns"), color=style.LINE, lw=1.4)
-        axes.set(title=f"{title} ({waves.shape[1]} channels)", xlabel=x_label, ylabel=y_label)
+        axes.set(title=f"{title} (n = {waves.shape[1]})", xlabel=x_label, ylabel=y_label)
     return figure
 
 

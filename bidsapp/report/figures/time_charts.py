@@ -109,8 +109,10 @@ def _cover(stretches: pd.DataFrame, duration: float) -> np.ndarray:
 def excerpts(parts: list[tuple[str, pd.DataFrame]], marks: pd.DataFrame) -> Figure:
     """Plot panels of traces, and circle the events in `marks`."""
     most = max(rows["channel"].nunique() for _, rows in parts)
-    size, margins = (9, 0.5 + 0.48 * most), (1.3, 0.7, 0.4, 0.8)
-    figure, grid = style.panels(1, len(parts), size, margins, (1.9, 0))
+    names = (style.short(name, 14) for _, rows in parts for name in rows["channel"].unique())
+    left = 0.25 + 0.075 * max(map(len, names))
+    size, margins = (9, 0.5 + 0.48 * most), (left, 0.5, 0.4, 0.8)
+    figure, grid = style.panels(1, len(parts), size, margins, (left + 0.45, 0))
     shown = set()
     for axes, (title, rows) in zip(grid[0], parts, strict=True):
         shown |= _traces(axes, rows, marks)
@@ -121,23 +123,26 @@ def excerpts(parts: list[tuple[str, pd.DataFrame]], marks: pd.DataFrame) -> Figu
 
 def _traces(axes: Axes, rows: pd.DataFrame, marks: pd.DataFrame) -> set[str]:
     """Draw one panel's traces and events, and return the labels of those events."""
-    heights = rows.groupby("channel")["amplitude"].agg(["min", "max"])
-    # Room for the largest wave, unless one channel's artefact would flatten all the others.
-    reach = heights.abs().max(axis="columns")
-    gap = float(f"{max(min(1.8 * reach.max(), 8 * reach.median()), 1):.1g}")
-    first, last = rows["time"].agg(["min", "max"])
-    marks, names = marks[marks["peak_time"].between(first, last)], rows["channel"].unique()
-    for row, (name, own) in enumerate(rows.groupby("channel", sort=False)):
-        trace = own["amplitude"] / gap - row
-        axes.plot(own["time"], trace, color=style.LINE, lw=0.6)
-        if len(events := marks[marks["channel"] == name]):
-            colours = events["label"].map(_MARKS).tolist()
-            heights = np.interp(events["peak_time"], own["time"], trace)
-            axes.scatter(events["peak_time"], heights, 60, "none", edgecolors=colours, zorder=3)
+    times, values = rows["time"].to_numpy(), rows["amplitude"].to_numpy()
+    first, last, names = times.min(), times.max(), rows["channel"].unique()
+    marks = marks[marks["peak_time"].between(first, last) & marks["channel"].isin(names)]
+    samples = rows.groupby("channel", sort=False).indices
+    # Room for the largest wave, unless it would flatten the others or the event in the middle.
+    reach = pd.Series({name: np.abs(values[own]).max() for name, own in samples.items()})
+    middle = marks["channel"][(marks["peak_time"] - (first + last) / 2).abs() < 0.05]
+    gap = np.nanmin([1.8 * reach.max(), 8 * reach.median(), 3 * reach[middle].max()])
+    gap, circled = float(f"{max(gap, 1):.1g}"), np.zeros(len(marks))
+    for row, name in enumerate(names):
+        own, trace = times[samples[name]], values[samples[name]] / gap - row
+        axes.plot(own, trace, color=style.LINE, lw=0.6)
+        here = marks["channel"].to_numpy() == name
+        circled[here] = np.interp(marks["peak_time"].to_numpy()[here], own, trace)
+    colours = marks["label"].map(_MARKS).tolist()
+    axes.scatter(marks["peak_time"].to_numpy(), circled, 60, "none", edgecolors=colours, zorder=3)
     axes.set_yticks(-np.arange(len(names)), [style.short(name, 14) for name in names], size=8)
     axes.set_xlim(first, last)
     axes.locator_params(axis="x", nbins=5)
     side = axes.get_yaxis_transform()
     axes.plot([1.02, 1.02], [-0.5, 0.5], transform=side, color=style.LINE, clip_on=False)
     axes.text(1.035, 0, f"{gap:g} µV", transform=side, va="center", rotation=90, size=8)
-    return set(marks["label"][marks["channel"].isin(names)])
+    return set(marks["label"])

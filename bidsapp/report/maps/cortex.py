@@ -13,7 +13,7 @@ from matplotlib.colors import Normalize
 
 from bidsapp.anatomy.projection import surface
 from bidsapp.report.figures import style
-from bidsapp.vocabulary import Floats, Integers
+from bidsapp.vocabulary import Floats, Integers, Mask
 
 WIDTH, HEIGHT = 460, 340  # pixels
 
@@ -29,18 +29,21 @@ class View:
     corners: Integers  # (pixels, 3): the vertices of the triangle that each shows
     shares: Floats  # (pixels, 3): their weights
     light: Floats
-    grey: Floats
+    bare: np.ndarray  # (all pixels, RGBA): the cortex in grey
 
     def place(self, points: Floats) -> Floats:
         """Project points of the surface's space into the picture, from 0 to 1 right and up."""
         return 0.5 + (points[:, 1:] - self.centre) * (self.sign, 1) * self.scale / (WIDTH, HEIGHT)
 
+    def shows(self, vertices: Mask) -> bool:
+        """Tell whether any of these vertices is in sight."""
+        return bool(vertices[self.corners].any())
+
     def picture(self, values: Floats | None = None, norm: Normalize | None = None) -> np.ndarray:
         """Render values on the cortex as RGBA, grey where they are NaN."""
-        image = np.zeros((HEIGHT * WIDTH, 4), dtype=np.uint8)
-        image[self.pixels] = np.column_stack([*[self.grey] * 3, np.full(len(self.grey), 255)])
+        image = self.bare.copy()
         if values is not None and norm is not None:
-            touched = np.flatnonzero(np.isfinite(values)[self.corners].any(axis=1))
+            touched = np.flatnonzero(np.isfinite(values)[self.corners.T].any(axis=0))
             near = values[self.corners[touched]]
             known = self.shares[touched] * np.isfinite(near)
             inside = known.sum(axis=1) >= 0.5
@@ -83,7 +86,9 @@ def view_of(side: str, face: str, inflated: bool) -> View:
     facing = (sign * vertex_normals(points, mesh.faces)[:, 0]).clip(0)
     light = (facing[corners] * shares).sum(axis=1)
     depth = np.interp((mesh.sulcal_depth[corners] * shares).sum(axis=1), (-0.6, 0.8), (1, 0.78))
-    return View(sign, centre, scale, pixels, corners, shares, light, (150 + 85 * light) * depth)
+    bare = np.zeros((HEIGHT * WIDTH, 4), dtype=np.uint8)
+    bare[pixels] = np.column_stack([*[(150 + 85 * light) * depth] * 3, np.full(len(pixels), 255)])
+    return View(sign, centre, scale, pixels, corners, shares, light, bare)
 
 
 def _area(a: Floats, b: Floats, c: Floats) -> Floats:

@@ -54,8 +54,9 @@ def values_on_surface(
 ) -> Figure:
     """Draw a named row of inflated views for each row of the hemispheres' maps."""
     bottom = 0.1
-    # A hemisphere without a value is left out.
-    shown = [view for view in VIEWS if np.isfinite(maps[view[0]]).any()] or list(VIEWS)
+    # A view without a value is left out.
+    held = {side: np.logical_or.reduce(np.isfinite(values)) for side, values in maps.items()}
+    shown = [v for v in VIEWS if cortex.view_of(*v, True).shows(held[v[0]])] or list(VIEWS)
     width = style.WIDTH - _WIDTH * (len(VIEWS) - len(shown))
     figure, axes = style.canvas(width, bottom + _HEIGHT * len(names) + _TOP)
     views = [(cortex.view_of(side, face, True), maps[side]) for side, face in shown]

@@ -10,7 +10,7 @@ from bidsapp.report.maps import channel_values, glass, surface
 from bidsapp.report.pages.page import Page
 
 # Fewer channels than this are listed, as their picture would be nearly empty.
-_FEWEST_MAPPED = 3
+FEWEST_DRAWN = 6
 VIEWER_HELP = (
     "Drag or use the arrow keys to turn it, and point at a channel for its name and value. Faint "
     "channels lie in the far half of the brain, and white ones have no value."
@@ -50,14 +50,20 @@ class Placement:
         if values.empty:
             page.reason(f"No map of {what}: no channel has both a value and a position for it.")
             return
+        if not values.fillna(0).to_numpy().any():
+            page.reason(f"No map of {what}: it is zero on every channel.")
+            return
         norm, title = style.scale_of(values), f"{what[0].upper()}{what[1:]}"
+        located = located[values.notna().any(axis="columns")]
+        if len(located) < FEWEST_DRAWN:
+            self._list(located, values, f"{title}: {label}. They are too few for a map.", False)
+            return
         if self.native:
             caption = f"{title}, in the patient's own space. Look for clusters of high values."
             page.figure(glass.values(located, values, norm, label, self.native), name, caption)
             return
-        located = located[values.notna().any(axis="columns")]
         deep = channel_values.is_deep(located, self._radius)
-        is_mapped = bool((~deep).sum() >= _FEWEST_MAPPED)
+        is_mapped = bool((~deep).sum() >= FEWEST_DRAWN)
         if is_mapped:
             sides = {
                 side: channel_values.project(located, values, side, self._radius)
@@ -73,9 +79,14 @@ class Placement:
         rest = located[deep] if is_mapped else located
         own = values.loc[rest.index].dropna(axis="columns", how="all")
         where = ", away from the template's cortex" * is_mapped
-        if len(rest) >= _FEWEST_MAPPED:
+        if len(rest) >= FEWEST_DRAWN:
             caption = f"{title}{where}, on {len(rest)} channels seen through the brain."
             page.figure(glass.values(rest, own, norm, label), f"{name}-deep", caption)
         elif len(rest):
-            names = rest[["participant", "channel"] if self._is_group else ["channel"]]
-            page.table(names.join(own), f"{title}{where}: {label}.", folded=is_mapped)
+            self._list(rest, own, f"{title}{where}: {label}.", is_mapped)
+
+    def _list(
+        self, located: pd.DataFrame, values: pd.DataFrame, caption: str, folded: bool
+    ) -> None:
+        names = located[["participant", "channel"] if self._is_group else ["channel"]]
+        self._page.table(names.join(values), caption, folded)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from bidsapp.analyses.protocol import Analyses
 
 _HEADINGS = {
-    "participant": "patient", "n_recordings": "records", "stage_source": "stages",
+    "participant": "patient", "n_recordings": "recordings", "stage_source": "stages",
     "n_channels": "channels", "n_left_out": "left out", "percent_excluded": "time lost (%)",
     "spike_rate": "spikes (1/min)", "n_kc_confirmed": "with KCs", "sampling_frequency": "rate (Hz)",
     "low_cutoff": "high-pass", "high_cutoff": "low-pass", "n_warnings": "warnings",
@@ -40,14 +40,14 @@ def write_group_report(output: OutputFolder, group: SavedGroup, analyses: "Analy
     placement = Placement(page, channels, settings.maps.radius, True)
     slow_pac = channel_values.slow_pac(channels, outcomes, settings.pac)
     page.heading("Summary")
+    page.notes(group.warnings_of_age(output.recordings()))
     page.text(_cohort(group, channels))
     add_circularity(page, record)
     for analysis in analyses:
         analysis.group_summary(page, group)
-    page.notes(record.typed_notes() + _conflicts(channels))
+    page.notes(record.typed_notes())
     page.heading("Patients")
     _add_patients(page, group)
-    page.notes(list(record.participant_warnings))
     add_precision(page, output, list(record.recordings))
     with style.figure_style():
         page.heading("Electrodes")
@@ -57,7 +57,7 @@ def write_group_report(output: OutputFolder, group: SavedGroup, analyses: "Analy
             add_circularity(page, record)
             analysis.group_section(page, group, placement)
     add_methods(page, analyses, record, with_group=True)
-    return page.save(output.root / "group.html", output.group / "figures")
+    return page.save(output.group_page, output.group / "figures")
 
 
 def _cohort(group: SavedGroup, channels: pd.DataFrame) -> str:
@@ -78,6 +78,7 @@ def _add_patients(page: Page, group: SavedGroup) -> None:
     rows = group.table(tables.COHORT_PARTICIPANTS)
     if rows.empty:
         rows = tables.COHORT_PARTICIPANTS.frame({"participant": list(group.record.recordings)})
+    warnings = rows[["participant"]].assign(warnings=rows.pop("warnings")).dropna()
     far = rows.pop("outliers").fillna("").str.split(", ")
     empty = [name for name in rows if name.startswith("minutes") and not rows[name].any()]
     rows = rows.drop(columns=empty).dropna(axis="columns", how="all")
@@ -93,23 +94,13 @@ def _add_patients(page: Page, group: SavedGroup) -> None:
         "What each patient contributes, with a link to the report. Marked values are far from the "
         "other patients'. Click a heading to sort by it.",
     )
+    page.notes(list(group.record.participant_warnings))
+    page.table(warnings, "Each patient's own warnings, in full.", folded=True)
 
 
 def _heading(column: str) -> str:
     stages = {f"minutes_{stage.lower()}": f"{stage} (min)" for stage in STAGES}
     return (_HEADINGS | stages)[column]
-
-
-def _conflicts(channels: pd.DataFrame) -> list[str]:
-    rows = channels[channels["hemisphere_conflict"].fillna(False)]
-    names = "; ".join(
-        f"sub-{label}: {', '.join(own)}" for label, own in rows.groupby("participant")["channel"]
-    )
-    note = (
-        f"On {len(rows)} channels the stated hemisphere contradicts the sign of x, which was "
-        f"followed. {names}."
-    )
-    return [note] if len(rows) else []
 
 
 def _add_electrodes(

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -52,8 +53,10 @@ class Page:
         self._blocks += [("text", paragraph) for paragraph in paragraphs]
 
     def reason(self, text: str) -> None:
-        """Say why a figure or table is absent."""
-        self._blocks.append(("reason", text))
+        """Say why a figure or table is absent, once in a section."""
+        section = takewhile(lambda block: block[0] != "heading", reversed(self._blocks))
+        if ("reason", text) not in section:
+            self._blocks.append(("reason", text))
 
     def notes(self, notes: list[str]) -> None:
         """Add warnings and, apart from them, plain information."""

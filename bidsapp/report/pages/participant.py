@@ -192,8 +192,9 @@ def _add_examples(results: Results) -> None:
             time_charts.excerpts([(f"Example {n}", rows) for n, rows in parts], marks),
             f"examples-{kind}",
             f"Signals around {plural} drawn at random, with detections circled; positive is up. "
-            "Judge whether you would have marked the same. Channels that are not confirmed have no "
-            "K-complexes.",
+            "Judge whether you would have marked the same."
+            + " Channels that are not confirmed have no K-complexes."
+            * (kind == "kc"),
         )
     contacts = examples[examples["kind"] == "referential"]
     if len(contacts):

@@ -7,6 +7,7 @@ from scipy import stats
 
 from bidsapp.derivatives import reviews
 from bidsapp.derivatives.folder import OutputFolder
+from bidsapp.derivatives.recording_tables import CHANNELS
 from bidsapp.report.pages.page import Page
 
 _NAMES = {"kc": "K-complex", "spike": "spike", "spindle": "spindle"}
@@ -14,12 +15,13 @@ _NAMES = {"kc": "K-complex", "spike": "spike", "spindle": "spindle"}
 
 def write_review_page(output: OutputFolder, label: str) -> None:
     """Write sub-X_review.html, which holds the traces but not which of them were detected."""
-    stamp, traces = reviews.review_traces(output, label)
+    traces = reviews.review_traces(output, label)
     simulated = any(each.record.simulated for each in output.recordings(label))
     page = Page(f"ieeg-sleep: review of sub-{label}", simulated)
     items: dict[str, dict[str, Any]] = {}
     for row in traces.itertuples():
-        about = {"id": row.item, "kind": _NAMES[row.kind], "channel": row.channel, "step": row.step}
+        about = {"id": row.item, "results": row.results, "kind": _NAMES[row.kind]}
+        about |= {"channel": row.channel, "step": row.step}
         items.setdefault(row.item, about | {"traces": []})["traces"].append(
             [row.shown, row.samples]
         )
@@ -30,6 +32,7 @@ def write_review_page(output: OutputFolder, label: str) -> None:
             "not know which. This browser keeps your verdicts. Save them, and give the file to "
             "--review."
         )
+        stamp = " ".join(traces["results"].unique())
         page.review({"participant": f"sub-{label}", "stamp": stamp, "items": list(items.values())})
     else:
         page.reason("There is nothing to review: no detections, or results of an earlier version.")
@@ -40,31 +43,42 @@ def write_review_page(output: OutputFolder, label: str) -> None:
 def add_precision(page: Page, output: OutputFolder, labels: list[str]) -> None:
     """Add each detector's precision by these patients' verdicts, if they have any."""
     saved = {label: reviews.saved_verdicts(output, label) for label in labels}
-    if stale := [f"sub-{label}" for label, rows in saved.items() if rows is None]:
-        page.notes(
-            [f"The verdicts on {', '.join(stale)} are of earlier results, and are not shown."]
-        )
-    parts = [
-        rows.assign(patient=label)
-        for label, rows in saved.items()
-        if rows is not None and len(rows)
-    ]
-    if parts:
-        page.table(
-            pd.DataFrame(
-                [_precision(kind, rows) for kind, rows in pd.concat(parts).groupby("kind")]
-            ),
-            "The detectors by your blind review. Precision is the share of detections that you "
-            "called real, of those that you were sure about, with Wilson's 95% interval."
-            + " It pools the verdicts, so it is too narrow where patients differ."
-            * (len(parts) > 1),
-        )
+    saved = {label: rows for label, rows in saved.items() if len(rows)}
+    current = {label: _current(output, label, rows) for label, rows in saved.items()}
+    if stale := [f"sub-{x}" for x in saved if set(saved[x]["kind"]) - set(current[x]["kind"])]:
+        page.notes([f"Verdicts on earlier results of {', '.join(stale)} are kept, but not shown."])
+    if not any(map(len, current.values())):
+        return
+    rows = pd.concat(current.values())
+    parts = {_NAMES[kind]: own for kind, own in rows.groupby("kind")}
+    selected = rows[(rows["kind"] == "kc") & rows["is_selected"]]
+    if 0 < len(selected) < (rows["kind"] == "kc").sum():
+        parts["K-complex, on selected channels"] = selected
+    page.table(
+        pd.DataFrame([_precision(*each) for each in sorted(parts.items())]),
+        "The detectors by your blind review. Precision is the share of detections that you called "
+        "real, of those that you were sure about, with Wilson's 95% interval. The group's "
+        "K-complex models use selected channels only, and template matches are not reviewed."
+        + " The interval pools the verdicts, so it is too narrow where patients differ."
+        * (rows["patient"].nunique() > 1),
+    )
 
 
-def _precision(kind: str, rows: pd.DataFrame) -> dict[str, object]:
+def _current(output: OutputFolder, label: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep the verdicts on a patient's present results, and mark those of selected channels."""
+    rows, selected = rows[rows["item"].isin(reviews.review_traces(output, label)["item"])], set()
+    for each in output.recordings(label):
+        channels = each.table(CHANNELS)
+        names = channels["name"][channels["kc_selected"].fillna(False)]
+        selected |= {(each.prefix.name, name) for name in names}
+    places = pd.MultiIndex.from_frame(rows[["recording", "channel"]])
+    return rows.assign(patient=label, is_selected=places.isin(selected))
+
+
+def _precision(name: str, rows: pd.DataFrame) -> dict[str, object]:
     sure = rows[rows["verdict"] != "unsure"]
     found, others = (sure["verdict"][sure["detected"] == each] == "yes" for each in (True, False))
-    row: dict[str, object] = {"detector": _NAMES[kind], "precision": "n/a", "95% interval": "n/a"}
+    row: dict[str, object] = {"detector": name, "precision": "n/a", "95% interval": "n/a"}
     if len(found):
         low, high = stats.binomtest(found.sum(), len(found)).proportion_ci(method="wilson")
         row |= {"precision": f"{found.mean():.0%}", "95% interval": f"{low:.0%} to {high:.0%}"}

@@ -102,6 +102,8 @@ def _roll_up(channels: pd.DataFrame, settings: Settings, notes: list[str]) -> No
             notes.append(
                 Info(
                     f"The {len(names)} regions were merged into lobes, with orbitofrontal cortex "
-                    f"apart (see group.regions); {unknown} of them name no lobe."
+                    f"apart (see group.regions)."
+                    + f" {unknown} of them name no lobe."
+                    * bool(unknown)
                 )
             )

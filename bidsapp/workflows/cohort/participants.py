@@ -37,12 +37,14 @@ def cohort_participants(recordings: list[SavedRecording]) -> pd.DataFrame:
 
 def _row(recordings: list[SavedRecording]) -> dict[str, object]:
     records = [each.record for each in recordings]
-    channels = pd.concat(
-        each.table(tables.CHANNELS).assign(duration=each.record.duration) for each in recordings
-    )
+    channels = pd.concat(map(_channels, recordings))
     good = channels[channels["status"] == "good"]
     sources = (each.table(tables.STAGE_TIMES)["stage_source"].dropna() for each in recordings)
     has_kcs = good["kc_confirmed"].notna().any()
+    # A rate is that of sleep, unless the patient has none.
+    weights = good["usable_seconds"] * (good["asleep"] if good["asleep"].any() else 1)
+    notes = dict.fromkeys(note for each in records for note in each.typed_notes())
+    warnings = [note for note in notes if not isinstance(note, Info)]
     return {
         "participant": recordings[0].participant,
         "n_recordings": len(recordings),
@@ -53,13 +55,22 @@ def _row(recordings: list[SavedRecording]) -> dict[str, object]:
         "stage_source": ", ".join(sorted(set().union(*sources))) or None,
         "n_channels": good["name"].nunique(),
         "n_left_out": channels["name"].nunique() - good["name"].nunique(),
-        "percent_excluded": 100 * (1 - good["usable_seconds"].sum() / good["duration"].sum()),
-        "spike_rate": np.average(good["spike_rate"], weights=good["usable_seconds"]),
+        "percent_excluded": 100 * (1 - good["usable_seconds"].sum() / good["recorded"].sum()),
+        "spike_rate": np.average(good["spike_rate"], weights=weights),
         "n_kc_confirmed": good["name"][good["kc_confirmed"].fillna(False)].nunique()
         if has_kcs
         else None,
         "sampling_frequency": min(each.sampling_frequency for each in records),
         "low_cutoff": good["low_cutoff"].max(),
         "high_cutoff": good["high_cutoff"].min(),
-        "n_warnings": len({n for r in records for n in r.typed_notes() if not isinstance(n, Info)}),
+        "n_warnings": len(warnings),
+        "warnings": " ".join(warnings) or None,
     }
+
+
+def _channels(recording: SavedRecording) -> pd.DataFrame:
+    """Return a recording's channels, with its seconds less any gaps and their share of sleep."""
+    record = recording.record
+    recorded = recording.table(tables.RUNS)["duration"].sum() or record.duration
+    asleep = sum(seconds for stage, seconds in record.stage_seconds.items() if stage != "W")
+    return recording.table(tables.CHANNELS).assign(recorded=recorded, asleep=asleep / recorded)

@@ -32,12 +32,12 @@ def review_sample(whole: ScreenedRecording, found: dict[TableSpec, pd.DataFrame]
         events = found.get(spec, spec.frame())
         own = events[events["source"] == "detected"] if "source" in events else events
         rng = generator(whole.recording.settings.seed, whole.recording.files.name, "review", kind)
-        drawn = own.iloc[rng.permutation(len(own))[:N_DETECTED]]
+        drawn, hosts = (own.iloc[rng.permutation(len(own))[:N_DETECTED]] for _ in range(2))
         moments = [(n, True, e.channel, e.peak_time) for n, e in enumerate(drawn.itertuples())]
         for number, event in enumerate(
-            drawn[: min(N_UNDETECTED, -(-len(drawn) // 2))].itertuples()
+            hosts[: min(N_UNDETECTED, -(-len(drawn) // 2))].itertuples()
         ):
-            # On a detection's channel and in its stage, so that neither gives the answer away.
+            # On the channel and in the stage of any detection, so that neither gives it away.
             time = whole.screened[event.channel].usable
             if pd.notna(event.stage):
                 time = intervals.intersect(time, time_in(whole.recording, (event.stage,)))

@@ -75,7 +75,7 @@ for (const box of document.querySelectorAll(".review")) {
     x: toggle(rejected, true), "-": toggle(polarities, -1), "+": toggle(polarities, 1),
     s: () => save("verdicts", [
       ["participant_id", "results", "item", "kind", "verdict"],
-      ...items.map((item) => [participant, stamp, item.id, item.kind, verdicts.get(item.id) ?? "n/a"]),
+      ...items.map((item) => [participant, item.results, item.id, item.kind, verdicts.get(item.id) ?? "n/a"]),
     ]),
     o: () => save("overrides", [
       ["participant_id", "name", "kc_polarity", "exclude"],
