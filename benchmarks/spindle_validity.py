@@ -17,7 +17,7 @@ from tests.support.atlas import stage_minutes
 from tests.support.datasets import add_recording, read_tsv
 from tests.support.epileptic import Spikes, in_band
 from tests.support.pac_controls import run
-from tests.support.signals import phase_randomised
+from tests.support.signals import bumps, phase_randomised
 from tests.support.spindles import RATE, count_matches, f1, merged, spans_of
 
 rng = np.random.default_rng(0)
@@ -165,8 +165,6 @@ def coupling(data):
             f"{group['p'].item():.2g}"
         )
         print(f"  of {len(rows)} channels, {(rows['p'] < 0.05).mean():.1%} reject")
-    tested = rows.dropna(subset="p_after_kc")
-    print(f"  after KCs, {(tested['p_after_kc'] < 0.05).mean():.1%} of {len(tested)} reject")
     for size in (6, 12):
         draws = (rng.choice(rows["participant"].unique(), size, replace=False) for _ in range(400))
         tests = [
@@ -176,9 +174,33 @@ def coupling(data):
         print(f"  cohorts of {size}: {np.mean(tests):.1%} reject")
 
 
+def after_kcs(data):
+    """Real spindles at random times on real N2 with simulated KCs, and zones that mean nothing."""
+    shapes, pairs = spindles.marked_shapes(data), unseen(data)
+
+    def channel():
+        n2, _ = pairs[rng.integers(len(pairs))]
+        samples = spindles.without_own_spindles(rng, np.r_[n2, n2[::-1], n2])
+        kcs = bumps(180, RATE, np.arange(4, 176, 8) + rng.uniform(-1, 1, 22), 0.14)
+        samples -= kcs * (6 * n2.std() + 0.6 * in_band(samples, RATE, (32, 90)))
+        return spindles.with_spindles(rng, samples, shapes, None, 8)[0]
+
+    labels = {"soz": [0, 1] * 4, "irritative": 0, "region": ["frontal"] * 4 + ["occipital"] * 4}
+    p, findings = [], []
+    for _ in range(20):
+        with tempfile.TemporaryDirectory() as name:
+            patients = [[channel() for _ in range(8)] for _ in range(6)]
+            out = spindles.cohort(Path(name), patients, **labels)
+            p += pooled(out, "spindle_coupling")["p_after_kc"].dropna().tolist()
+            endings = ("spindle_kcs", "spindle_phases", "spindle_contrasts", "spindle_regions")
+            findings.append({each: read_tsv(out, each)["finding"].any() for each in endings})
+    print(f"of {len(p)} channels, {np.mean(np.less(p, 0.05)):.1%} reject")
+    print(f"of {len(findings)} cohorts, with a finding:", pd.DataFrame(findings).sum().to_dict())
+
+
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for part in (dreams, confounds, invariance, coupling, atlas):
+        for part in (dreams, confounds, invariance, coupling, after_kcs, atlas):
             if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
                 print(f"\n{part.__name__}", flush=True)
                 part(Path(sys.argv[1]))

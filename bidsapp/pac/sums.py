@@ -58,6 +58,8 @@ def shifted_sums(bins: Integers, amplitudes: Floats, shifts: Integers, n_bins: i
         totals = _aligned_zeros(len(groups), len(codes), _GROUP, len(lanes))
         whole = some.sum(axis=1, dtype=np.float64)
         _accumulate(some, _FULL / np.where(whole > 0, whole, np.inf), running)
+        # A group's later shifts reach beyond the end, into the start.
+        running[bins.shape[1] :] = running[: n_rows - bins.shape[1]]
         _total_by_kind(samples, kinds, running, groups, wraps, totals, lanes)
         _share_out(totals, rows, left, entered, first, sums)
     return sums.transpose(2, 0, 3, 1)[np.argsort(order)].astype(np.float64, order="C")
@@ -118,8 +120,6 @@ def _accumulate(amplitudes: Floats, scales: Floats, running: Integers) -> None:
         for band in range(len(amplitudes)):
             running[sample, band] = np.int64(sums[band] * scales[band])
             sums[band] += amplitudes[band, sample]
-    # A group's later shifts reach beyond the end, into the start.
-    running[amplitudes.shape[1] :] = running[: len(running) - amplitudes.shape[1]]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
