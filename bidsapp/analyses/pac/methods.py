@@ -25,9 +25,9 @@ def _participant(settings: Settings) -> str:
     if pac.transient_threshold:
         dropped += (
             "The same was done around sharp transients of "
-            f"{pac.transient_threshold:g} robust SD in the whitened 20-110 Hz signal "
-            f"({pac.transient_threshold_if_dense:g} SD where they were dense), and in gaps under "
-            f"{pac.run_gap:g} s between such stretches. "
+            f"{pac.transient_threshold:g} robust SD in the whitened 20-110 Hz signal, in gaps "
+            f"under {pac.run_gap:g} s between such stretches and, where transients were dense, "
+            f"within 0.12 s of peaks of {pac.transient_threshold_if_dense:g} SD. "
         )
     muscle = (
         f"Bursts of fast activity of {pac.burst_threshold:g} robust SD, over all channels or over "

@@ -19,7 +19,7 @@ _FEWEST_SPINDLES = 20
 _KINDS = {"spindle": "spindle", "slow": "slow-oscillation"}
 _AGAINST_CHANCE = (
     "Spindle peaks on channels whose downstate is known, against the same spindles moved at random "
-    "(dashed). Only a gap between the two is coupling."
+    "(dashed). Coupling is a gap between the two that the tests below bear out."
 )
 
 
@@ -33,8 +33,9 @@ def add_patient_section(results: Results) -> None:
     results.figure(
         spindle_charts.mean_waves(results.table(tables.WAVEFORMS)),
         "spindle-waves",
-        "The mean event of n channels, and the mean of those. Spindles should wax and wane. Where "
-        "a channel has no K-complex polarity, its commoner first half-wave is the downstate.",
+        "The mean event on each of n channels, and the mean of those. Spindles should wax and "
+        "wane. Where a channel has no K-complex polarity, its commoner first half-wave stands for "
+        "the downstate.",
     )
     page.table(
         summary.loc[:, :"frequency"], "Spindles and slow oscillations by channel.", folded=True

@@ -56,7 +56,7 @@ class Placement:
         norm, title = style.scale_of(values), f"{what[0].upper()}{what[1:]}"
         located = located[values.notna().any(axis="columns")]
         if len(located) < FEWEST_DRAWN:
-            self._list(located, values, f"{title}: {label}. They are too few for a map.", False)
+            self._list(located, values, f"{title}: {label}. A map needs more channels.", False)
             return
         if self.native:
             caption = f"{title}, in the patient's own space. Look for clusters of high values."
