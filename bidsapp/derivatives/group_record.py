@@ -1,5 +1,6 @@
 """The saved results of the group level."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -7,7 +8,8 @@ from typing import Self
 import pandas as pd
 
 from bidsapp.derivatives import files, writing
-from bidsapp.derivatives.record import SavedRecording, SetRecord
+from bidsapp.derivatives.folder import OutputFolder
+from bidsapp.derivatives.record import SetRecord
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError
 
@@ -38,14 +40,17 @@ class SavedGroup:
         except (FileNotFoundError, DataError):
             return None
 
-    def warnings_of_age(self, recordings: list[SavedRecording]) -> list[str]:
-        """Warn if results that were pooled are no longer among these."""
-        gone = set(self.record.fingerprints) - {each.record.fingerprint for each in recordings}
+    def warnings_of_age(self, output: OutputFolder) -> list[str]:
+        """Warn if results that were pooled are no longer in the output folder as they were."""
+        present: set[str] = set()
+        for label in self.record.recordings if self.record.fingerprints else ():
+            with suppress(DataError):
+                present |= {each.record.fingerprint for each in output.recordings(label)}
         warning = (
-            f"The group's results are out of date: {len(gone)} of the recordings behind them have "
-            "been analysed again or removed. Run the group level again."
+            "The group's results are out of date: recordings behind them have been analysed again, "
+            "removed or damaged. Run the group level again."
         )
-        return [warning] * bool(gone)
+        return [] if present.issuperset(self.record.fingerprints) else [warning]
 
     def has(self, spec: TableSpec) -> bool:
         """Tell whether the analysis behind a table was run."""

@@ -28,6 +28,7 @@ VERDICTS = TableSpec(
     ),
 )
 _MOMENT = ["recording", "kind", "detected", "number"]
+PLACE = ["recording", "kind", "detected", "channel", "time"]
 _DIGITS = 12
 
 
@@ -61,6 +62,12 @@ def review_traces(output: OutputFolder, participant: str) -> pd.DataFrame:
     keys = rows[["results", *_MOMENT]].itertuples(index=False)
     items = [_digest(" ".join(map(str, key))) for key in keys]
     return rows.assign(item=items).sort_values(["kind", "item"], kind="stable")
+
+
+def same_moments(rows: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
+    """Tell which rows are about a moment that is among the others, whatever its item."""
+    own, theirs = (pd.MultiIndex.from_frame(each[PLACE].astype(object)) for each in (rows, others))
+    return pd.Series(own.isin(theirs), rows.index)
 
 
 def saved_verdicts(output: OutputFolder, participant: str) -> pd.DataFrame:

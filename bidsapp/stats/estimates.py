@@ -65,7 +65,7 @@ def log_ratio_of_means(above: Floats, below: Floats) -> Estimate:
     """Estimate the logarithm of the ratio of two paired means, by a jackknife over the pairs."""
     sums = np.array([each.sum() - np.r_[0, each] for each in (above, below)])
     if not (sums > 0).all():
-        raise NoFitError("A mean is not clearly above zero.")
+        raise NoFitError("A mean is not above zero without each pair.")
     whole, *without_each = np.log(sums[0] / sums[1])
     return jackknife(whole, np.array(without_each))
 

@@ -59,7 +59,10 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
             )
             checks["n_agreeing"] = count_agreeing(differences)
         if excess and estimate:
-            checks |= _in_excess_mi(*excess.levels(*levels))
+            # Outcomes are less skewed than excess MI, so they tell better what lies above zero.
+            means = map(plain.estimate, plain.levels(*levels))
+            is_coupled = all(e and e.value > 0 and e.p < settings.alpha for e in means)
+            checks |= _in_excess_mi(*excess.levels(*levels), is_coupled)
         contrasts.append(row | checks)
 
     def tested(row: dict[str, Any]) -> dict[str, Any]:
@@ -75,9 +78,11 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
     )
 
 
-def _in_excess_mi(earlier: pd.Series, later: pd.Series) -> dict[str, float]:
+def _in_excess_mi(earlier: pd.Series, later: pd.Series, with_ratio: bool) -> dict[str, float]:
     """Give a contrast's size as mean excess MI, which no amount of data moves, and as a ratio."""
     columns = {"excess_earlier": earlier.mean(), "excess_later": later.mean()}
+    if not with_ratio:
+        return columns
     with suppress(NoFitError):
         ratio = log_ratio_of_means(later.to_numpy(float), earlier.to_numpy(float))
         names = ("mi_ratio", "mi_ratio_low", "mi_ratio_high")

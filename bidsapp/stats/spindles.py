@@ -26,6 +26,7 @@ LEAST = {
 _FEWEST_EVENTS, _LEAST_SECONDS = 3, 20.0
 # From this difference in its logarithm, the background can hide or enlarge events.
 _MASKING = 0.1
+_NO_CHANNEL = "No searched channel outside the SOZ and EIZ has"
 _COMPARED = ("outcome", "strict_outcome", "log_floor")
 
 
@@ -164,7 +165,7 @@ def preferred_phases(coupling: pd.DataFrame, settings: GroupSettings) -> pd.Data
         row = {"stage": stage, "share_significant": (rows["p"] < settings.alpha).mean()}
         row |= {"n_spindles": rows["n_spindles"].sum()} | count_units(rows)
         found.append(row | circular_mean(directions, settings.min_participants))
-    return _judged(found, "No channel with a K-complex polarity has spindles.", settings)
+    return _judged(found, f"{_NO_CHANNEL} both a K-complex polarity and spindles.", settings)
 
 
 def after_kcomplexes(coupling: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
@@ -178,7 +179,7 @@ def after_kcomplexes(coupling: pd.DataFrame, settings: GroupSettings) -> pd.Data
         found.append(
             row | count_units(rows) | patient_mean(observed - expected, "estimate", settings)
         )
-    table = _judged(found, "No searched channel has K-complexes.", settings)
+    table = _judged(found, f"{_NO_CHANNEL} K-complexes.", settings)
     # Few counts are skewed, so that a t test finds too many deficits.
     return table.assign(finding=table["finding"] & (table["estimate"] > 0)) if found else table
 

@@ -49,7 +49,7 @@ def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> 
     with output.lock("group"), threadpool_limits(1):
         saved = SavedGroup.find(output.group)
         if saved and settings.reports_only:
-            tell(saved.warnings_of_age(output.recordings()))
+            tell(saved.warnings_of_age(output))
             print(write_group_report(output, saved, ANALYSES))
         else:
             print(_analyse(dataset, output, recordings, settings, saved))

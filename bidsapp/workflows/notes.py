@@ -29,7 +29,7 @@ def once_each(by_recording: dict[str, list[str]]) -> list[str]:
         is_everywhere = len(names) == len(by_recording) > _MOST_NAMED
         if len({note for _, note in own}) > 1:
             rest = f"all {len(names) - 1} other recordings" if is_everywhere else _named(names[1:])
-            others = f" Likewise in {rest}." * bool(rest)
+            others = f" Likewise, with their own details: {rest}." * bool(rest)
             texts = (note for name, note in own if name == names[0])
             merged.append(type(first)(f"{names[0]}: {' '.join(texts)}{others}"))
         else:

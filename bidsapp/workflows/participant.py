@@ -14,7 +14,6 @@ from bidsapp.dataset.sidecars.description import read_origin
 from bidsapp.dataset.sidecars.tables import NoHeaderError
 from bidsapp.dataset.validator import validate
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
-from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.errors import AppError, DataError, InternalError, InvalidBidsError, NoStagesError
 from bidsapp.report.pages.participant import has_current_report
 from bidsapp.runtime.cluster import connected
@@ -26,7 +25,12 @@ from bidsapp.workflows.cohort.loading import saved_recordings
 from bidsapp.workflows.notes import once_each, tell
 from bidsapp.workflows.recording.dry_run import describe_recording
 from bidsapp.workflows.recording.job import RecordingJob, process_recording
-from bidsapp.workflows.reports import draw_patient, redraw_group, redraw_patients
+from bidsapp.workflows.reports import (
+    draw_patient,
+    mark_group_if_outdated,
+    redraw_group,
+    redraw_patients,
+)
 from bidsapp.workflows.run_log import logged_run
 from bidsapp.workflows.verdicts import OtherResultsError, import_verdicts
 
@@ -116,10 +120,7 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: 
             outdated = []
         failed_reports = _write_reports(outdated, output, settings, executor)
         _show_verdicts(output, reviewed, labels, settings)
-        if group := SavedGroup.find(output.group):
-            # Another patient's damaged record is the group level's to report.
-            with suppress(DataError):
-                tell(group.warnings_of_age(output.recordings()))
+        mark_group_if_outdated(output, settings)
         if labels:
             log.info("The results are in %s", output.root)
         _raise_summary(_blame_dataset(failures, invalid), len(recordings), "recordings")

@@ -1,15 +1,19 @@
-"""Drawing a patient's pages, and keeping either level's pages true to new verdicts."""
+"""Drawing a patient's pages, and keeping either level's pages true to new verdicts and results."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 from bidsapp.analyses.declared import ANALYSES
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.group_record import SavedGroup
-from bidsapp.report.pages.group import write_group_report
+from bidsapp.errors import DataError
+from bidsapp.report.pages.group import OUTDATED, write_group_report
+from bidsapp.report.pages.page import has_stamp
 from bidsapp.report.pages.participant import has_current_report, write_participant_report
 from bidsapp.report.pages.review import write_review_page
 from bidsapp.runtime.threads import ONE, Threads
 from bidsapp.settings import Settings
+from bidsapp.workflows.notes import tell
 
 
 def draw_patient(output: OutputFolder, label: str, settings: Settings, threads: Threads) -> None:
@@ -37,3 +41,13 @@ def redraw_group(output: OutputFolder, settings: Settings) -> None:
             output.group_page.unlink(missing_ok=True)
         elif output.group_page.exists() and (saved := SavedGroup.find(output.group)):
             write_group_report(output, saved, ANALYSES)
+
+
+def mark_group_if_outdated(output: OutputFolder, settings: Settings) -> None:
+    """Warn if the group's results are out of date, and have its report say so too."""
+    if (saved := SavedGroup.find(output.group)) and (warnings := saved.warnings_of_age(output)):
+        tell(warnings)
+        # Damaged group tables are no failure of the participant level.
+        with suppress(DataError):
+            if not has_stamp(output.group_page, OUTDATED):
+                redraw_group(output, settings)

@@ -39,11 +39,11 @@ def import_verdicts(output: OutputFolder, file: str | None) -> set[str]:
         rows = moments[label].loc[list(own)].assign(verdict=own.values()).reset_index()
         with output.lock(f"sub-{label}"):
             kept = reviews.saved_verdicts(output, label)
-            again = kept[kept["item"].isin(list(own))]
+            again = kept[reviews.same_moments(kept, rows)]
             parts = [kept.drop(again.index), rows[list(kept.columns)]]
             reviews.save_verdicts(output, label, reviews.VERDICTS.stack(parts))
         log.info("Read %d verdicts on sub-%s", len(own), label)
-        if n_changed := (again["verdict"] != again["item"].map(own)).sum():
+        if n_changed := len(again) - len(again.merge(rows, on=[*reviews.PLACE, "verdict"])):
             log.warning("%d of them replace other verdicts on the same moments.", n_changed)
     return set(answers)
 
@@ -72,7 +72,7 @@ def _moments(output: OutputFolder, label: str, rows: list[Row], is_known: bool) 
         if row.text("results").lower() != moments["results"].get(row.text("item").lower()):
             error = row.error(
                 "this verdict was given on other results than those in the output folder.",
-                "Give the output folder that it came from, or review these results again.",
+                "Give the output folder and version that it came from, or review these results.",
             )
             raise OtherResultsError(error.cause, error.remedy, error.path)
     return moments

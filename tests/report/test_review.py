@@ -159,8 +159,20 @@ def test_verdicts_reach_the_other_levels_report_and_outlast_a_new_analysis(run, 
     printed = run(bids, out, "participant", "--analyses", "spindles", reports=True)[1]
     assert row_of(out / "sub-01.html", "K-complex")[2] == "0 of 30"
     assert "The group's results are out of date" in printed
-    assert run(bids, out, "group", "--reports-only", reports=True)[0] == 0
     assert "results are out of date" in (out / "group.html").read_text(encoding="utf-8")
+    assert run(bids, out, "group", reports=True)[0] == 0
+    assert "results are out of date" not in (out / "group.html").read_text(encoding="utf-8")
+
+
+def test_kept_verdicts_count_by_their_moment_whatever_their_items(run, folders, tmp_path):
+    write_tsv(path := tmp_path / "verdicts.tsv", rows := verdicts_on(out := folders[1], "yes"))
+    assert run(*folders, "participant", "--reports-only", "--review", path)[0] == 0
+    kept = out / "sub-01" / "sub-01_verdicts.tsv"
+    kept.write_text(re.sub(r"\br[0-9a-f]{12}\b", "r0", kept.read_text("utf-8")), "utf-8")
+    assert run(*folders, "participant", "--reports-only", reports=True)[0] == 0
+    assert row_of(out / "sub-01.html", "K-complex")[2] == "30 of 30"
+    assert run(*folders, "participant", "--reports-only", "--review", path)[0] == 0
+    assert len(read_tsv(out, "verdicts")) == len(rows)
 
 
 def test_verdicts_are_kept_by_the_run_that_replaces_their_results(run, folders, tmp_path):

@@ -162,3 +162,12 @@ def test_the_interval_of_a_ratio_holds_the_truth_though_patients_differ_widely(n
 def test_a_mean_that_rests_on_one_patient_gives_no_ratio():
     with pytest.raises(NoFitError):
         log_ratio_of_means(np.ones(4), np.array([5.0, -1, 0.5, -1]))
+
+
+def test_a_level_without_coupling_seldom_gets_a_ratio():
+    rows, ratios = cohort().query("stage in ('REM', 'N3') and zone == 'NoZ'"), []
+    for seed in range(25):
+        noise = np.random.default_rng(seed).normal(0, 0.1, len(rows))
+        outcome = 0.4 * (rows["stage"] == "N3") + noise
+        ratios.append(judged(rows.assign(outcome=outcome))[1].get("mi_ratio", pd.Series()).count())
+    assert sum(ratios) <= 2

@@ -38,11 +38,12 @@ def test_the_worst_recording_stands_for_those_with_the_same_warning():
         f"sub-0{n}": [f"{m} min of sleep were kept."] for n, m in enumerate([1, 3, 2, 240, 4])
     }
     assert once_each(minutes) == [
-        "sub-03: 240 min of sleep were kept. Likewise in all 4 other recordings."
+        "sub-03: 240 min of sleep were kept. Likewise, with their own details: all 4 other "
+        "recordings."
     ]
     lists = {"sub-01": ["Flat: A1."], "sub-02": ["Flat: B1, C2."], "sub-03": ["Flat: all of it."]}
     assert once_each(lists) == [
-        "sub-02: Flat: B1, C2. Likewise in sub-01.",
+        "sub-02: Flat: B1, C2. Likewise, with their own details: sub-01.",
         "sub-03: Flat: all of it.",
     ]
 

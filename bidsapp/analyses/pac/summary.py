@@ -30,7 +30,8 @@ _FAILURES = {
 }
 _MOST_SPELLED_OUT = 1
 _FURTHER = {
-    "bands": "bands", "contrast": "contrast", "mi_ratio": "ratio", "mi_ratio_low": "95% CI from",
+    "bands": "bands", "contrast": "contrast", "excess_later": "excess MI",
+    "excess_earlier": "against", "mi_ratio": "ratio", "mi_ratio_low": "95% CI from",
     "mi_ratio_high": "to", "n_agreeing": "patients who show it", "n_paired": "of",
 }  # fmt: skip
 # Directions whose mean vector is this long are summed up by one angle.
@@ -59,6 +60,8 @@ def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
             "finding. Run both levels again."
         )
         return
+    # Version 0.5.0 has a ratio with chance in it, and none of excess MI.
+    rows.loc[rows["excess_later"].isna(), ["mi_ratio", "mi_ratio_low", "mi_ratio_high"]] = np.nan
     rows = rows.assign(bands=_bands(rows), verdict=[_verdict(row) for row in rows.itertuples()])
     leading = rows["contrast"].isin(list(_HEADLINES)) & (rows["within"] == "all")
     leading &= rows["phase_band"] == settings.pac.slowest_phase
@@ -84,7 +87,7 @@ def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
     else:
         page.table(
             further[list(_FURTHER)].rename(columns=_FURTHER),
-            f"{len(further)} further findings in coupling, as ratios of excess MI.",
+            f"{len(further)} further findings in coupling.",
             folded=True,
         )
     claimed = rows[~rows["failed_checks"].str.contains("model", na=False)]

@@ -18,8 +18,8 @@ _NOT_ASKED = "This analysis was not run; see --analyses."
 _FEWEST_SPINDLES = 20
 _KINDS = {"spindle": "spindle", "slow": "slow-oscillation"}
 _AGAINST_CHANCE = (
-    "Spindle peaks on channels whose downstate is known, against the same spindles moved at random "
-    "(dashed). Coupling is a gap between the two that the tests below bear out."
+    "Spindle peaks on channels whose downstate is known{}, against the same spindles moved at "
+    "random (dashed). Coupling is a gap between the two that the tests below bear out."
 )
 
 
@@ -84,20 +84,21 @@ def add_group_section(page: Page, group: SavedGroup, placement: Placement) -> No
         group.table(group_tables.SPINDLE_REGIONS), "Differences between regions.", folded=True
     )
     _add_maps(placement, group.table(COHORT_CHANNELS), outcomes, "surface")
-    _add_coupling(page, group.table(group_tables.SPINDLE_HISTOGRAMS), "spindle-coupling")
+    bins = group.table(group_tables.SPINDLE_HISTOGRAMS)
+    _add_coupling(page, bins, "spindle-coupling", ", outside the SOZ and EIZ")
     page.table(group.table(group_tables.SPINDLE_PHASES), "The slow phase of spindles, in radians.")
     page.table(group.table(group_tables.SPINDLE_KCS), "Spindles that follow a K-complex, per KC.")
 
 
-def _add_coupling(page: Page, bins: pd.DataFrame, name: str) -> None:
+def _add_coupling(page: Page, bins: pd.DataFrame, name: str, where: str = "") -> None:
     bins = bins[bins.groupby("against")["observed"].transform("sum") >= _FEWEST_SPINDLES]
     if bins.empty:
         page.reason(
             f"Coupling is not drawn: under {_FEWEST_SPINDLES} spindles lie on channels whose "
-            "downstate is known."
+            f"downstate is known{where}."
         )
     else:
-        page.figure(spindle_charts.against_chance(bins), name, _AGAINST_CHANCE)
+        page.figure(spindle_charts.against_chance(bins), name, _AGAINST_CHANCE.format(where))
 
 
 def _add_maps(placement: Placement, channels: pd.DataFrame, rows: pd.DataFrame, name: str) -> None:

@@ -63,7 +63,7 @@ def _densities(group: SavedGroup) -> str:
     rows = pd.concat([contrasts, regions.assign(contrast=named)])
     rows = rows[rows["measure"].isin(list(_MEASURES))]
     if rows["p_by_patient"].isna().all():
-        return "Too few patients for a test of the density of spindles or slow oscillations."
+        return "Densities were not compared: no two stages, zones or regions have enough patients."
     if (rows := rows[rows["finding"].fillna(False)]).empty:
         return "No difference in the density of spindles or slow oscillations passes every check."
     listed = " ".join(map(_difference, rows.head(_MOST_LISTED).itertuples()))

@@ -51,7 +51,7 @@ class Placement:
             page.reason(f"No map of {what}: no channel has both a value and a position for it.")
             return
         if not values.fillna(0).to_numpy().any():
-            page.reason(f"No map of {what}: it is zero on every channel.")
+            page.reason(f"No map of {what}: it is zero on every channel with a position.")
             return
         norm, title = style.scale_of(values), f"{what[0].upper()}{what[1:]}"
         located = located[values.notna().any(axis="columns")]

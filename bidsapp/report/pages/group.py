@@ -22,6 +22,8 @@ from bidsapp.vocabulary import STAGES
 if TYPE_CHECKING:
     from bidsapp.analyses.protocol import Analyses
 
+# The stamp of a page which says that its results are out of date.
+OUTDATED = "outdated-results"
 _HEADINGS = {
     "participant": "patient", "n_recordings": "recordings", "stage_source": "stages",
     "n_channels": "channels", "n_left_out": "left out", "percent_excluded": "time lost (%)",
@@ -40,7 +42,7 @@ def write_group_report(output: OutputFolder, group: SavedGroup, analyses: "Analy
     placement = Placement(page, channels, settings.maps.radius, True)
     slow_pac = channel_values.slow_pac(channels, outcomes, settings.pac)
     page.heading("Summary")
-    page.notes(group.warnings_of_age(output.recordings()))
+    page.notes(outdated := group.warnings_of_age(output))
     page.text(_cohort(group, channels))
     add_circularity(page, record)
     for analysis in analyses:
@@ -57,7 +59,7 @@ def write_group_report(output: OutputFolder, group: SavedGroup, analyses: "Analy
             add_circularity(page, record)
             analysis.group_section(page, group, placement)
     add_methods(page, analyses, record, with_group=True)
-    return page.save(output.group_page, output.group / "figures")
+    return page.save(output.group_page, output.group / "figures", OUTDATED * bool(outdated))
 
 
 def _cohort(group: SavedGroup, channels: pd.DataFrame) -> str:

@@ -45,7 +45,7 @@ def add_precision(page: Page, output: OutputFolder, labels: list[str]) -> None:
     saved = {label: reviews.saved_verdicts(output, label) for label in labels}
     saved = {label: rows for label, rows in saved.items() if len(rows)}
     current = {label: _current(output, label, rows) for label, rows in saved.items()}
-    if stale := [f"sub-{x}" for x in saved if set(saved[x]["kind"]) - set(current[x]["kind"])]:
+    if stale := [f"sub-{x}" for x in saved if len(current[x]) < len(saved[x])]:
         page.notes([f"Verdicts on earlier results of {', '.join(stale)} are kept, but not shown."])
     if not any(map(len, current.values())):
         return
@@ -66,7 +66,7 @@ def add_precision(page: Page, output: OutputFolder, labels: list[str]) -> None:
 
 def _current(output: OutputFolder, label: str, rows: pd.DataFrame) -> pd.DataFrame:
     """Keep the verdicts on a patient's present results, and mark those of selected channels."""
-    rows, selected = rows[rows["item"].isin(reviews.review_traces(output, label)["item"])], set()
+    rows, selected = rows[reviews.same_moments(rows, reviews.review_traces(output, label))], set()
     for each in output.recordings(label):
         channels = each.table(CHANNELS)
         names = channels["name"][channels["kc_selected"].fillna(False)]
