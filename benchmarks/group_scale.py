@@ -9,6 +9,7 @@ import pandas as pd
 from benchmarks.timing import run_command
 from bidsapp import __version__
 from bidsapp.derivatives import kc_tables, recording_tables
+from bidsapp.derivatives import pac_tables as pac_specs
 from bidsapp.derivatives.files import table_files
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import Record, save_recording
@@ -63,15 +64,13 @@ def pac_tables(rng, channels):
     pac = pac.assign(mi=level * rng.lognormal(0, 0.5, len(pac)), mi_surrogate=1e-4, seconds=seconds)
     histogram = crossed(phases, {"amplitude_band": ["gamma", "ripple"]}, {"phase": bin_centres(18)})
     return {
-        recording_tables.PAC: pac.assign(
+        pac_specs.PAC: pac.assign(
             p_fwe=rng.random(len(pac)),
             preferred_phase=rng.vonmises(0, 1, len(pac)),
             resolvable=True,
         ),
-        recording_tables.PAC_HISTOGRAM: histogram.assign(
-            share=rng.normal(1, 0.05, len(histogram)) / 18
-        ),
-        recording_tables.DELTA_POWER: power.assign(
+        pac_specs.PAC_HISTOGRAM: histogram.assign(share=rng.normal(1, 0.05, len(histogram)) / 18),
+        pac_specs.DELTA_POWER: power.assign(
             seconds=240, relative_delta_power=rng.beta(7, 3, len(power))
         ),
     }

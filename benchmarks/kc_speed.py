@@ -3,20 +3,17 @@
 Both run as new processes, by turns, and the best of three counts.
 """
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 from benchmarks.nights import write_night
-from benchmarks.timing import one_core, run_command, timed
+from benchmarks.timing import command_line, one_core, seconds_of
 
 PEER = """
-import sys, time, mne, yasa
-start = time.perf_counter()
+import sys, mne, yasa
 raw = mne.io.read_raw_edf(sys.argv[1], preload=True, verbose="error")
 assert len(yasa.sw_detect(raw.resample(100, verbose="error")).summary())
-print(f"MNE and YASA, once imported: {time.perf_counter() - start:.1f} s")
 """
 
 if __name__ == "__main__":
@@ -24,12 +21,9 @@ if __name__ == "__main__":
         bids, out = Path(folder, "bids"), Path(folder, "out")
         edf, ours, theirs = write_night(bids, 64, 60), [], []
         for _ in range(3):
-            ours.append(
-                run_command(
-                    bids, out, "participant", "--analyses", "kc", "--overwrite", "--no-reports"
-                )[0]
-            )
-            theirs.append(timed(subprocess.run, [sys.executable, "-c", PEER, edf], check=True)[0])
+            options = ("--analyses", "kc", "--overwrite", "--no-reports")
+            ours.append(seconds_of(command_line(bids, out, "participant", *options)))
+            theirs.append(seconds_of([sys.executable, "-c", PEER, edf]))
     for name, seconds in (("ieeg-sleep, maps included", ours), ("MNE and YASA", theirs)):
         print(f"{name}: {', '.join(f'{each:.1f}' for each in seconds)} s")
     print(f"{min(theirs) / min(ours):.2f} times as fast")

@@ -3,13 +3,12 @@
 Both run as new processes, by turns, and the best of two counts. Neither draws.
 """
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 from benchmarks.nights import write_night
-from benchmarks.timing import one_core, run_command, timed
+from benchmarks.timing import command_line, one_core, seconds_of
 
 PEER = """
 import sys, mne, yasa
@@ -24,7 +23,7 @@ if __name__ == "__main__":
         edf, ours, theirs = write_night(bids, 64, 60), [], []
         for _ in range(2):
             options = ("--analyses", "spindles", "--no-reports", "--overwrite")
-            ours.append(run_command(bids, out, "participant", *options)[0])
-            theirs.append(timed(subprocess.run, [sys.executable, "-c", PEER, edf], check=True)[0])
+            ours.append(seconds_of(command_line(bids, out, "participant", *options)))
+            theirs.append(seconds_of([sys.executable, "-c", PEER, edf]))
     print(f"ieeg-sleep {min(ours):.1f} s, MNE and YASA {min(theirs):.1f} s")
     print(f"{min(ours) / min(theirs):.2f} of their time")

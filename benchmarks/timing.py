@@ -29,11 +29,19 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - start, result
 
 
+def command_line(*arguments):
+    program = Path(sys.executable).with_name("ieeg-sleep")
+    return [program, *map(str, arguments), "--skip-bids-validator"]
+
+
+def seconds_of(command):
+    """The seconds that a process takes, with nothing watching it on its core."""
+    return timed(subprocess.run, command, check=True, capture_output=True)[0]
+
+
 def run_command(*arguments):
     """The seconds that ieeg-sleep takes, and the peak of its processes' summed memory in bytes."""
-    program = Path(sys.executable).with_name("ieeg-sleep")
-    start, peak = time.perf_counter(), 0
-    command = [program, *map(str, arguments), "--skip-bids-validator"]
+    start, peak, command = time.perf_counter(), 0, command_line(*arguments)
     with tempfile.TemporaryFile("w+") as log:
         child = subprocess.Popen(command, stdout=log, stderr=log)
         while child.poll() is None:
