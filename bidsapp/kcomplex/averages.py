@@ -4,7 +4,6 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from mne.time_frequency import morlet
 
 from bidsapp.kcomplex.traces import Traces, around, times_in
 from bidsapp.signal.peaks import windows
@@ -70,9 +69,13 @@ def time_frequency(signal: Floats, sfreq: float, peaks: Floats, highest: float) 
 def _wavelets(sfreq: float, highest: float) -> Floats:
     """Build the wavelets' real and then their imaginary parts, as columns with a mean of zero."""
     frequencies = _MAP_FREQUENCIES[highest >= _MAP_FREQUENCIES]
-    wavelets = morlet(sfreq, frequencies, np.clip(frequencies / 4, 3, None), zero_mean=True)
-    half = max(map(len, wavelets)) // 2
-    bank = np.array([np.pad(each, half - len(each) // 2) for each in wavelets]).T
+    # The formula of MNE's morlet, whose import would take longer than all channels' maps.
+    cycles = np.clip(frequencies / 4, 3, None)
+    widths = cycles / (2 * np.pi * frequencies)
+    half = int(5 * widths.max() * sfreq)
+    times = np.arange(-half, half + 1)[:, None] / sfreq
+    waves = np.exp(2j * np.pi * frequencies * times) - np.exp(-(cycles**2) / 2)
+    bank = waves * np.exp(-((times / widths) ** 2) / 2)
     bank -= bank.mean(axis=0)
     return np.hstack([bank.real, bank.imag]).astype(np.float32)
 

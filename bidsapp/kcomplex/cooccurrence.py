@@ -8,9 +8,9 @@ from scipy import stats
 
 from bidsapp.kcomplex.circles import Circles
 from bidsapp.kcomplex.events import count_by_extent, group_sorted
+from bidsapp.runtime.compiled import compiled
 from bidsapp.runtime.threads import ONE, Threads
 from bidsapp.settings import KcSettings
-from bidsapp.signal.compiled import compiled
 from bidsapp.vocabulary import Floats, Integers
 
 _SIZES = (2, 3, 4, 5)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Set
 import numpy as np
 import pandas as pd
 
-from bidsapp.signal.compiled import compiled
+from bidsapp.runtime.compiled import compiled
 from bidsapp.vocabulary import Floats, Integers
 
 # Lets a peak exactly at the window's end count, whatever rounding did to it (s).

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bidsapp.kcomplex.detection import Search
 from bidsapp.kcomplex.traces import around, times_in
+from bidsapp.runtime.compiled import compiled
 from bidsapp.signal import intervals
-from bidsapp.signal.compiled import compiled
 from bidsapp.signal.peaks import vertex
 from bidsapp.vocabulary import Floats, Integers, Intervals
 

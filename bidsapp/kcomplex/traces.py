@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from bidsapp.runtime.compiled import compiled
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.background import Reference, measure_background, thinned
-from bidsapp.signal.compiled import compiled
 from bidsapp.signal.filters import Spectrum, in_parts, padding_for
 from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Band, Floats

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.kcomplex.traces import Traces, around, times_in
+from bidsapp.runtime.compiled import compiled
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
-from bidsapp.signal.compiled import compiled
 from bidsapp.signal.peaks import vertex
 from bidsapp.vocabulary import Floats, Integers, Intervals, Mask
 

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from bidsapp.signal.compiled import compiled
+from bidsapp.runtime.compiled import compiled
 from bidsapp.vocabulary import Floats, Integers
 
 _LANES = 16

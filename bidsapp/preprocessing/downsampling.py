@@ -13,7 +13,7 @@ from bidsapp.runtime.scratch import Scratch
 from bidsapp.runtime.threads import Threads
 from bidsapp.settings import ArtefactSettings
 from bidsapp.signal import intervals
-from bidsapp.signal.artefacts import bridge, dropout_runs
+from bidsapp.signal.artefacts import bridge, constant_runs, dropout_runs
 from bidsapp.signal.downsampling import Downsampler
 from bidsapp.vocabulary import Floats, Intervals
 
@@ -35,16 +35,14 @@ def read_channels(
     @lru_cache(2)
     def contact(label: str) -> tuple[Floats, Intervals]:
         signal = row_of(label)
-        return signal, dropout_runs(signal, samples.sfreq, settings)
+        return signal, constant_runs(signal, samples.sfreq, settings)
 
     for channel in channels:
-        signal, lost = contact(channel.inputs[0])
-        if len(channel.inputs) == 2:
-            other, also_lost = contact(channel.inputs[1])
-            with np.errstate(invalid="ignore"):
-                signal = signal - other
-            # A pair is lost where either contact is: the difference would be the other alone.
-            lost = intervals.union(lost, also_lost, dropout_runs(signal, samples.sfreq, settings))
+        # A pair is lost where either contact is flat: the difference would be the other alone.
+        (signal, *other), flat = zip(*map(contact, channel.inputs), strict=True)
+        with np.errstate(invalid="ignore"):
+            signal = signal - other[0] if other else signal
+        lost = intervals.union(*flat, dropout_runs(signal, samples.sfreq, settings))
         yield bridge(signal, intervals.to_mask(lost, 1, len(signal))) if len(lost) else signal, lost
 
 

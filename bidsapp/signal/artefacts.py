@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bidsapp.runtime.compiled import compiled
 from bidsapp.settings import ArtefactSettings
 from bidsapp.signal import intervals
-from bidsapp.signal.compiled import compiled
 from bidsapp.signal.robust import median
 from bidsapp.vocabulary import Floats, Intervals, Mask
 
@@ -22,20 +22,25 @@ def find_dropouts(signal: Floats, sfreq: float, settings: ArtefactSettings) -> M
 
 def dropout_runs(signal: Floats, sfreq: float, settings: ArtefactSettings) -> Intervals:
     """Find the stretches that are flat, clipped or not numbers, in samples."""
-    least = max(min(settings.clip_length, settings.flat_length) * sfreq, _FEWEST_CONSTANT_SAMPLES)
     with np.errstate(all="ignore"):
         is_finite = np.isfinite(signal @ signal)
-    lost = intervals.union([] if is_finite else intervals.true_runs(~np.isfinite(signal)))
+    lost = constant_runs(signal, sfreq, settings)
+    return lost if is_finite else intervals.union(lost, intervals.true_runs(~np.isfinite(signal)))
+
+
+def constant_runs(signal: Floats, sfreq: float, settings: ArtefactSettings) -> Intervals:
+    """Find the stretches that are flat or clipped, in samples."""
+    least = max(min(settings.clip_length, settings.flat_length) * sfreq, _FEWEST_CONSTANT_SAMPLES)
     # Any run that long holds four equal samples of these, and most signals have no such four.
     if not _has_four_equal(signal, int(least // _FEWEST_CONSTANT_SAMPLES)):
-        return lost
+        return np.empty((0, 2))
     runs = intervals.true_runs(signal[1:] == signal[:-1]) + np.array([0, 1])
     constant = [
         (start, stop)
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= least]
         if stop - start >= settings.flat_length * sfreq or _is_clipped(signal, start, stop, sfreq)
     ]
-    return intervals.union(lost, constant)
+    return intervals.union(constant)
 
 
 @compiled

@@ -55,10 +55,10 @@ class Spectrum:
         np.subtract(frames, self._offsets, out=padded, casting="same_kind")
         # The ends fade to one level, or they would make a step where the transform wraps around.
         level, n_faded = (padded[:, :1] + padded[:, -1:]) / 2, margin // (6 if part else 2)
-        fade = ramp(np.arange(n_faded, dtype=float), 0, max(n_faded, 1))
+        fade = _fade(n_faded)
         for end in (padded[:, :n_faded], padded[:, ::-1][:, :n_faded]):
             end[:] = level + fade * (end - level)
-        self._values = fft.rfft(padded)
+        self._values = fft.rfft(padded, overwrite_x=True)
         if mains:
             bins, gain = _notches(self._resolution, self._values.shape[1], mains)
             self._values[:, bins] *= gain
@@ -171,6 +171,11 @@ def mirrored(signal: Floats, start: int, stop: int) -> Floats:
         for indices in (np.arange(start, 0), np.arange(len(signal), stop))
     )
     return np.concatenate([before, signal[max(start, 0) : stop], after])
+
+
+@lru_cache(16)
+def _fade(length: int) -> Floats:
+    return ramp(np.arange(length, dtype=float), 0, max(length, 1))
 
 
 def _between(resolution: float, n_bins: int, low: float, high: float) -> tuple[slice, Floats]:

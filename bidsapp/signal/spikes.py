@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from bidsapp.runtime.compiled import compiled
 from bidsapp.settings import SpikeSettings
-from bidsapp.signal.compiled import compiled
 from bidsapp.signal.fast_spikes import fast_band, fast_peaks, in_company
 from bidsapp.signal.filters import in_parts, mirrored, ramp
 from bidsapp.signal.peaks import around, peaks_above
@@ -153,11 +153,16 @@ def _prominence(signal: Floats, sfreq: float, usable: Mask, peaks: Integers) -> 
         changes = np.full(len(signal) // step + 2 * half + 1, np.inf, dtype=np.float32)
         own = np.abs(signal[lag::step] - signal[:-lag:step])
         np.copyto(changes[half : half + len(own)], own, "same_kind", counted)
-        ranked = np.sort(sliding_window_view(changes, 2 * half + 1)[peaks // step])
-        usual = 1.4826 * ranked[np.arange(len(peaks)), np.isfinite(ranked).sum(axis=1) // 2]
         slopes = signal[peaks, None] - around(signal, peaks, np.array([-lag, lag]))
-        height = np.abs(slopes).min(axis=1) * (slopes.prod(axis=1) > 0)
-        best = np.maximum(best, height / np.where(usual > 0, usual, np.inf))
+        turns = np.flatnonzero(slopes.prod(axis=1) > 0)
+        starts, n_counted = peaks[turns] // step, np.r_[0, np.isfinite(changes).cumsum()]
+        (ranked := sliding_window_view(changes, 2 * half + 1)[starts]).sort()
+        middles = (n_counted[starts + 2 * half + 1] - n_counted[starts]) // 2
+        usual, height = (
+            1.4826 * ranked[np.arange(len(turns)), middles],
+            np.abs(slopes[turns]).min(axis=1),
+        )
+        best[turns] = np.maximum(best[turns], height / np.where(usual > 0, usual, np.inf))
     return best
 
 

@@ -19,6 +19,7 @@ from bidsapp.dataset.formats.nwb import nwb_header
 from bidsapp.dataset.sidecars import limits
 from bidsapp.dataset.sidecars.text import require_file
 from bidsapp.errors import AppError, DataError
+from bidsapp.runtime.compiled import compiled
 from bidsapp.vocabulary import Floats
 
 READERS = {
@@ -91,14 +92,21 @@ class Samples:
             signal, reached = np.empty(stop - start, dtype=np.float32), 0
             gain, offset = map(np.float32, self._scale[label])
             for span, row in pieces[label]:
-                with np.errstate(all="ignore"):
-                    np.multiply(row, gain, out=signal[span], casting="same_kind")
-                    signal[span] += offset
+                # The compiled loop takes native byte order, and no half precision.
+                kind = np.promote_types(row.dtype, "f4" if row.dtype.kind == "f" else row.dtype)
+                _scale(np.ascontiguousarray(row, kind), gain, offset, signal[span])
                 signal[reached : span.start], reached = np.nan, span.stop
             signal[reached:] = np.nan
             return signal
 
         return microvolts
+
+
+@compiled
+def _scale(stored: np.ndarray, gain: np.float32, offset: np.float32, scaled: Floats) -> None:
+    """Scale stored values in one pass, where NumPy takes three."""
+    for index in range(len(stored)):
+        scaled[index] = np.float32(stored[index] * gain) + offset
 
 
 def main_samples(header: Header) -> Samples:
