@@ -19,7 +19,8 @@ for (const box of document.querySelectorAll(".review")) {
   function draw() {
     const item = items[place], left = 150, width = canvas.width - left - 110, height = canvas.height - 40;
     const traces = item.traces.map(([name, text]) => [name, text.split(" ").map((value) => value / 10)]);
-    const own = traces.find(([name]) => name === item.channel)[1], row = height / traces.length;
+    // The judged channel lies in the middle even at a shaft's end, so that a large wave has room.
+    const middle = traces.findIndex(([name]) => name === item.channel), own = traces[middle][1];
     // The scale follows the background, so that a large wave looks large.
     const sizes = own.map(Math.abs).sort((a, b) => a - b);
     const range = Number((Math.max(16 * sizes[sizes.length >> 1], 1) / gain).toPrecision(1));
@@ -28,7 +29,7 @@ for (const box of document.querySelectorAll(".review")) {
     pen.fillStyle = "#fff6df";
     pen.fillRect(left + width / 2 - 25, 0, 50, height);
     traces.forEach(([name, values], index) => {
-      const level = (index + 0.5) * row, isOwn = name === item.channel;
+      const level = height / 2 + ((index - middle) * height) / 5, isOwn = name === item.channel;
       pen.fillStyle = pen.strokeStyle = isOwn ? "#111" : "#8b939c";
       pen.lineWidth = isOwn ? 1.5 : 1;
       pen.fillText(name, 6, level + 5, left - 14);
