@@ -16,14 +16,21 @@ raw = mne.io.read_raw_edf(sys.argv[1], preload=True, verbose="error")
 assert len(yasa.sw_detect(raw.resample(100, verbose="error")).summary())
 """
 
-if __name__ == "__main__":
+
+def against_peer(analysis, peer, rounds):
+    """The seconds of each round for an analysis, and for a script that is given the file."""
     with tempfile.TemporaryDirectory() as folder, one_core():
         bids, out = Path(folder, "bids"), Path(folder, "out")
         edf, ours, theirs = write_night(bids, 64, 60), [], []
-        for _ in range(3):
-            options = ("--analyses", "kc", "--overwrite", "--no-reports")
+        options = ("--analyses", analysis, "--overwrite", "--no-reports")
+        for _ in range(rounds):
             ours.append(seconds_of(command_line(bids, out, "participant", *options)))
-            theirs.append(seconds_of([sys.executable, "-c", PEER, edf]))
+            theirs.append(seconds_of([sys.executable, "-c", peer, edf]))
+    return ours, theirs
+
+
+if __name__ == "__main__":
+    ours, theirs = against_peer("kc", PEER, 3)
     for name, seconds in (("ieeg-sleep, maps included", ours), ("MNE and YASA", theirs)):
         print(f"{name}: {', '.join(f'{each:.1f}' for each in seconds)} s")
     print(f"{min(theirs) / min(ours):.2f} times as fast")

@@ -3,12 +3,7 @@
 Both run as new processes, by turns, and the best of two counts. Neither draws.
 """
 
-import sys
-import tempfile
-from pathlib import Path
-
-from benchmarks.nights import write_night
-from benchmarks.timing import command_line, one_core, seconds_of
+from benchmarks.kc_speed import against_peer
 
 PEER = """
 import sys, mne, yasa
@@ -18,12 +13,6 @@ assert len(yasa.sw_detect(raw, coupling=True).summary())
 """
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, one_core():
-        bids, out = Path(folder, "bids"), Path(folder, "out")
-        edf, ours, theirs = write_night(bids, 64, 60), [], []
-        for _ in range(2):
-            options = ("--analyses", "spindles", "--no-reports", "--overwrite")
-            ours.append(seconds_of(command_line(bids, out, "participant", *options)))
-            theirs.append(seconds_of([sys.executable, "-c", PEER, edf]))
+    ours, theirs = against_peer("spindles", PEER, 2)
     print(f"ieeg-sleep {min(ours):.1f} s, MNE and YASA {min(theirs):.1f} s")
     print(f"{min(ours) / min(theirs):.2f} of their time")

@@ -53,7 +53,7 @@ def time_frequency(signal: Floats, sfreq: float, peaks: Floats, highest: float) 
     peaks = peaks[:: -(-len(peaks) // _MOST_MAP_EPOCHS)]
     frequencies = _MAP_FREQUENCIES[highest >= _MAP_FREQUENCIES]
     times = _times(_MAP_STEP)
-    bank = _wavelets(sfreq, highest)
+    bank = _wavelets(sfreq, tuple(frequencies))
     # Only these few moments are wanted, so the wavelets are applied there and not convolved.
     centres = np.rint((peaks[:, None] + times) * sfreq).astype(int)
     pieces = windows(signal, centres.ravel() - len(bank) // 2, len(bank))
@@ -66,9 +66,9 @@ def time_frequency(signal: Floats, sfreq: float, peaks: Floats, highest: float) 
 
 
 @lru_cache(8)
-def _wavelets(sfreq: float, highest: float) -> Floats:
+def _wavelets(sfreq: float, hertz: tuple[float, ...]) -> Floats:
     """Build the wavelets' real and then their imaginary parts, as columns with a mean of zero."""
-    frequencies = _MAP_FREQUENCIES[highest >= _MAP_FREQUENCIES]
+    frequencies = np.array(hertz)
     # The formula of MNE's morlet, whose import would take longer than all channels' maps.
     cycles = np.clip(frequencies / 4, 3, None)
     widths = cycles / (2 * np.pi * frequencies)

@@ -1,13 +1,11 @@
 """The K-complex section of the group report."""
 
-import pandas as pd
-
 from bidsapp.derivatives import group_kc_tables as tables
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.figures import kc_group_charts as charts
 from bidsapp.report.figures.style import KIND_NAMES
 from bidsapp.report.pages.brain_sections import Placement
-from bidsapp.report.pages.page import Page
+from bidsapp.report.pages.page import Page, first_note
 from bidsapp.report.pages.results import OLDER
 
 _REGION_COLUMNS = [
@@ -46,10 +44,6 @@ def add_kcomplexes(page: Page, group: SavedGroup, placement: Placement) -> None:
     _add_stages(page, group)
 
 
-def _first_note(table: pd.DataFrame) -> str:
-    return next(iter(table["note"].dropna()), "")
-
-
 def _add_regions(page: Page, group: SavedGroup) -> None:
     measures = {
         ("Amplitude", "µV"): group.table(tables.KC_AMPLITUDE).query("model == 'mixed'"),
@@ -70,7 +64,7 @@ def _add_regions(page: Page, group: SavedGroup) -> None:
         )
     for (name, unit), table in measures.items():
         if name not in fitted:
-            page.reason(f"No test of the {name.lower()} by region. {_first_note(table)}")
+            page.reason(f"No test of the {name.lower()} by region. {first_note(table)}")
         rows = table.query("events == 'primary'").dropna(subset="region")[_REGION_COLUMNS]
         page.table(rows, f"{name} of primary KCs ({unit}) by region, against the first.")
 
@@ -92,7 +86,7 @@ def _add_propagation(page: Page, group: SavedGroup) -> None:
     pairs, fits = group.table(tables.KC_PAIR_MEANS), group.table(tables.KC_PROPAGATION)
     variants = group.table(tables.KC_PROPAGATION_VARIANTS)
     if pairs.empty:
-        page.reason(f"No regression of delay on distance. {_first_note(fits)}")
+        page.reason(f"No regression of delay on distance. {first_note(fits)}")
         return
     panels = [
         (KIND_NAMES[fit["events"]], pairs[pairs["events"] == fit["events"]], fit)
@@ -124,7 +118,7 @@ def _add_propagation(page: Page, group: SavedGroup) -> None:
 def _add_spread(page: Page, group: SavedGroup) -> None:
     extent, means = group.table(tables.KC_EXTENT), group.table(tables.KC_SPREAD_MEANS)
     if extent.empty:
-        page.reason(f"No channels per event: {_first_note(means) or OLDER}")
+        page.reason(f"No channels per event: {first_note(means) or OLDER}")
         return
     page.figure(
         charts.channels_per_event(extent),
@@ -165,7 +159,7 @@ def _add_stages(page: Page, group: SavedGroup) -> None:
     tests = group.table(tables.KC_STAGE_TESTS)
     shown = tests.query("unit == 'patient'").dropna(subset=["mean_n2", "mean_n3"])
     if shown.empty:
-        page.reason(f"No comparison of N2 with N3: {_first_note(tests) or OLDER}")
+        page.reason(f"No comparison of N2 with N3: {first_note(tests) or OLDER}")
         return
     page.figure(
         charts.n2_against_n3(shown.drop_duplicates("measure")),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bidsapp.derivatives import group_spindle_tables as tables
 from bidsapp.derivatives.group_record import SavedGroup
-from bidsapp.report.pages.page import Page
+from bidsapp.report.pages.page import Page, first_note
 
 _MEASURES = {"spindle_density": "Spindle density", "slow_density": "Slow-oscillation density"}
 _MOST_LISTED = 3
@@ -21,21 +21,17 @@ def add_findings(page: Page, group: SavedGroup) -> None:
     said = [_phase(row) for row in phases.query("finding").itertuples()] or [
         "Patients do not clearly share a slow phase at which spindles peak."
         if phases["p"].notna().any()
-        else f"The slow phase of spindles was not tested. {_why(phases)}"
+        else f"The slow phase of spindles was not tested. {first_note(phases)}"
     ]
     said += [_after_kcs(row) for row in kcs.query("finding").itertuples()] or [
         "Spindles do not clearly follow K-complexes beyond chance."
         if kcs["p"].notna().any()
-        else f"Spindles after K-complexes were not tested. {_why(kcs)}"
+        else f"Spindles after K-complexes were not tested. {first_note(kcs)}"
     ]
     page.finding(
         " ".join(said), "Staresina et al. (2015): spindles ride the upstate of slow oscillations."
     )
     page.text(_densities(group))
-
-
-def _why(table: pd.DataFrame) -> str:
-    return next(iter(table["note"].dropna()), "")
 
 
 def _phase(row: Any) -> str:

@@ -108,13 +108,18 @@ def spindle_maps(channels: pd.DataFrame, rows: pd.DataFrame) -> MapSet:
 
 def by_measure_and_stage(channels: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """Tabulate the rows' `value` like the channels, with a column per measure and stage."""
-    numbered = channels[["participant", "channel"]].reset_index(names="row").merge(rows)
-    return numbered.pivot_table("value", "row", ["measure", "stage"])
+    return _by_channel(channels, rows, "value", ["measure", "stage"])
 
 
 def _pac_by_channel(channels: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    return _by_channel(channels, rows, "outcome", ["stage", *BAND_COLUMNS])
+
+
+def _by_channel(
+    channels: pd.DataFrame, rows: pd.DataFrame, value: str, columns: list[str]
+) -> pd.DataFrame:
     numbered = channels[["participant", "channel"]].reset_index(names="row").merge(rows)
-    return numbered.pivot_table("outcome", "row", ["stage", *BAND_COLUMNS])
+    return numbered.pivot_table(value, "row", columns)
 
 
 def with_kc_measures(channels: pd.DataFrame, kcs: pd.DataFrame, time: pd.DataFrame) -> pd.DataFrame:

@@ -135,6 +135,11 @@ class Page:
         return path
 
 
+def first_note(table: pd.DataFrame) -> str:
+    """Return the first text of a table's `note`, which says why it has no result."""
+    return next(iter(table["note"].dropna()), "")
+
+
 def has_stamp(path: Path, stamp: str) -> bool:
     """Tell whether there is a page that was saved with this stamp."""
     if not path.is_file():
