@@ -1,0 +1,40 @@
+"""Settings for the group models."""
+
+import math
+from typing import Literal
+
+from bidsapp.settings.declaring import Positive, Section, setting
+
+
+class GroupSettings(Section):
+    """Group models."""
+
+    pac_outcome: Literal["excess", "mi", "z"] = setting(
+        "excess", "What is modelled: MI minus its surrogates' mean, raw MI, or z."
+    )
+    pac_scale: Positive = setting(0.001, "Excess or raw MI is modelled as asinh(value / this).")
+    min_participants: int = setting(3, "Fewest patients for whom a model is fitted.", ge=3)
+    alpha: float = setting(
+        0.05,
+        "Level for findings, simple effects, significant channels and consistent pairs.",
+        gt=0,
+        lt=1,
+    )
+    least_effect: float = setting(
+        0.00005,
+        "Least difference in excess MI that can be a finding; missed spikes leave less.",
+        ge=0,
+    )
+    regions: Literal["auto", "named", "lobes"] = setting(
+        "auto", "`auto` merges over 12 regions into lobes, unless --region-column is given."
+    )
+
+    @property
+    def least_outcome(self) -> float:
+        """`least_effect` in the units of the PAC models."""
+        return math.asinh(self.least_effect / self.pac_scale)
+
+    def outcome_in_words(self) -> str:
+        """Name the value that the PAC models explain."""
+        measure = {"excess": "excess MI", "mi": "MI", "z": "z"}[self.pac_outcome]
+        return "asinh(z)" if measure == "z" else f"asinh({measure} / {self.pac_scale:g})"

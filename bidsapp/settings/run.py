@@ -1,0 +1,159 @@
+"""The settings of a run: its flags, and a section for each topic."""
+
+from typing import Any, Literal, Self, get_args
+
+from pydantic import field_validator, model_validator
+
+from bidsapp.settings.dataset import DatasetSettings
+from bidsapp.settings.declaring import Section, option
+from bidsapp.settings.group import GroupSettings
+from bidsapp.settings.kc import KcSettings
+from bidsapp.settings.pac import PacSettings
+from bidsapp.settings.preprocessing import ArtefactSettings, SpikeSettings, StagingSettings
+from bidsapp.settings.reports import MapSettings, ReportSettings
+from bidsapp.settings.spindles import SpindleSettings
+
+AnalysisName = Literal["pac", "kc", "spindles"]
+Stage = Literal["W", "N1", "N2", "N3", "REM", "NREM", "sleep"]
+StageOrUnscored = Literal[Stage, "unscored"]
+MarkKind = Literal[
+    "seizure",
+    "generalised_seizure",
+    "seizure_end",
+    "artefact",
+    "artifact",
+    "stimulation",
+    "spike",
+    "ignore",
+]
+
+
+class Settings(Section):
+    """All settings of a run."""
+
+    participant_label: tuple[str, ...] = option(
+        (), "Only these patients, or a file of them.", "selection", "LABEL"
+    )
+    session_label: tuple[str, ...] = option((), "Only these sessions.", "selection", "LABEL")
+    task: tuple[str, ...] = option((), "Only these tasks.", "selection", "LABEL")
+    analyses: tuple[AnalysisName, ...] = option(
+        ("pac", "kc"),
+        "Analyses to run; spindles bring kc along.",
+        "selection",
+        "{pac,kc,spindles}",
+        min_length=1,
+    )
+    join_runs: bool = option(False, "Analyse the runs of a night as one recording.", "selection")
+
+    assume_stage: Stage | None = option(
+        None, "Stage of recordings that have no scoring.", "stages and regions", "STAGE"
+    )
+    auto_stage: bool = option(
+        False, "Stage recordings that have no scoring from their signals.", "stages and regions"
+    )
+    stage_column: str | None = option(
+        None, "Column of events.tsv that holds the stages.", "stages and regions", "NAME"
+    )
+    stage_map: dict[str, StageOrUnscored] = option(
+        {}, "Meaning of stage codes, as in 2=N2 or 9=unscored.", "stages and regions", "CODE=STAGE"
+    )
+    mark_map: dict[str, MarkKind] = option(
+        {},
+        "Meaning of your own labels, as in Aura=seizure or 'Test*=ignore'.",
+        "stages and regions",
+        "LABEL=KIND",
+    )
+    hypnogram: str | None = option(
+        None, "Label in the name of a separate file of stages.", "stages and regions", "LABEL"
+    )
+    stage_margin: float = option(
+        15.0, "PAC keeps this clear of stage changes.", "stages and regions", "SECONDS", "s", ge=0
+    )
+    pac_stages: tuple[Stage, ...] = option(
+        ("N1", "N2", "N3", "REM", "NREM", "sleep"),
+        "Stages in which PAC is measured.",
+        "stages and regions",
+        "STAGE",
+        min_length=1,
+    )
+    kc_stages: tuple[Stage, ...] = option(
+        ("N2", "N3", "NREM", "sleep"),
+        "Stages searched for K-complexes.",
+        "stages and regions",
+        "STAGE",
+        min_length=1,
+    )
+    spindle_stages: tuple[Stage, ...] = option(
+        ("N2", "N3", "NREM", "sleep"),
+        "Stages searched for spindles and slow oscillations.",
+        "stages and regions",
+        "STAGE",
+        min_length=1,
+    )
+    region_column: str | None = option(
+        None, "Column of electrodes.tsv that names regions.", "stages and regions", "NAME"
+    )
+    overrides: str | None = option(
+        None,
+        "Your table of names, zones, regions, polarities and exclusions.",
+        "stages and regions",
+        "FILE",
+    )
+    atlas: str | None = option(
+        None, "Your NIfTI of labels in MNI152, for regions.", "stages and regions", "FILE"
+    )
+
+    n_cpus: int | None = option(
+        None, "CPUs to use; unset, all that the job is allowed.", "running", "N", ge=1
+    )
+    dask_scheduler: str | None = option(
+        None, "Run the recordings on this scheduler's workers.", "running", "ADDRESS"
+    )
+    seed: int = option(0, "Seed of the surrogates.", "running", "N", ge=0)
+    overwrite: bool = option(
+        False, "Redo results that are up to date, and keep only those of --analyses.", "running"
+    )
+    dry_run: bool = option(False, "Show what would be analysed, and write nothing.", "running")
+    skip_bids_validator: bool = option(False, "Do not run the validator, if installed.", "running")
+    review: str | None = option(None, "Verdicts saved from a review page.", "running", "FILE")
+    no_reports: bool = option(False, "Draw no report; --reports-only can do so later.", "running")
+    reports_only: bool = option(False, "Rebuild reports from saved results.", "running")
+
+    dataset: DatasetSettings = DatasetSettings()
+    artefacts: ArtefactSettings = ArtefactSettings()
+    spikes: SpikeSettings = SpikeSettings()
+    staging: StagingSettings = StagingSettings()
+    pac: PacSettings = PacSettings()
+    kc: KcSettings = KcSettings()
+    spindles: SpindleSettings = SpindleSettings()
+    maps: MapSettings = MapSettings()
+    reports: ReportSettings = ReportSettings()
+    group: GroupSettings = GroupSettings()
+
+    @field_validator("analyses")
+    @classmethod
+    def _with_polarity(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        # The K-complex analysis tells which sign of a channel is the downstate.
+        return (*names, "kc") if "spindles" in names and "kc" not in names else names
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.auto_stage and self.assume_stage:
+            raise ValueError("give either --auto-stage or --assume-stage")
+        if self.no_reports and self.reports_only:
+            raise ValueError("give either --no-reports or --reports-only")
+        return self
+
+    def keeping_analyses_of(self, earlier: dict[str, Any]) -> Self:
+        """Add the analyses of earlier results, which replacing those would else lose."""
+        analyses = {*self.analyses, *(() if self.overwrite else earlier.get("analyses", ()))}
+        ordered = tuple(name for name in get_args(AnalysisName) if name in analyses)
+        return self.model_copy(update={"analyses": ordered})
+
+    def of_participant_results(self) -> dict[str, Any]:
+        """Return the settings on which a recording's results depend, as JSON values."""
+        unrelated = {"participant_label", "session_label", "task", "group", "dask_scheduler"}
+        unrelated |= {"n_cpus", "overwrite", "reports_only", "dry_run", "skip_bids_validator"}
+        return self.model_dump(
+            mode="json", exclude=unrelated | {"join_runs", "reports", "no_reports", "review"}
+        )
