@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bidsapp.api.spindles import detect_spindles
     from bidsapp.api.staging import stage_sleep
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 __all__ = ["comodulogram", "detect_kcomplexes", "detect_spikes", "detect_spindles", "stage_sleep"]
 # Imported on first use, so that the command's --help need not wait for SciPy and numba.
 _HOMES = {
