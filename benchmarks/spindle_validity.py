@@ -10,8 +10,8 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from bidsapp import detect_spindles
+from bidsapp.analyses.spindles.phases import preferred_phases
 from bidsapp.settings import GroupSettings
-from bidsapp.stats.spindles import preferred_phases
 from tests.support import spindles
 from tests.support.atlas import stage_minutes
 from tests.support.datasets import add_recording, read_tsv
@@ -165,6 +165,7 @@ def coupling(data):
             f"{group['p'].item():.2g}"
         )
         print(f"  of {len(rows)} channels, {(rows['p'] < 0.05).mean():.1%} reject")
+    rows = rows.assign(polarity_source="overrides").reset_index(drop=True)
     for size in (6, 12):
         draws = (rng.choice(rows["participant"].unique(), size, replace=False) for _ in range(400))
         tests = [
@@ -172,6 +173,55 @@ def coupling(data):
             for d in draws
         ]
         print(f"  cohorts of {size}: {np.mean(tests):.1%} reject")
+
+
+def orientation(data):
+    """Channels that gamma orients: spindles at uniform phases, and at 40° among such channels."""
+    shapes, pairs = spindles.marked_shapes(data), unseen(data)
+
+    def background(minutes, real_waves):
+        _, n3 = pairs[rng.integers(len(pairs))]
+        change = spindles.without_own_spindles if real_waves else phase_randomised
+        return np.concatenate([change(rng, n3) for _ in range(minutes)])
+
+    def uniform(gamma, minutes=4, real_waves=False):
+        return spindles.at_a_random_phase(rng, background(minutes, real_waves), shapes, gamma)
+
+    def planted(spread=0):
+        phase = np.radians(rng.normal(40, spread))
+        return spindles.at_a_true_phase(rng, background(4, True), shapes, phase)
+
+    patients = {
+        "uniform, gamma together": lambda: [uniform("together") for _ in range(6)],
+        "the same, 16 min": lambda: [uniform("together", 16) for _ in range(6)],
+        "the same, real waves": lambda: [uniform("together", 4, True) for _ in range(6)],
+        "uniform, gamma apart": lambda: [uniform("apart") for _ in range(6)],
+        "uniform, harmonics": lambda: [uniform("harmonics") for _ in range(6)],
+        "40°, SD 30°": lambda: [planted(30) for _ in range(6)],
+        "40° on half, uniform on half": lambda: [
+            channel for _ in range(3) for channel in (planted(), uniform("together"))
+        ],
+    }
+    for title, patient in patients.items():
+        with tempfile.TemporaryDirectory() as name:
+            out = spindles.cohort(Path(name), [patient() for _ in range(40)])
+            rows = spindles.oriented_coupling(out)
+        tests = []
+        for _ in range(200):
+            drawn = rng.choice(rows["participant"].unique(), 8, replace=False)
+            cohort = rows[rows["participant"].isin(drawn)]
+            unchecked = cohort.replace({"polarity_source": {"gamma": "overrides"}})
+            test = preferred_phases(cohort, GroupSettings())
+            tests.append(
+                test.assign(unchecked=preferred_phases(unchecked, GroupSettings())["finding"])
+            )
+        tests = pd.concat(tests)
+        print(
+            f"{title}: {rows['polarity_source'].notna().mean():.0%} of channels confirmed; a "
+            f"finding in {tests['finding'].mean():.1%} of cohorts of 8, and without the axis in "
+            f"{tests['unchecked'].mean():.1%}; phase {np.degrees(tests['phase'].median()):.0f}°",
+            flush=True,
+        )
 
 
 def after_kcs(data):
@@ -200,7 +250,7 @@ def after_kcs(data):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for part in (dreams, confounds, invariance, coupling, after_kcs, atlas):
+        for part in (dreams, confounds, invariance, coupling, orientation, after_kcs, atlas):
             if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
                 print(f"\n{part.__name__}", flush=True)
                 part(Path(sys.argv[1]))

@@ -90,13 +90,14 @@ SPINDLE_REGIONS = TableSpec(
 )
 SPINDLE_PHASES = TableSpec(
     "spindle_phases",
-    "One row per stage: the slow phase of spindles on oriented channels, with patients as units.",
+    "One row per stage: the slow phase of spindles on channels with a given polarity or confirmed "
+    "K-complexes, with patients as units.",
     (
         STAGE,
         number("phase", "Mean of the patients' directions: 0 upstate, pi downstate.", "rad"),
         *interval("rad"),
         number("resultant", "How well the patients agree; 1 for all alike."),
-        number("p", "Rayleigh's test."),
+        number("p", "Rayleigh's test of the phase, or p_axis if that is larger."),
         group_tables.holm_over("the stages"),
         number("share_significant", "Share of the channels whose own p is below group.alpha."),
         count("n_spindles", "Spindles behind it."),
@@ -104,6 +105,15 @@ SPINDLE_PHASES = TableSpec(
         CHANNELS,
         _FINDING,
         NOTE,
+        later(text("polarity_source", "What oriented the channels: gamma, overrides or both.")),
+        later(
+            number(
+                "p_axis",
+                "Where gamma oriented channels: Rayleigh's test of the doubled phases of all "
+                "channels, oriented or not. It is 1 if their axis is over 45 degrees from phase.",
+            )
+        ),
+        later(count("n_channels_axis", "Channels behind p_axis.")),
     ),
 )
 SPINDLE_KCS = TableSpec(

@@ -1,7 +1,7 @@
 """The tables of spindles and slow oscillations that are written for each recording."""
 
 from bidsapp.derivatives.recording_tables import CHANNEL, STAGE
-from bidsapp.derivatives.schema import TableSpec, count, flag, moment, number, text
+from bidsapp.derivatives.schema import TableSpec, count, flag, later, moment, number, text
 
 KIND = text("kind", "spindle, or slow for slow oscillations.")
 _ORIENTED = flag("oriented", "Whether kc_polarity gives the channel's downstate.")
@@ -85,6 +85,14 @@ COUPLING = TableSpec(
         number("n_after_kc", "Spindles that peak in spindles.kc_window of one."),
         number("n_after_kc_chance", "Their mean number by chance."),
         number("p_after_kc", "Rank of their number among the moves."),
+        later(
+            number(
+                "axis",
+                "The phase without its sign, also where there is no polarity: 0 at a peak or a "
+                "trough, and pi/2 or -pi/2 on a flank.",
+                "rad",
+            )
+        ),
     ),
 )
 HISTOGRAM = TableSpec(

@@ -11,7 +11,6 @@ from bidsapp.stats.by_patient import PatientContrasts
 from bidsapp.stats.estimates import NoFitError
 from bidsapp.stats.mixed import fit_mixed
 from bidsapp.stats.pac import CELL
-from bidsapp.stats.phases import circular_mean
 from bidsapp.stats.summaries import count_agreeing, count_units, holm, patient_mean
 from bidsapp.vocabulary import KC_STAGES
 
@@ -156,18 +155,6 @@ def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.Data
     return table.assign(finding=is_clear & agrees & (effect.abs() >= table["measure"].map(LEAST)))
 
 
-def preferred_phases(coupling: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
-    """Test per stage whether patients agree on the direction of their spindles beyond chance."""
-    found = []
-    for stage, rows in coupling.dropna(subset="phase").groupby("stage"):
-        vectors = rows["n_spindles"].to_numpy(float) * rows["strength"] * np.exp(1j * rows["phase"])
-        directions = np.angle(vectors.groupby(rows["participant"]).sum().to_numpy())
-        row = {"stage": stage, "share_significant": (rows["p"] < settings.alpha).mean()}
-        row |= {"n_spindles": rows["n_spindles"].sum()} | count_units(rows)
-        found.append(row | circular_mean(directions, settings.min_participants))
-    return _judged(found, f"{_NO_CHANNEL} both a K-complex polarity and spindles.", settings)
-
-
 def after_kcomplexes(coupling: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
     """Test per stage the patients' spindles per K-complex against chance."""
     found, columns = [], ["n_after_kc", "n_after_kc_chance", "n_kcs"]
@@ -179,12 +166,15 @@ def after_kcomplexes(coupling: pd.DataFrame, settings: GroupSettings) -> pd.Data
         found.append(
             row | count_units(rows) | patient_mean(observed - expected, "estimate", settings)
         )
-    table = _judged(found, f"{_NO_CHANNEL} K-complexes.", settings)
+    table = adjust_over_stages(found, "K-complexes", settings)
     # Few counts are skewed, so that a t test finds too many deficits.
     return table.assign(finding=table["finding"] & (table["estimate"] > 0)) if found else table
 
 
-def _judged(rows: list[dict[str, Any]], lack: str, settings: GroupSettings) -> pd.DataFrame:
-    table = pd.DataFrame(rows or [{"note": lack}])
+def adjust_over_stages(
+    tests: list[dict[str, Any]], needed: str, settings: GroupSettings
+) -> pd.DataFrame:
+    """Tabulate the stages' tests with Holm's adjustment, or say that channels lack `needed`."""
+    table = pd.DataFrame(tests or [{"note": f"{_NO_CHANNEL} {needed}."}])
     adjusted = holm(table["p"]) if "p" in table else np.nan
     return table.assign(p_adjusted=adjusted, finding=adjusted < settings.alpha)

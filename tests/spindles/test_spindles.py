@@ -8,9 +8,6 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from bidsapp import detect_spindles
-from bidsapp.analyses.spindles.summary import add_findings
-from bidsapp.derivatives.group_record import SavedGroup
-from bidsapp.report.pages.page import Page
 from bidsapp.settings import GroupSettings, SpindleSettings
 from bidsapp.signal.background import Reference
 from bidsapp.spindles.slow_oscillations import find_slow_oscillations, measure_slow
@@ -19,7 +16,7 @@ from tests.support import spindles
 from tests.support.datasets import read_tsv
 from tests.support.epileptic import Spikes
 from tests.support.signals import band_noise, phase_randomised, pink_noise, with_kcomplexes
-from tests.support.spindles import RATE, count_matches, f1, merged, spans_of
+from tests.support.spindles import RATE, count_matches, f1, merged, spans_of, summary_of
 
 SHAPES = spindles.simulated_shapes()
 
@@ -36,11 +33,6 @@ def planted(seed=0, seconds=180):
 
 def pooled(out, ending):
     return pd.concat(read_tsv(folder, ending) for folder in out.glob("sub-*/"))
-
-
-def summary_of(out):
-    add_findings(page := Page("", False), SavedGroup.find(out / "group"))
-    return page.save(out / "summary.html", out / "none").read_text(encoding="utf-8")
 
 
 def test_planted_spindles_come_back_with_their_time_and_frequency():

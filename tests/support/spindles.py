@@ -1,9 +1,14 @@
 """The DREAMS spindles, and trials of the spindle detector on real signals."""
 
 import numpy as np
+import pandas as pd
 from scipy import signal
 
-from tests.support.datasets import add_recording, write_tsv
+from bidsapp.analyses.spindles.phases import with_polarity_source
+from bidsapp.analyses.spindles.summary import add_findings
+from bidsapp.derivatives.group_record import SavedGroup
+from bidsapp.report.pages.page import Page
+from tests.support.datasets import add_recording, read_tsv, write_tsv
 from tests.support.epileptic import in_band
 from tests.support.pac_controls import run
 from tests.support.signals import add_at, band_noise, bumps, pink_noise, with_kcomplexes
@@ -85,7 +90,7 @@ def with_spindles(rng, samples, shapes, phase=None, per_minute=6):
     seconds = len(samples) / RATE
     times = rng.uniform(2, seconds - 2, round(20 * seconds))
     if phase is not None:
-        slow = np.angle(signal.hilbert(in_band(samples, RATE, (0.16, 1.25), 2)))
+        slow = slow_phase(samples)
         times = times[np.cos(slow[(times * RATE).astype(int)] - phase) > 0.97]
     planted, peaks, size = samples.copy(), [], 7 * in_band(samples, RATE, (10.5, 16)).std()
     for time in times:
@@ -104,6 +109,52 @@ def with_spindles_after_kcs(rng, seconds, shapes, lag):
     for time in kcs[::2]:
         add_at(samples, RATE, time + lag - 1, 35 * shapes[rng.integers(len(shapes))])
     return samples
+
+
+def slow_phase(samples):
+    return np.angle(signal.hilbert(in_band(samples, RATE, (0.16, 1.25), 2)))
+
+
+def with_gamma_at(samples, phase, depth=0.25):
+    """Gamma that peaks at this slow phase, where 0 is a positive peak."""
+    return samples + depth * in_band(samples, RATE, (28, 90)) * np.cos(slow_phase(samples) - phase)
+
+
+def with_downstates(rng, samples):
+    """Negative K-complexes every 8 s, during which gamma falls by 60%."""
+    times = np.arange(4, len(samples) / RATE - 4, 8)
+    kcs = bumps(len(samples) // RATE, RATE, times + rng.uniform(-1, 1, len(times)), 0.14)
+    return samples - kcs * (6 * samples.std() + 0.6 * in_band(samples, RATE, (32, 90)))
+
+
+def with_harmonics(shapes):
+    """Sharp spindles, whose third and fifth harmonics lie in the gamma band."""
+    analytic = map(signal.hilbert, shapes)
+    return [
+        wave.real + np.abs(wave) * sum(0.3 * np.cos(n * np.angle(wave)) for n in (3, 5))
+        for wave in analytic
+    ]
+
+
+def at_a_random_phase(rng, samples, shapes, gamma):
+    """A channel of random sign whose spindles share one phase, drawn from the whole circle.
+
+    Gamma peaks at that phase too ("together"), at another ("apart"), or only through the
+    spindles' "harmonics".
+    """
+    phase = rng.uniform(-np.pi, np.pi)
+    if gamma == "harmonics":
+        shapes = with_harmonics(shapes)
+    else:
+        gamma_phase = phase if gamma == "together" else rng.uniform(-np.pi, np.pi)
+        samples = with_gamma_at(samples, gamma_phase)
+    return rng.choice([-1, 1]) * with_spindles(rng, samples, shapes, phase, 8)[0]
+
+
+def at_a_true_phase(rng, samples, shapes, phase):
+    """A channel of random sign with K-complexes, whose spindles lie `phase` after its upstate."""
+    samples = with_gamma_at(with_downstates(rng, samples), 0)
+    return rng.choice([-1, 1]) * with_spindles(rng, samples, shapes, phase, 8)[0]
 
 
 def rhythm(rng, kind, seconds):
@@ -144,3 +195,17 @@ def cohort(folder, patients, polarities=None, **columns):
     run(folder / "bids", folder / "out", "participant", *options)
     run(folder / "bids", folder / "out", "group", "--analyses", "spindles")
     return folder / "out"
+
+
+def oriented_coupling(out):
+    """All patients' coupling by channel, with what oriented each."""
+    parts = []
+    for folder in sorted(out.glob("sub-*/")):
+        rows = read_tsv(folder, "spindle_coupling").assign(participant=folder.name)
+        parts.append(with_polarity_source(rows, read_tsv(folder, "bipolar_channels")))
+    return pd.concat(parts, ignore_index=True)
+
+
+def summary_of(out):
+    add_findings(page := Page("", False), SavedGroup.find(out / "group"))
+    return page.save(out / "summary.html", out / "none").read_text(encoding="utf-8")

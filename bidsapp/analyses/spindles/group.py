@@ -3,8 +3,9 @@
 import pandas as pd
 
 from bidsapp.analyses.protocol import Outputs
+from bidsapp.analyses.spindles import phases
 from bidsapp.derivatives import group_spindle_tables as tables
-from bidsapp.derivatives import spindle_tables
+from bidsapp.derivatives import recording_tables, spindle_tables
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.report.maps.channel_values import spindle_maps
@@ -21,9 +22,7 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
     described, group = outputs.channels[_DESCRIBED], settings.group
 
     def pooled(spec: TableSpec) -> pd.DataFrame:
-        rows = pd.concat(
-            [each.table(spec).assign(participant=each.participant) for each in recordings]
-        )
+        rows = pd.concat([_patient_rows(recording, spec) for recording in recordings])
         return rows[rows["stage"].isin(settings.spindle_stages)].reset_index(drop=True)
 
     def healthy(rows: pd.DataFrame) -> pd.DataFrame:
@@ -35,7 +34,7 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
     measures = [({"measure": name}, "no channel has enough such events") for name in spindles.LEAST]
     tests, contrasts, _ = stage_by_zone(outcomes, measures, None, group)
     judged = findings.judge(contrasts, tests, group, spindles.LEAST)
-    bins = healthy(pooled(spindle_tables.HISTOGRAM)).groupby(["stage", "against", "centre"])
+    bins = healthy(pooled(spindle_tables.HISTOGRAM))
     outputs.tables |= {
         tables.SPINDLE_CHANNELS: outcomes[
             [column.name for column in tables.SPINDLE_CHANNELS.columns]
@@ -43,9 +42,14 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
         tables.SPINDLE_TESTS: tests,
         tables.SPINDLE_CONTRASTS: spindles.with_masking_check(judged, outcomes, group),
         tables.SPINDLE_REGIONS: spindles.region_contrasts(healthy(measured), group),
-        tables.SPINDLE_PHASES: spindles.preferred_phases(coupling, group),
+        tables.SPINDLE_PHASES: phases.preferred_phases(coupling, group),
         tables.SPINDLE_KCS: spindles.after_kcomplexes(coupling, group),
-        tables.SPINDLE_HISTOGRAMS: bins[["observed", "expected"]].sum().reset_index(),
+        tables.SPINDLE_HISTOGRAMS: phases.pooled_histograms(bins, group),
     }
     mapped = outcomes[outcomes["measure"].str.endswith(("density", "amplitude"))]
     outputs.maps.append(spindle_maps(outputs.channels, mapped))
+
+
+def _patient_rows(recording: SavedRecording, spec: TableSpec) -> pd.DataFrame:
+    rows = recording.table(spec).assign(participant=recording.participant)
+    return phases.with_polarity_source(rows, recording.table(recording_tables.CHANNELS))

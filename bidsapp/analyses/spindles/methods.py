@@ -9,8 +9,11 @@ _GROUP = (
     "difference was called a finding only if it also held with patients as units, 2 s clear of "
     "spikes and, for zones, adjusted for lobe and background. It was none where the background "
     "differed by 10% in a direction that could explain it. Outside the epileptic zones, regions "
-    "were compared in a mixed model and within patients, the patients' mean phases were tested "
-    "with Rayleigh's test, and their spindles after K-complexes with a t test against chance."
+    "were compared in a mixed model and within patients, and the patients' spindles after "
+    "K-complexes were compared with chance in a t test. The patients' mean phases were tested with "
+    "Rayleigh's test, on channels with a given polarity or with confirmed K-complexes. Where gamma "
+    "had oriented channels, the doubled phases of all channels, which depend on no polarity, also "
+    "had to pass Rayleigh's test, with an axis within 45 degrees of the phase."
 )
 
 
@@ -26,7 +29,8 @@ def methods_text(settings: Settings, with_group: bool, _kc_chance: bool) -> str:
         "spikes. Slow "
         f"oscillations were cycles of {span(own.slow_duration)} s in the {span(own.slow_band)} Hz "
         f"band that began with the downstate and spanned {own.slow_threshold:g} robust SD of its "
-        "N2. The downstate was the sign of the channel's K-complexes. The phase of that band at "
+        "N2. The downstate was the sign at which gamma fell, unless the polarity was given. The "
+        "phase of that band at "
         f"each spindle's peak, and the spindles that peaked {own.kc_window[0]:g} to "
         f"{own.kc_window[1]:g} s after a K-complex, were set against {own.n_shifts} sets of the "
         "same spindles moved at random by up to 15 s."

@@ -89,6 +89,7 @@ def _rows(
         own = np.sort(kcs["peak_time"][kcs["stage"] == stage].to_numpy())
         row = {"stage": stage, "n_spindles": counts[0].sum(), "oriented": bool(polarity), **test}
         row |= {"phase": _oriented(np.array([test["phase"]]), polarity)[0], "n_kcs": len(own)}
+        row["axis"] = np.angle(np.exp(2j * test["phase"])) / 2
         if polarity:
             turned = (np.roll(each, (polarity > 0) * coupling.N_PHASE_BINS // 2) for each in counts)
             yield _histogram(stage, "phase", bin_centres(coupling.N_PHASE_BINS), *turned)

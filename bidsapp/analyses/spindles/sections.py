@@ -2,10 +2,12 @@
 
 import pandas as pd
 
+from bidsapp.analyses.spindles import phases
 from bidsapp.derivatives import group_spindle_tables as group_tables
 from bidsapp.derivatives import spindle_tables as tables
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.derivatives.group_tables import COHORT_CHANNELS
+from bidsapp.derivatives.recording_tables import CHANNELS
 from bidsapp.report.figures import spindle_charts
 from bidsapp.report.figures.pac_group_charts import by_stage_and_zone
 from bidsapp.report.maps.channel_values import by_measure_and_stage
@@ -17,9 +19,9 @@ from bidsapp.vocabulary import ordered_stages
 _NOT_ASKED = "This analysis was not run; see --analyses."
 _FEWEST_SPINDLES = 20
 _KINDS = {"spindle": "spindle", "slow": "slow-oscillation"}
-_AGAINST_CHANCE = (
-    "Spindle peaks on channels whose downstate is known{}, against the same spindles moved at "
-    "random (dashed). Coupling is a gap between the two that the tests below bear out."
+_GAMMA_BIAS = (
+    "Gamma then peaks near 0 by construction, and so do spindles that come with gamma. A peak near "
+    "0 therefore does not by itself show that spindles prefer the upstate."
 )
 
 
@@ -42,10 +44,7 @@ def add_patient_section(results: Results) -> None:
     )
     densities = summary.assign(measure=summary["kind"] + "_density", value=summary["density"])
     _add_maps(results.placement, results.channels, densities, results.name("map"))
-    _add_coupling(page, results.table(tables.HISTOGRAM), results.name("spindle-coupling"))
-    page.table(
-        results.table(tables.COUPLING), "Coupling by channel; p is not adjusted.", folded=True
-    )
+    _add_patient_coupling(results)
 
 
 def add_group_section(page: Page, group: SavedGroup, placement: Placement) -> None:
@@ -84,21 +83,60 @@ def add_group_section(page: Page, group: SavedGroup, placement: Placement) -> No
         group.table(group_tables.SPINDLE_REGIONS), "Differences between regions.", folded=True
     )
     _add_maps(placement, group.table(COHORT_CHANNELS), outcomes, "surface")
-    bins = group.table(group_tables.SPINDLE_HISTOGRAMS)
-    _add_coupling(page, bins, "spindle-coupling", ", outside the SOZ and EIZ")
-    page.table(group.table(group_tables.SPINDLE_PHASES), "The slow phase of spindles, in radians.")
-    page.table(group.table(group_tables.SPINDLE_KCS), "Spindles that follow a K-complex, per KC.")
+    _add_group_coupling(page, group)
 
 
-def _add_coupling(page: Page, bins: pd.DataFrame, name: str, where: str = "") -> None:
+def _add_coupling(
+    page: Page, bins: pd.DataFrame, sources: pd.Series, name: str, where: str = ""
+) -> None:
+    """Draw the histograms; `sources` holds the `polarity_source` behind those of the phase."""
     bins = bins[bins.groupby("against")["observed"].transform("sum") >= _FEWEST_SPINDLES]
     if bins.empty:
         page.reason(
-            f"Coupling is not drawn: under {_FEWEST_SPINDLES} spindles lie on channels whose "
-            f"downstate is known{where}."
+            f"Coupling is not drawn: under {_FEWEST_SPINDLES} spindles lie on channels with a "
+            f"given polarity or confirmed K-complexes{where}."
         )
-    else:
-        page.figure(spindle_charts.against_chance(bins), name, _AGAINST_CHANCE.format(where))
+        return
+    caption = (
+        f"Spindle peaks{where}, against the same spindles moved at random (dashed). Coupling is a "
+        "gap between the two that the tests below bear out."
+    )
+    if (bins["against"] == "phase").any():
+        caption += f" {phases.what_oriented(sources)}"
+        if sources.str.contains(phases.GAMMA).any():
+            caption += f" {_GAMMA_BIAS}"
+    page.figure(spindle_charts.against_chance(bins), name, caption)
+
+
+def _add_patient_coupling(results: Results) -> None:
+    channels = results.table(CHANNELS)
+    bins = phases.with_polarity_source(results.table(tables.HISTOGRAM), channels)
+    bins = bins.dropna(subset="polarity_source")
+    sources = bins["polarity_source"][bins["against"] == "phase"]
+    _add_coupling(results.page, bins, sources, results.name("spindle-coupling"))
+    coupling = phases.with_polarity_source(results.table(tables.COUPLING), channels)
+    coupling["phase"] = coupling["phase"].where(coupling["polarity_source"].notna())
+    results.page.table(
+        coupling.drop(columns="oriented"),
+        "Coupling by channel; p is not adjusted, and needs no polarity. The phase is shown where "
+        "you gave the polarity (overrides) or K-complexes are confirmed (gamma).",
+        folded=True,
+    )
+
+
+def _add_group_coupling(page: Page, group: SavedGroup) -> None:
+    bins, tests = map(group.table, (group_tables.SPINDLE_HISTOGRAMS, group_tables.SPINDLE_PHASES))
+    if tests["polarity_source"][tests["phase"].notna()].isna().any():
+        page.reason(phases.CIRCULAR_TEST)
+        bins, tests = bins[bins["against"] != "phase"], tests[:0]
+    sources = tests["polarity_source"].dropna()
+    _add_coupling(page, bins, sources, "spindle-coupling", " outside the SOZ and EIZ")
+    page.table(
+        tests,
+        "The slow phase of spindles, in radians. Where gamma oriented the channels, the phase "
+        "must also hold without its sign on all channels (p_axis).",
+    )
+    page.table(group.table(group_tables.SPINDLE_KCS), "Spindles that follow a K-complex, per KC.")
 
 
 def _add_maps(placement: Placement, channels: pd.DataFrame, rows: pd.DataFrame, name: str) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.spindles.phases import CIRCULAR_TEST, what_oriented
 from bidsapp.derivatives import group_spindle_tables as tables
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page, first_note
@@ -18,11 +19,7 @@ def add_findings(page: Page, group: SavedGroup) -> None:
     if not group.has(tables.SPINDLE_CHANNELS):
         return
     phases, kcs = group.table(tables.SPINDLE_PHASES), group.table(tables.SPINDLE_KCS)
-    said = [_phase(row) for row in phases.query("finding").itertuples()] or [
-        "Patients do not clearly share a slow phase at which spindles peak."
-        if phases["p"].notna().any()
-        else f"The slow phase of spindles was not tested. {first_note(phases)}"
-    ]
+    said = _phases(phases)
     said += [_after_kcs(row) for row in kcs.query("finding").itertuples()] or [
         "Spindles do not clearly follow K-complexes beyond chance."
         if kcs["p"].notna().any()
@@ -32,6 +29,28 @@ def add_findings(page: Page, group: SavedGroup) -> None:
         " ".join(said), "Staresina et al. (2015): spindles ride the upstate of slow oscillations."
     )
     page.text(_densities(group))
+
+
+def _phases(phases: pd.DataFrame) -> list[str]:
+    tested = phases.dropna(subset="p")
+    if tested.empty:
+        return [f"The slow phase of spindles was not tested. {first_note(phases)}"]
+    if tested["polarity_source"].isna().any():
+        return [CIRCULAR_TEST]
+    found = tested.query("finding")
+    if found.empty:
+        return [
+            "Patients do not clearly share a slow phase at which spindles peak.",
+            what_oriented(tested["polarity_source"]),
+            *tested["note"].dropna().unique(),
+        ]
+    said = [*map(_phase, found.itertuples()), what_oriented(found["polarity_source"])]
+    if found["p_axis"].notna().any():
+        said.append(
+            "The phase also holds without its sign on all channels, so gamma decides only which "
+            "half of the cycle is called the upstate."
+        )
+    return said
 
 
 def _phase(row: Any) -> str:

@@ -1,0 +1,110 @@
+"""Whether patients share a slow phase at which spindles peak.
+
+A channel that gamma orients has its gamma peak near the upstate by construction. Spindles that
+come with gamma, or whose harmonics raise it, then seem to peak there too, whatever their true
+phases. Confirmation does not prevent that: it keeps the channels whose gamma follows the wave.
+So such a phase also needs a shared axis, which no sign changes, over all channels, which gamma did
+not choose.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.settings import GroupSettings
+from bidsapp.stats.phases import circular_mean
+from bidsapp.stats.spindles import adjust_over_stages
+from bidsapp.stats.summaries import count_units
+
+GIVEN, GAMMA = "overrides", "gamma"
+CIRCULAR_TEST = (
+    "An earlier version tested the slow phase of spindles, in a way that can give a false finding. "
+    "Run the group level again."
+)
+_ORIENTED_BY = {
+    GIVEN: "the polarities that you gave",
+    GAMMA: "the fall of gamma at their confirmed K-complexes",
+}
+_NO_AXIS = (
+    "An earlier version saved no axis for channels without a polarity, so they count against the "
+    "phase. Run the participant level again to test it fully."
+)
+
+
+def with_polarity_source(rows: pd.DataFrame, channels: pd.DataFrame) -> pd.DataFrame:
+    """Add to a recording's rows what oriented each channel; n/a if neither given nor confirmed."""
+    channels = channels.set_index("name")
+    source = pd.Series(None, index=channels.index, dtype="str")
+    source[channels["kc_confirmed"].fillna(False)] = GAMMA
+    source[channels["kc_polarity_source"] == GIVEN] = GIVEN
+    return rows.assign(polarity_source=rows["channel"].map(source).astype("str"))
+
+
+def what_oriented(sources: pd.Series) -> str:
+    """Say in a sentence what oriented the channels, from their `polarity_source`."""
+    named = [words for source, words in _ORIENTED_BY.items() if sources.str.contains(source).any()]
+    return f"Channels were oriented by {', or else by '.join(named)}."
+
+
+def pooled_histograms(bins: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
+    """Sum the channels' histograms; those of the phase over the channels that are tested."""
+    is_phase = bins["against"] == "phase"
+    by_stage = [_oriented_rows(rows, settings) for _, rows in bins[is_phase].groupby("stage")]
+    groups = pd.concat([bins[~is_phase], *by_stage]).groupby(["stage", "against", "centre"])
+    return groups[["observed", "expected"]].sum().reset_index()
+
+
+def _oriented_rows(rows: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
+    """Keep a stage's rows of oriented channels: the user's alone, if most patients have some."""
+    oriented = rows.dropna(subset="polarity_source")
+    given = oriented[oriented["polarity_source"] == GIVEN]
+    needed = max(settings.min_participants, oriented["participant"].nunique() / 2)
+    return given if given["participant"].nunique() >= needed else oriented
+
+
+def preferred_phases(coupling: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
+    """Test per stage whether patients agree on the direction of their spindles beyond chance."""
+    tests = []
+    for stage, rows in coupling.dropna(subset="strength").groupby("stage"):
+        oriented = _oriented_rows(rows, settings)
+        if oriented.empty:
+            continue
+        weights = oriented["n_spindles"].to_numpy(float) * oriented["strength"]
+        directions = _by_patient(weights * np.exp(1j * oriented["phase"]), oriented)
+        test = {
+            "stage": stage,
+            "share_significant": (oriented["p"] < settings.alpha).mean(),
+            "n_spindles": oriented["n_spindles"].sum(),
+            "polarity_source": ", ".join(sorted(set(oriented["polarity_source"]))),
+            **count_units(oriented),
+            **circular_mean(directions, settings.min_participants),
+        }
+        if "p" in test and test["polarity_source"] != GIVEN:
+            test |= _axis_test(rows, test["phase"], settings)
+            test["p"] = max(test["p"], test["p_axis"])
+            if test["p"] >= settings.alpha:
+                test |= {"ci_low": np.nan, "ci_high": np.nan}
+        tests.append(test)
+    return adjust_over_stages(tests, "both spindles and a given or confirmed polarity", settings)
+
+
+def _axis_test(rows: pd.DataFrame, phase: float, settings: GroupSettings) -> dict[str, Any]:
+    """Test whether the doubled phases of all channels agree with each other and with `phase`."""
+    axes = rows["axis"].fillna(rows["phase"])
+    test: dict[str, Any] = {"n_channels_axis": count_units(rows)["n_channels"]}
+    if axes.isna().any():
+        # Leaving them out would let gamma choose the channels, so they take the worst case.
+        axes = axes.fillna(phase + np.pi / 2)
+        test["note"] = _NO_AXIS
+    # This is Rayleigh's z, so that channels without coupling weigh little.
+    weights = rows["n_spindles"].to_numpy(float) * rows["strength"] ** 2
+    doubled = circular_mean(
+        _by_patient(weights * np.exp(2j * axes), rows), settings.min_participants
+    )
+    agrees = np.cos(doubled["phase"] - 2 * phase) > 0
+    return test | {"p_axis": doubled["p"] if agrees else 1.0}
+
+
+def _by_patient(vectors: pd.Series, rows: pd.DataFrame) -> np.ndarray:
+    return np.angle(vectors.groupby(rows["participant"]).sum().to_numpy())
