@@ -10,7 +10,9 @@ from types import SimpleNamespace
 import pytest
 
 from bidsapp.cli.main import main
+from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.reviews import review_traces
+from bidsapp.report.pages.review import write_review_page
 from tests.support import browser
 from tests.support.datasets import add_recording, read_tsv, write_tsv
 from tests.support.nights import STAGES, night_signals
@@ -118,6 +120,93 @@ def test_verdicts_by_keyboard_survive_a_reload_and_reach_both_reports(run, folde
         1,
         "overrides",
     ]
+
+
+def status_of(page):
+    return page.locator(".review output").nth(1)
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def verdicts_in(page, tmp_path):
+    """The verdicts that the page saves, in the order of its items."""
+    lines = saved_by(page, "s", tmp_path / "saved.tsv").read_text().splitlines()[1:]
+    return [line.split("\t")[-1] for line in lines]
+
+
+def test_two_tabs_keep_and_save_the_work_of_both(folders, tmp_path):
+    with browser.opened(folders[1] / "sub-01" / "sub-01_review.html") as first:
+        second = first.context.new_page()
+        second.goto(first.url)
+        press(first, "x", *"y" * 40)
+        status_of(second).filter(has_text="40 of").wait_for()
+        press(second, "+", "n", *["ArrowRight"] * 41, "u")
+        status_of(first).filter(has_text="41 of").wait_for()
+        expected = ["no", *["yes"] * 39, "n/a", "n/a", "unsure", "n/a"]
+        assert verdicts_in(first, tmp_path)[:44] == verdicts_in(second, tmp_path)[:44] == expected
+        second.close()
+        first.reload()
+        assert verdicts_in(first, tmp_path)[:44] == expected
+        assert saved_by(first, "o", tmp_path / "o.tsv").read_text().endswith("\t1\tyes\n")
+
+
+def test_unsaved_work_outlasts_an_added_detector_but_not_other_results(run, tmp_path):
+    add_recording(bids := tmp_path / "bids", night_signals(), events=STAGES, extension=".vhdr")
+    command = (bids, out := tmp_path / "out", "participant", "--n-cpus", 1)
+    (config := tmp_path / "quick.toml").write_text("[pac]\nn_surrogates = 19\nwindow = 30")
+
+    def analyse(*options):
+        assert run(*command, "--config", config, "--analyses", *options)[0] == 0
+        write_review_page(OutputFolder(out), "01")
+        return {item["kind"] for item in sample_of(out)["items"]}
+
+    assert analyse("pac") == {"spike"}
+    with browser.opened(out / "sub-01" / "sub-01_review.html") as page:
+        press(page, "x", *"yn" * 5)
+        assert analyse("spindles") >= {"spike", "K-complex"}
+        page.reload()
+        assert [v for v in verdicts_in(page, tmp_path) if v != "n/a"] == ["yes", "no"] * 5
+        assert saved_by(page, "o", tmp_path / "o.tsv").read_text().endswith("B1-B2\tn/a\tyes\n")
+        assert run(*command, "--reports-only", "--review", tmp_path / "saved.tsv")[0] == 0
+        analyse("kc", "--seed", 1, "--overwrite")
+        page.reload()
+        assert " 0 of " in status_of(page).inner_text()
+
+
+def test_work_that_version_0_6_kept_in_the_browser_still_counts(folders, tmp_path):
+    items = sample_of(folders[1])["items"]
+    kept = {
+        "verdicts": [[item["id"], "no"] for item in items[1:4]],
+        "rejected": [[items[0]["channel"], True]],
+        "polarities": [[items[0]["channel"], -1]],
+    }
+    # The first page had K-complexes alone; the second is of another dataset's sub-01.
+    stored = {
+        f"ieeg-sleep sub-01 {items[0]['results']}": json.dumps(kept),
+        "ieeg-sleep sub-01 r0123456789ab": json.dumps({"polarities": [[items[0]["channel"], 1]]}),
+    }
+    with browser.opened(folders[1] / "sub-01" / "sub-01_review.html") as page:
+        page.evaluate("(stored) => Object.assign(localStorage, stored) && null", stored)
+        page.reload()
+        assert "is rejected. Its downstate is down" in status_of(page).inner_text()
+        press(page, "x", "u", "y")
+        page.reload()
+        assert verdicts_in(page, tmp_path)[:5] == ["unsure", "yes", "no", "no", "n/a"]
+        assert saved_by(page, "o", tmp_path / "o.tsv").read_text().endswith("\t-1\tn/a\n")
+
+
+def test_a_browser_that_keeps_nothing_says_so_and_still_saves(folders, tmp_path):
+    with browser.opened(folders[1] / "sub-01" / "sub-01_review.html") as page:
+        page.add_init_script(
+            "Object.defineProperty(window, 'localStorage', {get() { throw new Error(); }})"
+        )
+        page.reload()
+        press(page, "y", "n")
+        assert "keeps nothing" in page.inner_text(".trouble")
+        assert verdicts_in(page, tmp_path)[:3] == ["yes", "no", "n/a"]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ def opened(path):
     playwright = pytest.importorskip("playwright.sync_api")
     with playwright.sync_playwright() as driver:
         chromium = driver.chromium.launch(executable_path=program)
-        page = chromium.new_page(viewport={"width": 1280, "height": 800}, offline=True)
+        context = chromium.new_context(viewport={"width": 1280, "height": 800}, offline=True)
+        page = context.new_page()
         complaints, requests = [], []
         page.on("console", lambda message: complaints.append(message.text))
         page.on("pageerror", complaints.append)

@@ -1,20 +1,65 @@
 "use strict";
 // One key gives a verdict on a moment. The browser keeps the verdicts until they are saved as a file.
+
+// What the reviewer has entered on one patient's results.
+// Each entry has a key of its own in the browser's storage, so that no tab writes over the entries of another.
+// The keys hold the stamp of one detector's results, so that they outlast the addition of another detector.
+function openEntries(participant, stamps, onFailure) {
+  const prefix = `ieeg-sleep ${participant} `, unkept = new Map();
+  const keyOf = (stamp, kind, name) => JSON.stringify(["ieeg-sleep", participant, stamp, kind, name]);
+  const read = (key) => {
+    try { return unkept.get(key) ?? JSON.parse(localStorage.getItem(key)); } catch { return null; }
+  };
+
+  // Pages up to version 0.6 kept all entries under one key, which lists the stamps of all their detectors.
+  const earlier = new Map();
+  function readEarlier() {
+    let keys = [];
+    try { keys = Object.keys(localStorage).filter((key) => key.startsWith(prefix)); } catch { /* told on the first entry */ }
+    const nShared = (key) => key.split(" ").filter((stamp) => stamps.includes(stamp)).length;
+    earlier.clear();
+    for (const key of keys.filter(nShared).sort((a, b) => nShared(a) - nShared(b))) {
+      for (const [kind, entries] of Object.entries(read(key) ?? {})) {
+        for (const [name, value] of entries) earlier.set(`${kind} ${name}`, value);
+      }
+    }
+  }
+  readEarlier();
+  window.addEventListener("storage", readEarlier);
+
+  return {
+    // `kind` is verdicts, rejected or polarities. The latest entry counts, and null is none.
+    get(kind, name) {
+      const entries = stamps.map((stamp) => read(keyOf(stamp, kind, name))).filter(Boolean);
+      if (!entries.length) return earlier.get(`${kind} ${name}`) ?? null;
+      return entries.sort((a, b) => b.time - a.time)[0].value;
+    },
+    set(kind, name, value, under = stamps) {
+      const entry = { value, time: Date.now() };
+      for (const key of under.map((stamp) => keyOf(stamp, kind, name))) {
+        try {
+          localStorage.setItem(key, JSON.stringify(entry));
+          unkept.delete(key);
+        } catch {
+          unkept.set(key, entry);
+          onFailure();
+        }
+      }
+    },
+  };
+}
+
 for (const box of document.querySelectorAll(".review")) {
   const { participant, stamp, items } = JSON.parse(box.dataset.review);
   const canvas = box.querySelector("canvas"), pen = canvas.getContext("2d");
   const [question, status, trouble] = box.querySelectorAll("output");
-  const store = `ieeg-sleep ${participant} ${stamp}`;
-  let kept = {};
-  try { kept = JSON.parse(localStorage.getItem(store)) ?? {}; } catch { /* told on the first verdict */ }
-  const [verdicts, rejected, polarities] = ["verdicts", "rejected", "polarities"].map((key) => new Map(kept[key]));
-  let place = Math.max(0, items.findIndex((item) => !verdicts.has(item.id))), gain = 1;
-
-  function keep() {
-    const state = { verdicts: [...verdicts], rejected: [...rejected], polarities: [...polarities] };
-    try { localStorage.setItem(store, JSON.stringify(state)); }
-    catch { trouble.textContent = "This browser keeps nothing, so save the verdicts before you leave."; }
-  }
+  const entries = openEntries(participant, stamp.split(" "), () => {
+    trouble.textContent = "This browser keeps nothing, so save the verdicts before you leave.";
+  });
+  const verdictOn = (item) => entries.get("verdicts", item.id);
+  const isRejected = (channel) => entries.get("rejected", channel);
+  const polarityOf = (channel) => entries.get("polarities", channel);
+  let place = Math.max(0, items.findIndex((item) => !verdictOn(item))), gain = 1;
 
   function draw() {
     const item = items[place], left = 150, width = canvas.width - left - 110, height = canvas.height - 40;
@@ -45,10 +90,10 @@ for (const box of document.querySelectorAll(".review")) {
     pen.fillText("1 s", left + second + 8, height + 18);
     question.textContent = `${place + 1} of ${items.length}: is there a ${item.kind} in the middle of ${item.channel}?`;
     status.textContent = [
-      `Verdict: ${verdicts.get(item.id) ?? "none"}.`,
-      `${verdicts.size} of ${items.length} judged.`,
-      rejected.has(item.channel) ? "This channel is rejected." : "",
-      polarities.has(item.channel) ? `Its downstate is ${polarities.get(item.channel) > 0 ? "up" : "down"}.` : "",
+      `Verdict: ${verdictOn(item) ?? "none"}.`,
+      `${items.filter(verdictOn).length} of ${items.length} judged.`,
+      isRejected(item.channel) ? "This channel is rejected." : "",
+      polarityOf(item.channel) ? `Its downstate is ${polarityOf(item.channel) > 0 ? "up" : "down"}.` : "",
     ].join(" ");
   }
 
@@ -63,25 +108,29 @@ for (const box of document.querySelectorAll(".review")) {
   }
 
   const move = (step) => { place = Math.min(Math.max(place + step, 0), items.length - 1); };
-  const judge = (verdict) => () => { verdicts.set(items[place].id, verdict); move(1); keep(); };
-  const toggle = (marks, value) => () => {
+  const judge = (verdict) => () => {
+    const { id, results } = items[place];
+    entries.set("verdicts", id, verdict, [results]);
+    move(1);
+  };
+  const toggle = (kind, value) => () => {
     const { channel } = items[place];
-    if (marks.get(channel) === value) marks.delete(channel); else marks.set(channel, value);
-    keep();
+    entries.set(kind, channel, entries.get(kind, channel) === value ? null : value);
   };
   const actions = new Map(Object.entries({
     y: judge("yes"), n: judge("no"), u: judge("unsure"),
     arrowleft: () => move(-1), arrowright: () => move(1),
     arrowup: () => { gain *= 2; }, arrowdown: () => { gain /= 2; },
-    x: toggle(rejected, true), "-": toggle(polarities, -1), "+": toggle(polarities, 1),
+    x: toggle("rejected", true), "-": toggle("polarities", -1), "+": toggle("polarities", 1),
     s: () => save("verdicts", [
       ["participant_id", "results", "item", "kind", "verdict"],
-      ...items.map((item) => [participant, item.results, item.id, item.kind, verdicts.get(item.id) ?? "n/a"]),
+      ...items.map((item) => [participant, item.results, item.id, item.kind, verdictOn(item) ?? "n/a"]),
     ]),
     o: () => save("overrides", [
       ["participant_id", "name", "kc_polarity", "exclude"],
-      ...[...new Set([...rejected.keys(), ...polarities.keys()])].map((name) =>
-        [participant, name, polarities.get(name) ?? "n/a", rejected.has(name) ? "yes" : "n/a"]),
+      ...[...new Set(items.map((item) => item.channel))]
+        .filter((name) => isRejected(name) || polarityOf(name))
+        .map((name) => [participant, name, polarityOf(name) ?? "n/a", isRejected(name) ? "yes" : "n/a"]),
     ]),
   }));
   const act = (key) => { actions.get(key)(); draw(); };
@@ -92,5 +141,6 @@ for (const box of document.querySelectorAll(".review")) {
     act(key);
   });
   for (const button of box.querySelectorAll("button")) button.addEventListener("click", () => act(button.value));
+  window.addEventListener("storage", draw);
   draw();
 }
