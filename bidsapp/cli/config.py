@@ -17,6 +17,15 @@ from bidsapp.settings import Section, Settings
 # With an example of each.
 _MAPPINGS = {"stage_map": "2=N2 5=REM", "mark_map": "Aura=seizure"}
 _FILTERS = ("participant_label", "session_label", "task")
+# By pydantic's type of error. Only a range has a fixed number of values.
+_CAUSES = {
+    "missing": "give two numbers, as in [1, 4]",
+    "too_long": "give two numbers, as in [1, 4]",
+    "too_short": "give at least one",
+    "tuple_type": "give a list in square brackets",
+    "dict_type": "give names with their values, as in { name = value }",
+    "model_type": "this is a section, so write its name in square brackets above its settings",
+}
 
 
 def load_settings(config: Path | None, flags: dict[str, Any]) -> Settings:
@@ -99,15 +108,27 @@ def _mapping(name: str, items: list[str]) -> dict[str, str]:
 
 def _explain(problem: ErrorDetails, flags: dict[str, Any], config: Path | None) -> UsageError:
     place = [part for part in problem["loc"] if isinstance(part, str)]
-    name = ".".join(place)
+    name, cause = ".".join(place), _cause(problem)
     if problem["type"] == "extra_forbidden":
         return UsageError(f"There is no setting `{name}`.", _suggestion(place[-1]), config)
-    cause = problem["msg"].removeprefix("Value error, ").replace("valid tuple", "list")
-    if not isinstance(problem["input"], dict):
-        cause += f", not {problem['input']!r}"
+    if not place:
+        # Two options contradict each other, and either may come from the file.
+        named = {flag.replace("-", "_") for flag in re.findall(r"--([\w-]+)", cause)}
+        sentence = f"{cause[0].upper()}{cause[1:]}."
+        if named <= set(flags):
+            return UsageError(sentence, "See ieeg-sleep --help.")
+        return UsageError(sentence, "The settings in this file count as flags.", config)
     if place[0] in flags:
         return UsageError(f"{flag_of(place[0])}: {cause}.", "See ieeg-sleep --help.")
     return UsageError(f"Setting `{name}`: {cause}.", "See docs/settings.md.", config)
+
+
+def _cause(problem: ErrorDetails) -> str:
+    """Say what is wrong with a value, in the terms of TOML and not those of Python."""
+    cause = _CAUSES.get(problem["type"], problem["msg"].removeprefix("Value error, "))
+    if isinstance(problem["input"], dict):
+        return cause
+    return f"{cause}, not {problem['input']!r}"
 
 
 def _homes() -> dict[str, list[str]]:

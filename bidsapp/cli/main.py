@@ -1,5 +1,6 @@
 """The ieeg-sleep command. The analyses are imported only once they are needed."""
 
+import logging
 import re
 import sys
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from bidsapp.cli.descriptor import descriptor_text
 from bidsapp.errors import UnknownLevelError
 from bidsapp.settings import Settings
 
+log = logging.getLogger("bidsapp")
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one level and return the exit code."""
@@ -21,7 +24,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 def run_level(level: str, dataset: Path, output: Path, settings: Settings) -> None:
     """Run `participant` or `group`."""
     from bidsapp.derivatives.folder import OutputFolder
+    from bidsapp.runtime.compiled import is_compiling
 
+    if not is_compiling():
+        log.warning(
+            "NUMBA_DISABLE_JIT is set, so the analyses are far slower. Unset it for real data."
+        )
     dataset, folder = dataset.resolve(), OutputFolder(output.resolve())
     if level == "participant":
         from bidsapp.workflows.participant import run_participant_level

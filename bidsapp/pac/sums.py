@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from bidsapp.runtime.compiled import compiled
+from bidsapp.runtime.compiled import compiled, is_compiling
 from bidsapp.vocabulary import Floats, Integers
 
 _LANES = 16
@@ -40,6 +40,8 @@ def shifted_sums(bins: Integers, amplitudes: Floats, shifts: Integers, n_bins: i
 
     A shift pairs the bin of each sample with the amplitude that many samples later.
     """
+    if not is_compiling():
+        return _plain_shifted_sums(bins, amplitudes, shifts, n_bins)
     # A kind of change is a phase band, the bin that is left and the bin that is entered.
     shape = (len(bins), n_bins, n_bins)
     samples, kinds, codes = _changes(bins, n_bins)
@@ -63,6 +65,18 @@ def shifted_sums(bins: Integers, amplitudes: Floats, shifts: Integers, n_bins: i
         _total_by_kind(samples, kinds, running, groups, wraps, totals, lanes)
         _share_out(totals, rows, left, entered, first, sums)
     return sums.transpose(2, 0, 3, 1)[np.argsort(order)].astype(np.float64, order="C")
+
+
+def _plain_shifted_sums(
+    bins: Integers, amplitudes: Floats, shifts: Integers, n_bins: int
+) -> Floats:
+    """Give the same sums by NumPy alone, as the vector addition exists only in compiled code."""
+    sums = np.zeros((len(shifts), len(bins), len(amplitudes), n_bins))
+    for index, shift in enumerate(shifts):
+        shifted = np.roll(amplitudes, -shift, axis=1)
+        for row, band in np.ndindex(len(bins), len(amplitudes)):
+            sums[index, row, band] = np.bincount(bins[row], shifted[band], n_bins)
+    return sums
 
 
 @compiled
