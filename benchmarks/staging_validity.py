@@ -17,10 +17,11 @@ from sklearn.metrics import cohen_kappa_score
 from threadpoolctl import threadpool_limits
 
 from bidsapp import stage_sleep
+from bidsapp.anatomy.implants import staging_limits
 from bidsapp.staging.agreement import disagreement
 from bidsapp.staging.classify import stage_epochs
 from tests.support import staging
-from tests.support.atlas import stage_minutes
+from tests.support.atlas import stage_minutes_and_channels
 from tests.support.datasets import read_tsv
 from tests.support.epileptic import Spikes
 from tests.support.pac_controls import run
@@ -32,7 +33,9 @@ N_FOLDS, NREM = 14, ["N2", "N3"]
 class Atlas:
     def __init__(self, data):
         self.data, self.rng = data, np.random.default_rng(0)
-        self.minutes = dict(stage_minutes(data / "mni-atlas"))
+        patients = list(stage_minutes_and_channels(data / "mni-atlas"))
+        self.minutes = {name: minutes for name, minutes, _ in patients}
+        self.channels = {name: channels for name, _, channels in patients}
         self.examples = {name: staging.examples(own) for name, own in self.minutes.items()}
         self.hypnograms = staging.real_hypnograms(data)
         # The design was chosen on every other patient, and saw no label of these.
@@ -58,6 +61,14 @@ class Atlas:
         picks = ((name, self.rng.integers(len(self.hypnograms))) for name in names * count)
         nights = (self.night(name, self.hypnograms[n], n_channels) for name, n in picks)
         return pd.concat(nights, ignore_index=True)
+
+    def implants(self, choose):
+        """The patients with wake: name, the chosen channels' features, and their limits."""
+        for name, channels in self.channels.items():
+            chosen = np.broadcast_to(choose(channels), len(channels))
+            if chosen.any() and "W" in self.minutes[name]:
+                features = {stage: x[chosen] for stage, x in self.examples[name][0].items()}
+                yield name, features, staging_limits(channels[chosen])
 
     def model_of(self, name):
         return patch("bidsapp.staging.classify.shipped_model", lambda: self.models[name])
@@ -95,6 +106,38 @@ def accuracy(atlas):
     )
     for count in (1, 2, 4, 8):
         print(f"{count} channels: {balanced_accuracy(atlas.nights(atlas.large, count, 2)):.3f}")
+
+
+def statistics(atlas):
+    """How often a night's ranges hold its true sleep statistics, and how wide they are."""
+    apnoea = staging.real_hypnograms(atlas.data, "dodo")
+    for kind, choose in {
+        "no warning": lambda channels: not staging_limits(channels),
+        "under 8 channels": lambda channels: len(channels) < 8,
+        "only ECoG": lambda channels: channels["type"] == "ECOG",
+        "only temporal": lambda channels: channels["lobe"] == "Temporal",
+        "only mesial temporal": lambda channels: channels["region"].str.contains("ippoc|Amygd"),
+    }.items():
+        patients, parts, right = list(atlas.implants(choose)), [], []
+        for number, (name, features, limits) in enumerate(patients):
+            healthy = atlas.hypnograms[number % len(atlas.hypnograms)]
+            for length, stages in (
+                ("night", healthy),
+                ("night", apnoea[number]),
+                ("24 h", staging.within_a_day(healthy, 2880 - len(healthy))),
+                ("24 h", staging.within_a_day(apnoea[number], 1200)),
+            ):
+                epochs = staging.assembled_night(features, stages, atlas.models[name])
+                rows = staging.ranges_beside_truth(epochs, bool(limits))
+                parts.append(rows.assign(length=length, unseen=name in atlas.unseen))
+                if length == "night":
+                    right += epochs.query("confidence >= 0.8").eval("stage == truth").tolist()
+        rows = pd.concat(parts).assign(width=lambda rows: rows["high"] - rows["low"])
+        print(f"{kind}: {len(patients)} patients; confident epochs are {np.mean(right):.0%} right")
+        print(f"ranges that hold: {rows['holds'].mean():.0%}, in the unseen patients", end=" ")
+        print(f"{rows['holds'][rows['unseen']].mean():.0%}")
+        table = rows.groupby(["statistic", "length"]).agg({"holds": "mean", "width": "median"})
+        print(table.unstack().round(2).to_string(), flush=True)
 
 
 def invention(atlas):
@@ -224,7 +267,7 @@ def false_warnings(atlas):
 if __name__ == "__main__":
     with threadpool_limits(1):
         atlas = Atlas(Path(sys.argv[1]))
-        for part in (accuracy, invention, invariance, mayo, false_warnings, coupling):
+        for part in (accuracy, statistics, invention, invariance, mayo, false_warnings, coupling):
             if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
                 print(f"\n{part.__name__}", flush=True)
                 part(atlas)

@@ -27,6 +27,10 @@ def stage_sleep(signals: ArrayLike, sfreq: float) -> pd.DataFrame:
     the training data have none. An epoch of noise, or of flat or implausible signal, is
     `unscored`, with a confidence of 0 and a `reason`.
 
+    Expect more errors, also in confident epochs, with under eight channels, only ECoG or only
+    temporal channels. Do not take sleep statistics from the confident epochs alone: they hold too
+    little REM and too much N3.
+
     The model was trained on the MNI Open iEEG Atlas, whose licence is non-commercial.
     """
     sfreq, rows = checked_rate(sfreq, features.LEAST_RATE), np.asanyarray(signals)

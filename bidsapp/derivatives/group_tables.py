@@ -48,7 +48,15 @@ COHORT_PARTICIPANTS = TableSpec(
     (
         PARTICIPANT,
         count("n_recordings", "Recordings; a joined night is one."),
-        *(number(f"minutes_{stage.lower()}", f"Time in {stage}.", "min") for stage in STAGES),
+        *(
+            number(
+                f"minutes_{stage.lower()}",
+                f"Time analysed as {stage}. Of model-labelled stages, only confident epochs count; "
+                "`warnings` then has ranges for the sleep.",
+                "min",
+            )
+            for stage in STAGES
+        ),
         text("stage_source", "scored, assumed, or model for model-labelled."),
         count("n_channels", "Channels analysed."),
         count("n_left_out", "Channels left out in every recording."),

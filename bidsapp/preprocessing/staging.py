@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bidsapp.anatomy.implants import staging_limits
 from bidsapp.dataset.channels.channel import Channel
 from bidsapp.dataset.recording import Recording
 from bidsapp.errors import NoStagesError
@@ -16,8 +17,8 @@ from bidsapp.staging.classify import UNSCORED, stage_epochs
 from bidsapp.staging.features import EPOCH, ChannelEpochs
 from bidsapp.vocabulary import Floats
 
-# So many channels are enough for the spectrogram and the check, and so few give poor stages.
-_ENOUGH_TO_CHECK, _FEW = 16, 8
+# So many channels are enough for the spectrogram and the check.
+_ENOUGH_TO_CHECK = 16
 # The stager was tried with high-pass filters up to here (Hz).
 _HIGHEST_HIGH_PASS = 0.6
 _REMEDY = "Score it, or give it one stage with --assume-stage in place of --auto-stage."
@@ -79,12 +80,21 @@ def stage_recording(
 def _about(epochs: pd.DataFrame, channels: list[Channel], least: float) -> list[str]:
     notes = [
         f"The stages are model-labelled, without N1. {(epochs['trial_type'] != UNSCORED).sum()} of "
-        f"{len(epochs)} epochs reach a confidence of {least:g}, and only those were analysed."
+        f"{len(epochs)} epochs reach a confidence of {least:g}, and only those were analysed. "
+        "Their minutes are therefore not the time spent in each stage."
     ]
     for reason, count in epochs["reason"][epochs["stage"] == UNSCORED].value_counts().items():
         notes.append(f"{count} epochs are unscored, as {reason}.")
-    if len(channels) < _FEW:
-        notes.append(f"The stages rest on {len(channels)} channels; under {_FEW} give more errors.")
+    if limits := staging_limits(pd.DataFrame(map(_placement, channels))):
+        notes.append(
+            f"The implant {' and '.join(limits)}. The stager makes more errors on such implants: "
+            "up to 1 in 5 confident epochs can be wrong. Check the hypnogram, or score the night."
+        )
     if max(channel.low_cutoff or 0 for channel in channels) > _HIGHEST_HIGH_PASS:
         notes.append("The high-pass filter shrinks slow waves, so N3 may be staged as N2.")
     return notes
+
+
+def _placement(channel: Channel) -> dict[str, str]:
+    region = next(iter(channel.regions.values()), "")
+    return {"type": channel.type, "region": region, "lobe": channel.lobe}

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -19,38 +18,16 @@ from bidsapp.staging.features import BANDS, measure_epochs
 from bidsapp.staging.model import Model, shipped_model
 from tests.support import staging
 from tests.support.atlas import stage_minutes
-from tests.support.datasets import add_recording, read_tsv
-from tests.support.signals import band_noise, pink_noise
-from tests.support.staging import RATE
-
-
-@cache
-def simulated(stage, seed=0):
-    """Two minutes of eight channels: waxing alpha and beta, or large slow waves."""
-    rng = np.random.default_rng(seed)
-
-    def channel():
-        if stage == "N3":
-            slow = 90 * band_noise(rng, 120, RATE, (0.5, 2.5)) + 20 * band_noise(
-                rng, 120, RATE, (2, 7)
-            )
-            return slow + pink_noise(rng, 120, RATE, 10)
-        rhythms = 25 * band_noise(rng, 120, RATE, (8, 11)) + 8 * band_noise(
-            rng, 120, RATE, (15, 25)
-        )
-        waxing = np.exp(0.3 * band_noise(rng, 120, RATE, (0.05, 0.3)))
-        return waxing * (rhythms + pink_noise(rng, 120, RATE, 15))
-
-    return np.array([channel() for _ in range(8)])
-
-
-def wake_then_sleep():
-    return np.hstack([simulated("W"), simulated("N3")])
+from tests.support.datasets import read_tsv
+from tests.support.signals import pink_noise
+from tests.support.staging import RATE, simulated, wake_then_sleep, write
 
 
 @pytest.fixture(scope="module")
-def minutes(real_data):
-    return dict(stage_minutes(real_data / "mni-atlas"))
+def held_out(real_data):
+    """A model of every other patient of the atlas, and the features of the rest."""
+    examples = [staging.examples(own) for _, own in stage_minutes(real_data / "mni-atlas")]
+    return staging.train(examples[::2]), [features for features, _ in examples[1::2]]
 
 
 def test_band_power_is_that_of_scipys_spectrogram():
@@ -143,10 +120,29 @@ def test_the_model_is_its_table():
 
 
 @pytest.mark.realdata
-def test_patients_that_the_model_has_not_met_are_staged(minutes):
-    examples = [staging.examples(own) for own in minutes.values()]
-    model, rows, wake = staging.train(examples[::2]), [], []
-    for features, _ in examples[1::2]:
+def test_ranges_hold_the_sleep_statistics_of_patients_that_the_model_has_not_met(
+    held_out, real_data
+):
+    model, patients = held_out
+    large = [features for features in patients if len(features["N2"]) >= 8 and "W" in features]
+    parts = []
+    for features, stages in zip(large, staging.real_hypnograms(real_data), strict=False):
+        for night in (stages, staging.within_a_day(stages, 1200)):
+            epochs = staging.assembled_night(features, night, model)
+            rows = staging.ranges_beside_truth(epochs, limited_implant=False)
+            parts.append(rows.assign(is_day=night is not stages))
+    rows = pd.concat(parts)
+    assert rows.groupby("is_day")["holds"].mean().min() >= 0.85
+    nights = rows[~rows["is_day"]]
+    widths = (nights["high"] - nights["low"]).groupby(nights["statistic"]).median()
+    assert widths["total sleep (min)"] < 120
+    assert widths["N3 (% of sleep)"] < 20
+
+
+@pytest.mark.realdata
+def test_patients_that_the_model_has_not_met_are_staged(held_out):
+    (model, patients), rows, wake = held_out, [], []
+    for features in patients:
         stages = [stage for stage in features for _ in range(2)]
         channels = staging.night_of(features, stages, [0, 1] * len(features))
         if len(channels) >= 8 and "W" in features:
@@ -166,12 +162,6 @@ def test_a_shifted_hypnogram_of_a_real_night_is_warned_of_and_the_true_one_is_no
         assert float(note.split("shift of ")[1].split()[0]) == pytest.approx(-minutes, abs=1)
 
 
-def write(root, signals, **options):
-    names = [f"{shaft}1-{shaft}2" for shaft in "ABCDEFGH"]
-    options = {"events": None, "sfreq": RATE, "extension": ".vhdr"} | options
-    return add_recording(root, dict(zip(names, signals, strict=True)), **options)
-
-
 def test_model_stages_are_used_labelled_and_can_be_given_back(run, tmp_path):
     stem, out = write(bids := tmp_path / "bids", wake_then_sleep()), tmp_path / "out"
     code, printed = run(bids, out, "participant")
@@ -185,7 +175,9 @@ def test_model_stages_are_used_labelled_and_can_be_given_back(run, tmp_path):
         stem.name
     ]
     page = (out / "sub-01.html").read_text()
-    assert all(text in page for text in ("partly circular", "MNI Open iEEG Atlas", "total sleep"))
+    assert all(
+        text in page for text in ("partly circular", "MNI Open iEEG Atlas", "each is a range")
+    )
 
     table = next(out.rglob("*autostage_events.tsv"))
     shutil.copy(table, given_back := stem.with_name(f"{stem.name}_events.tsv"))

@@ -64,8 +64,18 @@ def stage_minutes(atlas):
 
     Only channels are kept that hold all of the patient's stages.
     """
+    for patient, minutes, _ in stage_minutes_and_channels(atlas):
+        yield patient, minutes
+
+
+def stage_minutes_and_channels(atlas):
+    """The same, with the type, region and lobe of each patient's channels."""
     for path in sorted(atlas.rglob("*_ieeg.edf")):
-        signals = 1e6 * mne.io.read_raw(path, verbose="error").get_data()
+        raw = mne.io.read_raw(path, verbose="error")
+        signals = 1e6 * raw.get_data()
+        channels = read_tsv(path.parent, "_channels").merge(
+            read_tsv(path.parent, "_electrodes"), on="name"
+        )
         blocks = read_tsv(path.parent, "_events").replace({"trial_type": {"R": "REM"}})
         found = {}
         for block in blocks.itertuples():
@@ -79,4 +89,5 @@ def stage_minutes(atlas):
         yield (
             path.name[:7],
             {s: np.array([np.resize(found[s][n], 60 * 200) for n in kept]) for s in has},
+            channels.set_index("name").loc[raw.ch_names, ["type", "region", "lobe"]].iloc[kept],
         )

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 
 import mne
 import numpy as np
@@ -10,9 +11,13 @@ from scipy import optimize, signal
 from scipy.special import log_softmax
 from sklearn.linear_model import LogisticRegression
 
-from bidsapp.staging.classify import standardised, weigh_evidence
+from bidsapp.report.pages.sleep_ranges import sleep_ranges
+from bidsapp.report.pages.sleep_statistics import sleep_statistics
+from bidsapp.staging.classify import stage_epochs, standardised, weigh_evidence
 from bidsapp.staging.features import NAMES, ChannelEpochs, measure_epochs
 from bidsapp.staging.model import STAGES, Model
+from tests.support.datasets import add_recording
+from tests.support.signals import band_noise, pink_noise
 
 RATE, ONSETS = 200, np.array([0.0, 15.0, 30.0])
 HALVES = [0, 2]
@@ -117,10 +122,34 @@ def signals_of(minutes, stages, halves):
     return np.hstack(pieces)
 
 
-def real_hypnograms(data):
-    """The healthy nights of the Dreem Open Datasets by their first scorer, without N1."""
-    nights = json.loads((data / "dod-hypnograms" / "dodh.json").read_text()).values()
+def real_hypnograms(data, name="dodh"):
+    """The Dreem Open Datasets by their first scorer, without N1; dodo has sleep apnoea."""
+    nights = json.loads((data / "dod-hypnograms" / f"{name}.json").read_text()).values()
     return [[_DOD_STAGES[c] for c in night["scorer_1"] if c in _DOD_STAGES] for night in nights]
+
+
+def within_a_day(stages, epochs_before):
+    """A night in 24 h that are otherwise wake."""
+    return (["W"] * epochs_before + stages + ["W"] * 2880)[:2880]
+
+
+def assembled_night(features, stages, model):
+    """The model's epochs beside the truth. The halves of a stage's minute take turns of 2.5 min."""
+    stages = [stage for stage in stages if stage in features]
+    channels = night_of(features, stages, np.arange(len(stages)) // 5 % 2)
+    return stage_epochs(channels, model).assign(truth=stages)
+
+
+def ranges_beside_truth(epochs, limited_implant):
+    """A row per sleep statistic: its range, its true value, and whether the range holds that."""
+    duration = epochs["duration"].sum()
+    none_scored = epochs[["onset", "duration", "stage"]][:0]
+    rows = sleep_ranges(epochs, none_scored, duration, limited_implant=limited_implant).T[2:]
+    truth = sleep_statistics(epochs.assign(stage=epochs["truth"]), duration).iloc[0]
+    rows["truth"] = truth
+    rows.loc[rows.index.str.contains("% of sleep") & rows["truth"].isna(), "truth"] = 0
+    rows = rows.dropna(subset="truth").rename_axis("statistic").reset_index()
+    return rows.assign(holds=rows["truth"].between(rows["low"], rows["high"]))
 
 
 def balanced_accuracy(rows):
@@ -161,3 +190,33 @@ def as_intervals(rows, shift):
         stage: np.column_stack([own["onset"], own["onset"] + own["duration"]]) + shift
         for stage, own in rows.groupby("stage")
     }
+
+
+@cache
+def simulated(stage, seed=0):
+    """Two minutes of eight channels: waxing alpha and beta, or large slow waves."""
+    rng = np.random.default_rng(seed)
+
+    def channel():
+        if stage == "N3":
+            slow = 90 * band_noise(rng, 120, RATE, (0.5, 2.5)) + 20 * band_noise(
+                rng, 120, RATE, (2, 7)
+            )
+            return slow + pink_noise(rng, 120, RATE, 10)
+        rhythms = 25 * band_noise(rng, 120, RATE, (8, 11)) + 8 * band_noise(
+            rng, 120, RATE, (15, 25)
+        )
+        waxing = np.exp(0.3 * band_noise(rng, 120, RATE, (0.05, 0.3)))
+        return waxing * (rhythms + pink_noise(rng, 120, RATE, 15))
+
+    return np.array([channel() for _ in range(8)])
+
+
+def wake_then_sleep():
+    return np.hstack([simulated("W"), simulated("N3")])
+
+
+def write(root, signals, **options):
+    names = [f"{shaft}1-{shaft}2" for shaft in "ABCDEFGH"]
+    options = {"events": None, "sfreq": RATE, "extension": ".vhdr"} | options
+    return add_recording(root, dict(zip(names, signals, strict=True)), **options)

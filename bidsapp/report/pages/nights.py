@@ -1,7 +1,6 @@
 """The summary and the timeline of each night in a patient's report, joined or run by run."""
 
 from collections import defaultdict
-from itertools import accumulate
 
 import pandas as pd
 
@@ -10,9 +9,9 @@ from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.report.figures import time_charts
+from bidsapp.report.pages import night_statistics
 from bidsapp.report.pages.page import Page
 from bidsapp.report.pages.results import OLDER
-from bidsapp.report.pages.sleep_statistics import sleep_statistics
 from bidsapp.vocabulary import ordered_stages, run_order
 
 # More runs than this are summed up in a table, and named by their number alone.
@@ -47,19 +46,15 @@ def add_summary(page: Page, name: str, runs: list[SavedRecording]) -> None:
         note if len(own) == len(runs) else type(note)(f"Run {', '.join(own)}: {note}")
         for note, own in labels.items()
     ]
-    page.notes(notes)
+    page.notes(notes + night_statistics.range_warnings(name, runs))
 
 
 def add_timeline(page: Page, name: str, runs: list[SavedRecording]) -> None:
     """Draw a night's stages above the use made of each channel's time."""
-    lengths = [run.record.duration for run in runs]
-    is_timed = len(runs) > 1 and all(run.record.night_onset is not None for run in runs)
-    onsets = list(accumulate(lengths[:-1], initial=0.0))
-    onsets = [run.record.night_onset or 0 for run in runs] if is_timed else onsets
+    onsets, duration = night_statistics.place_runs(runs)
 
     def along_night(spec: TableSpec) -> pd.DataFrame:
-        parts = zip((run.table(spec) for run in runs), onsets, strict=True)
-        return pd.concat([rows.assign(onset=rows["onset"] + onset) for rows, onset in parts])
+        return night_statistics.along_night([run.table(spec) for run in runs], onsets)
 
     stages = along_night(tables.STAGE_TIMES)
     if not runs[0].has(tables.STAGE_TIMES):
@@ -73,7 +68,6 @@ def add_timeline(page: Page, name: str, runs: list[SavedRecording]) -> None:
     channels = pd.concat(run.table(tables.CHANNELS) for run in runs)
     names = channels["name"][channels["status"] == "good"].unique().tolist()
     searched = runs[0].record.methods().kc_stages if runs[0].has(kc_tables.KC_EVENTS) else ()
-    duration = max(map(sum, zip(onsets, lengths, strict=True)))
     figure = time_charts.hypnogram(
         stages,
         guesses,
@@ -99,14 +93,9 @@ def add_timeline(page: Page, name: str, runs: list[SavedRecording]) -> None:
         "are; time taken for PAC is also searched for K-complexes if its stage is."
         + " Ticks at the top show where a run starts." * bool(starts)
         + " The runs have no start times, and are drawn end to end."
-        * (len(runs) > 1 and not is_timed),
+        * (len(runs) > 1 and not night_statistics.has_start_times(runs)),
     )
-    page.table(
-        sleep_statistics(stages, duration),
-        "Sleep statistics, from the start of the recording and not from lights off."
-        + " They count confident epochs alone, so they are too low, most for REM."
-        * bool(len(guesses)),
-    )
+    night_statistics.add_statistics(page, runs)
 
 
 def _summary(recording: SavedRecording) -> str:
@@ -116,10 +105,11 @@ def _summary(recording: SavedRecording) -> str:
         for stage in ordered_stages(record.stage_seconds)
     )
     joined = f", joined from {len(record.runs)} runs" * (len(record.runs) > 1)
+    minutes = "Confident minutes" if record.model_staged else "Minutes"
     text = (
         f"{recording.prefix.name}: {(channels['status'] == 'good').sum()} of {len(channels)} "
         f"channels were analysed, over {record.duration / 60:.1f} min at "
-        f"{record.sampling_frequency:g} Hz{joined}. Minutes per stage: {stages}. "
+        f"{record.sampling_frequency:g} Hz{joined}. {minutes} per stage: {stages}. "
         f"Spikes a minute on the channel with the most: {channels['spike_rate'].max():.1f}."
     )
     if recording.has(kc_tables.KC_SUMMARY):

@@ -8,6 +8,8 @@ import pandas as pd
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.group_tables import COHORT_PARTICIPANTS
 from bidsapp.derivatives.record import SavedRecording
+from bidsapp.report.pages.night_statistics import range_warnings
+from bidsapp.report.pages.nights import group_by_night
 from bidsapp.vocabulary import STAGES, Info
 
 # A value is an outlier beyond so many robust SD of the patients' logarithms, and this factor.
@@ -45,6 +47,8 @@ def _row(recordings: list[SavedRecording]) -> dict[str, object]:
     weights = good["usable_seconds"] * (good["asleep"] if good["asleep"].any() else 1)
     notes = dict.fromkeys(note for each in records for note in each.typed_notes())
     warnings = [note for note in notes if not isinstance(note, Info)]
+    for name, runs in group_by_night(recordings).items():
+        warnings += range_warnings(name, runs)
     return {
         "participant": recordings[0].participant,
         "n_recordings": len(recordings),
