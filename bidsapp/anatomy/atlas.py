@@ -1,5 +1,6 @@
 """Regions for template positions, from a volume of labels."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import distribution
@@ -15,6 +16,7 @@ from bidsapp.vocabulary import Floats, Integers
 
 # A contact in white matter, or one that the template places outside it, takes a region this near.
 REACH = 10.0  # mm
+_LARGEST_NAMES_FILE = 20_000_000  # bytes
 
 
 @dataclass(frozen=True)
@@ -49,11 +51,15 @@ def load_atlas(path: Path | None) -> Atlas:
         image: Any = nib.squeeze_image(nib.load(path))
         labels = np.nan_to_num(np.asarray(image.dataobj))
         is_labels = labels.ndim == 3 and np.array_equal(labels, np.rint(labels))
+        labels = labels.astype(np.int32)
+    except MemoryError:
+        cause = "The volume is too large for the memory that is free."
+        raise DataError(cause, "Resample it to voxels of 1 mm.", path) from None
     except Exception:  # nibabel raises many kinds on a damaged file
         is_labels = False
     if not is_labels:
         raise DataError("This is no volume of labels.", "Give a 3-D NIfTI of whole numbers.", path)
-    return Atlas(name, labels.astype(np.int32), image.affine, _names(names_file(path)))
+    return Atlas(name, labels, image.affine, _names(names_file(path)))
 
 
 def names_file(volume: Path) -> Path | None:
@@ -69,11 +75,17 @@ def names_file(volume: Path) -> Path | None:
 
 def _names(path: Path | None) -> dict[int, str]:
     """Read label names from lines of a number and a name, as in BIDS, FreeSurfer and MRIcron."""
+    if path and (size := path.stat().st_size) > _LARGEST_NAMES_FILE:
+        raise DataError(
+            f"It has {size:,} bytes, and the limit is {_LARGEST_NAMES_FILE:,} bytes.",
+            "Check that the file is not damaged. It should have one number and name per line.",
+            path,
+        )
     names = {}
     content = path.read_bytes() if path else b""
     encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     for line in content.decode(encoding, "replace").splitlines():
-        cells = line.split(next((mark for mark in "\t;," if mark in line), None))
-        if len(cells) > 1 and cells[0].strip().isdecimal():
+        cells = line.split(next((mark for mark in "\t;," if mark in line), None), 2)
+        if len(cells) > 1 and re.fullmatch(r"\d{1,20}", cells[0].strip()):
             names[int(cells[0])] = cells[1].strip(' "')
     return names

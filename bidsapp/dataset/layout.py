@@ -19,11 +19,17 @@ from bidsapp.settings import Settings
 
 _NOT_RAW_DATA = re.compile(r"^/(derivatives|sourcedata|code|stimuli|models)(/|$)|/\.|\.mefd")
 _SCORING_SUFFIXES = ("events", "hypnogram", "scoring", "stages", "staging", "annotations")
-_SCORING_EXTENSIONS = (".tsv", ".csv", ".txt", ".edf")
+# The files of Luna, NSRR and Profusion, which those programs name after the signal file.
+PROGRAM_EXTENSIONS = (".annot", ".eannot", ".xml")
+_SCORING_EXTENSIONS = (".tsv", ".csv", ".txt", ".edf", *PROGRAM_EXTENSIONS)
+_XML_SCORING = re.compile(rb"<(\w+:)?(PSGAnnotation|CMPStudyConfig)", re.IGNORECASE)
+_LAST_ENTITY = re.compile(r"(sub|ses|task|acq|run|split|rec|desc)-([^-.]+)")
+# Recordings that differ in one of these were not made at the same time.
+_SUCCESSIVE = ("ses", "task", "run", "split")
 # Where BIDS puts a recording, or converters do by mistake.
 _RECORDING_FOLDER = re.compile(r"sub-[a-z0-9+]+(/ses-[^/]+)?(/i?eeg)?", re.IGNORECASE)
 # Files of these kinds describe a recording, and are none.
-_NO_SIGNALS = (".json", ".tsv", ".vmrk", ".txt", ".csv", ".png", ".jpg", ".pdf", ".bak")
+_NO_SIGNALS = (".json", ".tsv", ".vmrk", ".txt", ".csv", ".png", ".jpg", ".pdf", ".bak", ".xml")
 _SCORING = re.compile(r"scor|hypno|stag", re.IGNORECASE)
 # A file that holds the scoring alone differs from its recording in these entities.
 _VARIANTS = ("acq", "desc", "rec", "proc", "recording")
@@ -62,6 +68,8 @@ class RecordingFiles:
     # The files beside it that belong to no recording.
     strays: list[Path]
     notes: list[str]
+    # By table of events, the patient's recordings from other times that it applies to as well.
+    shared_with: dict[Path, list[Path]] = field(default_factory=dict)
     # Of a joined night, its runs in order. Its own tables are those that name no run.
     runs: tuple["RecordingFiles", ...] = ()
     timing: Timing = field(default_factory=Timing)
@@ -80,6 +88,11 @@ class RecordingFiles:
     def is_sleep_task(self) -> bool:
         """Whether the task's name says sleep, or there is none."""
         return _is_sleep_task(self.signal)
+
+    @property
+    def is_one_of_several_nights(self) -> bool:
+        """Whether it is a joined night whose tables without a run also cover other nights."""
+        return bool(self.runs) and self.entities.get("acq") != self.runs[0].entities.get("acq")
 
     def all_paths(self) -> list[Path]:
         """List every file that the recording's results may depend on."""
@@ -147,7 +160,19 @@ def entities_of(path: Path) -> dict[str, str]:
 @cache
 def _parsed(name: str) -> tuple[tuple[str, str], ...]:
     parts = (part.partition("-") for part in name.split("_")[:-1])
-    return tuple((key, value) for key, _, value in parts if value)
+    entities = tuple((key, value) for key, _, value in parts if value)
+    # A name such as sub-01_run-2.annot has no suffix.
+    last = _LAST_ENTITY.match(name.rpartition("_")[2])
+    if last and name.lower().endswith(PROGRAM_EXTENSIONS):
+        return (*entities, (last[1], last[2]))
+    return entities
+
+
+def differing_parts(signal: Path, other: Path) -> list[str]:
+    """List the entities which show that two recordings were made at different times."""
+    first, second = entities_of(signal), entities_of(other)
+    keys = [key for key in _SUCCESSIVE if key in first and key in second]
+    return [key for key in keys if first[key].lower() != second[key].lower()]
 
 
 def _list_files(root: Path) -> set[Path]:
@@ -163,11 +188,26 @@ def _list_files(root: Path) -> set[Path]:
 def _ending(path: Path) -> str:
     """Return a file's suffix and extension. A file of annotations alone is a scoring."""
     ending = path.name.rpartition("_")[2].lower()
+    extension = path.suffix.lower()
+    is_named_otherwise = ending.removesuffix(extension) not in _SCORING_SUFFIXES
+    if extension in PROGRAM_EXTENSIONS and is_named_otherwise and _is_programs_scoring(path):
+        return f"scoring{extension}"
     variants = (value for key, value in entities_of(path).items() if key in _VARIANTS)
     if ending == "ieeg.edf" and any(map(_SCORING.search, variants)):
         with suppress(AppError, OSError):
             return ending if read_header(path).inputs else "scoring.edf"
     return ending
+
+
+def _is_programs_scoring(path: Path) -> bool:
+    if "sub" not in entities_of(path):
+        return False
+    if path.suffix.lower() != ".xml":
+        return True
+    with suppress(OSError), path.open("rb") as file:
+        # Without its zeros, UTF-16 reads as ASCII.
+        return bool(_XML_SCORING.search(file.read(4096).replace(b"\0", b"")))
+    return False
 
 
 def _signals(root: Path, listed: list[Path], notes: list[str]) -> list[Path]:
@@ -255,7 +295,30 @@ def _with_sidecars(
         strays=[],
         notes=notes,
     )
-    return replace(files, strays=_strays(files, signals, listed))
+    return replace(
+        files, strays=_strays(files, signals, listed), shared_with=_shared_with(files, signals)
+    )
+
+
+def _shared_with(files: RecordingFiles, signals: list[Path]) -> dict[Path, list[Path]]:
+    shared = {}
+    for table in filter(None, (files.events, *files.scorings)):
+        named = {key: value for key, value in entities_of(table).items() if key not in _VARIANTS}
+        if all(key in named or key not in files.entities for key in _SUCCESSIVE):
+            continue
+        named["sub"] = files.participant
+        others = [
+            signal
+            for signal in signals
+            if _applies(named, entities_of(signal))
+            and table.parent in signal.parents
+            and differing_parts(files.signal, signal)
+            # A task that is not sleep does not make a table of stages ambiguous.
+            and _is_sleep_task(signal) == files.is_sleep_task
+        ]
+        if others:
+            shared[table] = others
+    return shared
 
 
 def _electrodes(

@@ -11,6 +11,7 @@ from bidsapp.dataset.events.kc_marks import read_kc_marks
 from bidsapp.dataset.events.mark_types import Mark, MarkedRow, Marks
 from bidsapp.dataset.events.marks import marked_rows, read_marks
 from bidsapp.dataset.events.scoring import Scoring, settle_scoring
+from bidsapp.dataset.events.shared_tables import check_shared_tables
 from bidsapp.dataset.events.unused import Unused, find_unused
 from bidsapp.dataset.formats.signal_file import Samples
 from bidsapp.dataset.layout import RecordingFiles
@@ -73,6 +74,8 @@ def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
     scoring = settle_scoring(files, opened.scored, samples.duration, settings, notes)
     known = {contact for channel in channels for contact in channel.contacts}
     rows = marked_rows(sources, files.entities.get("task", ""), known, opened.overrides, settings)
+    if not scoring.missing or opened.scored.path:
+        check_shared_tables(files, opened.scored, rows, samples.duration, notes)
     marks = read_marks(rows, sources, known, settings.dataset, notes)
     marks.unusable += map(Mark.at_join, opened.joins)
     marks.other_seizures += [
@@ -128,7 +131,8 @@ def _check_marks(
             "left out. --mark-map gives a label that meaning."
         )
     kinds = ("seizure", "stimulation", "artefact", "spike")
-    if n_late := sum(each.start > duration + 1 for kind in kinds for each in rows[kind]):
+    in_seconds = [row for kind in kinds for row in rows[kind] if not row.source.clock]
+    if n_late := sum(row.start > duration + 1 for row in in_seconds):
         notes.append(
             f"{n_late} marks lie after the signal's end; check that onsets are in seconds."
         )

@@ -11,6 +11,7 @@ _MOST_NAMED = 3
 _NUMBER = re.compile(r"\b\d+(?:\.\d+)?")
 # A recording's name, or a list of channels that ends a sentence.
 _NAMES = re.compile(r"sub-\S+|(?<=: )[^\s,]+(?:, [^\s,]+)*(?=\.$| \(see )")
+_OF_RUNS = re.compile(r"Run ([^\s:,]+(?:, [^\s:,]+)*): ")
 
 
 def once_each(by_recording: dict[str, list[str]]) -> list[str]:
@@ -36,6 +37,24 @@ def once_each(by_recording: dict[str, list[str]]) -> list[str]:
             where = f"All {len(names)} recordings" if is_everywhere else _named(names)
             merged.append(type(first)(f"{where}: {first}"))
     return sorted(merged, key=lambda note: isinstance(note, Info))
+
+
+def once_per_night(notes: list[str]) -> list[str]:
+    """Merge the notes on a night's runs that differ only in numbers and names."""
+    alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for note in notes:
+        if found := _OF_RUNS.match(note):
+            alike[_NUMBER.sub("", _NAMES.sub("", note[found.end() :]))].append((found[1], note))
+        else:
+            alike[note].append(("", note))
+    merged = []
+    for (_, first), *others in alike.values():
+        runs = ", ".join(labels for labels, _ in others if labels)
+        if runs:
+            merged.append(type(first)(f"{first} Likewise, with their own details: run {runs}."))
+        else:
+            merged.append(first)
+    return merged
 
 
 def tell(notes: list[str]) -> None:

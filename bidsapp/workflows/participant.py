@@ -23,7 +23,7 @@ from bidsapp.runtime.threads import Threads
 from bidsapp.settings import Settings
 from bidsapp.workflows.cohort.loading import saved_recordings
 from bidsapp.workflows.notes import once_each, tell
-from bidsapp.workflows.recording.dry_run import describe_recording
+from bidsapp.workflows.recording.dry_run import describe_recording, without_repeats
 from bidsapp.workflows.recording.job import RecordingJob, process_recording
 from bidsapp.workflows.reports import (
     draw_patient,
@@ -66,10 +66,12 @@ def _dry_run(dataset: Path, settings: Settings) -> None:
     recordings = find_recordings(dataset, settings, notes)
     invalid = _validate(dataset, settings, notes)
     failures, skipped = [], []
+    said_by_night: dict[str, set[str]] = {}
     tasks = {files.name: partial(describe_recording, files, settings) for files in recordings}
     for files, outcome in zip(recordings, ThisMachine(1).run(tasks, lambda *_: None), strict=True):
         if outcome.value:
-            print(outcome.value[0])
+            said = said_by_night.setdefault(files.timing.night or files.name, set())
+            print(without_repeats(outcome.value[0], files.name, said))
             outcome = replace(outcome, error=outcome.value[1])
         if _is_skipped(files, outcome):
             print(f"{files.name}: {_SKIPPED}")

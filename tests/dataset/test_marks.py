@@ -231,5 +231,31 @@ def test_what_was_not_used_is_listed_and_warned_of_without_its_text(run, tmp_pat
     assert not [p for p in (tmp_path / "out").rglob("*.[jtlh]*") if b"Mr Doe" in p.read_bytes()]
 
 
+@pytest.mark.parametrize(
+    "label",
+    [
+        "Started Analyzer - XLSpike - Intracranial", "Recording Analyzer - XLSeizure",
+        "Stopped Analyzer - Persyst Spike", "Spike Detector On", "SpikeDetectionEnabled",
+        "Start seizure detection", "Seizure detection paused", "artifact reduction ON",
+        "Detection of spikes switched off", "Spike detector threshold 4", "SpO2 artifact",
+    ],
+)  # fmt: skip
+def test_notes_on_detectors_and_other_sensors_mark_nothing(label):
+    assert meaning_of(label) is None
+    assert looks_like(label) == ("seizure" if "seizure" in label.lower() else None)
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        "XLSpike", "Spike detected", "Seizure Detection", "Persyst SeizureDetected", "ECG artifact",
+        "seizure detector alarm", "seizure start (detector)", "Stim started, detector off",
+        "artifact rejection", "seizure during recording", "start of seizure, filter off",
+    ],
+)  # fmt: skip
+def test_what_a_detector_found_is_a_mark(label):
+    assert meaning_of(label)
+
+
 def test_plain_remarks_look_like_nothing():
     assert {looks_like(x) for x in ("coffee", "interictal", "no seizure", "Stimulus/S 1")} == {None}

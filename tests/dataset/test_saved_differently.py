@@ -1,16 +1,21 @@
 """Text files as people save them give the same result or a message, and never a traceback."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
+import nibabel as nib
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bidsapp.anatomy.atlas import load_atlas
 from bidsapp.cli.config import load_settings
 from bidsapp.dataset.channels.names import contact_of
 from bidsapp.dataset.nights.finding import find_recordings
 from bidsapp.dataset.sidecars import limits
+from bidsapp.dataset.sidecars.tables import read_table
 from bidsapp.errors import AppError, DataError
 from bidsapp.settings import Settings
 from bidsapp.workflows.recording.dry_run import describe_recording
@@ -123,6 +128,56 @@ def test_too_many_contacts_are_refused(tmp_path):
     Path(f"{add_recording(tmp_path)}_channels.tsv").write_text("name\ttype\n" + "A\tSEEG\n" * 30000)
     with pytest.raises(DataError, match="the limit is 20,000"):
         reopen(tmp_path)
+
+
+def test_a_size_at_the_limit_is_read_and_one_above_it_is_not_rounded(tmp_path):
+    rows = "Exported in 2020\n\nname\ttype\n" + "A\tSEEG\n" * 20_000
+    (path := tmp_path / "channels.tsv").write_text(rows + "\t\n")
+    assert len(read_table(path, ["name"], [], "contacts").lines) == 20_000
+    path.write_text(rows + "A\tSEEG")
+    with pytest.raises(DataError, match="It has 20,001 rows"):
+        read_table(path, ["name"], [], "contacts")
+    with pytest.raises(DataError, match=r"It has 250\.000001 MB, and the limit is 250 MB"):
+        limits.check("table", 250.000001, path)
+
+
+def test_empty_columns_of_a_wide_table_take_no_memory(tmp_path):
+    header = "\t".join(["name", *(f"c{number}" for number in range(999))])
+    (path := tmp_path / "wide.tsv").write_text(header + "\nA" * 5000 + "\nB" + "\t" * 61 + "x")
+    table = read_table(path, ["name"], [], "rows")
+    assert len(table.cells) == 62
+    assert [table.rows[index].text("c60", "c900") for index in (0, -1)] == ["", "x"]
+
+
+def test_a_huge_line_is_refused_before_it_is_split(tmp_path):
+    Path(f"{add_recording(tmp_path)}_events.tsv").write_text("onset" + "\tab" * 400_000)
+    with pytest.raises(DataError, match="characters on one line"):
+        reopen(tmp_path)
+
+
+def test_a_huge_file_of_atlas_names_is_refused_unread(tmp_path):
+    nib.save(nib.Nifti1Image(np.ones((4, 4, 4), "u1"), np.eye(4)), tmp_path / "atlas.nii")
+    with (tmp_path / "atlas.txt").open("wb") as file:
+        file.truncate(10**11)
+    with pytest.raises(DataError, match=r"atlas\.txt: It has 100,000,000,000 bytes"):
+        load_atlas(tmp_path / "atlas.nii")
+
+
+@given(
+    st.lists(
+        st.binary(max_size=3)
+        | st.sampled_from([b"name", b"x", b"\t", b";", b",", b"\n", b'"', b"1.234", b"\xff\xfe"]),
+        max_size=30,
+    )
+)
+def test_any_bytes_give_a_whole_table_or_our_error(tmp_path_factory, scraps):
+    path = tmp_path_factory.getbasetemp() / "any.tsv"
+    for start in (b"", b"name\tx\n"):
+        path.write_bytes(start + b"".join(scraps))
+        with suppress(DataError):
+            table = read_table(path, ["name"], [], "contacts")
+            assert {len(cells) for cells in table.cells.values()} == {len(table.lines)}
+            assert all(np.isfinite(row.number("x") or 0) for row in table.rows)
 
 
 @given(

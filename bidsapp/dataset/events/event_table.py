@@ -5,15 +5,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from bidsapp.dataset.formats.header import Annotation
-from bidsapp.dataset.sidecars.tables import Row, Table, as_number, is_filled
+from bidsapp.dataset.sidecars.tables import Row, Table, as_number, column_key, is_filled
 
 # The columns whose text says what a row is.
 LABEL_COLUMNS = (
     "trial_type", "label", "value", "event_type", "eventtype", "event", "type", "annotation",
     "description", "marker",
+)  # fmt: skip
+# The columns that hold nothing but stages.
+STAGE_COLUMNS = (
+    "stage", "sleep_stage", "sleepstage", "staging", "stage_hum", "stages", "sleep_stages",
+    "hypnogram", "sleep_score",
 )  # fmt: skip
 STANDARD_EPOCH = 30.0
 _SAMPLE_COLUMNS = ("sample", "sample_start", "begsample")
@@ -23,6 +28,8 @@ _SECONDS_IN = {
     "minute": 60.0, "h": 3600.0, "hour": 3600.0,
 }  # fmt: skip
 _LONGEST_TIME = 1e8
+# What placed a file's times in the recording: nothing, the time of day, or the date as well.
+Clock = Literal["", "time", "date"]
 
 
 @dataclass(eq=False)
@@ -35,6 +42,9 @@ class Events:
     epoch: float = STANDARD_EPOCH
     is_annotation: bool = False
     origin: float = 0.0  # where its time zero lies in a joined night (s)
+    clock: Clock = ""
+    stage_columns: tuple[str, ...] = STAGE_COLUMNS
+    label_columns: tuple[str, ...] = LABEL_COLUMNS
     # What each used row was taken for, by its index.
     used: dict[int, str] = field(default_factory=dict)
     # Rows that were wanted and have no time.
@@ -65,6 +75,10 @@ class Events:
         is_epochs = str(self.about("onset", "units")).lower().startswith("epoch")
         return self.epoch if is_epochs and 0 not in map(as_number, self.table.peek("onset")) else 0
 
+    def is_label_column(self, column: str) -> bool:
+        """Tell whether a column may hold any kind of event, and not stages alone."""
+        return column_key(column) in self.label_columns
+
     def about(self, column: str, key: str) -> Any:
         """Return what the JSON sidecar says of a column."""
         entry = self.sidecar.get(column.lower())
@@ -91,12 +105,13 @@ class Events:
         """Return a row's duration, or else the time to its stated end; zero for an instant."""
         if (duration := self._seconds(row, "duration")) is not None:
             return duration
-        end, onset = as_number(row.text(*_END_COLUMNS)), self._seconds(row, "onset")
+        end = as_number(row.text(*_END_COLUMNS).replace(",", "."))
+        onset = self._seconds(row, "onset")
         return 0.0 if end is None or onset is None else max(end * self._unit("onset") - onset, 0)
 
     def unused_labels(self) -> Counter[str]:
         """Count the labels of the rows that were not used."""
-        cells = [self.table.cells[name] for name in LABEL_COLUMNS if name in self.table.cells]
+        cells = [self.table.cells[name] for name in self.label_columns if self.table.has(name)]
         rows = Counter(own for n, own in enumerate(zip(*cells, strict=True)) if n not in self.used)
         counts: Counter[str] = Counter()
         for own, count in rows.items():
@@ -105,9 +120,8 @@ class Events:
         return counts
 
     def _unit(self, column: str) -> float:
-        unit = str(self.about(column, "units") or "").lower()
-        units = _SECONDS_IN | {"sample": 1 / self.sfreq, "epoch": self.epoch}
-        return units.get(unit) or units.get(unit.removesuffix("s"), 1.0)
+        unit = self.about(column, "units")
+        return seconds_in(str(unit).lower(), self.sfreq, self.epoch) if unit else 1.0
 
     def _seconds(self, row: Row, column: str) -> float | None:
         if (value := row.number(column)) is None:
@@ -117,6 +131,12 @@ class Events:
                 f"`{column}` is years long.", "Give seconds from the recording's start."
             )
         return seconds
+
+
+def seconds_in(unit: str, sfreq: float, epoch: float) -> float:
+    """Return the seconds in a unit of time. One that is not known counts as seconds."""
+    units = _SECONDS_IN | {"sample": 1 / sfreq, "epoch": epoch}
+    return units.get(unit) or units.get(unit.removesuffix("s"), 1.0)
 
 
 def code_of(text: str) -> str:

@@ -7,17 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from bidsapp.dataset.events.event_table import LABEL_COLUMNS, STANDARD_EPOCH, Events, code_of
+from bidsapp.dataset.events.event_table import STANDARD_EPOCH, Events, code_of
 from bidsapp.dataset.events.stage_names import WITHIN, says_stage, stage_described, stage_named
+from bidsapp.dataset.sidecars import limits
 from bidsapp.dataset.sidecars.tables import Row, as_number
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Floats, Intervals
 
-_STAGE_COLUMNS = (
-    "stage", "sleep_stage", "sleepstage", "staging", "stage_hum", "stages", "sleep_stages",
-    "hypnogram", "sleep_score",
-)  # fmt: skip
 _FINE_STAGES = ("N1", "N2", "N3", "REM")
 # Rows closer than this are triggers that happen to be called S1 or R (s).
 _SHORTEST_EPOCH = 4.0
@@ -38,10 +35,18 @@ class Hypnogram:
         """Sum the time in these stages, or in any."""
         return sum(np.diff(t).sum() for s, t in self.stages.items() if s in stages or not stages)
 
+    def agrees_with(self, other: "Hypnogram") -> bool:
+        """Tell whether two hypnograms give the same stages at the same times."""
+        return self.stages.keys() == other.stages.keys() and all(
+            time.shape == other.stages[stage].shape
+            and np.abs(time - other.stages[stage]).max() < _ROUNDING
+            for stage, time in self.stages.items()
+        )
+
     def claim_rows(self, source: Events) -> None:
         """Count the hypnogram's rows as used, and the repeats that converters write."""
         rows = list(self.rows) if source is self.events else []
-        for column in () if source is self.events else LABEL_COLUMNS:
+        for column in () if source is self.events else source.label_columns:
             for row in source.table.rows_where(column, stage_named):
                 time = self.stages.get(stage_named(row.text(column)) or "", np.empty(0)).ravel()
                 onset = source.onset(row)
@@ -52,9 +57,9 @@ class Hypnogram:
 
 def read_hypnogram(events: Events, duration: float, settings: Settings) -> Hypnogram | None:
     """Read the sleep stages from a table of events; None where it holds no scoring."""
-    columns = (
-        [settings.stage_column] if settings.stage_column else [*_STAGE_COLUMNS, *LABEL_COLUMNS]
-    )
+    columns = [*events.stage_columns, *events.label_columns]
+    if settings.stage_column:
+        columns = [settings.stage_column]
     best = None
     for column in filter(events.table.has, columns):
         best = fuller(best, partial(_read_column, events, column, duration, settings), duration, [])
@@ -120,7 +125,7 @@ def _read_column(
         e[(lengths > 0) | ~within] for e in (rows, onsets, stages, lengths)
     )
     _refuse_other_units(events, onsets, lengths, duration)
-    is_general = column.lower() in LABEL_COLUMNS
+    is_general = events.is_label_column(column)
     is_regular = len(onsets) > 2 and np.ptp(np.diff(np.sort(onsets))) < 1
     if is_general and not lengths.any() and set(stages) <= {"W", "sleep"} and not is_regular:
         return None
@@ -135,7 +140,7 @@ def _scored_rows(
 ) -> list[tuple[Row, float, str]]:
     """List each row of the scoring, with its onset and stage."""
     mapped: dict[str, str] = {code_of(code): stage for code, stage in settings.stage_map.items()}
-    levels, dedicated = events.levels(column), column.lower() not in LABEL_COLUMNS
+    levels, dedicated = events.levels(column), not events.is_label_column(column)
     meanings = {
         text: mapped.get(code_of(text))
         or stage_named(text)
@@ -147,9 +152,9 @@ def _scored_rows(
         return []
     codes = {text for text in meanings if as_number(code_of(text)) is not None}
     wanted = {t for t in meanings if dedicated or t in codes or meanings[t] or says_stage(t)}
-    rows = [
-        (row, events.onset(row)) for row in events.table.rows_where(column, wanted.__contains__)
-    ]
+    indices = events.table.indices_where(column, wanted.__contains__)
+    limits.check("stages", len(indices), events.table.path)
+    rows = [(row := Row(events.table, index), events.onset(row)) for index in indices]
     timed = [(row, onset, row.text(column)) for row, onset in rows if onset is not None]
     instants = {onset for row, onset, text in timed if meanings[text] and not _length(events, row)}
     scored, unexplained, unnamed = [], set(), 0

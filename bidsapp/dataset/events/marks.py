@@ -10,7 +10,7 @@ from fnmatch import fnmatchcase
 
 from bidsapp.dataset.channels.names import Contact, contact_of, split_pairs
 from bidsapp.dataset.channels.overrides import Overrides
-from bidsapp.dataset.events.event_table import LABEL_COLUMNS, Events, code_of
+from bidsapp.dataset.events.event_table import Events, code_of
 from bidsapp.dataset.events.mark_types import Mark, MarkedRow, Marks, Targets
 from bidsapp.dataset.events.seizures import read_seizures
 from bidsapp.dataset.events.wording import Meaning, meaning_of, words_of
@@ -26,7 +26,9 @@ _CHANNEL_COLUMNS = (
 _FLAGS = {
     "seizure": re.compile(r"(is |has )?(seizure|sz|ictal)s?"),
     "stimulation": re.compile(r"(is |has |electrical )?(stim|stimulation|stimulated)( on)?"),
-    "artefact": re.compile(r"(is |has )?(art[ei]facts?|bad|reject|rejected)( epoch| trial| flag)?"),
+    "artefact": re.compile(
+        r"(is |has )?(art[ei]facts?|bad|reject|rejected|excluded?)( epoch| trial| flag)?"
+    ),
 }
 _MAPPED = {
     "seizure_end": Meaning("seizure", "end"),
@@ -95,6 +97,13 @@ def read_marks(
     return marks
 
 
+def marks_a_seizure(source: Events, settings: Settings) -> bool:
+    """Tell whether any label of a source means a seizure, whatever its time."""
+    by_column = _meanings_by_text(source, settings, is_ictal=False)
+    meanings = (meaning for _, by_text in by_column for meaning in by_text.values() if meaning)
+    return any(meaning.kind == "seizure" and not meaning.is_vague for meaning in meanings)
+
+
 def _meanings(source: Events, settings: Settings, is_ictal: bool) -> dict[int, tuple[Meaning, str]]:
     """Interpret each row's label, with the channels that it names after @@, as in EDF+."""
     found: dict[int, tuple[Meaning, str]] = {}
@@ -116,7 +125,7 @@ def _meanings_by_text(
 ) -> Iterator[tuple[str, dict[str, Meaning | None]]]:
     table = source.table
     mapped = {code_of(label): kind for label, kind in settings.mark_map.items()}
-    for column in LABEL_COLUMNS:
+    for column in source.label_columns:
         levels, meanings = source.levels(column), dict[str, Meaning | None]()
         for text in table.distinct(column):
             code = code_of(label := text.partition("@@")[0])
@@ -159,6 +168,9 @@ def _targets(
     if text.lower() in {"", "all"}:
         return ()
     delimiter = None if suffix else source.about(column, "delimiter")
+    if column == "ch_names" and not suffix:
+        # MNE joins the names with colons.
+        text = text.replace(":", ",").replace("{COLON}", ":")
     parts = (
         text.split(delimiter)
         if delimiter and isinstance(delimiter, str)

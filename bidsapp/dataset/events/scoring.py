@@ -1,19 +1,21 @@
 """Where a recording's stages come from: its events, a file of their own, or the signal file."""
 
+import re
 from dataclasses import dataclass
+from datetime import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from bidsapp.dataset.events.epoch_lists import read_epoch_list
-from bidsapp.dataset.events.event_table import STANDARD_EPOCH, Events
+from bidsapp.dataset.events.event_table import Events
+from bidsapp.dataset.events.exports.clock_times import Timeline
+from bidsapp.dataset.events.exports.event_file import UnplacedSeizureError, read_event_file
 from bidsapp.dataset.events.hypnogram import Hypnogram, fuller, read_hypnogram, within_signal
-from bidsapp.dataset.formats.header import Header
+from bidsapp.dataset.formats.header import Annotation, Header
 from bidsapp.dataset.formats.signal_file import READERS, Samples, read_header, reading
-from bidsapp.dataset.layout import RecordingFiles, entities_of
-from bidsapp.dataset.sidecars.json_files import number_in, read_json
-from bidsapp.dataset.sidecars.tables import NoHeaderError, read_table
+from bidsapp.dataset.layout import PROGRAM_EXTENSIONS, RecordingFiles, entities_of
+from bidsapp.dataset.sidecars.json_files import read_json
 from bidsapp.errors import DataError, NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Info, Intervals
@@ -35,42 +37,57 @@ class Scoring:
 class _Reader:
     """A reader of a recording's sources of events, which keeps those that it could read."""
 
-    def __init__(self, header: Header, samples: Samples, settings: Settings) -> None:
-        self._header, self._samples, self._settings = header, samples, settings
+    def __init__(
+        self, files: RecordingFiles, header: Header, samples: Samples, settings: Settings
+    ) -> None:
+        self._files, self._header, self._samples, self._settings = files, header, samples, settings
         self.sources: list[Events] = []
 
     def file(self, path: Path, jsons: list[Path], notes: list[str]) -> Events:
-        sidecar, sfreq = read_json(jsons), self._samples.sfreq
-        epoch = self._settings.dataset.epoch_length or number_in(sidecar, "EpochLength", "s")
+        sidecar = read_json(jsons)
         if path.suffix.lower() in READERS:
             return self.annotations(read_header(path), notes)
-        try:
-            table = read_table(path, ["onset"], notes, "rows")
-        except NoHeaderError:
-            if not (listed := read_epoch_list(path, self._samples.duration, epoch, notes)):
-                raise
-            # Its codes are described under the name that its column has in the file.
-            table, sidecar = listed, {"stage": sidecar.get(list(listed.cells)[-1])}
-        self.sources.append(Events(table, sidecar, sfreq, epoch or STANDARD_EPOCH))
+        timeline = Timeline(
+            start=self._header.start,
+            duration=self._samples.duration,
+            sfreq=self._samples.sfreq,
+            is_utc=self._header.path.suffix.lower() == ".mefd",
+            is_one_of_several=self._is_shared(path),
+        )
+        self.sources.append(read_event_file(path, sidecar, timeline, self._settings, notes))
         return self.sources[-1]
 
     def annotations(self, header: Header, notes: list[str]) -> Events:
         with reading(header.path):
             rows = header.annotations()
+        shift = None if header is self._header else self._shift(header, rows, notes)
+        moved = [row._replace(onset=row.onset + (shift or 0)) for row in rows]
+        events = Events.of_annotations(header.path, moved, self._samples.sfreq)
+        events.clock = "" if shift is None else "date"
+        self.sources.append(events)
+        return events
+
+    def _is_shared(self, path: Path) -> bool:
+        return path in self._files.shared_with or self._files.is_one_of_several_nights
+
+    def _shift(self, header: Header, rows: list[Annotation], notes: list[str]) -> float | None:
+        """Find how much later a file of annotations starts; None where the clocks do not say."""
         # Other formats may count in UTC.
         is_edf = self._header.path.suffix.lower() in (".edf", ".bdf")
-        if is_edf and header.start and self._header.start not in (None, header.start):
-            assert self._header.start
-            shift = (header.start - self._header.start).total_seconds()
-            # Anonymising changes the clock of one file and not that of the other.
-            is_plausible = abs(shift) < self._samples.duration
-            rows = [each._replace(onset=each.onset + shift * is_plausible) for each in rows]
+        if not (is_edf and header.start and self._header.start):
+            return None
+        shift = (header.start - self._header.start).total_seconds()
+        # Anonymising changes the clock of one file and not that of the other.
+        is_plausible = abs(shift) < self._samples.duration
+        if shift < 0 and header.start.time() != time():
+            reaches_signal = any(row.onset + row.duration + shift > 0 for row in rows)
+            is_plausible = is_plausible or reaches_signal
+        if shift:
             fate = "moved by that" if is_plausible else "taken from the recording's start even so"
             notes.append(
                 f"{header.path.name} starts {shift:g} s after the signal; its times were {fate}."
             )
-        self.sources.append(Events.of_annotations(header.path, rows, self._samples.sfreq))
-        return self.sources[-1]
+        return shift if is_plausible else None
 
 
 class Scored(NamedTuple):
@@ -85,13 +102,13 @@ def read_scoring(
     files: RecordingFiles, header: Header, samples: Samples, settings: Settings, notes: list[str]
 ) -> Scored:
     """Read every source of events, and take the stages of the best."""
-    reader, duration = _Reader(header, samples, settings), samples.duration
+    reader, duration = _Reader(files, header, samples, settings), samples.duration
     events = reader.file(files.events, files.events_json, notes) if files.events else None
     best = None
     if events and not (settings.hypnogram and _files_labelled(files, settings.hypnogram)):
         best = read_hypnogram(events, duration, settings)
     best = fuller(
-        best, lambda: _separate_scoring(files, reader, duration, settings), duration, notes
+        best, lambda: _separate_scoring(files, reader, duration, settings, notes), duration, notes
     )
     for path in (
         each for each in files.unclaimed if all(s.table.path != each for s in reader.sources)
@@ -113,7 +130,7 @@ def read_mark_sources(
     files: RecordingFiles, header: Header, samples: Samples, settings: Settings
 ) -> list[Events]:
     """Read a recording's sources of events for their marks alone."""
-    reader = _Reader(header, samples, settings)
+    reader = _Reader(files, header, samples, settings)
     if files.events:
         reader.file(files.events, files.events_json, [])
     for path in files.unclaimed:
@@ -128,18 +145,6 @@ def settle_scoring(
 ) -> Scoring:
     """Cut the stages to the signal. Without any, assume or await them, or say what is missing."""
     scored, path, sources = read
-    is_shared = path and files.timing.night and "run" not in entities_of(path)
-    if (
-        is_shared
-        and len(scored) > 1
-        and max(t.max() for t in scored.values()) > duration + 2 * STANDARD_EPOCH
-    ):
-        raise DataError(
-            f"It names no run and is longer than {files.signal.name}, so it scores the whole "
-            "night.",
-            "Give --join-runs, or cut it into a table for each run.",
-            path,
-        )
     if scored and (stages := within_signal(scored, duration, notes)):
         is_given_back = any(s.table.path == path and s.table.has("p_n2") for s in sources)
         return Scoring(stages, scored, sources, source="model" if is_given_back else "scored")
@@ -174,10 +179,13 @@ def settle_scoring(
 
 def _read_for_marks(reader: _Reader, path: Path, jsons: list[Path], notes: list[str]) -> None:
     try:
-        reader.file(path, jsons, [])
+        reader.file(path, jsons, notes)
+    except UnplacedSeizureError:
+        raise
     except DataError as error:
         notes.append(
-            f"{path.name} could not be read, so any marks in it were not used. {error.cause}"
+            f"{path.name} could not be read, so any marks in it were not used. {error.cause} "
+            f"{error.remedy}"
         )
 
 
@@ -188,22 +196,31 @@ def _files_labelled(files: RecordingFiles, wanted: str) -> list[Path]:
         for path in files.scorings
         if path.name == Path(wanted).name
         or label in map(str.lower, [*entities_of(path).values(), path.stem.rpartition("_")[2]])
+        or label in re.split(r"[-.]", path.name.rpartition("_")[2].lower())
     ]
 
 
 def _separate_scoring(
-    files: RecordingFiles, reader: _Reader, duration: float, settings: Settings
+    files: RecordingFiles, reader: _Reader, duration: float, settings: Settings, notes: list[str]
 ) -> Hypnogram | None:
     # acq-PSGScoring belongs to acq-PSG rather than to acq-cEEGrid.
     own = files.entities.get("acq", "").lower()
     akin = [p for p in files.unclaimed if entities_of(p).get("acq", "").lower().startswith(own)]
     paths = _files_labelled(files, settings.hypnogram) if settings.hypnogram else akin
-    found = []
-    for path in paths if paths or settings.hypnogram else files.unclaimed:
+    paths = paths if paths or settings.hypnogram else files.unclaimed
+    # A table is often made from a program's own file, and then corrected.
+    tables = [path for path in paths if path.suffix.lower() not in PROGRAM_EXTENSIONS]
+    found: list[Hypnogram] = []
+    for path in (*tables, *(path for path in paths if path not in tables)):
+        if path not in tables and found and found[0].events.table.path in tables:
+            break
         told: list[str] = []
-        if hypnogram := read_hypnogram(
+        hypnogram = read_hypnogram(
             reader.file(path, files.scorings[path], told), duration, settings
-        ):
+        )
+        if not hypnogram:
+            notes += told
+        elif not any(hypnogram.agrees_with(other) for other in found):
             hypnogram.notes[:0] = told
             found.append(hypnogram)
     if len(found) > 1:

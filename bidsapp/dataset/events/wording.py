@@ -23,6 +23,26 @@ _NO_EVENT_AFTER = re.compile(
     r" (free|(onset )?zone|focus|med\w*|drugs?|precautions?|watch|history|diary|test|alarm test|"
     r"button test|detect(or|ion) (on|off|enabled|disabled|start\w*|stop\w*)|monitor\w*)\b"
 )
+# A system's log says that a detector was switched on, or set up. What it detects is a mark.
+_DETECTOR = re.compile(
+    r"(\b|(?<=spike)|(?<=seizure))(analy[sz]ers?|detectors?|analysis|algorithms?|"
+    r"d[eé]tecteur|detektor)\b"
+)
+_DETECTION = re.compile(r"\b(d[eé]te[ck]tion|erkennung|rejection|reduction|removal)\b")
+_SWITCHED = re.compile(
+    r"\b((en|dis)abl(e|ed|ing)|(de|in)?activ(e|ated?)|activée?|désactivée?|(de)?aktiviert|"
+    r"paused?|resumed?|(re)?start(ed|ing)?|gestartet|gestoppt|stop(ped|ping)?|running|recording|"
+    r"(un)?loaded|initiali[sz]\w+|settings?|threshold|sensitivity|off)\b|"
+    r"\b(on|ein|aus)$|\b(switched|turned) on\b"
+)
+_FINDING = re.compile(
+    rf"\b(detected|found|onset|offset|alarm|by)\b|\b({_SEIZURE_WORD}) (start|stop|end)|"
+    rf"\b(start|end) of ({_SEIZURE_WORD})\b(?! detect| analy)"
+)
+# Polysomnography marks the faults of sensors that do not touch the EEG.
+_OTHER_SENSOR = re.compile(
+    r"\b(s[ap] ?o 2|(tc|et) ?co 2|oximet\w+|pleth|blood pressure|temperature|ph) art[ei]fa"
+)
 _START = re.compile(r"\b(on|ons|onset|starts?|started|begins?|beginn|debut|début)\b")
 _END = re.compile(r"\b(off|offset|ends?|ende|ended|ending|stops?|stopped|over|fin)\b")
 # Epilepsy units write "EEG onset", "?onset TT1" or "Z ELECTROGRAPHIC END" and leave out the
@@ -69,6 +89,8 @@ def words_of(label: str) -> str:
 def meaning_of(label: str, is_ictal_task: bool = False) -> Meaning | None:
     """Return the mark that a label names. In an ictal task, vaguer words count too."""
     words = words_of(label)
+    if _is_about_a_detector(words) or _OTHER_SENSOR.search(words):
+        return None
     edge = "end" if _END.search(words) else "start" if _START.search(words) else ""
     for found in _SEIZURE.finditer(words):
         before, after = words[: found.start()], words[found.end() :]
@@ -88,6 +110,9 @@ def meaning_of(label: str, is_ictal_task: bool = False) -> Meaning | None:
 def looks_like(label: str) -> str | None:
     """Guess what a label that was not understood may be meant to mark, for a warning."""
     words = _HARMLESS.sub("", words_of(label))
+    # A seizure that is missed costs more than a needless warning.
+    if _is_about_a_detector(words) and not _SEIZURE.search(words):
+        return None
     found = ((kind, pattern.search(words)) for kind, pattern in _LOOKS_LIKE.items())
     return next((kind for kind, m in found if m and not _is_negated(words[: m.start()])), None)
 
@@ -96,6 +121,12 @@ def says_generalised(text: str) -> bool:
     """Tell whether a text speaks of a generalised or bilateral tonic-clonic seizure."""
     words = words_of(text)
     return any(not _is_negated(words[: found.start()]) for found in _GENERALISED.finditer(words))
+
+
+def _is_about_a_detector(words: str) -> bool:
+    if _FINDING.search(words) or _KINDS["stimulation"].search(words):
+        return False
+    return bool((_DETECTOR.search(words) or _DETECTION.search(words)) and _SWITCHED.search(words))
 
 
 def _is_negated(before: str) -> bool:

@@ -20,10 +20,12 @@ def read_json(paths: Iterable[Path]) -> dict[str, Any]:
         text = read_text(path, "header").text
         # A title above the object, and a decimal comma in a value, can mean only one thing.
         text = re.sub(
-            r'\A(?:[^\n{\["]*\n)+(?=\s*\{)', lambda title: "\n" * title[0].count("\n"), text
+            r'\A(?:[^\n{\["]*\n){1,100}(?=\s*\{)', lambda title: "\n" * title[0].count("\n"), text
         )
         text = re.sub(
-            r'(?m)^(\s*"[^"\n]*"\s*:\s*-?\d+),(\d{1,2}|\d{4,})(\s*,?\s*)$', r"\1.\2\3", text
+            r'(?m)^([^\S\n]*"[^"\n]*"\s*:\s*-?\d+),(\d{1,2}|\d{4,})([ \t]*+,?[ \t]*)$',
+            r"\1.\2\3",
+            text,
         )
         try:
             content = json.loads(text, object_pairs_hook=_tidy, strict=False)

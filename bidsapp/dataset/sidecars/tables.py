@@ -3,9 +3,10 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,14 @@ from bidsapp.errors import DataError
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
 _YES = {"yes", "y", "true", "1", "1.0", "1,0", "x"}
 _NO = {"no", "n", "false", "0", "0.0", "0,0", "none", "-"}
-_DELIMITERS = "\t;,|"
+DELIMITERS = "\t;,|"
 _PADDING = " \0\t\xa0\u200b\ufeff"
 _LONGEST_TITLE = _LONGEST_CELL = 20  # lines
+_USUAL_WIDTH = 50  # columns
 _SAVE_TSV = "Save the file as tab-separated text whose first line names the columns."
-_NUMERIC = ("onset", "duration", "x", "y", "z", "low_cutoff", "high_cutoff", "sampling_frequency")
+_NUMERIC = (
+    "onset", "duration", "end", "x", "y", "z", "low_cutoff", "high_cutoff", "sampling_frequency",
+)  # fmt: skip
 # In 1,234 or 1.234, the mark may as well part thousands as decimals.
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+"
 _DECIMAL = r"[+-]?[\d{other} ]*\{mark}\d+([eE][+-]?\d+)?"
@@ -42,7 +46,7 @@ class Table:
 
     def has(self, column: str) -> bool:
         """Tell whether the table has a column."""
-        return _key(column) in self.cells
+        return column_key(column) in self.cells
 
     @cached_property
     def rows(self) -> list["Row"]:
@@ -51,22 +55,24 @@ class Table:
 
     def distinct(self, column: str) -> set[str]:
         """Return the distinct texts of a column."""
-        self.read.add(_key(column))
+        self.read.add(column_key(column))
         return self.peek(column)
 
     def peek(self, column: str) -> set[str]:
         """Return the distinct texts of a column, without the column counting as read."""
-        return set(filter(is_filled, set(self.cells.get(_key(column), ()))))
+        return set(filter(is_filled, set(self.cells.get(column_key(column), ()))))
 
     def cell(self, column: str, index: int) -> str:
         """Return one cell, without its column counting as read."""
-        return self.cells[_key(column)][index]
+        return self.cells[column_key(column)][index]
 
     def indices_where(self, column: str, wanted: Callable[[str], object]) -> list[int]:
         """Find the indices of the rows with a wanted text, judging each text only once."""
         texts = set(filter(wanted, self.peek(column)))
         return (
-            [i for i, text in enumerate(self.cells[_key(column)]) if text in texts] if texts else []
+            [i for i, text in enumerate(self.cells[column_key(column)]) if text in texts]
+            if texts
+            else []
         )
 
     def rows_where(self, column: str, wanted: Callable[[str], object]) -> list["Row"]:
@@ -75,7 +81,9 @@ class Table:
 
     def unread(self) -> list[str]:
         """List the columns that hold something, and that nothing has read."""
-        return [n for n in self.columns if _key(n) not in {*self.read, "name"} and self.peek(n)]
+        return [
+            n for n in self.columns if column_key(n) not in {*self.read, "name"} and self.peek(n)
+        ]
 
     @cached_property
     def decimal_marks(self) -> str:
@@ -107,7 +115,7 @@ class Row:
     def text(self, *columns: str) -> str:
         """Return the first filled cell of these columns, or an empty string."""
         for column in columns:
-            cells = self.table.cells.get(key := _key(column))
+            cells = self.table.cells.get(key := column_key(column))
             self.table.read.add(key)
             if cells and is_filled(cells[self.index]):
                 return cells[self.index]
@@ -159,44 +167,87 @@ class Row:
 
 def read_table(path: Path, required: Sequence[str], notes: list[str], limit: str) -> Table:
     """Read a table that must have the given columns, and no more rows than the named limit."""
+    with limits.within_memory(path):
+        return table_in(read_lines(path, notes, limit), path, required, notes, limit)
+
+
+def read_lines(path: Path, notes: list[str], limit: str) -> list[str]:
+    """Read the lines of a table, unless there are far more than the named limit of rows."""
     decoded = read_text(path, "table")
     if decoded.is_guessed:
         notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check its accents.")
-    limits.check(limit, decoded.text.count("\n"), path)
-    lines = decoded.text.split("\n")
+    text = decoded.text.rstrip("\n")
+    # A title and empty lines are no rows, so the exact count must wait until the header is found.
+    if (n_breaks := text.count("\n")) > 2 * (limits.LIMITS[limit][0] + _LONGEST_TITLE):
+        limits.check(limit, n_breaks, path)
+    lines = text.split("\n")
+    limits.check("line", max(map(len, lines)), path)
+    return lines
+
+
+def table_in(
+    lines: list[str], path: Path, required: Sequence[str], notes: list[str], limit: str
+) -> Table:
+    """Find the table with the given columns in a file's lines."""
     n_above, delimiter = _find_header(lines, required, path)
-    if any(line.strip(_PADDING + _DELIMITERS) for line in lines[:n_above]):
+    limits.check(limit, sum(map(has_text, islice(lines, n_above + 1, None))), path)
+    if any(map(has_text, lines[:n_above])):
         notes.append(f"In {path.name}, the text above the columns' names was taken for a title.")
-    split = _split(lines, n_above, delimiter, path)
-    _, header = next(split)
-    keys = list(map(_key, header))
-    limits.check("columns", len(keys), path)
+    rows = split_rows(lines, n_above, delimiter, path)
+    _, header = next(rows)
+    # Tables that were put end to end repeat their header.
+    body = ((number, cells) for number, cells in rows if cells != header)
+    return table_of(path, header, body, notes, required)
+
+
+def table_of(
+    path: Path,
+    header: list[str],
+    rows: Iterable[tuple[int, list[str]]],
+    notes: list[str],
+    required: Sequence[str] = (),
+) -> Table:
+    """Make a table of rows, each with its line number and cells."""
+    limits.check("columns", len(header), path)
+    keys = list(map(column_key, header))
     if repeated := sorted({key for key in keys if key and keys.count(key) > 1}):
-        raise DataError(f"The column {repeated[0]} appears twice.", "Remove one.", path)
+        raise DataError(f"The column {repeated[0][:40]} appears twice.", "Remove one.", path)
     numbers: list[int] = []
     short, width = [], len(keys) - (not keys[-1])
-    columns: list[list[str]] = [[] for _ in keys]
-    for number, cells in split:
+    # In a very wide table, a column takes memory only once a row reaches it.
+    n_kept = max([_USUAL_WIDTH, *(keys.index(key) + 1 for key in required)])
+    columns: list[list[str]] = [[] for _ in keys[:n_kept]]
+    most_cells = limits.LIMITS["cells"][0]
+    for number, cells in rows:
         if any(cells[len(keys) :]):
             raise DataError(
                 f"Line {number}: there are more cells than columns.",
                 "Remove the stray delimiter; beside commas, a decimal comma needs quotes.",
                 path,
             )
-        if cells != header:
-            numbers.append(number)
-            if len(cells) < width:
-                short.append(number)
-            cells += [""] * (len(keys) - len(cells))
-            for column, cell in zip(columns, cells, strict=False):
-                column.append(cell)
+        if len(cells) < width:
+            short.append(number)
+        n_columns = max(len(columns), min(len(cells), len(keys)))
+        if (n_cells := n_columns * (len(numbers) + 1)) > most_cells:
+            limits.check("cells", n_cells, path)
+        while len(columns) < n_columns:
+            columns.append([""] * len(numbers))
+        numbers.append(number)
+        cells += [""] * (n_columns - len(cells))
+        for column, cell in zip(columns, cells, strict=False):
+            column.append(cell)
     if short:
         notes.append(
             f"In {path.name}, {len(short)} rows lack their last cells, which count as n/a; "
             f"the first is line {short[0]}."
         )
-    cells_by_key: dict[str, Sequence[str]] = dict(zip(keys, columns, strict=True))
+    cells_by_key: dict[str, Sequence[str]] = dict(zip(keys, columns, strict=False))
     return Table(path, [name for name in header if name], numbers, cells_by_key)
+
+
+def has_text(line: str) -> bool:
+    """Tell whether a line holds more than padding and delimiters."""
+    return bool(line.strip(_PADDING + DELIMITERS))
 
 
 def as_number(value: object) -> float | None:
@@ -209,7 +260,8 @@ def as_number(value: object) -> float | None:
 
 
 @lru_cache(maxsize=4096)
-def _key(column: str) -> str:
+def column_key(column: str) -> str:
+    """Spell a column's name as it is looked up."""
     return column.lower().replace(" ", "_")
 
 
@@ -230,19 +282,19 @@ def says_no(text: str) -> bool:
 
 def _find_header(lines: list[str], required: Sequence[str], path: Path) -> tuple[int, str]:
     """Find the header's line, and the delimiter that parts it into most columns."""
-    filled = (index for index, line in enumerate(lines) if line.strip(_PADDING + _DELIMITERS))
+    filled = (index for index, line in enumerate(lines) if has_text(line))
     for index, _ in zip(filled, range(_LONGEST_TITLE), strict=False):
         widths = {}
-        for delimiter in _DELIMITERS:
-            _, cells = next(_split(lines[index : index + 1], 0, delimiter, path), (0, []))
-            if set(required) <= set(map(_key, cells)):
+        for delimiter in DELIMITERS:
+            _, cells = next(split_rows(lines[index : index + 1], 0, delimiter, path), (0, []))
+            if set(required) <= set(map(column_key, cells)):
                 widths[delimiter] = len(cells)
         if widths:
             return index, max(widths, key=widths.__getitem__)
     raise NoHeaderError(f"No line names the column {' and '.join(required)}.", _SAVE_TSV, path)
 
 
-def _split(
+def split_rows(
     lines: list[str], first: int, delimiter: str, path: Path
 ) -> Iterator[tuple[int, list[str]]]:
     """Split the filled lines into cells, keeping their line numbers."""

@@ -1,5 +1,6 @@
 """What a run would find in a recording, from its header and sidecars alone."""
 
+import re
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from bidsapp.errors import NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import Info, ordered_stages
+from bidsapp.workflows.notes import once_per_night
 from bidsapp.workflows.recording import feasibility
 
 _WIDTH = 100
@@ -39,7 +41,7 @@ def describe_recording(
     n_located = sum(channel.position is not None for channel in kept)
     n_regions = len({next(iter(channel.regions.values()), "") for channel in kept} - {""})
     out_of_reach = ", ".join(feasibility.bands_out_of_reach(recording, settings))
-    notes = [*recording.notes, *feasibility.warnings(recording, settings)]
+    notes = once_per_night([*recording.notes, *feasibility.warnings(recording, settings)])
     whole = {"N2": intervals.union([0, samples.duration])}
     at_best = recording.with_stages(whole) if recording.awaits_stages else recording
     answers = (each.feasibility(at_best) for each in requested(settings))
@@ -67,6 +69,25 @@ def describe_recording(
     title = f"{files.name}: {samples.duration / 60:.1f} min at {samples.sfreq:g} Hz"
     text = "\n".join([title, *map(wrapper.fill, lines)]).replace(_JOINER, " ")
     return text, recording.scoring.missing
+
+
+def without_repeats(text: str, name: str, said: set[str]) -> str:
+    """Drop from a run's text the notes that an earlier run of its night had.
+
+    `said` holds the notes of those runs, and gains the new ones.
+    """
+    kept, n_repeated = [], 0
+    for entry in re.split(r"\n(?=  \S)", text):
+        general = " ".join(entry.replace(name, "").split())
+        if general in said:
+            n_repeated += 1
+        else:
+            kept.append(entry)
+        if general.startswith(("warning:", "note:", "not used,")):
+            said.add(general)
+    if n_repeated:
+        kept.append(f"  as for an earlier run: {n_repeated} warnings, notes or unused items")
+    return "\n".join(kept)
 
 
 def _run_lines(recording: Recording) -> list[str]:

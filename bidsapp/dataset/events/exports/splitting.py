@@ -1,0 +1,228 @@
+"""Splitting a text file into its title, the names of its columns if it has any, and its rows."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from bidsapp.dataset.events.event_table import code_of
+from bidsapp.dataset.events.exports.clock_times import Title
+from bidsapp.dataset.events.exports.column_names import interpret_name
+from bidsapp.dataset.events.exports.stamps import read_date, read_minutes, read_stamp, split_range
+from bidsapp.dataset.events.stage_names import says_stage, stage_named
+from bidsapp.dataset.sidecars import limits
+from bidsapp.dataset.sidecars.tables import (
+    DELIMITERS,
+    Table,
+    as_number,
+    has_text,
+    split_rows,
+    table_of,
+)
+
+_LONGEST_TITLE = 300  # lines; RemLogic lists every kind of event there
+_SAMPLE = 200  # lines that decide the delimiter
+_COMMENT = ("#", "%", "*", "//")
+_SPACES = " "
+# A line such as `Start Time: 23:00:00`. The colons of a time follow a digit.
+_FACT = re.compile(r"[#%*\s\"]*([^\W\d][^\d:=\t;,]{0,40})[:=][\s\";,]*(.{0,80})")
+_START_FACT = re.compile(
+    r"(recording |study |scoring )?(orig ?time|start( ?(date)? ?(time)?)|startzeit|beginn)"
+)
+_DATE_FACT = re.compile(r"(recording |study |start )?(date|datum)|aufnahmedatum|date d.enr\w+")
+_EPOCH_FACT = re.compile(r"rate|epoch(en)?( ?(length|duration|size|länge))?( \(s\))?")
+_LUNA_COLUMNS = {
+    3: ["class", "start", "stop"],
+    4: ["class", "instance", "start", "stop"],
+    6: ["class", "instance", "channel", "start", "stop", "meta"],
+}
+
+
+@dataclass(frozen=True)
+class SplitFile:
+    """A file's table. Without a header, its columns are named by their numbers, from 1."""
+
+    title: Title
+    table: Table
+    has_header: bool
+
+
+def split_file(lines: list[str], path: Path, notes: list[str]) -> SplitFile | None:
+    """Find the table in a file's lines; None where no line looks like a row of stages or marks."""
+    filled = (index for index, line in enumerate(lines) if has_text(line))
+    top = list(islice(filled, _LONGEST_TITLE + _SAMPLE))
+    found = _find_header(lines, top, path)
+    if found:
+        above, delimiter, header = found
+        first = above + 1
+    else:
+        uncommented = [index for index in top if not _is_comment(lines[index])]
+        row = next((i for i in uncommented if _is_row(lines[i], path)), None)
+        if row is None:
+            return None
+        above = first = row
+        sample = [lines[index] for index in uncommented if index >= first][:_SAMPLE]
+        delimiter, header = _delimiter_of(sample), []
+    n_rows = sum(map(has_text, islice(lines, first, None)))
+    is_luna = path.suffix.lower() == ".annot"
+    rows = _rows(lines, first, delimiter, path, is_plain=is_luna)
+    start = list(islice(rows, _SAMPLE))
+    width = max((_filled_width(cells) for _, cells in start), default=1)
+    if not header and is_luna and width in _LUNA_COLUMNS:
+        header = _LUNA_COLUMNS[width]
+    elif not header and width == 1 and above and lines[above - 1].strip().isidentifier():
+        header = [lines[above - 1].strip()]
+    limits.check("stages" if max(width, len(header)) > 1 else "rows", n_rows, path)
+    names = header or [str(number) for number in range(1, width + 1)]
+    body = ((number, cells) for number, cells in chain(start, rows) if cells != header)
+    table = table_of(path, names, body, notes)
+    return SplitFile(_read_title(lines[:above]), table, has_header=bool(header))
+
+
+def is_stage(text: str) -> bool:
+    """Tell whether a cell names a stage, or says that an epoch has none."""
+    return len(text) < 60 and (text == "?" or stage_named(text) is not None)
+
+
+def number_of(text: str) -> float | None:
+    """Read a number that may have a decimal comma."""
+    return as_number(text.replace(",", "."))
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENT)
+
+
+def _is_value(text: str) -> bool:
+    if number_of(text) is not None or read_minutes(text) is not None:
+        return True
+    return bool(read_stamp(text) or split_range(text) or re.fullmatch(r"e(:\d+)+", text))
+
+
+def _cells(line: str, delimiter: str, path: Path) -> list[str]:
+    return next(_rows([line], 0, delimiter, path), (0, []))[1]
+
+
+def _is_row(line: str, path: Path) -> bool:
+    """Tell a row of the table from a line of its title, such as `Epochs<tab>960`."""
+    delimiter = _delimiter_of([line])
+    cells = [cell for cell in _cells(line, delimiter, path) if cell]
+    if not cells or len(line) > 2000:
+        return False
+    if _is_value(cells[0]) or read_date(cells[0]) or is_stage(cells[0]):
+        return True
+    if path.suffix.lower() in (".annot", ".eannot"):
+        return True
+    if _FACT.match(line) and not _is_value(cells[-1]):
+        return False
+    n_values = sum(map(_is_value, cells))
+    is_fact = cells[0].endswith((":", "=")) or delimiter == _SPACES
+    return not is_fact and n_values + any(map(is_stage, cells)) > 1
+
+
+def _find_header(lines: list[str], top: list[int], path: Path) -> tuple[int, str, list[str]] | None:
+    """Find the line that names the columns: its index, the delimiter and the names."""
+    for place, index in enumerate(top[:_LONGEST_TITLE]):
+        line = lines[index]
+        following = [lines[i] for i in top[place + 1 :] if not _is_comment(lines[i])][:_SAMPLE]
+        delimiter = _delimiter_of([line])
+        # A column may be named `#`.
+        uncommented = line if line.startswith(f"#{delimiter}") and delimiter != _SPACES else ""
+        uncommented = uncommented or line.lstrip("".join(_COMMENT) + " ")
+        if delimiter == _SPACES:
+            names = re.split(r" {2,}" if "  " in uncommented.strip() else " ", uncommented.strip())
+        else:
+            names = _cells(uncommented, delimiter, path)
+        if _names_columns(names):
+            if not following:
+                return index, delimiter, names
+            cells = _cells(following[0], delimiter, path)
+            if delimiter == _SPACES:
+                is_alike = len(names) in (len(cells), len(following[0].split()))
+            else:
+                is_alike = delimiter in following[0]
+            if is_alike and any(_is_value(cell) or is_stage(cell) for cell in cells):
+                # pandas leaves its index without a name.
+                return index, delimiter, [names[0] or "index", *names[1:]]
+        elif not _is_comment(line) and any(map(_is_value, names[1:])) and _is_row(line, path):
+            return None
+    return None
+
+
+def _names_columns(names: list[str]) -> bool:
+    if not 1 < len(names) <= limits.LIMITS["columns"][0]:
+        return False
+    if any(_is_value(name) or name.endswith(":") for name in names):
+        return False
+    roles = {interpret_name(name).role for name in names}
+    return bool(roles & {"onset", "epoch", "stage"}) and not is_stage(names[0])
+
+
+def _delimiter_of(lines: list[str]) -> str:
+    """Return the first delimiter that most lines hold, or else a space."""
+    # Neither the comma in `23:00:00,000 N2` nor the bar in `Wake|0` parts cells.
+    bare = [
+        re.sub(r"(?<=:\d\d),\d{3}(?= )|(?<=[a-z])\|\d+$", "", line.strip(" ")) for line in lines
+    ]
+    for delimiter in DELIMITERS:
+        if 2 * sum(delimiter in line for line in bare) > len(bare):
+            return delimiter
+    return _SPACES
+
+
+def _rows(
+    lines: list[str], first: int, delimiter: str, path: Path, is_plain: bool = False
+) -> Iterator[tuple[int, list[str]]]:
+    """Split the lines that are no comments. With `is_plain`, no cell holds a space."""
+    for number, cells in split_rows(
+        lines, first, "\t" if delimiter == _SPACES else delimiter, path
+    ):
+        if cells[0].startswith(_COMMENT):
+            continue
+        if delimiter == _SPACES:
+            words = " ".join(cells).split()
+            cells = words if is_plain or len(words) == 1 else _joined_words(words)
+        yield number, ["" if cell == "." else cell for cell in cells]
+
+
+def _joined_words(words: list[str]) -> list[str]:
+    """Make cells of a line's words. `Sleep stage 2` and `11:00:00 PM` are one cell each."""
+    cells = words[:1]
+    for word in words[1:]:
+        last, both = cells[-1], f"{cells[-1]} {word}"
+        is_text = last[0].isalpha() and len(last) < 200
+        awaits_number = is_text and says_stage(last.split()[-1]) and not is_stage(last)
+        if (
+            (is_text and word != "." and not _is_value(word))
+            or (is_text and word.isdigit() and len(code_of(word)) == 1 and is_stage(both))
+            or awaits_number
+            or (not is_text and read_stamp(both))
+        ):
+            cells[-1] = both
+        else:
+            cells.append(word)
+    return cells
+
+
+def _filled_width(cells: list[str]) -> int:
+    # Luna's last cell is often a dot, so one empty cell counts where there are six.
+    if len(cells) == 6:
+        return 6
+    return max((place for place, cell in enumerate(cells, 1) if cell), default=1)
+
+
+def _read_title(lines: list[str]) -> Title:
+    start, dates, epoch = None, (), None
+    for fact in filter(None, map(_FACT.match, lines)):
+        key, value = fact[1].strip().lower().replace("_", " "), fact[2].strip(' \t";,')
+        if _START_FACT.fullmatch(key) and ":" in value:
+            start = read_stamp(value) or start
+        elif _DATE_FACT.fullmatch(key):
+            dates = read_date(value.partition(" ")[0])
+        elif _EPOCH_FACT.fullmatch(key):
+            seconds = re.fullmatch(r"([\d.,]+) ?(s|se[ck]\w*\.?)?", value.lower())
+            # A rate without a unit may be that of the samples.
+            if seconds and (seconds[2] or key not in ("rate", "epoch")):
+                epoch = number_of(seconds[1]) or None
+    return Title(start, (start and start.dates) or dates, epoch)
