@@ -65,6 +65,7 @@ class Analysis:
     group_summary: Callable[[Page, SavedGroup], None]
     group_section: Callable[[Page, SavedGroup, Placement], None]
     methods: Callable[[Settings, bool, bool], str]  # given `with_group` and `kc_chance`
+    measures: Callable[[Settings], list[str]] = lambda _: []  # those that --primary can name
 
 
 Analyses = tuple[Analysis, ...]

@@ -52,9 +52,40 @@ PAC_CHECKS = (
     number("p_amplitude", "Its test, by a jackknife over patients."),
     number("estimate_pooled", "SOZ - NoZ by patient, with an EIZ from the spike rate in the NoZ."),
     number("p_pooled", "Its t test."),
-    flag("finding", "Whether the mixed model's difference passes every check."),
-    text("failed_checks", "Those that it fails or that could not be made."),
+    flag("finding", "Whether the verdict is finding."),
+    text("failed_checks", "The checks that the difference fails, or that could not be made."),
 )
+VERDICT = (
+    later(text("verdict", "finding, qualified, not shown or not testable.")),
+    later(text("reason", "Why the row has this verdict.")),
+)
+_MAIN_TEST = (
+    flag("primary", "Whether --primary names this contrast. All others are exploratory."),
+    flag("adjusted_for_lobe", "Whether estimate_main is estimate_lobe, or estimate_by_patient."),
+    number("estimate_main", "The difference in the outcome that the verdict is about."),
+    number("ci_low_main", "Lower end of its 95% interval, not adjusted for multiple tests."),
+    number("ci_high_main", "Upper end of that interval."),
+    number("df_main", "Degrees of freedom of estimate_main: its patients less one."),
+    number("p_main", "Test of estimate_main, with patients as the units."),
+    number(
+        "p_main_adjusted",
+        "p_main adjusted by Holm's method: for a primary contrast over the factor's primary "
+        "contrasts, and else over all of the factor's contrasts and measures.",
+    ),
+    number("estimate_main_strict", "estimate_main under the strict exclusion of spikes."),
+    number("p_main_strict", "Test of estimate_main_strict."),
+    number("estimate_main_pooled", "estimate_main with an EIZ from the spike rate in the NoZ."),
+    number("p_main_pooled", "Test of estimate_main_pooled."),
+    number("estimate_main_smooth", "estimate_main of smooth_outcome; for PAC above 4 Hz only."),
+    number("p_main_smooth", "Test of estimate_main_smooth."),
+    number("least_effect", "The least estimate_main that can be a finding for this measure."),
+    number(
+        "detectable_effect",
+        "The smallest true difference in the outcome that the main test would show in 80% of "
+        "cohorts like this one.",
+    ),
+)
+CONTRAST_VERDICT = (*VERDICT, *map(later, _MAIN_TEST))
 
 AGREEING = count("n_agreeing", "Patients whose own difference has the sign of estimate_by_patient.")
 _IN_PLAIN_UNITS = (
@@ -95,6 +126,7 @@ def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec,
             _MODEL,
             *CONTRAST,
             *map(later, CHECKS + (PAC_CHECKS + _IN_PLAIN_UNITS if bands else ())),
+            *(CONTRAST_VERDICT if bands else ()),
         ),
     )
     simple = TableSpec(
@@ -138,6 +170,7 @@ PAC_CHANNELS = TableSpec(
         _SECONDS,
         later(number("significant", "Share of that time in which a sub-band has a low p_fwe.")),
         later(number("strict_outcome", "The outcome under the strict exclusion, for excess MI.")),
+        later(number("smooth_outcome", "The outcome without the part that harmonic_mi explains.")),
     ),
 )
 PAC_MODELS = PAC_TESTS, PAC_CONTRASTS, PAC_SIMPLE_EFFECTS = _models("pac", "PAC", _BANDS)
@@ -188,7 +221,9 @@ _DIRECTION = (
     NOTE,
 )
 _DIRECTION_FINDING = flag(
-    "finding", "Whether p_adjusted is low, and the mean strict outcome reaches group.least_effect."
+    "finding",
+    "Whether p_adjusted is low, and the mean outcome without spikes and harmonics reaches the "
+    "least effect of these bands.",
 )
 PAC_PHASES = TableSpec(
     "pac_phases",
@@ -202,6 +237,7 @@ PAC_PHASES = TableSpec(
         *_DIRECTION,
         later(_DIRECTION_FINDING),
         later(text("polarity_source", "overrides, or gamma, for which only `phase` is given.")),
+        *VERDICT,
     ),
 )
 PAC_AXES = TableSpec(
@@ -215,6 +251,7 @@ PAC_AXES = TableSpec(
         *interval("rad"),
         *_DIRECTION,
         _DIRECTION_FINDING,
+        *VERDICT,
     ),
 )
 PAC_HISTOGRAMS = TableSpec(

@@ -5,6 +5,7 @@ from bidsapp.derivatives.group_pac_tables import (
     AGREEING,
     CHECKS,
     CONTRAST,
+    CONTRAST_VERDICT,
     F_TEST,
     PAC_CHECKS,
     TERM_BY_PATIENT,
@@ -60,6 +61,7 @@ SPINDLE_CONTRASTS = TableSpec(
         *PAC_CHECKS,
         _FLOOR,
         later(AGREEING),
+        *CONTRAST_VERDICT,
     ),
 )
 SPINDLE_REGIONS = TableSpec(

@@ -26,7 +26,11 @@ PAC = TableSpec(
         number("mi_surrogate", "Mean index of the circular shifts of pac.min_shift or more."),
         number("z", "The index in standard deviations of those. Not normally distributed."),
         number("p", "Rank of the index among shifts of any size."),
-        number("p_fwe", "The same against the maximum over this channel and stage's cells."),
+        number(
+            "p_fwe",
+            "The same against the maximum over this channel and stage's cells. For a cell "
+            "that is not wide, the wide cells are left out of that maximum.",
+        ),
         number(
             "preferred_phase", "Phase of largest amplitude: 0 at a peak, pi at a trough.", "rad"
         ),
@@ -37,6 +41,14 @@ PAC = TableSpec(
         ),
         later(number("strict_excess", "mi minus mi_surrogate under the strict exclusion.")),
         later(number("strict_seconds", "Time that the strict exclusion leaves.", "s")),
+        later(flag("wide", "Whether the amplitude band is one of pac.wide_bands."), fill=False),
+        later(
+            number(
+                "harmonic_mi",
+                "The most excess MI that the harmonics of sharp waves can give here, estimated "
+                "from bicoherence. Without them it scatters about zero. n/a for the delta phase.",
+            )
+        ),
     ),
 )
 

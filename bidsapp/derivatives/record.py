@@ -18,7 +18,7 @@ from bidsapp.vocabulary import Info
 RECORD_ENDING = "_record.json"
 _LATER_STEPS_OFF = {
     "spikes": {"fast_threshold": 0},
-    "pac": {"transient_threshold": 0, "run_gap": 0, "burst_threshold": 0},
+    "pac": {"transient_threshold": 0, "run_gap": 0, "burst_threshold": 0, "wide_bands": {}},
     "kc": {"spike_reach": "own", "select_hippocampus": True},
 }
 

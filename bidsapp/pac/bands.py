@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bidsapp.pac import harmonics
 from bidsapp.pac.modulation import phase_bins
 from bidsapp.pac.series import Series
 from bidsapp.settings import PacSettings
@@ -26,7 +27,8 @@ _LONGEST_PART = 300.0
 class BandSeries:
     """The phases and envelopes of a channel's kept moments, collected piece by piece.
 
-    Each piece is filtered with its surroundings, and only then cut and joined.
+    Each piece is filtered with its surroundings, and only then cut and joined. The envelopes of
+    `wide_bands` follow those of `amplitude_bands`, and do not change them.
     """
 
     def __init__(
@@ -36,17 +38,23 @@ class BandSeries:
         amplitude_bands: Sequence[Band],
         mains: float | None,
         settings: PacSettings,
+        wide_bands: Sequence[Band] = (),
     ) -> None:
-        widest = max(high - low for low, high in amplitude_bands)
+        all_bands = [*amplitude_bands, *wide_bands]
+        widest = max(high - low for low, high in all_bands)
         fastest = max(high for _, high in phase_bands)
         least_rate = max(LEAST_RATE, 16 * fastest, 4 * widest, 2 * settings.power_band[1])
         self._step = max(1, int(sfreq // least_rate))
         self._source_rate, self._mains, self._settings = sfreq, mains, settings
-        self._phase_bands, self._amplitude_bands = phase_bands, amplitude_bands
+        self._phase_bands, self._amplitude_bands = phase_bands, all_bands
+        reaches = [(b[0] - flanks(b)[0], b[1] + flanks(b)[1]) for b in amplitude_bands]
+        lows, highs = zip(*reaches, *wide_bands, strict=True)
+        self._fast_range = (min(lows), max(highs))
         self._bins: list[Integers] = []
         self._amplitudes: list[Floats] = []
         self._times: list[Floats] = []
         self._spectra: list[tuple[Spectrum, Mask]] = []
+        self._fast_spectra: list[tuple[Spectrum, Mask]] = []
         self.sfreq = sfreq / self._step
         self.padding = max(map(padding_for, phase_bands))
 
@@ -71,9 +79,7 @@ class BandSeries:
         slow = fast = Spectrum(piece, rate, self.padding, step, mains)
         silenced = intervals.intersect(silenced, intervals.union([0, len(piece) / rate]))
         if len(silenced):
-            lowest = min(band[0] - flanks(band)[0] for band in self._amplitude_bands)
-            highest = max(band[1] + flanks(band)[1] for band in self._amplitude_bands)
-            blanked = blank_fast_activity(piece, rate, silenced, (lowest, highest), mains)
+            blanked = blank_fast_activity(piece, rate, silenced, self._fast_range, mains)
             fast = Spectrum(blanked, rate, padding_for(min(self._amplitude_bands)), step, mains)
         mask = intervals.to_mask(kept, self.sfreq, len(piece[::step]))
         bins, amplitudes = [], []
@@ -85,6 +91,7 @@ class BandSeries:
         self._amplitudes.append(np.concatenate(amplitudes))
         self._times.append(onset + np.flatnonzero(mask) / self.sfreq)
         self._spectra.append((slow, mask))
+        self._fast_spectra.append((fast, mask))
 
     def joined(self) -> Series:
         """Join the phases and envelopes of all pieces end to end."""
@@ -94,9 +101,19 @@ class BandSeries:
     def power(self, band: Band, dropped: Intervals) -> float:
         """Measure the mean square within a band, at the kept moments outside these intervals."""
         passed = _joined([spectrum.sharp_bandpass(band)[mask] for spectrum, mask in self._spectra])
-        if len(dropped):
-            passed = passed[intervals.locate(dropped, _joined(self._times)) < 0]
-        return float(np.square(passed).mean(dtype=np.float64))
+        return float(np.square(self._outside(dropped, passed)).mean(dtype=np.float64))
+
+    def harmonic_mi(self, band: Band, dropped: Intervals) -> float:
+        """Estimate the most excess MI that sharp waves give in a band, at the same moments."""
+        products = [
+            harmonics.triple_products(spectrum, band, mask) for spectrum, mask in self._fast_spectra
+        ]
+        return harmonics.harmonic_mi(self._outside(dropped, _joined(products)), self.sfreq)
+
+    def _outside(self, dropped: Intervals, values: NDArray[Any]) -> NDArray[Any]:
+        if not len(dropped):
+            return values
+        return values[intervals.locate(dropped, _joined(self._times)) < 0]
 
 
 def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:

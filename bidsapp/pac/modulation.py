@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidsapp.pac.sums import shifted_sums, unshifted_sums
-from bidsapp.vocabulary import Floats, Integers
+from bidsapp.vocabulary import Floats, Integers, Mask
 
 _CAPPED_FROM = 0.9
 
@@ -125,8 +125,12 @@ def measure_modulation(
     return Modulation(indices, histogram, bins.shape[1] / sfreq, n_distant)
 
 
-def against_surrogates(windows: Sequence[Modulation]) -> Comodulogram:
-    """Test the MI, averaged over windows by their length, against the same average of shifts."""
+def against_surrogates(windows: Sequence[Modulation], is_added: Mask | None = None) -> Comodulogram:
+    """Test the MI, averaged over windows by their length, against the same average of shifts.
+
+    Cells that `is_added` marks are tested against the maximum over all cells, and the others
+    against the maximum over those others, as if none had been added.
+    """
     seconds = [window.seconds for window in windows]
     indices = np.average([window.indices for window in windows], axis=0, weights=seconds)
     histogram = np.average([window.histogram for window in windows], axis=0, weights=seconds)
@@ -140,15 +144,23 @@ def against_surrogates(windows: Sequence[Modulation]) -> Comodulogram:
         roots = np.sqrt(np.abs(indices))
         capped = np.minimum(roots, np.quantile(roots, _CAPPED_FROM, axis=0))
         scores = (roots - capped.mean(axis=0)) / capped.std(axis=0)
-    maxima = np.fmax.reduce(scores.reshape(len(scores), -1), axis=1)
+    p_fwe = _rank_among_maxima(scores)
+    if is_added is not None and is_added.any():
+        p_fwe = np.where(is_added, p_fwe, _rank_among_maxima(np.where(is_added, np.nan, scores)))
     defined = np.isfinite(z)
     return Comodulogram(
         mi=observed,
         mi_surrogate=surrogates.mean(axis=0),
         z=np.where(defined, z, np.nan),
         p=np.where(defined, (indices >= observed).mean(axis=0), np.nan),
-        p_fwe=np.where(defined, (maxima >= scores[0][..., None]).mean(axis=-1), np.nan),
+        p_fwe=np.where(defined, p_fwe, np.nan),
         preferred_phase=np.angle(histogram @ np.exp(1j * bin_centres(histogram.shape[-1]))),
         histogram=histogram,
         seconds=sum(seconds),
     )
+
+
+def _rank_among_maxima(scores: Floats) -> Floats:
+    """Rank each cell's observed score, which comes first, among every shift's highest score."""
+    maxima = np.fmax.reduce(scores.reshape(len(scores), -1), axis=1)
+    return (maxima >= scores[0][..., None]).mean(axis=-1)

@@ -1,7 +1,9 @@
 """Settings for the group models."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from bidsapp.settings.declaring import Positive, Section, setting
 
@@ -25,6 +27,11 @@ class GroupSettings(Section):
         "Least difference in excess MI that can be a finding; missed spikes leave less.",
         ge=0,
     )
+    least_effect_factors: dict[str, Annotated[float, Field(ge=0)]] = setting(
+        {"theta-gamma": 1.0},
+        "For these pairs of bands, `least_effect` is multiplied by this factor, as missed spikes "
+        "leave more or less in them.",
+    )
     regions: Literal["auto", "named", "lobes"] = setting(
         "auto", "`auto` merges over 12 regions into lobes, unless --region-column is given."
     )
@@ -33,6 +40,14 @@ class GroupSettings(Section):
     def least_outcome(self) -> float:
         """`least_effect` in the units of the PAC models."""
         return math.asinh(self.least_effect / self.pac_scale)
+
+    @property
+    def least_outcomes(self) -> dict[str, float]:
+        """The same for each pair of bands that has a factor."""
+        return {
+            pair: math.asinh(factor * self.least_effect / self.pac_scale)
+            for pair, factor in self.least_effect_factors.items()
+        }
 
     def outcome_in_words(self) -> str:
         """Name the value that the PAC models explain."""

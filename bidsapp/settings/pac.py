@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 
 from bidsapp.settings.declaring import Positive, Range, Section, Span, setting
 
+_TOP_OF_DELTA = 4.0  # Hz
+
 
 class PacSettings(Section):
     """Phase-amplitude coupling."""
@@ -25,6 +27,16 @@ class PacSettings(Section):
         "Sub-bands that give the amplitude, by class.",
         "Hz",
         min_length=1,
+    )
+    wide_bands: dict[str, Annotated[tuple[Range, ...], Field(min_length=1)]] = setting(
+        {
+            "gammawide": ((35.0, 80.0),),
+            "ripplewide": ((80.0, 140.0), (140.0, 200.0), (200.0, 260.0)),
+        },
+        "Further amplitude bands, by class, for the phase bands that the sub-bands above are too "
+        "narrow for. If you change `amplitude_bands` or set `widen_bands`, there are none unless "
+        "you give them.",
+        "Hz",
     )
     widen_bands: bool = setting(
         False, "Widen each amplitude sub-band until it holds the sidebands of the phase band."
@@ -55,7 +67,31 @@ class PacSettings(Section):
     @property
     def bands(self) -> list[tuple[float, float]]:
         """Every phase band and amplitude sub-band."""
-        return [*self.phase_bands.values(), *chain(*self.amplitude_bands.values())]
+        return [*self.phase_bands.values(), *chain(*self.amplitude_classes.values())]
+
+    @property
+    def amplitude_classes(self) -> dict[str, tuple[tuple[float, float], ...]]:
+        """The sub-bands of every class, the wide ones last."""
+        return self.amplitude_bands | self.wide_bands
+
+    @property
+    def phases_for_wide_bands(self) -> list[str]:
+        """The phase bands whose sidebands do not fit into the narrowest amplitude sub-band."""
+        narrowest = min(high - low for low, high in chain(*self.amplitude_bands.values()))
+        return [name for name, (low, high) in self.phase_bands.items() if low + high > narrowest]
+
+    @property
+    def band_pairs(self) -> list[tuple[str, str]]:
+        """The names of the phase band and the amplitude class of every pair that is measured."""
+        return [
+            *((phase, name) for name in self.amplitude_bands for phase in self.phase_bands),
+            *((phase, name) for name in self.wide_bands for phase in self.phases_for_wide_bands),
+        ]
+
+    @property
+    def phases_with_harmonics(self) -> list[str]:
+        """The phase bands above delta, whose sharp waves have harmonics in the amplitude bands."""
+        return [name for name, (_, high) in self.phase_bands.items() if high > _TOP_OF_DELTA]
 
     @property
     def slowest_phase(self) -> str:
@@ -63,14 +99,27 @@ class PacSettings(Section):
         return min(self.phase_bands, key=self.phase_bands.__getitem__)
 
     @model_validator(mode="after")
+    def _has_wide_bands_only_beside_the_papers(self) -> Self:
+        # Whoever chose the amplitude bands gets those alone.
+        papers = type(self).model_fields["amplitude_bands"].default
+        has_own_bands = self.widen_bands or self.amplitude_bands != papers
+        if has_own_bands and "wide_bands" not in self.model_fields_set:
+            object.__setattr__(self, "wide_bands", {})
+        return self
+
+    @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if not 4 * self.min_shift <= self.min_length <= self.window:
             raise ValueError("min_length must lie between four times min_shift and window")
         if any(len(set(bands)) < len(bands) for bands in self.amplitude_bands.values()):
             raise ValueError("amplitude_bands lists a sub-band twice")
+        if any(len(set(bands)) < len(bands) for bands in self.wide_bands.values()):
+            raise ValueError("wide_bands lists a band twice")
+        if self.wide_bands.keys() & self.amplitude_bands.keys():
+            raise ValueError("wide_bands and amplitude_bands need different names")
         if not self.power_band[0] <= self.delta_band[0] < self.delta_band[1] <= self.power_band[1]:
             raise ValueError("delta_band must lie within power_band")
-        names = [*self.phase_bands, *self.amplitude_bands]
+        names = [*self.phase_bands, *self.amplitude_classes]
         if not all(name.isascii() and name.isalnum() for name in names):
             raise ValueError("band names go into file names, so use letters and digits only")
         return self

@@ -10,6 +10,7 @@ from bidsapp.settings.group import GroupSettings
 from bidsapp.settings.kc import KcSettings
 from bidsapp.settings.pac import PacSettings
 from bidsapp.settings.preprocessing import ArtefactSettings, SpikeSettings, StagingSettings
+from bidsapp.settings.primary import PAPERS_CONTRASTS, Contrast
 from bidsapp.settings.reports import MapSettings, ReportSettings
 from bidsapp.settings.spindles import SpindleSettings
 
@@ -44,6 +45,15 @@ class Settings(Section):
         min_length=1,
     )
     join_runs: bool = option(False, "Analyse the runs of a night as one recording.", "selection")
+    primary: tuple[str, ...] = option(
+        PAPERS_CONTRASTS,
+        "The study's planned contrasts, which the group level tests without the correction for "
+        "all the others. Each is MEASURE:LEVEL-LEVEL, as in spindle_density:N3-N2; add :N3 or "
+        ":SOZ to test it within one stage or zone.",
+        "selection",
+        "CONTRAST",
+        min_length=1,
+    )
 
     assume_stage: Stage | None = option(
         None, "Stage of recordings that have no scoring.", "stages and regions", "STAGE"
@@ -136,6 +146,16 @@ class Settings(Section):
         # The K-complex analysis tells which sign of a channel is the downstate.
         return (*names, "kc") if "spindles" in names and "kc" not in names else names
 
+    @field_validator("primary")
+    @classmethod
+    def _are_contrasts(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(str(Contrast.parse(text)) for text in texts))
+
+    @property
+    def primary_contrasts(self) -> tuple[Contrast, ...]:
+        """The contrasts that --primary names."""
+        return tuple(map(Contrast.parse, self.primary))
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.auto_stage and self.assume_stage:
@@ -154,6 +174,5 @@ class Settings(Section):
         """Return the settings on which a recording's results depend, as JSON values."""
         unrelated = {"participant_label", "session_label", "task", "group", "dask_scheduler"}
         unrelated |= {"n_cpus", "overwrite", "reports_only", "dry_run", "skip_bids_validator"}
-        return self.model_dump(
-            mode="json", exclude=unrelated | {"join_runs", "reports", "no_reports", "review"}
-        )
+        unrelated |= {"join_runs", "reports", "no_reports", "review", "primary"}
+        return self.model_dump(mode="json", exclude=unrelated)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
 from bidsapp.vocabulary import Band, Floats, Integers
 
@@ -17,6 +17,7 @@ NOTCH = (0.5, 1.5)
 # A long signal is filtered in overlapping frames that fit the CPU's cache (s), several times faster
 # than by one transform. Parts of many frames keep threads from waiting for each other.
 FRAME_PAD, _FRAME, FRAMES_PER_PART = 3.0, 32.0, 8
+_WHITENING_WIDTH = 6.0  # Hz
 
 
 class Spectrum:
@@ -67,11 +68,16 @@ class Spectrum:
         """Return a band's analytic signal: its angle is the phase, its modulus the envelope."""
         return self.analytic_rows([band])[0]
 
-    def analytic_rows(self, bands: Sequence[Band]) -> NDArray[np.complex64]:
-        """Return the analytic signals of several bands, one per row."""
+    def analytic_rows(self, bands: Sequence[Band], whitened: bool = False) -> NDArray[np.complex64]:
+        """Return the analytic signals of several bands, one per row.
+
+        If `whitened`, all frequencies of a band get the same power, and the rows have no unit.
+        """
         folded = np.zeros((len(bands), len(self._values), self._length), dtype=np.complex64)
         for row, band in zip(folded, bands, strict=True):
             bins, passed = self._band(band, 2 / self._step)
+            if whitened:
+                passed /= self._smooth_magnitude(bins)
             # Folding a spectrum is the same as taking every step-th sample afterwards.
             start = bins.start % self._length
             head, tail = np.split(passed, [self._length - start], axis=1)
@@ -109,6 +115,13 @@ class Spectrum:
         gain_of = _cached_band_gain if len(self._values) > 1 else _band_gain
         bins, gain = gain_of(self._resolution, self._values.shape[1], band, scale)
         return bins, self._values[:, bins] * gain
+
+    def _smooth_magnitude(self, bins: slice) -> Floats:
+        """Return the spectrum's magnitude in these bins, averaged over a few Hz."""
+        magnitude = np.abs(self._values[:, bins])
+        width = max(1, round(_WHITENING_WIDTH / self._resolution))
+        smooth = ndimage.uniform_filter1d(magnitude, width, axis=1, mode="reflect")
+        return np.where(smooth > 0, smooth, np.float32(1))
 
     def _between(self, low: float, high: float) -> tuple[slice, Floats]:
         return _between(self._resolution, self._values.shape[1], low, high)

@@ -7,7 +7,7 @@ puts at zero.
 import operator
 from collections.abc import Callable, Iterator
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -71,15 +71,24 @@ class PatientContrasts:
         return self._means[self._means.index.get_level_values("zone") == zone].droplevel("zone")
 
 
+class _StageFit(NamedTuple):
+    """The regression of one stage. First axes hold the fit on all patients, then without each."""
+
+    effects: Floats  # (fits, zones)
+    unknown: Floats  # (fits, terms, zones): the part of the effects that the data leave open
+    covariance: Floats  # (zones, zones) of the fit on all patients, for a residual variance of one
+    informs: Mask  # (patients,): whether the patient changes the fit
+
+
 class AdjustedZones:
     """Zone contrasts from outcome ~ patient + lobe + zone in each stage, jackknifed over patients.
 
     Each zone of a patient weighs the same. `covariates` are further numeric columns. Channels that
-    lack one, or a `lobe_group`, are left out.
+    lack one, a `lobe_group` or the outcome are left out.
     """
 
     def __init__(self, rows: pd.DataFrame, min_patients: int, *covariates: str) -> None:
-        rows = rows.dropna(subset=["zone", "lobe_group", *covariates])
+        rows = rows.dropna(subset=["zone", "lobe_group", "outcome", *covariates])
         self._min_patients, self._covariates = min_patients, list(covariates)
         self._patients = pd.Index(rows["participant"].unique())
         held = rows.value_counts(["participant", "stage", "zone"]).unstack("zone")
@@ -89,31 +98,48 @@ class AdjustedZones:
 
     def estimate(self, earlier: str, later: str, within: str) -> Estimate | None:
         """Estimate a zone contrast; None where it rests on one patient's zones and lobes."""
-        weights = np.subtract(*(np.equal(ZONES, zone).astype(float) for zone in (later, earlier)))
-        stages = [
-            stage
-            for stage, (_, missed, _) in self._fits.items()
-            if within in (ALL, stage) and np.abs(missed @ weights).max() < _ESTIMABLE
-        ]
-        both = self._held[self._held[earlier] & self._held[later]].index.to_frame(index=False)
-        both = both[both["stage"].isin(stages)]
-        if (n_both := both["participant"].nunique()) < self._min_patients:
+        weights = _zone_weights(earlier, later)
+        stage_shares, n_patients = self._support(earlier, later, within)
+        if n_patients < self._min_patients:
             return None
-        # Stages weigh as they do in the mean of the patients' own differences.
-        shares = pd.crosstab(both["participant"], both["stage"], normalize="index").mean()
-        whole, *without_each = shares @ np.array([self._fits[s][0] @ weights for s in shares.index])
-        informs = np.logical_or.reduce([fit[2] for fit in self._fits.values()])
+        by_stage = [self._fits[stage].effects @ weights for stage in stage_shares.index]
+        whole, *without_each = stage_shares @ np.array(by_stage)
+        informs = np.logical_or.reduce([fit.informs for fit in self._fits.values()])
         try:
             found = jackknife(whole, np.array(without_each)[informs])
         except NoFitError:
             return None
-        return Estimate(found.value, found.standard_error, n_both - 1)
+        return Estimate(found.value, found.standard_error, n_patients - 1)
 
-    def _fit(self, rows: pd.DataFrame, lobes: list[str]) -> tuple[Floats, Floats, Mask]:
-        """Fit one stage, on all patients and without each.
+    def information(self, earlier: str, later: str, within: str) -> float:
+        """Measure how much the places of the channels tell of a contrast, whatever their outcomes.
 
-        Return the zones' effects, what the data miss of them, and which patients tell anything.
+        It is the inverse of the contrast's variance in a typical stage, and 0 without an estimate.
         """
+        weights = _zone_weights(earlier, later)
+        stage_shares, n_patients = self._support(earlier, later, within)
+        if n_patients < self._min_patients:
+            return 0.0
+        variances = [weights @ self._fits[s].covariance @ weights for s in stage_shares.index]
+        return float(1 / (stage_shares @ np.array(variances)))
+
+    def _support(self, earlier: str, later: str, within: str) -> tuple[pd.Series, int]:
+        """Return each stage's share in a contrast, and the number of patients with both zones."""
+        weights = _zone_weights(earlier, later)
+        stages = [
+            stage
+            for stage, fit in self._fits.items()
+            if within in (ALL, stage) and np.abs(fit.unknown @ weights).max() < _ESTIMABLE
+        ]
+        both = self._held[self._held[earlier] & self._held[later]].index.to_frame(index=False)
+        both = both[both["stage"].isin(stages)]
+        # Stages weigh as they do in the mean of the patients' own differences.
+        n_patients = both["participant"].nunique()
+        weight = 1 / both.groupby("participant")["stage"].transform("size") / n_patients
+        return weight.groupby(both["stage"]).sum(), n_patients
+
+    def _fit(self, rows: pd.DataFrame, lobes: list[str]) -> _StageFit:
+        """Fit one stage, on all patients and without each."""
         design = np.column_stack(
             [
                 rows["zone"].to_numpy()[:, None] == ZONES,
@@ -136,4 +162,14 @@ class AdjustedZones:
         ) @ axes.mT
         missed = (axes * ~known[:, None]) @ axes.mT
         informs = np.abs(products[1:, :-1, :-1]).max(axis=(1, 2)) > _ESTIMABLE
-        return (inverse @ scores)[:, : len(ZONES), 0], missed[..., : len(ZONES)], informs
+        zones = slice(len(ZONES))
+        return _StageFit(
+            effects=(inverse @ scores)[:, zones, 0],
+            unknown=missed[..., zones],
+            covariance=inverse[0, zones, zones],
+            informs=informs,
+        )
+
+
+def _zone_weights(earlier: str, later: str) -> Floats:
+    return np.equal(ZONES, later).astype(float) - np.equal(ZONES, earlier)

@@ -1,6 +1,6 @@
 """The mixed model of a channel's value by stage and zone."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import combinations, product
 from typing import Any
@@ -30,8 +30,14 @@ class Factorial:
     simple_effects: list[dict[str, Any]] = field(default_factory=list)
 
 
-def mixed_model(rows: pd.DataFrame, settings: GroupSettings) -> Factorial:
-    """Fit the fullest stage-by-zone mixed model that the rows allow."""
+def mixed_model(
+    rows: pd.DataFrame, settings: GroupSettings, planned_within: Collection[str] = ()
+) -> Factorial:
+    """Fit the fullest stage-by-zone mixed model that the rows allow.
+
+    Contrasts are given within each level of the other factor where the two interact, and always
+    within the stages and zones in `planned_within`.
+    """
     rows, skipped, remarks = choose_terms(rows, settings.min_participants)
     factors = [factor for factor in _ORDER if factor not in skipped]
     cells = _Cells(rows, factors, with_interaction="stage:zone" not in skipped)
@@ -65,7 +71,12 @@ def mixed_model(rows: pd.DataFrame, settings: GroupSettings) -> Factorial:
         for factor, within, fixed in slices(cells.levels, interact)
         if fixed
     ]
-    return Factorial(list(tests.values()), list(_contrasts(fit, cells, rows, interact)), simple)
+    wanted = [
+        (factor, within, fixed)
+        for factor, within, fixed in slices(cells.levels, interact=True)
+        if interact or not fixed or within in planned_within
+    ]
+    return Factorial(list(tests.values()), list(_contrasts(fit, cells, rows, wanted)), simple)
 
 
 def choose_terms(
@@ -139,9 +150,9 @@ class _Cells:
 
 
 def _contrasts(
-    fit: MixedFit, cells: _Cells, rows: pd.DataFrame, interact: bool
+    fit: MixedFit, cells: _Cells, rows: pd.DataFrame, wanted: list[tuple[str, str, dict[str, str]]]
 ) -> Iterator[dict[str, Any]]:
-    for factor, within, fixed in slices(cells.levels, interact):
+    for factor, within, fixed in wanted:
         levels, own = cells.levels[factor], matching(rows, fixed)
         for pair in combinations(levels, 2):
             earlier, later = (cells.mean(**fixed, **{factor: level}) for level in pair)

@@ -1,14 +1,17 @@
 """From the recordings' PAC rows to one value per channel, and the models of those values."""
 
+from collections.abc import Collection
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from bidsapp.settings import GroupSettings
+from bidsapp.settings import Contrast, GroupSettings
 from bidsapp.stats.anova import paper_anova
+from bidsapp.stats.checks import with_checks
 from bidsapp.stats.factorial import TERMS, Factorial, mixed_model
-from bidsapp.stats.findings import adjusted_by_patient, with_checks
-from bidsapp.stats.summaries import holm, matching
-from bidsapp.vocabulary import BAND_COLUMNS, Info
+from bidsapp.stats.summaries import holm_with_added, matching
+from bidsapp.vocabulary import BAND_COLUMNS, ZONES, Info
 
 CELL = ["participant", "channel", "stage"]
 _SUB_BAND = ["amplitude_low", "amplitude_high"]
@@ -43,11 +46,29 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
             ]
             excess = excess[excess.index.droplevel(CELL).isin(common.columns)]
             values["strict_outcome"] = np.arcsinh(excess.groupby(CELL).mean() / scale)
+            values["smooth_outcome"] = np.arcsinh(_without_harmonics(rows, common) / scale)
         parts.append(values.reset_index().assign(phase_band=phase, amplitude_band=amplitude))
     empty = pd.DataFrame(columns=[*CELL, *BAND_COLUMNS], dtype="str").assign(
-        outcome=np.nan, seconds=np.nan, significant=np.nan, strict_outcome=np.nan
+        outcome=np.nan,
+        seconds=np.nan,
+        significant=np.nan,
+        strict_outcome=np.nan,
+        smooth_outcome=np.nan,
     )
     return pd.concat([empty, *parts], ignore_index=True)
+
+
+def _without_harmonics(rows: pd.DataFrame, excess: pd.DataFrame) -> pd.Series:
+    """Subtract from each channel's excess MI what sharp waves can explain, but not below zero.
+
+    `excess` has a row per channel and stage and a column per sub-band, from the PAC `rows`.
+    """
+    known = rows.reindex(columns=[*CELL, *_SUB_BAND, "seconds", "harmonic_mi"]).dropna()
+    harmonic = over_recordings(known, [*CELL, *_SUB_BAND], ["harmonic_mi"])["harmonic_mi"]
+    harmonic = harmonic[harmonic.index.droplevel(CELL).isin(excess.columns)]
+    mean_excess = excess.mean(axis="columns")
+    explained = harmonic.groupby(CELL).mean().reindex(mean_excess.index)
+    return mean_excess - np.minimum(explained, mean_excess).clip(lower=0)
 
 
 def over_recordings(rows: pd.DataFrame, keys: list[str], columns: list[str]) -> pd.DataFrame:
@@ -62,22 +83,29 @@ def stage_by_zone(
     subsets: list[tuple[dict[str, str], str]],
     positions: pd.DataFrame | None,
     settings: GroupSettings,
+    primary: Collection[Contrast] = (),
+    wide_bands: Collection[str] = (),
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Fit the mixed model and the paper's ANOVA: tests, contrasts and simple effects.
 
     Each subset is given by its labels, with the reason in case it has no rows. Without
-    positions there is no ANOVA.
+    positions there is no ANOVA. The paper has no `wide_bands`, so they get no ANOVA, and they
+    leave the adjusted p values of the other bands as they are.
     """
     results: list[tuple[dict[str, str], Factorial]] = []
     for model in ("mixed",) if positions is None else ("mixed", "anova"):
         for labels, reason in subsets:
+            if model == "anova" and labels.get("amplitude_band") in wide_bands:
+                continue
             rows = matching(outcomes, labels)
             if rows.empty:
                 result = Factorial(
                     [{"term": term, "note": f"Skipped: {reason}."} for term in TERMS]
                 )
             elif model == "mixed" or positions is None:
-                result = with_checks(mixed_model(rows, settings), rows, settings)
+                measure = "-".join(labels.values())
+                planned = {contrast.within for contrast in primary if contrast.is_of(measure)}
+                result = with_checks(mixed_model(rows, settings, planned), rows, settings)
             else:
                 result = paper_anova(rows, positions, settings)
             results.append((labels | {"model": model}, result))
@@ -85,9 +113,15 @@ def stage_by_zone(
         pd.DataFrame([labels | row for labels, result in results for row in getattr(result, part)])
         for part in ("tests", "contrasts", "simple_effects")
     )
+
+    def adjusted(table: pd.DataFrame, p: str, families: list[Any]) -> pd.Series:
+        is_wide = table.reindex(columns=["amplitude_band"])["amplitude_band"].isin(wide_bands)
+        return table.groupby(families)[p].transform(holm_with_added, is_wide)
+
     for table, family in ((tests, ["model", "term"]), (simple, ["model", "term", *subsets[0][0]])):
         for p in {"p", "p_by_patient"} & set(table):
-            table[f"{p}_adjusted"] = table.groupby(family)[p].transform(holm)
+            table[f"{p}_adjusted"] = adjusted(table, p, family)
     if "p_by_patient" in contrasts:
-        contrasts["p_by_patient_adjusted"] = adjusted_by_patient(contrasts)
+        families = [contrasts["contrast"].str.endswith(ZONES), contrasts["within"] == "all"]
+        contrasts["p_by_patient_adjusted"] = adjusted(contrasts, "p_by_patient", families)
     return tests, contrasts, simple

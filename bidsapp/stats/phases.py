@@ -4,7 +4,7 @@ Turning each channel by where its gamma falls puts gamma's peak on the other sid
 truth. So only the axis is tested, which no turn changes, unless the user gave the polarities.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,19 @@ import pandas as pd
 from scipy import stats
 
 from bidsapp.settings import GroupSettings
+from bidsapp.stats.findings import LEAST_SHARE, measure_names
 from bidsapp.stats.pac import CELL
-from bidsapp.stats.summaries import count_units, holm
+from bidsapp.stats.summaries import count_units, holm_with_added
+from bidsapp.stats.verdicts import (
+    FINDING,
+    NOT_SHOWN,
+    NOT_TESTABLE,
+    QUALIFIED,
+    Verdict,
+    as_clause,
+    direction_not_shown,
+    with_verdicts,
+)
 from bidsapp.vocabulary import BAND_COLUMNS, Floats
 
 _KEYS = [*BAND_COLUMNS, "stage", "zone"]
@@ -45,7 +56,7 @@ def preferred_phases(pac: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame
     for row, patients in _pooled(rows[~enough], 1):
         row |= {"phase": np.angle(np.exp(1j * patients).sum()), "channel_resultant": np.nan}
         table.append(row | {"polarity_source": "gamma", "note": _CIRCULAR})
-    return _adjusted(pd.DataFrame(table))
+    return pd.DataFrame(table)
 
 
 def preferred_axes(pac: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
@@ -57,23 +68,55 @@ def preferred_axes(pac: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
         row |= circular_mean(patients, settings.min_participants)
         row |= {name: row[name] / 2 for name in ("ci_low", "ci_high") if name in row}
         table.append({"axis": row.pop("phase") / 2} | row)
-    return _adjusted(pd.DataFrame(table))
+    return pd.DataFrame(table)
 
 
 def with_findings(
-    table: pd.DataFrame, outcomes: pd.DataFrame, settings: GroupSettings
+    table: pd.DataFrame,
+    outcomes: pd.DataFrame,
+    settings: GroupSettings,
+    wide_bands: Collection[str] = (),
+    open_to_harmonics: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Call a direction a finding where it is significant and there is coupling to have one.
+    """Adjust the directions' p values, and give each direction its verdict.
 
-    What is left of spikes adds next to nothing to the MI, but all of it lies at one phase.
+    A finding needs coupling to have a direction. What is left of spikes adds next to nothing to the
+    MI, but all of it lies at one phase. So do the harmonics of sharp waves, in the pairs of bands
+    that are `open_to_harmonics`. `wide_bands` leave the other bands' adjusted p values alone.
     """
-    if "p_adjusted" not in table:
+    if table.empty:
         return table
-    patients = outcomes.groupby([*_KEYS, "participant"], dropna=False)["strict_outcome"].mean()
-    means = patients.groupby(_KEYS, dropna=False).mean().reset_index()
-    table = table.astype({"zone": "str"}).merge(means, "left")
-    coupled = table.pop("strict_outcome") >= settings.least_outcome
-    return table.assign(finding=(table["p_adjusted"] < settings.alpha) & coupled)
+    is_wide = table["amplitude_band"].isin(wide_bands)
+    table = table.astype({"zone": "str"}).assign(p=table.get("p", np.nan))
+    table["p_adjusted"] = holm_with_added(table["p"], is_wide)
+    patients = outcomes.groupby([*_KEYS, "participant"], dropna=False)
+    means = (
+        patients[["strict_outcome", "smooth_outcome"]].mean().groupby(_KEYS, dropna=False).mean()
+    )
+    rows = table.merge(means.reset_index(), "left").assign(pair=measure_names(table))
+    level = settings.alpha / max(table["p"].count(), 1)
+
+    def verdict(row: Any) -> Verdict:
+        least = settings.least_outcomes.get(row.pair, settings.least_outcome)
+        if pd.isna(row.p):
+            return Verdict(NOT_TESTABLE, as_clause(row.note))
+        if row.p_adjusted >= settings.alpha:
+            return direction_not_shown(row.n_participants, level)
+        if pd.isna(row.strict_outcome):
+            return Verdict(NOT_TESTABLE, "it needs excess MI under the strict exclusion of spikes")
+        if row.strict_outcome < least:
+            return Verdict(NOT_SHOWN, f"a phase needs a mean outcome of {least:.2g} without spikes")
+        if row.pair in open_to_harmonics and pd.isna(row.smooth_outcome):
+            return Verdict(QUALIFIED, "it holds, but these results cannot tell it from sharp waves")
+        if row.smooth_outcome < max(least, LEAST_SHARE * row.strict_outcome):
+            return Verdict(
+                NOT_SHOWN,
+                f"sharp waves can explain the coupling ({row.strict_outcome:.2g}, but "
+                f"{row.smooth_outcome:.2g} without their harmonics)",
+            )
+        return Verdict(FINDING, "the patients agree, and there is coupling without the spikes")
+
+    return with_verdicts(table, [verdict(row) for row in rows.itertuples()])
 
 
 def _pooled(rows: pd.DataFrame, multiple: int) -> Iterator[tuple[dict[str, Any], Floats]]:
@@ -87,10 +130,6 @@ def _pooled(rows: pd.DataFrame, multiple: int) -> Iterator[tuple[dict[str, Any],
         row = dict(zip(_KEYS, labels, strict=True)) | count_units(own)
         patients = np.angle(own.groupby("participant")["direction"].sum().to_numpy())
         yield row | {"channel_resultant": abs(own["direction"].mean())}, patients
-
-
-def _adjusted(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(p_adjusted=holm(table["p"])) if "p" in table else table
 
 
 def circular_mean(angles: Floats, least: int) -> dict[str, Any]:

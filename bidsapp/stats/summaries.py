@@ -43,3 +43,9 @@ def holm(p: pd.Series) -> pd.Series:
     # statsmodels' version collects garbage on every call, which takes longer than most fits.
     ranked = p.astype(float).dropna().sort_values()
     return (ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1).reindex(p.index)
+
+
+def holm_with_added(p: pd.Series, is_added: pd.Series) -> pd.Series:
+    """Adjust the paper's tests for each other alone, and tests added to them for all tests."""
+    is_added = is_added.loc[p.index]
+    return holm(p).where(is_added, holm(p.mask(is_added)))

@@ -12,10 +12,10 @@ from bidsapp.derivatives.folder import SIMULATED, OutputFolder
 from bidsapp.derivatives.group_record import GroupRecord, SavedGroup, save_group
 from bidsapp.derivatives.group_tables import COHORT_CHANNELS, COHORT_PARTICIPANTS
 from bidsapp.derivatives.record import SavedRecording
-from bidsapp.errors import MissingInputError
+from bidsapp.errors import MissingInputError, UsageError
 from bidsapp.report.maps.map_files import map_files
 from bidsapp.report.pages.group import write_group_report
-from bidsapp.settings import Settings
+from bidsapp.settings import PAPERS_CONTRASTS, Settings
 from bidsapp.vocabulary import Info
 from bidsapp.workflows.cohort import loading, pooling
 from bidsapp.workflows.cohort.channels import cohort_channels
@@ -69,6 +69,7 @@ def _analyse(
     shared = [note for note in once_each(warnings) if not isinstance(note, Info)]
     settings = settings.keeping_analyses_of(saved.record.settings if saved else {})
     settings = pooling.settings_in_force(recordings, output, settings, notes)
+    _check_primary(settings)
     simulated = any(each.record.simulated for each in recordings)
     kc_chance = all(each.record.kc_chance for each in recordings)
     model_staged = [name for each in recordings for name in each.record.model_staged]
@@ -109,6 +110,20 @@ def _analyse(
             return output.group
         log.info("Drawing the report")
         return write_group_report(output, saved, ANALYSES)
+
+
+def _check_primary(settings: Settings) -> None:
+    """Refuse a primary contrast of the user's whose measure no analysis of this run has."""
+    if settings.primary == PAPERS_CONTRASTS:
+        return
+    known = [measure for analysis in requested(settings) for measure in analysis.measures(settings)]
+    for contrast in settings.primary_contrasts:
+        if not any(map(contrast.is_of, known)):
+            raise UsageError(
+                f"--primary names the measure `{contrast.measure}`, which these results and "
+                f"--analyses do not have. They have: {', '.join(known) or 'none'}.",
+                "Name one of those, or add the measure's analysis to --analyses.",
+            )
 
 
 def _fit(recordings: list[SavedRecording], settings: Settings, notes: list[str]) -> Outputs:

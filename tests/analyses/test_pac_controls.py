@@ -59,9 +59,9 @@ def test_spikes_on_uncoupled_noise_make_no_zone_effect(tmp_path, rng, spikes, pl
     out = controls.spike_cohort(tmp_path, spikes, rng, 5, **planting)
     rows = controls.contrasts_of(out)
     assert rows["estimate"].abs().max() < 0.05
-    assert not rows["finding"].any()
+    assert not controls.holds(rows).any()
     assert "SOZ - NoZ" in (summary := controls.summary_of(out))
-    assert ("No finding" in summary, "A finding" in summary, "axis" in summary) == (
+    assert ("Not shown" in summary, "A finding" in summary, "axis" in summary) == (
         True,
         False,
         False,
@@ -77,7 +77,8 @@ def test_an_effect_of_spikes_that_are_kept_fails_the_strict_exclusion(tmp_path, 
     row = soz_minus_noz(out)
     assert row["estimate"] > 0.2
     assert row["failed_checks"] == "strict"
-    assert "does not hold under the strict exclusion" in controls.summary_of(out)
+    assert row["verdict"] == "not shown"
+    assert "Not shown: missed spikes can explain it" in controls.summary_of(out)
 
 
 @pytest.mark.parametrize("spikes", ["simulated", *REAL], indirect=True)

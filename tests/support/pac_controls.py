@@ -16,7 +16,7 @@ from bidsapp.analyses.pac.summary import add_pac_findings
 from bidsapp.cli.main import main
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page
-from bidsapp.settings import GroupSettings
+from bidsapp.settings import GroupSettings, PacSettings, Settings
 from bidsapp.stats import findings, pac, phases
 from tests.support import epileptic
 from tests.support.atlas import stage_pieces
@@ -25,6 +25,7 @@ from tests.support.datasets import add_recording, read_tsv, write_tsv
 LOBES = ("frontal", "temporal", "parietal")
 BANDS = ["phase_band", "amplitude_band"]
 SETTINGS = GroupSettings()
+PRIMARY = Settings().primary_contrasts
 
 
 def run(bids, out, level, *options):
@@ -169,24 +170,36 @@ def null_cohort(rng, outcomes, n_patients):
     return pd.concat(parts, ignore_index=True)
 
 
-def judged(outcomes, settings=SETTINGS):
+def judged(outcomes, settings=SETTINGS, primary=PRIMARY):
     """The mixed model's tests and contrasts, as the group level makes them."""
-    pairs = [(labels, "") for labels in outcomes[BANDS].drop_duplicates().to_dict("records")]
-    nowhere = pd.DataFrame(columns=["participant", "channel", *"xyz", "frame"])
-    positions = nowhere.set_index(["participant", "channel"])
-    tests, contrasts, _ = pac.stage_by_zone(outcomes, pairs, positions, settings)
-    contrasts = findings.judge(contrasts, tests, settings)
-    return tests.query("model == 'mixed'"), contrasts.query("model == 'mixed'")
+    pairs = outcomes[BANDS].drop_duplicates()
+    subsets = [(labels, "") for labels in pairs.to_dict("records")]
+    wide_bands = list(PacSettings().wide_bands)
+    tests, contrasts, _ = pac.stage_by_zone(outcomes, subsets, None, settings, primary, wide_bands)
+    contrasts = findings.judge(
+        contrasts,
+        tests,
+        settings,
+        settings.least_outcomes,
+        primary=primary,
+        open_to_harmonics=list(findings.measure_names(pairs.query("phase_band != 'delta'"))),
+    )
+    return tests, contrasts
+
+
+def holds(rows):
+    """Whether each row is a finding or a qualified one."""
+    return rows["verdict"].isin(["finding", "qualified"])
 
 
 def claims_of_null_cohort(rng, outcomes, n_patients):
-    """Whether anything is a finding, and whether the mixed model alone would claim anything."""
-    tests, contrasts = judged(null_cohort(rng, outcomes, n_patients))
-    found = contrasts["contrast"][contrasts["finding"].astype(bool)].str.endswith("Z")
-    model = tests.groupby("term")["p_adjusted"].min() < 0.05
-    return {"stage": (~found).any(), "zone": found.any()} | {
-        f"{term}, model alone": model[term] for term in ("stage", "zone")
-    }
+    """Per factor: whether anything is a finding or qualified, and whether a primary contrast is."""
+    _, contrasts = judged(null_cohort(rng, outcomes, n_patients))
+    claims, of_zones = {}, contrasts["contrast"].str.endswith("Z")
+    for factor, rows in (("stage", contrasts[~of_zones]), ("zone", contrasts[of_zones])):
+        claims[factor] = holds(rows).any()
+        claims[f"{factor}, primary"] = holds(rows[rows["primary"]]).any()
+    return claims
 
 
 def oriented_rows(out):
@@ -212,7 +225,7 @@ def claims_of_uniform_phases(rng, rows, n_patients, n_channels=6):
         for pool in (phases.preferred_phases, phases.preferred_axes)
     )
     return {
-        "phase": both["finding"].any(),
+        "phase": holds(both).any(),
         "phase, any adjusted p": both["p_adjusted"].min() < 0.05,
     }
 
@@ -220,4 +233,4 @@ def claims_of_uniform_phases(rng, rows, n_patients, n_channels=6):
 def unplanted_findings(out):
     """The demo's findings outside the delta band, where nothing is planted."""
     rows = pd.concat(read_tsv(out, f"pac_{name}") for name in ("contrasts", "axes", "phases"))
-    return rows[rows["finding"].eq(True) & (rows["phase_band"] != "delta")]
+    return rows[holds(rows) & (rows["phase_band"] != "delta")]

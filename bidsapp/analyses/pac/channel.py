@@ -1,22 +1,20 @@
 """PAC on one channel, per stage."""
 
 from collections import defaultdict
-from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.pac.windows import MEASURES, Cells, Window, measure_window, over_windows
+from bidsapp.analyses.pac.cells import Cells, cells_of
+from bidsapp.analyses.pac.windows import MEASURES, Window, measure_window, over_windows
 from bidsapp.derivatives import pac_tables as tables
 from bidsapp.derivatives.recording_tables import CHANNEL_TIMES
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.pac import windows
-from bidsapp.pac.bands import is_resolvable, widened
 from bidsapp.pac.modulation import bin_centres
 from bidsapp.preprocessing.screening import PreparedChannel, interval_rows, time_in
 from bidsapp.runtime.seeds import generator
-from bidsapp.settings import PacSettings
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import BAND_COLUMNS, Floats, ordered_stages
 
@@ -29,8 +27,7 @@ def measure_pac(channel: PreparedChannel) -> tuple[dict[TableSpec, list[pd.DataF
     """Measure one channel's PAC per stage. Where that fails, the row gives the reason."""
     recording, screened, settings = channel.recording, channel.screened, channel.recording.settings
     name, bandwidth = screened.channel.name, recording.bandwidth(screened.channel)
-    # Plain arrays, as filling a DataFrame takes as long as measuring a short stage.
-    cells = {column: values.to_numpy() for column, values in _cells(settings.pac).items()}
+    cells = cells_of(settings.pac)
     held = np.maximum(cells["phase_high"], cells["amplitude_high"]) <= bandwidth
     measured = {column: values[held] for column, values in cells.items()}
     unheld = f"the band lies above the {bandwidth:g} Hz that the channel holds"
@@ -64,7 +61,8 @@ def measure_pac(channel: PreparedChannel) -> tuple[dict[TableSpec, list[pd.DataF
                 "artefacts are gone"
             )
         else:
-            measures, histogram, power = over_windows([w.measured for w in chosen if w.measured])
+            results = [window.measured for window in chosen if window.measured]
+            measures, histogram, power = over_windows(results, is_wide=measured["wide"])
             for measure, values in measures.items():
                 table[measure][held] = values
             reasons[held & np.isnan(table["z"])] = "a band holds no varying signal"
@@ -86,20 +84,6 @@ def _dropped(found: list[Window], where: dict[str, str]) -> pd.DataFrame:
         for start, stop in time
     ]
     return pd.DataFrame(sorted(rows, key=lambda row: row["onset"]))
-
-
-def _cells(settings: PacSettings) -> pd.DataFrame:
-    sub_bands = [(name, b) for name, bands in settings.amplitude_bands.items() for b in bands]
-    rows = []
-    for (phase_name, phase), (amplitude_name, band) in product(
-        settings.phase_bands.items(), sub_bands
-    ):
-        amplitude = widened(phase, band) if settings.widen_bands else band
-        rows.append(
-            (phase_name, amplitude_name, *phase, *amplitude, is_resolvable(phase, amplitude))
-        )
-    edges = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
-    return pd.DataFrame(rows, columns=[*BAND_COLUMNS, *edges, "resolvable"])
 
 
 def _histogram(cells: Cells, histogram: Floats) -> dict[str, Any]:

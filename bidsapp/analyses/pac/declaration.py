@@ -24,4 +24,5 @@ PAC = Analysis(
     group_summary=add_pac_findings,
     group_section=group_section.add_pac,
     methods=methods.methods_text,
+    measures=group.measures,
 )

@@ -37,9 +37,18 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
             {"phase_band": phase, "amplitude_band": amplitude},
             reasons.get((phase, amplitude), "no recording has a stage for PAC"),
         )
-        for amplitude in settings.pac.amplitude_bands
-        for phase in settings.pac.phase_bands
+        for phase, amplitude in settings.pac.band_pairs
     ]
+    wide_bands, primary = list(settings.pac.wide_bands), settings.primary_contrasts
+    open_to_harmonics = [
+        f"{phase}-{amplitude}"
+        for phase, amplitude in settings.pac.band_pairs
+        if phase in settings.pac.phases_with_harmonics
+    ]
+
+    def judged(directions: pd.DataFrame) -> pd.DataFrame:
+        return phases.with_findings(directions, outcomes, group, wide_bands, open_to_harmonics)
+
     rows = rows.merge(zones, on=_CHANNEL)
     power = _delta_power(recordings, settings).merge(described, on=_CHANNEL)
     slow_outcomes = outcomes[outcomes["phase_band"] == settings.pac.slowest_phase]
@@ -48,10 +57,8 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
         tables.PAC_MEANS: pac_descriptives.cell_means(outcomes, BAND_COLUMNS, group),
         tables.PAC_AUC: pac_descriptives.soz_auc(outcomes),
         tables.PAC_COMODULOGRAMS: pac_descriptives.mean_comodulograms(rows),
-        tables.PAC_PHASES: phases.with_findings(
-            phases.preferred_phases(rows, group), outcomes, group
-        ),
-        tables.PAC_AXES: phases.with_findings(phases.preferred_axes(rows, group), outcomes, group),
+        tables.PAC_PHASES: judged(phases.preferred_phases(rows, group)),
+        tables.PAC_AXES: judged(phases.preferred_axes(rows, group)),
         tables.PAC_HISTOGRAMS: _histograms(recordings, zones, settings),
         tables.DELTA_CHANNELS: power.drop(columns=_FOR_CHECKS),
         tables.DELTA_MEANS: pac_descriptives.cell_means(power, [], group),
@@ -61,10 +68,18 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
         ),
     }
     sized = outcomes.merge(power[[*pac.CELL, "log_rms"]], "left")
-    tests, contrasts, simple = pac.stage_by_zone(sized, band_pairs, positions, group)
-    found |= zip(
-        tables.PAC_MODELS, (tests, findings.judge(contrasts, tests, group), simple), strict=True
+    tests, contrasts, simple = pac.stage_by_zone(
+        sized, band_pairs, positions, group, primary, wide_bands
     )
+    contrasts = findings.judge(
+        contrasts,
+        tests,
+        group,
+        group.least_outcomes,
+        primary=primary,
+        open_to_harmonics=open_to_harmonics,
+    )
+    found |= zip(tables.PAC_MODELS, (tests, contrasts, simple), strict=True)
     lacking: list[tuple[dict[str, str], str]] = [
         ({}, "the participant results hold no delta power")
     ]
@@ -79,6 +94,11 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
     label = group.outcome_in_words()
     outputs.sidecars |= {s: {"Outcome": label} for s in found if s.ending.startswith("pac")}
     outputs.maps.append(pac_maps(channels, outcomes, label))
+
+
+def measures(settings: Settings) -> list[str]:
+    """List the pairs of bands that --primary can name."""
+    return [f"{phase}-{amplitude}" for phase, amplitude in settings.pac.band_pairs]
 
 
 def _rows(recording: SavedRecording, spec: TableSpec, settings: Settings) -> pd.DataFrame:

@@ -20,17 +20,25 @@ _CHECKS = {
     "phase_band": "phase",
     "amplitude_band": "amplitude",
     "contrast": "contrast",
+    "primary": "primary",
+    "verdict": "verdict",
     "estimate": "mixed model",
     "estimate_by_patient": "by patient",
     "n_paired": "patients",
     "p_by_patient_adjusted": "adjusted p",
+    "p_main_adjusted": "adjusted p",
     "estimate_strict": "strict",
+    "estimate_main_strict": "strict",
     "estimate_lobe": "adjusted for lobe",
     "estimate_amplitude": "and signal size",
+    "estimate_main_smooth": "without harmonics",
+    "detectable_effect": "smallest detectable",
     "eiz_from_spike_rate": "EIZ from spike rate",
     "finding": "finding",
     "failed_checks": "failed checks",
 }
+# Where there are verdicts, other columns say what these do.
+_BEFORE_VERDICTS = ["p_by_patient_adjusted", "estimate_strict", "finding", "eiz_from_spike_rate"]
 
 
 def add_pac(page: Page, group: SavedGroup, placement: Placement) -> None:
@@ -49,7 +57,8 @@ def add_pac(page: Page, group: SavedGroup, placement: Placement) -> None:
         "pac-stage-zone",
         "Coupling by stage and zone. Small dots are patients' means and lines join the means of "
         "those; look for the same order in most patients. A sub-band narrower than twice the "
-        "phase's frequency is nearly blind to coupling, so low values there are no evidence.",
+        "phase's frequency is nearly blind to coupling, so low values there are no evidence. "
+        "Read theta, alpha and beta coupling from the wide bands.",
     )
     _add_models(page, group, tables.PAC_MODELS, label)
     _add_descriptives(page, group, outcomes, settings)
@@ -87,10 +96,13 @@ def _add_models(page: Page, group: SavedGroup, specs: tuple[TableSpec, ...], wha
         folded=True,
     )
     checked = overall.dropna(subset="n_paired").fillna({"failed_checks": "none"})
+    if "verdict" in checked and checked["verdict"].notna().any():
+        checked = checked.drop(columns=_BEFORE_VERDICTS)
     page.table(
-        checked.filter(_CHECKS).rename(columns=_CHECKS),
-        f"The same differences in {what} with patients as the units, and their further checks.",
-        not main,
+        checked.filter(_CHECKS).dropna(axis="columns", how="all").rename(columns=_CHECKS),
+        f"The same differences in {what} with patients as the units, and their further checks. "
+        "For zones, the verdict rests on the estimate adjusted for lobe wherever lobes allow it.",
+        folded=not main,
     )
     page.table(
         simple.query(mixed).drop(columns="model"),
@@ -113,6 +125,7 @@ def _add_descriptives(
     page: Page, group: SavedGroup, outcomes: pd.DataFrame, settings: Settings
 ) -> None:
     cells = group.table(tables.PAC_COMODULOGRAMS)
+    cells = cells[~cells["amplitude_band"].isin(list(settings.pac.wide_bands))]
     if cells.empty:
         page.reason(f"No comodulograms: {OLDER}")
     else:

@@ -7,10 +7,15 @@ from bidsapp.report.pages.results import Results
 
 _CELL = [
     "zone", "stage", "phase_band", "phase_low", "phase_high", "amplitude_low", "amplitude_high",
-    "resolvable",
+    "resolvable", "wide",
 ]  # fmt: skip
 _N_STRONGEST = 4
 _ALPHA, _MOSTLY = 0.05, 0.5
+_NO_LOCALISATION = (
+    "One patient's ranking of channels does not localise the seizure onset zone (SOZ). Coupling "
+    "differs widely between normal channels: where an SOZ effect of the published size was planted "
+    "on real channels, the ranking had an AUC of only 0.58 to 0.70, and chance is 0.5."
+)
 
 
 def add_pac(results: Results) -> None:
@@ -27,17 +32,28 @@ def add_pac(results: Results) -> None:
     cells = rows.groupby(_CELL, dropna=False).agg(
         excess=("excess", "mean"), n_channels=("channel", "nunique")
     )
-    results.figure(
-        pac_charts.comodulograms(cells.reset_index()),
-        "comodulograms",
-        f"Excess modulation index by stage and zone, over n channels. {pac_charts.CROSSES}",
-    )
+    cells = cells.reset_index()
+    if not cells["wide"].all():
+        results.figure(
+            pac_charts.comodulograms(cells[~cells["wide"]]),
+            "comodulograms",
+            f"Excess modulation index by stage and zone, over n channels. {pac_charts.CROSSES}",
+        )
+    if cells["wide"].any():
+        results.figure(
+            pac_charts.comodulograms(cells[cells["wide"]]),
+            "comodulograms-wide",
+            "The same in the wide amplitude bands, which can show coupling to faster phases. The "
+            "harmonics of sharp waves show here too: compare with harmonic_mi in the PAC table.",
+        )
+    if results.slow_pac:
+        results.page.text(_NO_LOCALISATION)
     for pair, values in results.slow_pac.items():
         results.figure(
             pac_charts.ranked_channels(values, results.channels, values.columns[-1], pair),
             f"pac-ranked-{pair}",
-            f"Channels ranked by {pair} coupling; dots are the other stages. Look at which zones "
-            "come first, and at the signal of any channel far above the rest.",
+            f"Channels ranked by {pair} coupling; dots are the other stages. Look at the "
+            "signal of any channel far above the rest.",
         )
     _add_histograms(results)
     _add_support(results)

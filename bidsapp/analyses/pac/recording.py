@@ -86,8 +86,11 @@ def _explain_gaps(table: pd.DataFrame, settings: Settings) -> list[str]:
     notes = []
     for reason, rows in table.groupby("reason"):
         bands = ""
+        wide_classes = rows["amplitude_band"][rows["wide"]].unique()
+        if not rows["wide"].all():
+            rows = rows[~rows["wide"]]
         if len(rows.drop_duplicates(["amplitude_low", "amplitude_high"])) < len(
-            table.drop_duplicates(["amplitude_low", "amplitude_high"])
+            table[~table["wide"]].drop_duplicates(["amplitude_low", "amplitude_high"])
         ):
             bands = (
                 f" for {' and '.join(rows['amplitude_band'].unique())} bands from "
@@ -98,6 +101,8 @@ def _explain_gaps(table: pd.DataFrame, settings: Settings) -> list[str]:
         n_channels = rows["channel"].nunique()
         who = "all" if n_channels == table["channel"].nunique() else n_channels
         note = f"PAC was skipped{bands}{where} on {who} channels: {reason}."
+        if bands and len(wide_classes) and not rows["wide"].all():
+            note += f" The same holds for {' and '.join(wide_classes)}."
         # A band that was never recorded is nothing to act on.
         notes.append(Info(note) if reason.startswith("the band lies above") else note)
     return notes

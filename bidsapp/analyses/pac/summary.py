@@ -1,181 +1,193 @@
-"""What the group summary says of PAC: the findings, and why other effects are none."""
+"""What the group summary says of PAC: the primary contrasts, then the exploratory findings."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.pac.directions import describe_directions
+from bidsapp.analyses.primary import verdict_without_row
 from bidsapp.derivatives import group_pac_tables as tables
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page, spelled
-from bidsapp.settings import Settings
-from bidsapp.vocabulary import ZONES, ordered_stages
+from bidsapp.settings import PAPERS_CONTRASTS, Contrast, Settings
+from bidsapp.stats.findings import is_contrast, measure_names
+from bidsapp.stats.verdicts import FINDING, NOT_SHOWN, QUALIFIED, Verdict
+from bidsapp.vocabulary import ZONES
 
-_HEADLINES = {
+_PAPER = {
     "N3 - REM": "Amiri et al. (25 patients): coupling was generally highest in N3 and lowest in "
     "REM.",
     "SOZ - NoZ": "Amiri et al.: coupling was stronger in the onset zone than in normal regions.",
 }
-_FAILURES = {
-    "model": "the mixed model does not find it",
-    "patients": "it does not hold with patients as the units",
-    "interaction": "stage and zone do not interact with patients as the units",
-    "size": "it is no larger than what missed spikes can leave",
-    "outcome": "only excess MI is independent of the amount of data (group.pac_outcome)",
-    "strict": "it does not hold under the strict exclusion of transients",
-    "lobe": "it does not hold once adjusted for lobe",
-    "amplitude": "it cannot be told from a difference in the size of the signals",
-    "pooled": "it does not hold unless spiking channels are taken out of the NoZ",
-    "spike_rate": "the EIZ comes from the spike rate of the same signals",
-}
-_MOST_SPELLED_OUT = 1
-_FURTHER = {
-    "bands": "bands", "contrast": "contrast", "excess_later": "excess MI",
-    "excess_earlier": "against", "mi_ratio": "ratio", "mi_ratio_low": "95% CI from",
-    "mi_ratio_high": "to", "n_agreeing": "patients who show it", "n_paired": "of",
+_MOST_SPELLED_OUT = 2
+_HEADINGS = {
+    "bands": "bands", "contrast": "contrast", "within": "within", "estimate_main": "difference",
+    "ci_low_main": "95% CI from", "ci_high_main": "to", "p_main_adjusted": "adjusted p",
+    "mi_ratio": "ratio of excess MI", "verdict": "verdict", "reason": "reason",
 }  # fmt: skip
-# Directions whose mean vector is this long are summed up by one angle.
-_ALIKE = 0.9
-# Where a check has no estimate.
-_NOT_MADE = {
-    "amplitude": ("p_amplitude", "it could not be adjusted for the size of the signals"),
-    "strict": ("p_strict", "too few patients have results under the strict exclusion"),
-    "lobe": ("p_lobe", "the zones cannot be told from the lobes, or lobes are unknown"),
-}
 
 
 def add_pac_findings(page: Page, group: SavedGroup) -> None:
-    """Give the papers' main contrasts whatever their verdict, and list the other findings."""
-    _add_contrasts(page, group, group.record.methods())
-    page.text(*_directions(group))
-
-
-def _add_contrasts(page: Page, group: SavedGroup, settings: Settings) -> None:
-    rows = group.table(tables.PAC_CONTRASTS).query("model == 'mixed'")
-    if rows.empty:
+    """Give the primary contrasts whatever their verdict, and list the other findings."""
+    if not group.has(tables.PAC_TESTS):
         return
+    settings = group.record.methods()
+    rows = group.table(tables.PAC_CONTRASTS).query("model == 'mixed'")
+    rows = rows.assign(bands=measure_names(rows).str.capitalize())
+    if len(rows) and rows["verdict"].isna().all():
+        _add_earlier_results(page, rows)
+    else:
+        _add_primary(page, rows, group.table(tables.PAC_TESTS), settings)
+        _add_exploratory(page, rows[~rows["primary"]])
+        _add_cautions(page, rows)
+    page.text(*describe_directions(group))
+
+
+def _add_primary(page: Page, rows: pd.DataFrame, tests: pd.DataFrame, settings: Settings) -> None:
+    # Only a pair of bands has a hyphen in its name.
+    contrasts = [contrast for contrast in settings.primary_contrasts if "-" in contrast.measure]
+    if len(rows):
+        page.text(
+            "Coupling is measured as excess MI: the modulation index less its chance level. "
+            f"Differences are in the models' outcome, {settings.group.outcome_in_words()}."
+        )
+    if not contrasts:
+        page.text("No contrast of coupling was named as primary, so all are exploratory.")
+        return
+    source = "those of Amiri et al." if settings.primary == PAPERS_CONTRASTS else "from --primary."
+    page.text(
+        f"The primary contrasts of coupling are {source} Their p is not corrected for the "
+        "exploratory contrasts."
+    )
+    for contrast in contrasts:
+        matches = rows[is_contrast(rows, contrast)]
+        if matches.empty:
+            text = f"{_title(contrast)}. {verdict_without_row(contrast, tests)}"
+        else:
+            text = _describe(next(matches.itertuples()), settings)
+        page.finding(f"Primary: {text}", _PAPER.get(contrast.name, ""))
+
+
+def _add_exploratory(page: Page, rows: pd.DataFrame) -> None:
+    overall = rows[rows["within"] == "all"]
+    if overall.empty:
+        return
+    holding = overall[overall["verdict"].isin([FINDING, QUALIFIED])]
+    text = f"Exploratory contrasts of coupling ({len(overall)}, corrected for their number): "
+    if holding.empty:
+        page.text(text + "none passes the checks.")
+    else:
+        lists = [
+            _list_by_bands(holding[holding["verdict"] == word], opening)
+            for word, opening in ((FINDING, "Further findings"), (QUALIFIED, "Qualified"))
+        ]
+        page.text(f"{text}{len(holding)} of them hold. {' '.join(filter(None, lists))}")
+        page.table(
+            holding[list(_HEADINGS)].drop(columns="within").rename(columns=_HEADINGS),
+            "The exploratory differences in coupling that hold.",
+            folded=len(holding) > _MOST_SPELLED_OUT,
+        )
+    is_significant = ~rows["failed_checks"].str.contains("model|patients|lobe", na=False)
+    rejected = rows[is_significant & ~rows["verdict"].isin([FINDING, QUALIFIED])]
+    page.table(
+        rejected[list(_HEADINGS)].rename(columns=_HEADINGS),
+        "Exploratory differences in coupling that are significant, but fail another check.",
+        folded=True,
+    )
+
+
+def _list_by_bands(rows: pd.DataFrame, opening: str) -> str:
+    """Name each pair of bands with its contrasts, as in: theta-gamma (N3 above REM)."""
+    parts = []
+    for bands, band_rows in rows.groupby("bands", sort=False):
+        orders = []
+        for row in band_rows.itertuples():
+            later, earlier = row.contrast.split(" - ")
+            orders.append(f"{later} {'above' if row.estimate_main > 0 else 'below'} {earlier}")
+        parts.append(f"{bands.lower()} ({', '.join(orders)})")
+    return f"{opening}: {'; '.join(parts)}." if parts else ""
+
+
+def _add_cautions(page: Page, rows: pd.DataFrame) -> None:
+    holding = rows[rows["verdict"].isin([FINDING, QUALIFIED])]
+    if holding["estimate_main_smooth"].isna().any():
+        page.text("The checks do not rule out the shape of the slow waves as a cause of coupling.")
+    if rows["eiz_from_spike_rate"].any():
+        page.text(
+            "The EIZ comes from the spike rate, in some or all patients. Sharp waves raise both "
+            "that rate and coupling, so contrasts with the EIZ are not testable."
+        )
+
+
+def _title(contrast: Contrast) -> str:
+    within = "" if contrast.within == "all" else f" within {contrast.within}"
+    return f"{contrast.measure.capitalize()} coupling ({contrast.name}{within})"
+
+
+def _describe(row: Any, settings: Settings) -> str:
+    """Give a contrast's size, its test and its verdict."""
+    later, earlier = row.contrast.split(" - ")
+    title = _title(Contrast(row.bands, later, earlier, row.within))
+    verdict = str(Verdict(row.verdict, row.reason))
+    if pd.isna(row.estimate_main):
+        return f"{title}: the mixed model's outcome differs by {row.estimate:.2f}. {verdict}"
+    difference = (
+        f"the outcome differs by {row.estimate_main:.2f} (95% CI {row.ci_low_main:.2f} to "
+        f"{row.ci_high_main:.2f}; {row.df_main + 1:.0f} patients; p = {row.p_main_adjusted:.2g})"
+    )
+    if row.adjusted_for_lobe:
+        sentences = [
+            f"{title}: adjusted for lobe, {difference}.",
+            f"Without that adjustment, it differs by {row.estimate_by_patient:.2f}, and "
+            f"{_plain_size(row)}.",
+        ]
+    else:
+        sentences = [f"{title}: {_plain_size(row)}.", f"{difference[0].upper()}{difference[1:]}."]
+    sentences.append(verdict)
+    if row.verdict == NOT_SHOWN and pd.notna(row.excess_earlier):
+        scale = settings.group.pac_scale
+        raised = scale * np.sinh(np.arcsinh(row.excess_earlier / scale) + row.detectable_effect)
+        sentences.append(
+            f"That is about a rise in excess MI from {row.excess_earlier:.2g} to {raised:.2g}."
+        )
+    return " ".join(sentences)
+
+
+def _plain_size(row: Any) -> str:
+    """Give a contrast in excess MI where possible, and say how many patients show it."""
+    later, earlier = (f"the {x}" if x in ZONES else x for x in row.contrast.split(" - "))
+    side = "higher" if row.estimate_by_patient > 0 else "lower"
+    patients = f"{side} in {row.n_agreeing} of {row.n_paired} patients"
+    if pd.notna(row.mi_ratio):
+        return (
+            f"excess MI in {later} is {spelled(row.mi_ratio)} times that in {earlier} (95% CI "
+            f"{spelled(row.mi_ratio_low)} to {spelled(row.mi_ratio_high)}; {patients})"
+        )
+    if pd.notna(row.excess_later):
+        return (
+            f"excess MI is {row.excess_later:.2g} in {later} and {row.excess_earlier:.2g} in "
+            f"{earlier} (too near zero for a ratio; {patients})"
+        )
+    return f"coupling in {later} is {patients}"
+
+
+def _add_earlier_results(page: Page, rows: pd.DataFrame) -> None:
+    """Show the contrasts of a version that gave no verdicts."""
     if rows["finding"].isna().all():
         page.reason(
             "An earlier version fitted these PAC models, without the checks that make an effect a "
             "finding. Run both levels again."
         )
         return
-    # Version 0.5.0 has a ratio with chance in it, and none of excess MI.
-    rows.loc[rows["excess_later"].isna(), ["mi_ratio", "mi_ratio_low", "mi_ratio_high"]] = np.nan
-    rows = rows.assign(bands=_bands(rows), verdict=[_verdict(row) for row in rows.itertuples()])
-    leading = rows["contrast"].isin(list(_HEADLINES)) & (rows["within"] == "all")
-    leading &= rows["phase_band"] == settings.pac.slowest_phase
-    if rows["excess_later"][leading].notna().any():
-        page.text("Coupling is given as excess MI: the modulation index less its chance level.")
-    for contrast, own in rows[leading].groupby("contrast", sort=False):
-        for number, row in enumerate(own.itertuples()):
-            page.finding(_headline(row), _HEADLINES[contrast] * (not number))
-    if rows["finding"].any():
-        page.text(
-            "These checks do not rule out the shape of the slow waves as a cause of coupling."
-        )
-    else:
-        page.text("No difference in coupling between stages or zones passes every check.")
-    if rows["eiz_from_spike_rate"].any():
-        page.text(
-            "The EIZ comes from the spike rate, in some or all patients. Sharp waves raise both "
-            "that rate and coupling, so no contrast with the EIZ is called a finding."
-        )
-    further = rows[~leading & (rows["within"] == "all") & rows["finding"]]
-    if len(further) <= _MOST_SPELLED_OUT:
-        page.text(*map(_headline, further.itertuples()))
-    else:
-        page.table(
-            further[list(_FURTHER)].rename(columns=_FURTHER),
-            f"{len(further)} further findings in coupling.",
-            folded=True,
-        )
-    claimed = rows[~rows["failed_checks"].str.contains("model", na=False)]
-    page.table(
-        claimed[~claimed["finding"]][["bands", "contrast", "within", "estimate", "verdict"]],
-        "Differences in coupling that the mixed model finds and another check does not.",
-        folded=True,
+    page.reason(
+        "An earlier version fitted these PAC models. It had no primary contrasts and no verdicts, "
+        "and missed true effects of zone. Run the group level again."
     )
-
-
-def _bands(rows: pd.DataFrame) -> pd.Series:
-    return (rows["phase_band"] + "-" + rows["amplitude_band"]).str.capitalize()
-
-
-def _verdict(row: Any) -> str:
-    if row.finding:
-        zones = ", and also adjusted for lobe and signal size" * pd.notna(row.estimate_lobe)
-        checks = "in the mixed model, by patient and under the strict exclusion of spikes"
-        return f"A finding: it holds {checks}{zones}."
-    failed = row.failed_checks.split(", ")
-    if pd.isna(row.p_by_patient):
-        return "No finding: too few patients have both levels."
-    if {"model", "patients"} <= set(failed):
-        return "No finding: neither the mixed model nor the test by patient shows it."
-    reasons = [
-        _NOT_MADE[check][1]
-        if check in _NOT_MADE and pd.isna(getattr(row, _NOT_MADE[check][0]))
-        else _FAILURES[check]
-        for check in failed
-    ]
-    return f"No finding: {'; '.join(reasons)}."
-
-
-def _headline(row: Any) -> str:
-    later, earlier = (f"the {x}" if x in ZONES else x for x in row.contrast.split(" - "))
-    size = f"the mixed model's outcome differs by {row.estimate:.2f}"
-    if pd.notna(row.mi_ratio):
-        size = (
-            f"excess MI in {later} is {spelled(row.mi_ratio)} times that in {earlier} (95% CI "
-            f"{spelled(row.mi_ratio_low)} to {spelled(row.mi_ratio_high)})"
-        )
-    elif pd.notna(row.excess_later):
-        size = (
-            f"excess MI is {row.excess_later:.2g} in {later} and {row.excess_earlier:.2g} in "
-            f"{earlier}, too near zero for a ratio; the patients' outcomes differ by "
-            f"{row.estimate_by_patient:.2f} (95% CI {row.ci_low_by_patient:.2f} to "
-            f"{row.ci_high_by_patient:.2f})"
-        )
-    if pd.notna(row.p_by_patient):
-        side = "higher" if row.estimate_by_patient > 0 else "lower"
-        agreeing = f"{side} in {row.n_agreeing} of {row.n_paired} patients, "
-        size += (
-            f"; {agreeing * pd.notna(row.n_agreeing)}adjusted p = {row.p_by_patient_adjusted:.2g}"
-        )
-    return f"{row.bands} coupling ({row.contrast}): {size}. {row.verdict}"
-
-
-def _directions(group: SavedGroup) -> list[str]:
-    """Say where patients agree on a preferred phase."""
-    sentences = []
-    for spec, angle, what in (
-        (
-            tables.PAC_AXES,
-            "axis",
-            "Patients share an axis of preferred phase (0° is peak or trough)",
-        ),
-        (tables.PAC_PHASES, "phase", "By your polarities, they share a phase (0° is the upstate)"),
-    ):
-        rows = group.table(spec)
-        rows = rows[rows["finding"].fillna(False)]
-        found = [
-            f"{bands.lower()} {_whereabouts(own[angle], angle == 'axis')} in {_cells(own)}"
-            for bands, own in rows.groupby(_bands(rows), sort=False)
-        ]
-        sentences += [f"{what}: {'; '.join(found)}."] * bool(found)
-    return sentences
-
-
-def _whereabouts(angles: pd.Series, are_axes: bool) -> str:
-    multiple = 1 + are_axes
-    mean = np.exp(1j * multiple * angles.to_numpy()).mean()
-    degrees = round(np.angle(mean, deg=True) / multiple)
-    return f"near {degrees}°" if abs(mean) >= _ALIKE else "at differing angles"
-
-
-def _cells(rows: pd.DataFrame) -> str:
-    """Name the stages of these rows, each with its zones."""
-    zones = rows.groupby("stage")["zone"].agg(lambda own: ", ".join(own.dropna()))
-    if zones.nunique() == 1 and zones.iloc[0]:
-        return f"{', '.join(ordered_stages(zones.index))} ({zones.iloc[0]})"
-    return ", ".join(f"{s} ({zones[s]})" if zones[s] else s for s in ordered_stages(zones.index))
+    papers = rows[(rows["bands"] == "Delta-gamma") & (rows["within"] == "all")]
+    # Version 0.5.0 has a ratio with chance in it, and none of excess MI.
+    for row in papers[papers["excess_later"].notna()].itertuples():
+        if row.contrast in _PAPER:
+            outcome = "A finding." if row.finding else f"It failed: {row.failed_checks}."
+            text = f"{row.bands} coupling ({row.contrast}): {_plain_size(row)}. {outcome}"
+            page.finding(text, _PAPER[row.contrast])

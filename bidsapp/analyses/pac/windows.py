@@ -4,19 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidsapp.analyses.pac.cells import Cells
+from bidsapp.pac import harmonics
 from bidsapp.pac.bands import BandSeries
 from bidsapp.pac.exclusion import exclude_transients
 from bidsapp.pac.modulation import Modulation, against_surrogates
 from bidsapp.preprocessing.downsampling import read_channels
 from bidsapp.preprocessing.screening import PreparedChannel, bridged
+from bidsapp.settings import PacSettings
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import Band, Floats, Integers, Intervals
+from bidsapp.vocabulary import Band, Floats, Integers, Intervals, Mask
 
-# The pairs of bands, by column of the PAC table.
-Cells = dict[str, np.ndarray]
 MEASURES = (
     "mi", "mi_surrogate", "z", "p", "p_fwe", "preferred_phase", "brief_share", "strict_excess",
-    "strict_seconds",
+    "strict_seconds", "harmonic_mi",
 )  # fmt: skip
 
 
@@ -28,6 +29,7 @@ class Measured:
     mi_without_top_seconds: Floats
     strict_excess: Floats
     strict_seconds: float
+    harmonic_mi: Floats
     powers: Floats  # in the delta band, and in the band that it is set against
 
 
@@ -64,23 +66,45 @@ def measure_window(
         return Window(taken, dropped)
 
     phase_bands, phase_rows = _bands(cells, "phase")
-    amplitude_bands, amplitude_rows = _bands(cells, "amplitude")
-    filtered = _filtered(channel, kept, exclusion.dropped, phase_bands, amplitude_bands)
+    is_wide = cells["wide"]
+    amplitude_rows = np.empty(len(is_wide), int)
+    amplitude_bands, amplitude_rows[~is_wide] = _bands(cells, "amplitude", ~is_wide)
+    wide_bands, wide_rows = _bands(cells, "amplitude", is_wide)
+    amplitude_rows[is_wide] = len(amplitude_bands) + wide_rows
+    filtered = _filtered(channel, kept, exclusion.dropped, phase_bands, amplitude_bands, wide_bands)
     series, classes = filtered.joined(), cells["amplitude_band"]
-    bursts = series.bursts(np.unique(amplitude_rows[classes == c]) for c in set(classes))
+    # The wide bands hold the same activity as the sub-bands, so they add no bursts.
+    burst_classes = set(classes[~is_wide]) or set(classes)
+    bursts = series.bursts(np.unique(amplitude_rows[classes == name]) for name in burst_classes)
     dropped["burst"], series = intervals.intersect(kept, bursts), series.without(bursts)
     if Window(taken, dropped).seconds < pac.min_length:
         return Window(taken, dropped)
     modulation = series.modulation(rng).of_cells(phase_rows, amplitude_rows)
     strict, strict_seconds = series.excess_without(exclusion.strict, rng)
     measured = Measured(
-        modulation,
-        series.mi_without_top_seconds()[phase_rows, amplitude_rows],
-        strict[phase_rows, amplitude_rows],
-        strict_seconds,
-        np.array([filtered.power(band, bursts) for band in (pac.delta_band, pac.power_band)]),
+        modulation=modulation,
+        mi_without_top_seconds=series.mi_without_top_seconds()[phase_rows, amplitude_rows],
+        strict_excess=strict[phase_rows, amplitude_rows],
+        strict_seconds=strict_seconds,
+        harmonic_mi=_harmonic_mi(filtered, bursts, cells, bandwidth, pac),
+        powers=np.array([filtered.power(b, bursts) for b in (pac.delta_band, pac.power_band)]),
     )
     return Window(taken, dropped, measured)
+
+
+def _harmonic_mi(
+    filtered: BandSeries, bursts: Intervals, cells: Cells, bandwidth: float, settings: PacSettings
+) -> Floats:
+    """Estimate for each cell the most excess MI that sharp waves give; NaN for the delta phase."""
+    values = np.full(len(cells["phase_band"]), np.nan)
+    by_band: dict[Band, float] = {}
+    for cell in np.flatnonzero(np.isin(cells["phase_band"], settings.phases_with_harmonics)):
+        amplitude_band = (cells["amplitude_low"][cell], cells["amplitude_high"][cell])
+        band = harmonics.band_for(amplitude_band, bandwidth)
+        if band not in by_band:
+            by_band[band] = filtered.harmonic_mi(band, bursts)
+        values[cell] = by_band[band]
+    return values
 
 
 def _filtered(
@@ -89,10 +113,11 @@ def _filtered(
     silenced: Intervals,
     phases: list[Band],
     amplitudes: list[Band],
+    wide_bands: list[Band],
 ) -> BandSeries:
     samples, own = channel.recording.samples, channel.screened.channel
     series = BandSeries(
-        samples.sfreq, phases, amplitudes, channel.mains, channel.recording.settings.pac
+        samples.sfreq, phases, amplitudes, channel.mains, channel.recording.settings.pac, wide_bands
     )
     pieces = intervals.to_samples(intervals.widen(kept, series.padding), samples.sfreq)
     for start, stop in pieces.clip(0, samples.n_samples):
@@ -105,9 +130,11 @@ def _filtered(
     return series
 
 
-def over_windows(windows: list[Measured]) -> tuple[dict[str, Floats], Floats, dict[str, float]]:
+def over_windows(
+    windows: list[Measured], is_wide: Mask
+) -> tuple[dict[str, Floats], Floats, dict[str, float]]:
     """Average the windows by their length: each cell's measures, its histogram, and the power."""
-    result = against_surrogates([each.modulation for each in windows])
+    result = against_surrogates([each.modulation for each in windows], is_added=is_wide)
     seconds = [each.modulation.seconds for each in windows]
     without_top = np.average([each.mi_without_top_seconds for each in windows], 0, seconds)
     strict_seconds = sum(each.strict_seconds for each in windows)
@@ -117,6 +144,7 @@ def over_windows(windows: list[Measured]) -> tuple[dict[str, Floats], Floats, di
             "brief_share": (1 - without_top / result.mi).clip(0, 1),
             "strict_excess": strict / np.float64(strict_seconds),
             "strict_seconds": np.full(len(result.mi), strict_seconds),
+            "harmonic_mi": np.average([window.harmonic_mi for window in windows], 0, seconds),
         }
     delta, whole = np.average([each.powers for each in windows], 0, seconds)
     measures = {name: (vars(result) | further)[name] for name in MEASURES}
@@ -124,8 +152,10 @@ def over_windows(windows: list[Measured]) -> tuple[dict[str, Floats], Floats, di
     return measures, result.histogram, power
 
 
-def _bands(cells: Cells, kind: str) -> tuple[list[Band], Integers]:
-    """Return the distinct phase or amplitude bands, and the index of each cell's band."""
-    edges = np.column_stack([cells[f"{kind}_low"], cells[f"{kind}_high"]])
+def _bands(
+    cells: Cells, kind: str, chosen: Mask | slice = slice(None)
+) -> tuple[list[Band], Integers]:
+    """Return the chosen cells' distinct phase or amplitude bands, and each cell's index in them."""
+    edges = np.column_stack([cells[f"{kind}_low"], cells[f"{kind}_high"]])[chosen]
     bands, rows = np.unique(edges, axis=0, return_inverse=True)
     return [(low, high) for low, high in bands.tolist()], rows.ravel()
