@@ -38,6 +38,13 @@ class DatasetSettings(Section):
     )
     exclude_near_seizure: bool = setting(False, "Leave that sleep out.")
     night_gap: Positive = setting(6.0, "Runs with a longer gap belong to different nights.", "h")
+    utc_offset: float | None = setting(
+        None,
+        "Local time minus UTC, to find noon where the start times are in UTC.",
+        "h",
+        ge=-12,
+        le=14,
+    )
     run_order: Literal["time", "number"] = setting(
         "time", "`number` joins runs end to end by their labels, whatever their start times."
     )

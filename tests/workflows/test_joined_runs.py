@@ -159,7 +159,7 @@ def short_runs(root, starts, **options):
         ([0, 0], "same start time"),
         ([0, "n/a"], "no start time"),
         (["2020-01-31", "2020-01-31"], "no start time"),
-        (["1985-01-01T23:59:00", "1985-01-01T00:00:00"], "date were lost"),
+        (["1985-01-01T23:59:00", "1985-01-01T00:00:00"], "date may have been anonymised"),
     ],
 )
 def test_runs_that_cannot_be_ordered_get_a_remedy_that_works(run, tmp_path, starts, cause):

@@ -8,7 +8,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from bidsapp.dataset.formats import header
 from bidsapp.dataset.formats.header import Annotation, Header, Input, decoded
 from bidsapp.dataset.sidecars import limits
 from bidsapp.dataset.sidecars.filters import cutoffs_in_text
+from bidsapp.dataset.sidecars.tables import as_number
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import Floats, Integers
 
@@ -32,6 +33,8 @@ _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 # By the file's first character.
 _BYTES_PER_VALUE = {"0": 2, "\xff": 3}
 _TIMED_LIST = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
+# MNE fills the last record of an export with the last value, and marks that time so.
+_PADDING = b"BAD_ACQ_SKIP"
 
 
 def edf_header(path: Path) -> Header:
@@ -59,13 +62,24 @@ def edf_header(path: Path) -> Header:
             "The signal file's length differs from what its header says; "
             f"the {records.count * record_seconds:g} s that it holds were used."
         )
+    origin = _first_record_time(records, annotating, bool(signals))
+    if abs(origin) >= 1:
+        notes.append(
+            f"The first record is stamped {origin:g} s after the start time in the header, so the "
+            "signal was taken to start then."
+        )
+    is_continuous = general[193:197] != "DF+D"
+    padding = 0.0
+    if signals and is_continuous:
+        padding = _padding(records, annotating, origin, record_seconds)
     repeats = Counter(labels)
     inputs = []
     for index in signals:
         gain, offset, defect = _scale(fields, index)
         if repeats[labels[index]] > 1:
             defect = "its label appears more than once in the signal file"
-        rate, n_stored = sizes[index] / record_seconds, sizes[index] * records.count
+        rate = sizes[index] / record_seconds
+        n_stored = sizes[index] * records.count - round(padding * rate)
         unit = header.microvolts_in(fields["unit"][index])
         cutoffs = cutoffs_in_text(fields["filters"][index])
         inputs.append(Input(labels[index], rate, n_stored, unit, gain, offset, defect, "", cutoffs))
@@ -79,19 +93,27 @@ def edf_header(path: Path) -> Header:
         return times
 
     def runs(index: int) -> Integers:
-        if general[193:197] != "DF+D":
+        if is_continuous:
             return np.zeros((1, 2), dtype=np.int64)
         firsts = np.arange(records.count) * sizes[signals[index]]
         return header.runs_from(firsts, record_times(), inputs[index].sfreq, path)
 
+    def annotations() -> list[Annotation]:
+        found = _annotations(records, annotating, origin)
+        if not padding:
+            return found
+        last_record = (records.count - 1) * record_seconds
+        return [row for row in found if row.text != _PADDING.decode() or row.onset < last_record]
+
+    start = _start(general[168:184])
     return Header(
         path,
         inputs,
         lambda indices, start, stop: records.read([signals[i] for i in indices], start, stop),
         runs,
-        lambda: _annotations(records, annotating, bool(signals)),
+        annotations,
         notes=notes,
-        start=_start(general[168:184]),
+        start=start and start + timedelta(seconds=origin),
     )
 
 
@@ -123,6 +145,9 @@ class _Records:
         for first in range(0, self.count, 1024):
             last = min(first + 1024, self.count)
             yield from map(bytes, self._span(first, last, *self._edges[signal : signal + 2]))
+
+    def text(self, signal: int, record: int) -> bytes:
+        return bytes(self._span(record, record + 1, *self._edges[signal : signal + 2]))
 
     def _as_values(self, span: np.ndarray) -> np.ndarray:
         if self._n_bytes == 2:
@@ -176,13 +201,43 @@ def _scale(fields: dict[str, list[str]], index: int) -> tuple[float, float, str]
     return gain, low - gain * digital_low, ""
 
 
-def _annotations(records: _Records, signals: list[int], has_samples: bool) -> list[Annotation]:
-    found, origin = [], None if has_samples else 0.0
+def _first_record_time(records: _Records, annotating: list[int], has_samples: bool) -> float:
+    """Read by how many seconds the file starts after the header's time, which has no fraction."""
+    if not annotating or not records.count:
+        return 0.0
+    stamp = _TIMED_LIST.search(records.text(annotating[0], 0))
+    if not stamp:
+        return 0.0
+    seconds = as_number(stamp[1].decode()) or 0.0
+    # A record's own stamp has an empty text. Some writers leave it out, and begin with an event.
+    is_own = not stamp[3].split(b"\x14")[0]
+    is_fraction = 0 <= seconds < 1
+    if has_samples:
+        return seconds if is_own or is_fraction else 0.0
+    # Without samples, a record may be stamped with the time of its first event.
+    return seconds if is_own and is_fraction else 0.0
+
+
+def _padding(
+    records: _Records, annotating: list[int], origin: float, record_seconds: float
+) -> float:
+    """Read how many seconds of the last record are marked as filling."""
+    end = origin + records.count * record_seconds
+    for signal in annotating if records.count else ():
+        for onset, duration, texts in _TIMED_LIST.findall(records.text(signal, records.count - 1)):
+            if texts.rstrip(b"\x14") == _PADDING:
+                length = as_number(duration.decode()) or 0.0
+                stop = (as_number(onset.decode()) or 0.0) + length
+                if length < record_seconds and abs(stop - end) < 1e-4:
+                    return length
+    return 0.0
+
+
+def _annotations(records: _Records, signals: list[int], origin: float) -> list[Annotation]:
+    found = []
     for signal in signals:
         for content in records.texts(signal):
             for onset, duration, texts in _TIMED_LIST.findall(content):
-                # The first stamp is the time of the first sample.
-                origin = float(onset) if origin is None else origin
                 found += [
                     Annotation(float(onset) - origin, float(duration or 0), decoded(text))
                     for text in texts.split(b"\x14")

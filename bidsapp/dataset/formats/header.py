@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -59,6 +59,7 @@ class Header:
     notes: list[str] = field(default_factory=list)
     is_named: bool = True  # else the labels are only numbers, in the order of channels.tsv
     start: datetime | None = None  # the clock time of the first sample
+    utc_offset: timedelta | None = None  # of that clock, where the file states it
 
 
 def microvolts_in(unit: str) -> float | None:

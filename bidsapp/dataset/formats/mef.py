@@ -60,7 +60,15 @@ def mef_header(path: Path) -> Header:
     with suppress(ValueError, OverflowError):
         stamps = (c["channel_specific_metadata"]["earliest_start_time"] for c in channels.values())
         start = datetime(1970, 1, 1) + timedelta(microseconds=min(int(each[0]) for each in stamps))
-    return Header(path, inputs, read, runs, lambda: _annotations(session, origin()), start=start)
+    return Header(
+        path,
+        inputs,
+        read,
+        runs,
+        lambda: _annotations(session, origin()),
+        start=start,
+        utc_offset=timedelta(0),
+    )
 
 
 def _input(name: str, channel: dict[str, Any]) -> Input:

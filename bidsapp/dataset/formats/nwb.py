@@ -85,7 +85,14 @@ def nwb_header(path: Path) -> Header:
         return [each._replace(onset=each.onset - origin) for each in _annotations(pynwb, content)]
 
     return Header(
-        path, inputs, read, lambda _: runs(), annotations, is_named=bool(named), start=start
+        path,
+        inputs,
+        read,
+        lambda _: runs(),
+        annotations,
+        is_named=bool(named),
+        start=start,
+        utc_offset=content.timestamps_reference_time.utcoffset(),
     )
 
 

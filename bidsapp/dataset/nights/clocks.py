@@ -1,48 +1,38 @@
 """When a patient's recordings started, by scans.tsv and by the signal files' own headers."""
 
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
+from math import remainder
 from pathlib import Path
 
 from bidsapp.dataset.formats.header import Header
 from bidsapp.dataset.layout import entities_of
-from bidsapp.dataset.sidecars.tables import is_filled, read_table
-from bidsapp.errors import DataError
 
-# Start times by signal file. Times of two clocks are never compared, as one may be shifted.
+# Start times by signal file, all with an offset from UTC or all without. Times of two clocks are
+# never compared, as one may be shifted.
 Clock = dict[Path, datetime]
-_DATE_LENGTH = len("2020-01-01")
+HOUR, DAY = 3600.0, 86_400.0
+# Every time zone is a multiple of this from UTC (s).
+_ZONE_STEP = 900.0
 
 
-def scans_clock(tables: list[Path], signals: list[Path], notes: list[str]) -> Clock:
-    """Read the acq_time of each signal file that has one."""
-    by_stem, clock = {signal.stem.lower(): signal for signal in signals}, {}
-    for path in tables:
-        try:
-            rows = read_table(path, ["filename"], [], "rows").rows
-        except DataError as error:
-            notes.append(f"{path.name} could not be read, so it gives no times. {error.cause}")
-            continue
-        unread = 0
-        for row in rows:
-            signal = by_stem.get(Path(row.text("filename").replace("\\", "/")).stem.lower())
-            if signal and is_filled(text := row.text("acq_time")):
-                if time := _parsed(text):
-                    clock[signal] = time
-                unread += not time
-        if unread:
-            notes.append(
-                f"{unread} values of acq_time in {path.name} are not like 2020-01-31T22:30:00, and "
-                "were not used."
-            )
-    # One time zone for all keeps gaps true, and noon where the patient had it.
-    zone = next((time.tzinfo for time in clock.values() if time.tzinfo), None)
-    return {
-        signal: (time.astimezone(zone) if time.tzinfo else time).replace(tzinfo=None)
-        for signal, time in clock.items()
-    }
+def header_start(header: Header) -> datetime | None:
+    """Return a signal file's start, with its offset from UTC where the file states one."""
+    if header.start is None or header.utc_offset is None:
+        return header.start
+    return header.start.replace(tzinfo=timezone(header.utc_offset))
+
+
+def comparable(starts: Clock) -> Clock:
+    """Give the times that lack an offset from UTC that of the first time to have one."""
+    zone = next((start.tzinfo for start in starts.values() if start.tzinfo), None)
+    return {signal: start.replace(tzinfo=start.tzinfo or zone) for signal, start in starts.items()}
+
+
+def is_utc(clock: Clock) -> bool:
+    """Tell whether all times are marked as UTC."""
+    return all(start.utcoffset() == timedelta(0) for start in clock.values())
 
 
 def without_identical(clock: Clock) -> Clock:
@@ -54,14 +44,55 @@ def without_identical(clock: Clock) -> Clock:
     return {signal: time for signal, time in clock.items() if len(users[time]) == 1}
 
 
+def refined(clock: Clock, headers: Clock, step: float) -> Clock | None:
+    """Restore what rounding to `step` seconds took from a clock, if the headers agree with it."""
+    leads = _leads(headers, clock)
+    if leads is None or len({headers[signal] for signal in clock}) == 1:
+        return None
+    first = next(iter(leads.values()))
+    # One of the two clocks may follow daylight saving time.
+    lost = {signal: remainder(lead - first, HOUR) for signal, lead in leads.items()}
+    is_steady = max(leads.values()) - min(leads.values()) < HOUR + step
+    if not is_steady or max(lost.values()) - min(lost.values()) >= step:
+        return None
+    return {signal: start + timedelta(seconds=lost[signal]) for signal, start in clock.items()}
+
+
+def in_local_time(utc: Clock, headers: Clock) -> Clock | None:
+    """Put UTC times in the time zone that the headers show, if they keep one other than UTC."""
+    leads = _leads(headers, utc)
+    if leads is None or any(abs(remainder(lead, _ZONE_STEP)) > 60 for lead in leads.values()):
+        return None
+    # Anonymising shifts dates by whole days.
+    days = DAY * round(next(iter(leads.values())) / DAY)
+    offsets = {signal: _ZONE_STEP * round((t - days) / _ZONE_STEP) for signal, t in leads.items()}
+    if not any(offsets.values()) or max(offsets.values()) - min(offsets.values()) not in (0, HOUR):
+        return None
+    return {
+        signal: start.astimezone(timezone(timedelta(seconds=offsets[signal])))
+        for signal, start in utc.items()
+    }
+
+
+def is_copied(clock: Clock, headers: Clock) -> bool:
+    """Tell whether a clock repeats headers that state no time zone, perhaps on other dates."""
+    leads = _leads(headers, clock)
+    if leads is None or any(headers[signal].tzinfo for signal in clock):
+        return False
+    return all(abs(remainder(lead, DAY)) < 60 for lead in leads.values())
+
+
 def for_night_tables(first_run: Header, origin: float) -> Header:
     """Make a header without annotations that starts where a night's own tables do."""
     start = first_run.start and first_run.start + timedelta(seconds=origin)
     return replace(first_run, annotations=list, start=start)
 
 
-def _parsed(text: str) -> datetime | None:
-    with suppress(ValueError, OverflowError):
-        if len(text) > _DATE_LENGTH:
-            return datetime.fromisoformat(text)
-    return None
+def _leads(headers: Clock, clock: Clock) -> dict[Path, float] | None:
+    """Return by how many seconds each header reads later than a clock; None if one has no time."""
+    if not clock.keys() <= headers.keys():
+        return None
+    return {
+        signal: (headers[signal].replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
+        for signal, start in clock.items()
+    }

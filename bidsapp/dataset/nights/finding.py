@@ -6,9 +6,11 @@ from pathlib import Path
 
 from bidsapp.dataset.formats.signal_file import main_samples, read_header
 from bidsapp.dataset.layout import Listing, RecordingFiles, entities_of, refuse_twins
-from bidsapp.dataset.nights.clocks import scans_clock, without_identical
-from bidsapp.dataset.nights.grouping import Times, as_nights, as_runs
+from bidsapp.dataset.nights.clocks import comparable, header_start, without_identical
+from bidsapp.dataset.nights.grouping import as_nights, as_runs
 from bidsapp.dataset.nights.other_seizures import with_other_seizures
+from bidsapp.dataset.nights.run_times import Times
+from bidsapp.dataset.nights.scans import read_scan_times
 from bidsapp.errors import AppError
 from bidsapp.settings import Settings
 
@@ -38,7 +40,9 @@ def find_recordings(
 def _of_patient(
     recordings: list[RecordingFiles], listing: Listing, settings: Settings, notes: list[str]
 ) -> list[RecordingFiles]:
-    times = _times(recordings, listing, notes) if len(recordings) > 1 else Times([], [], {}, [])
+    times = Times(scans={}, headers={}, without_seconds=set(), lengths={}, tables=[], clocks=[])
+    if len(recordings) > 1:
+        times = _times(recordings, listing, notes)
     groups, found = defaultdict(list), list[RecordingFiles]()
     for files in recordings:
         rest = tuple(item for item in files.entities.items() if item[0] != "run")
@@ -56,9 +60,18 @@ def _times(recordings: list[RecordingFiles], listing: Listing, notes: list[str])
     for signal in signals:
         # A file that cannot be read fails where it is analysed.
         with suppress(AppError, OSError):
-            if (header := read_header(signal)).start:
-                starts[signal] = header.start
+            header = read_header(signal)
+            if start := header_start(header):
+                starts[signal] = start
             lengths[signal] = main_samples(header).duration
     tables = listing.scans_tables(recordings[0].participant)
-    stated = [scans_clock(tables, signals, notes), starts]
-    return Times(stated, list(map(without_identical, stated)), lengths, tables)
+    headers = comparable(starts)
+    scans = read_scan_times(tables, signals, without_identical(headers), notes)
+    return Times(
+        scans=scans.clock,
+        headers=headers,
+        without_seconds=scans.without_seconds,
+        lengths=lengths,
+        tables=tables,
+        clocks=[without_identical(scans.clock), without_identical(headers)],
+    )

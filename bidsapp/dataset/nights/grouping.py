@@ -3,31 +3,21 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime, timedelta
-from itertools import pairwise
+from datetime import date, timedelta
 from pathlib import Path
-from typing import NamedTuple
 
 from bidsapp.dataset.layout import Listing, RecordingFiles, Timing, entities_of
-from bidsapp.dataset.nights.clocks import Clock
+from bidsapp.dataset.nights.clocks import DAY, HOUR
+from bidsapp.dataset.nights.run_times import RunTimes, Times, run_times
 from bidsapp.errors import DataError
 from bidsapp.settings import DatasetSettings
 from bidsapp.vocabulary import run_order
 
-STATE_THE_ORDER = (
-    "Give each run its true acq_time in scans.tsv. If the runs simply follow their numbers, set "
-    'run_order = "number" under [dataset] in the --config file.'
+_NOON_IN_UTC = (
+    "The start times are marked as UTC, so monitoring of over 24 h was split into nights at 12:00 "
+    "UTC, which may lie in the patient's night. Give the hours by which local time is ahead of "
+    "them as utc_offset under [dataset] in the --config file."
 )
-_DAY = 86_400.0
-
-
-class Times(NamedTuple):
-    """What is known of when a patient's files were recorded."""
-
-    stated: list[Clock]  # that of scans.tsv, then that of the headers
-    clocks: list[Clock]  # the same without identical times
-    lengths: dict[Path, float]
-    tables: list[Path]
 
 
 def as_runs(
@@ -35,7 +25,7 @@ def as_runs(
 ) -> list[RecordingFiles]:
     """Tell each run its night and its place in it, for a common timeline."""
     try:
-        nights = _nights(runs, times, settings)
+        nights = _nights(runs, times, settings, [])
     except DataError:
         nights = [_by_number(runs)]
     return [run for night in _named(nights) for run in night]
@@ -45,8 +35,9 @@ def as_nights(
     runs: list[RecordingFiles], times: Times, listing: Listing, settings: DatasetSettings
 ) -> Iterator[RecordingFiles]:
     """Make one recording of each night's runs."""
+    time_notes: list[tuple[Path, str]] = []
     try:
-        nights, problem = _nights(runs, times, settings), None
+        nights, problem = _nights(runs, times, settings, time_notes), None
     except DataError as error:
         nights, problem = [_by_number(runs)], error
     signal = runs[0].signal
@@ -62,12 +53,14 @@ def as_nights(
         origin = -(night[0].timing.onset or 0)
         own = [_without(run, shared) for run in named]
         strays = {path for run in own for path in run.strays} - set(shared.scorings)
+        signals = {run.signal for run in night}
+        about_times = dict.fromkeys(note for run, note in time_notes if run in signals)
         yield replace(
             shared,
             signal=own[0].signal,
             entities=entities_of(Path(f"{own[0].timing.night}_ieeg")),
             strays=sorted(strays),
-            notes=notes,
+            notes=[*notes, *about_times],
             runs=tuple(own),
             timing=Timing(onset=origin, problem=problem, sources=(pattern, *times.tables)),
         )
@@ -90,59 +83,44 @@ def _by_number(runs: list[RecordingFiles]) -> list[RecordingFiles]:
 
 
 def _nights(
-    runs: list[RecordingFiles], times: Times, settings: DatasetSettings
+    runs: list[RecordingFiles],
+    times: Times,
+    settings: DatasetSettings,
+    notes: list[tuple[Path, str]],
 ) -> list[list[RecordingFiles]]:
     """Part the runs into nights, and give each its onset from the first run's start."""
     if settings.run_order == "number" or len(runs) == 1:
         return [_by_number(runs)]
-    clock = _clock_of(runs, times)
-    start = {run.signal: clock[run.signal] for run in runs}
-    end = {each: start[each] + timedelta(seconds=times.lengths.get(each, 0)) for each in start}
-    for earlier, later in pairwise(run.signal for run in _by_number(runs)):
-        gap = (start[later] - end[earlier]).total_seconds() + _DAY
-        if start[later].date() == start[earlier].date() and -1 < gap < 3600 * settings.night_gap:
-            cause = f"It would follow {earlier.name} a day later, as if its date were lost."
-            raise DataError(cause, STATE_THE_ORDER, later)
+    files = {run.signal: run for run in _by_number(runs)}
+    starts = run_times(list(files), times, settings)
+    notes += starts.notes
+    first = min(starts.steady.values())
+    onsets = {signal: (start - first).total_seconds() for signal, start in starts.steady.items()}
+    ends = {signal: onset + times.lengths.get(signal, 0) for signal, onset in onsets.items()}
     stretches: list[list[Path]] = []
-    for signal in sorted(start, key=start.__getitem__):
-        gap = (start[signal] - end[stretches[-1][-1]]).total_seconds() if stretches else 0
-        if not stretches or gap > 3600 * settings.night_gap:
+    for signal in sorted(onsets, key=onsets.__getitem__):
+        if not stretches or onsets[signal] - ends[stretches[-1][-1]] > HOUR * settings.night_gap:
             stretches.append([])
         stretches[-1].append(signal)
-    of_signal, first = {run.signal: run for run in runs}, min(start.values())
+    nights = []
+    for stretch in stretches:
+        is_monitoring = ends[stretch[-1]] - onsets[stretch[0]] > DAY
+        nights += _split_at_noon(stretch, starts, notes) if is_monitoring else [stretch]
     return [
-        [
-            replace(of_signal[each], timing=Timing(onset=(start[each] - first).total_seconds()))
-            for each in night
-        ]
-        for stretch in stretches
-        for night in _by_day(stretch, start, end[stretch[-1]])
+        [replace(files[signal], timing=Timing(onset=onsets[signal])) for signal in night]
+        for night in nights
     ]
 
 
-def _by_day(signals: list[Path], start: Clock, end: datetime) -> list[list[Path]]:
-    """Part monitoring of over a day at noon."""
-    if (end - start[signals[0]]).total_seconds() <= _DAY:
-        return [signals]
-    days: dict[object, list[Path]] = {}
+def _split_at_noon(
+    signals: list[Path], starts: RunTimes, notes: list[tuple[Path, str]]
+) -> list[list[Path]]:
+    days: dict[date, list[Path]] = {}
     for signal in signals:
-        days.setdefault((start[signal] - timedelta(hours=12)).date(), []).append(signal)
+        days.setdefault((starts.local[signal] - timedelta(hours=12)).date(), []).append(signal)
+    if starts.lacks_zone and len(days) > 1:
+        notes += [(signal, _NOON_IN_UTC) for signal in signals]
     return list(days.values())
-
-
-def _clock_of(runs: list[RecordingFiles], times: Times) -> Clock:
-    signals = [run.signal for run in runs]
-    for clock in times.stated:
-        if all(each in clock for each in signals) and len({clock[s] for s in signals}) == len(runs):
-            return clock
-    best = max(times.stated, key=lambda clock: sum(each in clock for each in signals))
-    if untimed := [each for each in signals if each not in best]:
-        cause = "This run has no start time that can be set against those of the other runs."
-        raise DataError(cause, STATE_THE_ORDER, untimed[0])
-    starts = [best[each] for each in signals]
-    first, second, *_ = (each for each in signals if best[each] == max(starts, key=starts.count))
-    cause = f"It has the same start time as {first.name}, as after anonymising."
-    raise DataError(cause, STATE_THE_ORDER, second)
 
 
 def _named(nights: list[list[RecordingFiles]]) -> Iterator[list[RecordingFiles]]:

@@ -11,16 +11,16 @@ import numpy as np
 from bidsapp.dataset.events.scoring import Scored, Stages, read_scoring
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.nights.clocks import for_night_tables
-from bidsapp.dataset.nights.grouping import STATE_THE_ORDER
 from bidsapp.dataset.nights.joined_channels import join_channels
 from bidsapp.dataset.nights.joined_samples import JoinedSamples, Piece
+from bidsapp.dataset.nights.run_times import STATE_THE_ORDER
 from bidsapp.dataset.opening import Opened, open_file
 from bidsapp.dataset.sidecars import limits
 from bidsapp.dataset.sidecars.tables import says_yes
 from bidsapp.errors import DataError, NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.vocabulary import Info, Intervals
+from bidsapp.vocabulary import Floats, Info, Intervals
 
 # No usable sample lies nearer than this to one beyond a gap, as the slowest filters reach so far
 # (s).
@@ -132,15 +132,10 @@ def _places(files: RecordingFiles, runs: list[Opened], notes: list[str]) -> list
                 samples.path,
             )
     onsets = [run.timing.onset or 0.0 for run in files.runs]
-    # The clock's resolution, within which a run follows the last without a gap.
-    steps = (s for s in (1, 0.1, 0.01) if all(abs(t / s - round(t / s)) < 1e-5 for t in onsets))
     exact = max(2 / first.sfreq, 0.002)
-    resolution, spans, rounded, padded = (
-        max(next(steps, 0) - 1e-6, exact),
-        [(0, first.n_samples)],
-        0,
-        0,
-    )
+    # Within the clock's resolution, a run follows the last without a gap.
+    resolution = max(_resolution(onsets, runs) - 1e-6, exact)
+    spans, rounded, padded = [(0, first.n_samples)], 0, 0
     for (before, after), step in zip(
         pairwise(r.samples for r in runs), np.diff(onsets), strict=True
     ):
@@ -170,6 +165,20 @@ def _places(files: RecordingFiles, runs: list[Opened], notes: list[str]) -> list
             f"unknown, so {_FILTER_REACH:g} s on each side of every join were left out."
         )
     return spans
+
+
+def _resolution(onsets: list[float], runs: list[Opened]) -> float:
+    """Find the step to which the start times were rounded, in seconds; 0 if none shows."""
+    times = np.array(onsets)
+    fractions = np.array([run.header.start.microsecond / 1e6 for run in runs if run.header.start])
+    # Starts that all have the same fraction of a second were not rounded to whole seconds.
+    if len(fractions) == len(runs) and _are_multiples(times + fractions[0] - fractions, 1):
+        times = fractions
+    return next((step for step in (1, 0.1, 0.01) if _are_multiples(times, step)), 0)
+
+
+def _are_multiples(times: Floats, step: float) -> bool:
+    return bool((np.abs(times / step - np.rint(times / step)) < 1e-5).all())
 
 
 def _joined_scoring(

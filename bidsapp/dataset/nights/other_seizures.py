@@ -12,7 +12,7 @@ from bidsapp.dataset.events.seizures import read_seizures
 from bidsapp.dataset.formats.signal_file import main_samples, read_header
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.nights.clocks import for_night_tables
-from bidsapp.dataset.nights.grouping import Times
+from bidsapp.dataset.nights.run_times import Times
 from bidsapp.errors import AppError
 from bidsapp.settings import DatasetSettings, Settings
 
