@@ -111,6 +111,29 @@ def confounds(data):
         print(f"{name}: {np.mean(added):.3f} new ones a minute")
 
 
+def bias(data):
+    """Which spindles are missed or misjudged: bursts of known frequency, length and size."""
+    channels = [n2 for n2, _ in unseen(data)][::4]
+    trials = [
+        *({"hz": hz} for hz in (9.5, 10, 10.5, 11, 12.5, 15, 15.5, 16)),
+        *({"seconds": seconds} for seconds in (0.5, 0.75, 2)),
+        *({"size": size} for size in (3, 4, 5, 10)),
+        *({"per_minute": per_minute} for per_minute in (8, 14)),
+        *({"beta": beta} for beta in (((18, 25), 2), ((14, 20), 1), ((14, 20), 2))),
+    ]
+    print(f"{len(channels)} channels; unless stated, 3 a minute of 12.5 Hz, 1 s and size 6")
+    for options in trials:
+        rows = pd.DataFrame(spindles.burst_trial(rng, x, **options) for x in channels)
+        print(options, rows.mean().round(2).to_dict(), flush=True)
+    added = []
+    for n2 in channels:
+        samples = np.concatenate([phase_randomised(rng, n2) for _ in range(4)])
+        sharp = 4 * n2.std() * bumps(240, RATE, np.arange(2, 240, 4), rng.uniform(0.015, 0.035))
+        counts = [len(detect_spindles(x, RATE)) for x in (samples, samples + sharp)]
+        added.append((counts[1] - counts[0]) / 4)
+    print(f"15 sharp waves a minute add {np.mean(added):.2f} spindles a minute")
+
+
 def invariance(data):
     pairs = unseen(data)
     for name, change in {
@@ -250,7 +273,7 @@ def after_kcs(data):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for part in (dreams, confounds, invariance, coupling, orientation, after_kcs, atlas):
+        for part in (dreams, confounds, bias, invariance, coupling, orientation, after_kcs, atlas):
             if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
                 print(f"\n{part.__name__}", flush=True)
                 part(Path(sys.argv[1]))

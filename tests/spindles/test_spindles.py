@@ -59,6 +59,25 @@ def test_sign_scale_and_rate_change_nothing(gain, rate):
     )
 
 
+@pytest.mark.parametrize(
+    ("burst", "measure", "low", "high"),
+    [
+        ({}, "found", 0.95, 1),
+        ({}, "amplitude / true", 1.1, 1.3),
+        ({"hz": 9.5}, "found", 0, 0.05),
+        ({"hz": 10.5}, "found", 0.25, 0.75),
+        ({"hz": 16}, "Hz", 15, 15.6),
+        ({"seconds": 0.5}, "found", 0.05, 0.5),
+        ({"seconds": 2}, "s", 1.5, 1.9),
+        ({"size": 3}, "found", 0.15, 0.55),
+        ({"size": 3}, "amplitude / true", 1.35, 1.7),
+    ],
+)
+def test_spindles_are_missed_and_misjudged_as_the_report_says(rng, burst, measure, low, high):
+    trial = spindles.burst_trial(rng, pink_noise(rng, 180, RATE), per_minute=5, **burst)
+    assert low <= trial[measure] <= high
+
+
 def test_only_the_mask_is_searched():
     samples, _ = planted()
     mask = np.arange(len(samples)) > 90 * RATE

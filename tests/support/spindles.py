@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
+from bidsapp import detect_spindles
 from bidsapp.analyses.spindles.phases import with_polarity_source
 from bidsapp.analyses.spindles.summary import add_findings
 from bidsapp.derivatives.group_record import SavedGroup
@@ -11,7 +12,14 @@ from bidsapp.report.pages.page import Page
 from tests.support.datasets import add_recording, read_tsv, write_tsv
 from tests.support.epileptic import in_band
 from tests.support.pac_controls import run
-from tests.support.signals import add_at, band_noise, bumps, pink_noise, with_kcomplexes
+from tests.support.signals import (
+    add_at,
+    band_noise,
+    bumps,
+    phase_randomised,
+    pink_noise,
+    with_kcomplexes,
+)
 
 RATE = 200
 RATES = {1: 100, 5: 200, 7: 200, 8: 200}
@@ -109,6 +117,36 @@ def with_spindles_after_kcs(rng, seconds, shapes, lag):
     for time in kcs[::2]:
         add_at(samples, RATE, time + lag - 1, 35 * shapes[rng.integers(len(shapes))])
     return samples
+
+
+def burst_trial(rng, samples, hz=12.5, seconds=1.0, size=6.0, per_minute=3, beta=None):
+    """Plant bursts on noise of the samples' spectrum, and compare the detections with them.
+
+    `size` is a burst's peak, and `beta` the (band, RMS) of a rhythm that waxes and wanes. Both
+    sizes are in RMS of the background's sigma band.
+    """
+    planted = np.concatenate([phase_randomised(rng, samples) for _ in range(4)])
+    length, unit = len(planted) // RATE, in_band(planted, RATE, (10.5, 16)).std()
+    if beta:
+        waxing = np.exp(0.5 * band_noise(rng, length, RATE, (0.05, 0.7)))
+        waves = waxing * band_noise(rng, length, RATE, beta[0])
+        planted += beta[1] * unit * waves / waves.std()
+    onsets = np.arange(3, length - 5, 60 / per_minute)
+    onsets += rng.uniform(-0.5, 0.5, len(onsets))
+    time = np.arange(round(seconds * RATE)) / RATE
+    for onset in onsets:
+        wave = np.sin(2 * np.pi * (hz * time + rng.random()))
+        add_at(planted, RATE, onset, size * unit * signal.windows.tukey(len(time), 0.5) * wave)
+    found = detect_spindles(planted, RATE)
+    lags = found["peak_time"].to_numpy()[:, None] - onsets
+    hits = found[((lags > 0) & (lags < seconds)).any(axis=1)]
+    return {
+        "found": len(hits) / len(onsets),
+        "others a minute": 60 * (len(found) - len(hits)) / length,
+        "Hz": hits["frequency"].mean(),
+        "s": hits["duration"].mean(),
+        "amplitude / true": hits["amplitude"].mean() / (2 * size * unit),
+    }
 
 
 def slow_phase(samples):

@@ -14,6 +14,7 @@ from bidsapp.report.maps.channel_values import by_measure_and_stage
 from bidsapp.report.pages.brain_sections import Placement
 from bidsapp.report.pages.page import Page
 from bidsapp.report.pages.results import Results
+from bidsapp.settings import SpindleSettings
 from bidsapp.vocabulary import ordered_stages
 
 _NOT_ASKED = "This analysis was not run; see --analyses."
@@ -28,9 +29,12 @@ _GAMMA_BIAS = (
 def add_patient_section(results: Results) -> None:
     """Add a recording's mean waves, densities, maps and coupling."""
     page, summary = results.page, results.table(tables.SUMMARY)
+    if not results.saved.has(tables.SUMMARY):
+        page.reason(_NOT_ASKED)
+        return
+    page.text(_detector_limits(results.settings.spindles))
     if not summary["count"].sum():
-        was_run = results.saved.has(tables.SUMMARY)
-        page.reason("No spindle or slow oscillation was found." if was_run else _NOT_ASKED)
+        page.reason("No spindle or slow oscillation was found.")
         return
     results.figure(
         spindle_charts.mean_waves(results.table(tables.WAVEFORMS)),
@@ -84,6 +88,20 @@ def add_group_section(page: Page, group: SavedGroup, placement: Placement) -> No
     )
     _add_maps(placement, group.table(COHORT_CHANNELS), outcomes, "surface")
     _add_group_coupling(page, group)
+
+
+def _detector_limits(settings: SpindleSettings) -> str:
+    """Say which spindles are missed or misjudged; benchmarks/spindle_validity.py measures it."""
+    low, high = settings.band
+    return (
+        f"Some spindles are missed: those below {low:g} Hz, as slow frontal spindles can be, or "
+        f"above {high:g} Hz, most that are shorter than {settings.duration[0]:g} s, and small "
+        "ones. With the default settings, so are about half of those at the band's edges, and two "
+        "thirds of those that peak at 3 times the background's RMS. Others are misjudged: "
+        "frequencies move towards the band's middle, long spindles read too short, and amplitudes "
+        "include the background, which adds about 20%, and 50% to small spindles. Strong beta "
+        "activity next to the band adds a few false spindles."
+    )
 
 
 def _add_coupling(
