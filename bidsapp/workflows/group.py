@@ -20,6 +20,7 @@ from bidsapp.vocabulary import Info
 from bidsapp.workflows.cohort import loading, pooling
 from bidsapp.workflows.cohort.channels import cohort_channels
 from bidsapp.workflows.cohort.participants import cohort_participants
+from bidsapp.workflows.cohort.spelling import with_one_spelling
 from bidsapp.workflows.notes import once_each, tell
 from bidsapp.workflows.reports import redraw_patients
 from bidsapp.workflows.run_log import logged_run
@@ -65,6 +66,7 @@ def _analyse(
     notes = loading.absent_patients(dataset, recordings, settings)
     recordings = loading.without_repeats(recordings, notes)
     notes += pooling.check(dataset, output, recordings)
+    recordings = with_one_spelling(recordings, notes)
     warnings = {each.prefix.name: each.record.typed_notes() for each in recordings}
     shared = [note for note in once_each(warnings) if not isinstance(note, Info)]
     settings = settings.keeping_analyses_of(saved.record.settings if saved else {})
