@@ -27,7 +27,7 @@ _HIPPOCAMPUS_OR_AMYGDALA = re.compile(
     r"|dentate[ _-]gyrus|(?<![a-z])ca[1-4](?![0-9])",
     re.IGNORECASE,
 )
-_WHITE_MATTER = re.compile(r"white|\bwm\b", re.IGNORECASE)
+_WHITE_MATTER = re.compile(r"white|(?<![a-z])wm(?![a-z])", re.IGNORECASE)
 
 NOT_CORTEX = ("Subcortical", "Cerebellum")
 

@@ -8,6 +8,7 @@ import pytest
 import scipy.io
 
 from bidsapp.dataset.sidecars.filters import Filters, cutoffs_in_sidecar, cutoffs_in_text
+from bidsapp.errors import DataError
 from tests.support import formats
 from tests.support.datasets import (
     SFREQ,
@@ -98,6 +99,114 @@ def test_numbered_contacts_are_parted_by_group_or_else_warned_of(tmp_path):
         "4-5": "b",
         "5-6": "b",
     }
+
+
+@pytest.mark.parametrize("stem", ["CSC", "ch", "E", "Input "])
+@pytest.mark.parametrize("table", ["channels", "electrodes"])
+@pytest.mark.parametrize(
+    ("groups", "firsts"),
+    [
+        (["LA", "LA", "la", "RH", "RH", "RH"], {1: "LA", 2: "LA", 4: "RH", 5: "RH"}),
+        (["LA", "LA", None, "RH", "RH", "RH"], {1: "LA", 4: "RH", 5: "RH"}),
+    ],
+)
+def test_no_pair_spans_two_groups_whatever_the_names(tmp_path, stem, table, groups, firsts):
+    tables = {"channels": {"group": "seeg"}} | {table: {"group": groups}}
+    recording = opened(tmp_path, [f"{stem}{n}" for n in range(1, 7)], **tables)
+    channels = kept(recording)
+    expected = {f"{stem}{n}-{stem}{n + 1}": group for n, group in firsts.items()}
+    assert {name: channel.shaft for name, channel in channels.items()} == expected
+    assert not channels[f"{stem}1-{stem}2"].is_next_to(channels[f"{stem}4-{stem}5"])
+    assert not noted(recording, "may span two electrodes")
+
+
+@pytest.mark.parametrize("groups", [["A", None, "A", None], ["A1", "A2", "A3", "A4"]])
+def test_groups_that_name_no_second_electrode_part_nothing(tmp_path, groups):
+    recording = opened(tmp_path, ["A1", "A2", "A3", "A4"], channels={"group": groups})
+    assert list(kept(recording)) == ["A1-A2", "A2-A3", "A3-A4"]
+
+
+def test_a_recorded_pair_that_spans_two_groups_is_left_out(tmp_path):
+    electrodes = {"name": ["E1", "E2", "E3", "E4"], "group": list("aabb")}
+    recording = opened(tmp_path, ["E1-E2", "E2-E3", "E3-E4"], electrodes=electrodes)
+    assert reasons(recording) == {"E2-E3": "its contacts are in different groups"}
+
+
+@pytest.mark.parametrize(
+    ("names", "pairs"),
+    [
+        (["SPO1", "SPO2", "SPO3", "SpO2"], ["SPO1-SPO2", "SPO2-SPO3"]),
+        (["POL SPO2-Ref", "POL SPO3-Ref", "POL EKG1", "POL EKG2"], ["SPO2-SPO3"]),
+        (["SPO1", "SpO2", "A1", "A2"], ["A1-A2"]),
+        (["SPO1-SPO2", "SPO2-SPO3"], ["SPO1-SPO2", "SPO2-SPO3"]),
+        (["L_01_STN", "L_02_STN", "L_03_GPi", "R_03_STN"], ["L_01_STN-L_02_STN"]),
+        (["LFPR1STNM", "LFPR2STNM", "LFPR4STNM"], ["LFPR1STNM-LFPR2STNM"]),
+        (["A1'", "A2'", "A3", "A4"], ["A1'-A2'", "A3-A4"]),
+        (["EMG_1_R", "EMG_2_R", "EEG_C3_TM", "EEG_C4_TM", "1L", "2L"], ["1L-2L"]),
+        (["A1_bip", "A2_bip", "B1", "B2"], ["B1-B2"]),
+        (
+            ["L1", "L2a", "L2b", "L3a", "L3b", "L4", "R5"],
+            ["L1-L2a", "L2a-L3a", "L3a-L4", "L1-L2b", "L2b-L3b", "L3b-L4"],
+        ),
+        (["R_0_STN", "R_1A_STN", "R_1B_STN"], ["R_0_STN-R_1A_STN", "R_0_STN-R_1B_STN"]),
+        (["L1", "L2", "L2a", "L2b"], ["L1-L2"]),
+        (["L1-L2a", "L2a-L2b", "L2a-L3b", "L2b-L3b", "L3b-R4"], ["L1-L2a", "L2a-L2b", "L2b-L3b"]),
+    ],
+)  # fmt: skip
+def test_strips_named_like_an_oximeter_and_the_names_of_dbs_leads(tmp_path, names, pairs):
+    recording = opened(tmp_path, names, channels={"type": "DBS"})
+    assert list(kept(recording)) == pairs
+
+
+def test_a_directional_lead_is_one_shaft_and_its_pairs_are_true(tmp_path):
+    signals = noise_on(["STN_1_L", "STN_2a_L", "STN_2b_L", "STN_3_L"])
+    places = {"x": [-12, -12.6, -11.4, -12], "y": -13, "z": [-8, -6, -6, -4]}
+    add_recording(tmp_path, signals, channels={"type": "DBS"}, electrodes=places)
+    channels = kept(recording := reopen(tmp_path))
+    assert ([channel.shaft for channel in channels.values()], reasons(recording)) == (
+        ["STN_L"] * 4,
+        {},
+    )
+    assert channels["STN_2b_L-STN_3_L"].position == pytest.approx([-11.7, -13, -5])
+    expected = (signals["STN_2b_L"] - signals["STN_3_L"])[300:900]
+    assert samples_of(recording, "STN_2b_L-STN_3_L") == pytest.approx(expected, abs=0.05)
+
+
+def test_numbers_that_may_be_pairs_of_contacts_are_not_subtracted(tmp_path):
+    names = [f"LFP_R_{digits}_STN" for digits in ("01", "02", "03", "12", "13", "23")]
+    with pytest.raises(DataError, match=r"may stand for a pair.*dataset.montage"):
+        opened(tmp_path, names, channels={"type": "DBS"})
+    assert list(kept(reopen(tmp_path, dataset={"montage": "bipolar"}))) == names
+
+
+@pytest.mark.parametrize("table", ["channels", "electrodes"])
+@pytest.mark.parametrize(
+    ("labels", "regions"),
+    [
+        (["POL A01", "POL A02", "B1", None], ["insula"] * 2),
+        (["LAm1", "LAm2", "RH7", "RH8"], ["insula"] * 2),
+        (["A", "A", "B", "B"], ["insula"] * 2),
+        (["CA1", "CA1", "CA2", "CA3"], ["CA1", "CA2"]),
+    ],
+)
+def test_a_column_of_names_gives_no_regions(tmp_path, table, labels, regions):
+    tables = {"channels": {}, "electrodes": {"FSLabel": "insula"}}
+    tables[table]["Label"] = labels
+    channels = kept(opened(tmp_path, ["A1", "A2", "B1", "B2"], **tables)).values()
+    assert [next(iter(channel.regions.values())) for channel in channels] == regions
+    assert kept(reopen(tmp_path, region_column="Label"))["A1-A2"].regions["label"] == labels[0]
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["CerebrospinalFluid", "cerebro-spinal fluid", "Left_CSF", "OutsideBrain", "out_of_the_brain"],
+)
+def test_fluid_and_bone_in_any_spelling(tmp_path, label):
+    regions = {"region": [label, label, "BrainStem", "Left_WM", "Outer temporal"]}
+    recording = opened(tmp_path, [f"A{n}" for n in range(1, 6)], channels=regions)
+    assert reasons(recording) == {"A1-A2": "it lies outside the brain"}
+    found = [channel.regions["region"] for channel in kept(recording).values()]
+    assert found == ["BrainStem", "BrainStem", "Outer temporal"]
 
 
 @pytest.mark.parametrize("names", [["DC1", "DC2"], ["C3", "C4"], ["EMG1", "EMG2"]])

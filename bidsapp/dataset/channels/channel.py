@@ -61,9 +61,11 @@ class Channel:
         steps = (
             abs(own.number - far.number)
             for own, far in product(self.contacts, other.contacts)
-            if own.shaft == far.shaft and own.number is not None and far.number is not None
+            if own.electrode == far.electrode and own.number is not None and far.number is not None
         )
-        by_name = min(steps, default=np.inf) <= _NEAR_CONTACTS
+        # Stated groups may part contacts whose names have one stem.
+        is_one_shaft = contact_of(self.shaft) == contact_of(other.shaft)
+        by_name = is_one_shaft and min(steps, default=np.inf) <= _NEAR_CONTACTS
         return by_name or self.distance_to(other) <= _NEAR_DISTANCE
 
     def distance_to(self, other: "Channel") -> float:
@@ -108,7 +110,9 @@ def describe_channels(
             Channel(
                 name=derivation.name,
                 type=derivation.leads[0].type,
-                shaft=names.shaft_label(anode or derivation.name) or _stated_group(rows),
+                shaft=derivation.group
+                or names.shaft_label(anode or derivation.name)
+                or _stated_group(rows),
                 anode=anode,
                 cathode=cathode,
                 inputs=tuple(lead.input.label for lead in derivation.leads if lead.input),

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from bidsapp.anatomy.lobes import lobe_of
+from bidsapp.dataset.channels.names import Contact, contact_of, shaft_label
 from bidsapp.dataset.sidecars.tables import Row, Table
 
 _SOZ_FLAGS = ("soz", "seizure_onset_zone")
@@ -15,11 +17,17 @@ _NO_ZONE = {"noz", "normal", "none", "no", "healthy"}
 
 # In order of preference.
 _REGION_COLUMNS = (
-    "region", "destrieux_label_text", "ind.region", "anatomicallocation", "label", "lobe",
+    "region", "destrieux_label_text", "ind.region", "anatomicallocation", "label", "fslabel",
+    "lobe",
 )  # fmt: skip
 _WHITE_FLAGS = ("wm", "whitematter", "white_matter")
-_OUTSIDE = re.compile(r"outside( brain)?|out of brain|csf|screw|bone|skull", re.IGNORECASE)
-_NO_CORTEX = re.compile(r"\bwm\b|white[ _-]?matter|^wm[_-]|ventricle|lat-vent", re.IGNORECASE)
+# These two are sought in a label's words, in lower case and with single spaces.
+_OUTSIDE = re.compile(
+    r"(left |right |[lr]h )?(csf|cerebro ?spinal ?fluid|screw|bolt|bone|skull)"
+    r"( csf| extra ?cerebral| left| right| [lr])?"
+    r"|(out ?side|out)( ?of)?( ?the)?( ?brain)?|not in( the)? brain"
+)
+_NO_CORTEX = re.compile(r"\bwm\b|white ?matter|ventricle|lat vent")
 # What labelling programs write where they found nothing, as letters and digits alone.
 _PLACEHOLDER = re.compile(
     r"(ctx|wm)?([lr]h|left|right)?(unknown|undetermined|undefined|unlabell?ed|unassigned|none|"
@@ -79,7 +87,9 @@ def is_outside_brain(rows: Iterable[Row]) -> bool:
     """Tell whether a contact lies in bone or fluid."""
     return any(
         row.flag("screw", "csf")
-        or any(_OUTSIDE.fullmatch(row.text(column)) for column in (*_REGION_COLUMNS, "tissue"))
+        or any(
+            _OUTSIDE.fullmatch(_words(row.text(column))) for column in (*_REGION_COLUMNS, "tissue")
+        )
         for row in rows
     )
 
@@ -95,6 +105,27 @@ def region_columns(tables: Sequence[Table], chosen: str | None) -> list[str]:
     return [name for name in wanted if any(_region(row, name) for t in tables for row in t.rows)]
 
 
+def holds_contact_names(table: Table, column: str) -> bool:
+    """Tell whether a column that should hold regions only names the contacts or their shafts."""
+    cells = {row.name: text for row in table.rows if (text := row.text(column))}
+    n_repeats = sum(contact_of(text) == contact_of(name) for name, text in cells.items())
+    if column != "label" or n_repeats > len(cells) / 2:
+        return n_repeats > len(cells) / 2
+    # `label` is also a usual word for a contact's clinical name, and for its electrode's.
+    contacts = set(map(contact_of, cells.values()))
+    n_in_series = sum(
+        any(Contact(shaft, number + step) in contacts for step in (-1, 1))
+        for shaft, number in contacts
+        if shaft and number is not None
+    )
+    if len(contacts) == len(cells) and n_in_series > len(cells) / 2:
+        return True
+    return bool(cells) and all(
+        _words(text) == _words(shaft_label(name)) and not lobe_of(text)
+        for name, text in cells.items()
+    )
+
+
 def region_of(rows: Sequence[Row], column: str) -> str:
     """Return the region of a channel's first contact in grey matter, else of its first."""
     named = [(_region(row, column), row) for row in rows if _region(row, column)]
@@ -102,8 +133,8 @@ def region_of(rows: Sequence[Row], column: str) -> str:
         (name, row)
         for name, row in named
         if not (
-            _NO_CORTEX.search(name)
-            or _OUTSIDE.fullmatch(name)
+            _NO_CORTEX.search(_words(name))
+            or _OUTSIDE.fullmatch(_words(name))
             or any(map(row.says_yes, _WHITE_FLAGS))
         )
     ]
@@ -119,6 +150,11 @@ def unknown_zone_words(table: Table) -> list[str]:
 def _region(row: Row, column: str) -> str:
     text = row.text(column)
     return "" if _PLACEHOLDER.fullmatch(re.sub(r"[\W_]", "", text.lower())) else text
+
+
+def _words(label: str) -> str:
+    """Write a label such as CerebralWhiteMatter or Left_WM as words in lower case."""
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", label).strip().lower()
 
 
 def _terms(row: Row, columns: Iterable[str]) -> set[str]:

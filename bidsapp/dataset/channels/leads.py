@@ -134,9 +134,11 @@ def _without_others(leads: list[Lead], is_implanted: Callable[[str], bool]) -> l
         shafts[names.contact_of(lead.name).shaft].append(lead.name)
 
     def judged(lead: Lead) -> Lead:
-        shaft = shafts[names.contact_of(lead.name).shaft]
-        kind = "a non-brain input" * names.is_not_brain(lead.name)
-        kind = kind or "a scalp electrode" * names.is_scalp(shaft)
+        shaft, kind = shafts[names.contact_of(lead.name).shaft], ""
+        if names.is_not_brain(lead.name) and not names.is_on_shaft(lead.name, shaft):
+            kind = "a non-brain input"
+        elif names.is_scalp(shaft):
+            kind = "a scalp electrode"
         if lead.foreign or not kind or any(map(is_implanted, shaft)):
             return lead
         return replace(lead, foreign=f"its name is that of {kind}")

@@ -3,43 +3,43 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
-_PREFIX = re.compile(r"^(eeg|seeg|ecog|pol)\s+", re.IGNORECASE)
-# A reference without a number is told from a part of the name by the contact's number before it.
-_REFERENCE = re.compile(r"\s*-\s*(ref\d*|av|avg|car)$|(?<=\d)\s*-\s*([a-z]+)$", re.IGNORECASE)
+from bidsapp.anatomy.contacts import REFERENCE, SEGMENT, Contact, bare, contact_of
+
+__all__ = ["Contact", "bare", "contact_of"]
+
 _AVERAGE = ("av", "avg", "ave", "avr", "average", "car")
-_NUMBERED = re.compile(r"(.*?\D|)(\d{1,6})")
 _NOT_BRAIN = re.compile(
     r"(e[ck]g|emg|eog|chin|dc|spo2|etco2|osat|pulse|pleth|resp|trig(ger)?|event|status|mkr)"
     r"[lr]?[\d+-]*"
 )
 _SCALP = re.compile(r"fp[12]|f[3478]|c[34]|p[34]|o[12]|t[3-8]")
-
-
-class Contact(NamedTuple):
-    """A name reduced to what identifies it. Without a number, `shaft` is the whole name."""
-
-    shaft: str
-    number: int | None
-
-
-def bare(name: str) -> str:
-    """Strip the recording system's prefix and reference suffix from a name."""
-    return _REFERENCE.sub("", _PREFIX.sub("", name.strip()))
+# Percept's pairs of the contacts 0 to 3, which some converters write as one number.
+_PAIR_NUMBERS = {1, 2, 3, 12, 13, 23}
 
 
 def reference_in(name: str) -> str:
     """Return the reference that a name ends in. -Ref counts as none, as exports vary."""
-    found = _REFERENCE.search(name.strip())
+    found = REFERENCE.search(name.strip())
     suffix = (found[1] or found[2]).lower() if found else ""
     return "average" if suffix in _AVERAGE else "" if suffix == "ref" else suffix
 
 
 def are_adjacent(first: str, second: str) -> bool:
-    """Tell whether two names are those of successive contacts on one shaft."""
-    (shaft, low), (other, high) = contact_of(first), contact_of(second)
-    return shaft == other and low is not None and high is not None and abs(low - high) == 1
+    """Tell whether two names are those of neighbouring contacts or segments on one shaft."""
+    one, other = contact_of(first), contact_of(second)
+    if one.electrode != other.electrode or one.number is None or other.number is None:
+        return False
+    if one.is_segment and other.is_segment and one.shaft != other.shaft:
+        return one.number == other.number
+    return abs(one.number - other.number) == 1
+
+
+def may_number_pairs(names: Sequence[str]) -> bool:
+    """Tell whether the numbers inside a shaft's names may be two contacts each, as 02 and 13."""
+    contacts = list(map(contact_of, names))
+    numbers = {contact.number for contact in contacts if contact.has_number_inside}
+    return numbers <= _PAIR_NUMBERS and bool(numbers - {1, 2, 3})
 
 
 def renumbered_twins(names: Sequence[str]) -> set[str]:
@@ -58,26 +58,43 @@ def renumbered_twins(names: Sequence[str]) -> set[str]:
     return {name for name, match in found.items() if match[1] in stems}
 
 
-def contact_of(name: str) -> Contact:
-    """Parse a contact's name, ignoring prefix, suffix, case, spaces and zero padding."""
-    text = re.sub(r"\s+", "", bare(name)).lower().replace("\u2019", "'")
-    numbered = _NUMBERED.fullmatch(text)
-    return Contact(numbered[1], int(numbered[2])) if numbered else Contact(text, None)
-
-
 def shaft_label(name: str) -> str:
     """Return a contact's shaft as the dataset spells it."""
-    return re.sub(r"\s*\d+$", "", bare(name))
+    if not contact_of(name).has_number_inside:
+        return re.sub(r"\s*\d+$", "", bare(name))
+    return re.sub(rf"(?i)[\s_]*\d+\s*({SEGMENT})?", "", bare(name)).lstrip("_")
 
 
 def is_not_brain(name: str) -> bool:
     """Tell whether a name is that of a heart, muscle, eye or auxiliary input."""
-    return bool(_NOT_BRAIN.fullmatch(re.sub(r"\s+", "", bare(name)).lower().split("-")[0]))
+    text = re.sub(r"\s+", "", bare(name)).lower()
+    candidates = [text.split("-")[0]]
+    if contact_of(name).has_number_inside:
+        candidates += re.findall(r"[a-z]+", text)
+    return any(map(_NOT_BRAIN.fullmatch, candidates))
+
+
+def is_on_shaft(name: str, shaft_names: Sequence[str]) -> bool:
+    """Tell whether a name has a neighbour that is no auxiliary input, as SPO2 has in SPO3."""
+    contact, *cathode = split_pairs([name]).get(name, (name,))
+    return any(
+        are_adjacent(contact, other)
+        and shaft_label(contact) == shaft_label(other)
+        and not is_not_brain(other)
+        for other in (*cathode, *shaft_names)
+    )
 
 
 def is_scalp(shaft_names: Sequence[str]) -> bool:
     """Tell whether every contact of a supposed shaft bears a name of the 10-20 system."""
-    return all(_SCALP.fullmatch(bare(name).lower()) for name in shaft_names)
+    return all(_SCALP.fullmatch(_numbered_word(name)) for name in shaft_names)
+
+
+def _numbered_word(name: str) -> str:
+    """Return a name in lower case; of one with its number inside, only the word up to that."""
+    text = bare(name).lower()
+    word = re.search(r"[a-z]*\d+", text)
+    return word[0] if word and contact_of(name).has_number_inside else text
 
 
 def split_pairs(names: Sequence[str]) -> dict[str, tuple[str, str]]:
@@ -95,8 +112,14 @@ def split_pairs(names: Sequence[str]) -> dict[str, tuple[str, str]]:
         if len(parts) % 2 or number is None:
             continue
         if not second.isdecimal():
-            if contact_of(second).number is not None:
+            other = contact_of(second)
+            # In LFP_0-1_L, 1_L is no name of a contact.
+            is_fragment = other.has_number_inside and second[0].isdecimal()
+            is_fragment &= other.electrode != contact_of(first).electrode
+            if other.number is not None and not is_fragment:
                 pairs[name] = (first, second)
+        elif contact_of(first).has_number_inside:
+            continue
         elif stems[first] == 1 and second.lstrip("0") == str(number + 1):
             pairs[name] = (first, shaft_label(first) + second)
     return pairs

@@ -28,7 +28,20 @@ class Regions:
     ) -> None:
         self._overrides, self._space, self._atlas = overrides, electrodes.space, None
         chosen = (settings.region_column or (_ATLAS if settings.atlas else "")).lower()
-        self._sources = labels.region_columns(tables, chosen)
+        # By column, the tables in which it holds regions and not just names.
+        self._tables: dict[str, list[Table]] = {}
+        for column in labels.region_columns(tables, chosen):
+            for table in tables:
+                if column != chosen and labels.holds_contact_names(table, column):
+                    notes.append(
+                        Info(
+                            f"Column `{column}` of {table.path.name} names contacts or their "
+                            "shafts, so it gives no regions. --region-column can ask for it."
+                        )
+                    )
+                elif column in labels.region_columns([table], chosen):
+                    self._tables.setdefault(column, []).append(table)
+        self._sources = list(self._tables)
         if spaces.is_template(self._space) and electrodes.positions and _ATLAS not in self._sources:
             self._atlas = load_atlas(Path(settings.atlas) if settings.atlas else None)
             self._sources.append(_ATLAS)
@@ -63,7 +76,9 @@ class Regions:
         if region := next(filter(None, given), ""):
             return dict.fromkeys(self._sources, region)
         rows = [row for own in contacts.values() for row in own]
-        regions = {source: labels.region_of(rows, source) for source in self._sources}
+        regions = dict.fromkeys(self._sources, "")
+        for column, tables in self._tables.items():
+            regions[column] = labels.region_of([row for row in rows if row.table in tables], column)
         if self._atlas and position is not None:
             regions[_ATLAS] = self._atlas.region_at(spaces.to_mni152(position, self._space))
         return regions
