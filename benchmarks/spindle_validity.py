@@ -216,7 +216,7 @@ def orientation(data):
 
     patients = {
         "uniform, gamma together": lambda: [uniform("together") for _ in range(6)],
-        "the same, 16 min": lambda: [uniform("together", 16) for _ in range(6)],
+        "the same, 12 min": lambda: [uniform("together", 12) for _ in range(6)],
         "the same, real waves": lambda: [uniform("together", 4, True) for _ in range(6)],
         "uniform, gamma apart": lambda: [uniform("apart") for _ in range(6)],
         "uniform, harmonics": lambda: [uniform("harmonics") for _ in range(6)],
@@ -227,10 +227,10 @@ def orientation(data):
     }
     for title, patient in patients.items():
         with tempfile.TemporaryDirectory() as name:
-            out = spindles.cohort(Path(name), [patient() for _ in range(40)])
+            out = spindles.cohort(Path(name), [patient() for _ in range(24)])
             rows = spindles.oriented_coupling(out)
         tests = []
-        for _ in range(200):
+        for _ in range(100):
             drawn = rng.choice(rows["participant"].unique(), 8, replace=False)
             cohort = rows[rows["participant"].isin(drawn)]
             unchecked = cohort.replace({"polarity_source": {"gamma": "overrides"}})
@@ -245,6 +245,57 @@ def orientation(data):
             f"{tests['unchecked'].mean():.1%}; phase {np.degrees(tests['phase'].median()):.0f}°",
             flush=True,
         )
+
+
+def verdicts(data):
+    """Real channels under stages, zones and regions that mean nothing, and with a planted effect.
+
+    The planted effect is one more real spindle a minute outside the SOZ.
+    """
+    shapes = spindles.marked_shapes(data)
+    patients = [own["N2"] for _, own in stage_minutes(data / "mni-atlas") if len(own["N2"]) >= 8]
+    labels = {"soz": [0, 1] * 4, "irritative": 0, "region": ["frontal"] * 4 + ["occipital"] * 4}
+
+    def implant(minutes, added):
+        channels = []
+        for is_soz, minute in zip(labels["soz"], rng.permutation(minutes), strict=False):
+            # Each half of the real minute stands for one stage, at random.
+            halves = rng.permutation(minute.reshape(2, -1))
+            samples = np.concatenate([np.r_[half, half[::-1]] for half in halves])
+            per_minute = 0 if is_soz else added
+            channels.append(spindles.with_spindles(rng, samples, shapes, None, per_minute)[0])
+        return channels
+
+    for title, added, n_pools, n_draws in (("null", 0, 3, 20), ("planted", 1, 1, 10)):
+        holds = []
+        for _ in range(n_pools):
+            with tempfile.TemporaryDirectory() as name:
+                pool = [implant(minutes, added) for minutes in patients]
+                out = spindles.cohort(Path(name), pool, stages=("N2", "N3"), **labels)
+                for _ in range(n_draws):
+                    drawn = [f"{n:02}" for n in rng.choice(len(pool), 12, replace=False)]
+                    options = ("--analyses", "spindles", "--participant-label", *drawn)
+                    options += ("--primary", "spindle_density:SOZ-NoZ", "spindle_density:N3-N2")
+                    run(Path(name, "bids"), out, "group", *options)
+                    holds.append(_holding(out))
+        print(f"{title}, of {len(holds)} cohorts of 12:", pd.DataFrame(holds).sum().to_dict())
+
+
+def _holding(out):
+    """Tell by family of contrasts whether any is a finding or a qualified one."""
+    contrasts = read_tsv(out, "spindle_contrasts")
+    of_zones, is_primary = contrasts["contrast"] == "SOZ - NoZ", contrasts["primary"]
+    families = {
+        "stage, primary": contrasts[~of_zones & is_primary],
+        "stage, exploratory": contrasts[~of_zones & ~is_primary],
+        "zone, primary": contrasts[of_zones & is_primary],
+        "zone, exploratory": contrasts[of_zones & ~is_primary],
+        "region": read_tsv(out, "spindle_regions"),
+    }
+    return {
+        family: rows["verdict"].isin(["finding", "qualified"]).any()
+        for family, rows in families.items()
+    }
 
 
 def after_kcs(data):
@@ -273,7 +324,17 @@ def after_kcs(data):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for part in (dreams, confounds, bias, invariance, coupling, orientation, after_kcs, atlas):
+        for part in (
+            dreams,
+            confounds,
+            bias,
+            invariance,
+            coupling,
+            orientation,
+            verdicts,
+            after_kcs,
+            atlas,
+        ):
             if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
                 print(f"\n{part.__name__}", flush=True)
                 part(Path(sys.argv[1]))

@@ -9,13 +9,21 @@ from bidsapp.derivatives.group_pac_tables import (
     F_TEST,
     PAC_CHECKS,
     TERM_BY_PATIENT,
+    VERDICT,
 )
 from bidsapp.derivatives.group_tables import CHANNELS, NOTE, PARTICIPANTS, STAGE, ZONE, P, interval
 from bidsapp.derivatives.schema import TableSpec, count, flag, later, number, text
 
 _MEASURE = text("measure", "spindle_ or slow_, then density, amplitude, duration or frequency.")
-_FINDING = flag("finding", "Whether it passes every check.")
-_FLOOR = number("floor_difference", "The patients' mean difference in the log of `floor`.")
+_FINDING = flag("finding", "Whether the verdict is finding.")
+_FLOOR = number(
+    "floor_difference",
+    "The patients' mean difference in the log of `floor`; adjusted for lobe if the contrast is.",
+)
+_BACKGROUND = (
+    later(number("estimate_background", "The difference, adjusted for the log of `floor`.")),
+    later(number("p_background", "Its test, with patients as the units.")),
+)
 
 SPINDLE_CHANNELS = TableSpec(
     "spindle_channels",
@@ -62,6 +70,7 @@ SPINDLE_CONTRASTS = TableSpec(
         _FLOOR,
         later(AGREEING),
         *CONTRAST_VERDICT,
+        *_BACKGROUND,
     ),
 )
 SPINDLE_REGIONS = TableSpec(
@@ -88,6 +97,9 @@ SPINDLE_REGIONS = TableSpec(
         later(number("ci_low_by_patient", "Lower end of estimate_by_patient's 95% t interval.")),
         later(number("ci_high_by_patient", "Its upper end.")),
         later(AGREEING),
+        later(number("p_strict", "The t test of estimate_strict.")),
+        *_BACKGROUND,
+        *VERDICT,
     ),
 )
 SPINDLE_PHASES = TableSpec(
@@ -99,7 +111,7 @@ SPINDLE_PHASES = TableSpec(
         number("phase", "Mean of the patients' directions: 0 upstate, pi downstate.", "rad"),
         *interval("rad"),
         number("resultant", "How well the patients agree; 1 for all alike."),
-        number("p", "Rayleigh's test of the phase, or p_axis if that is larger."),
+        number("p", "Rayleigh's test; the larger of p_signed and p_axis where there are both."),
         group_tables.holm_over("the stages"),
         number("share_significant", "Share of the channels whose own p is below group.alpha."),
         count("n_spindles", "Spindles behind it."),
@@ -115,7 +127,12 @@ SPINDLE_PHASES = TableSpec(
                 "channels, oriented or not. It is 1 if their axis is over 45 degrees from phase.",
             )
         ),
+        later(
+            number("p_signed", "Beside p_axis: Rayleigh's test of the phase. Do not use it alone.")
+        ),
+        later(count("n_participants_axis", "Patients behind p_axis.")),
         later(count("n_channels_axis", "Channels behind p_axis.")),
+        *VERDICT,
     ),
 )
 SPINDLE_KCS = TableSpec(
@@ -135,6 +152,7 @@ SPINDLE_KCS = TableSpec(
         _FINDING,
         NOTE,
         later(count("n_agreeing", "Patients whose own difference has the sign of estimate.")),
+        *VERDICT,
     ),
 )
 SPINDLE_HISTOGRAMS = TableSpec(

@@ -1,5 +1,6 @@
 """Spindles and slow oscillations over patients: their measures, regions and coupling."""
 
+from collections.abc import Callable
 from itertools import combinations
 from typing import Any
 
@@ -7,11 +8,22 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.settings import GroupSettings
-from bidsapp.stats.by_patient import PatientContrasts
 from bidsapp.stats.estimates import NoFitError
+from bidsapp.stats.findings import LEAST_SHARE
 from bidsapp.stats.mixed import fit_mixed
 from bidsapp.stats.pac import CELL
+from bidsapp.stats.spindle_masking import at_equal_background, background_columns, masking
 from bidsapp.stats.summaries import count_agreeing, count_units, holm, patient_mean
+from bidsapp.stats.verdicts import (
+    FINDING,
+    NOT_SHOWN,
+    NOT_TESTABLE,
+    QUALIFIED,
+    Verdict,
+    as_clause,
+    detectable_difference,
+    with_verdicts,
+)
 from bidsapp.vocabulary import KC_STAGES
 
 # The least difference that can be a finding: as many events a minute as spikes or muscle can add,
@@ -23,8 +35,6 @@ LEAST = {
 }  # fmt: skip
 # A channel's means need this many events, and its density this much time (s).
 _FEWEST_EVENTS, _LEAST_SECONDS = 3, 20.0
-# From this difference in its logarithm, the background can hide or enlarge events.
-_MASKING = 0.1
 _NO_CHANNEL = "No searched channel outside the SOZ and EIZ has"
 _COMPARED = ("outcome", "strict_outcome", "log_floor")
 
@@ -48,40 +58,6 @@ def channel_outcomes(summary: pd.DataFrame) -> pd.DataFrame:
         value = rows["outcome"] if name == "density" else np.exp(rows["outcome"])
         parts.append(rows.assign(measure=rows.pop("kind") + f"_{name}", value=value))
     return pd.concat(parts, ignore_index=True)
-
-
-def with_masking_check(
-    contrasts: pd.DataFrame, outcomes: pd.DataFrame, settings: GroupSettings
-) -> pd.DataFrame:
-    """Fail the contrasts of stage and zone that a difference in background could make."""
-    if contrasts.empty:
-        return contrasts
-    floors = {
-        measure: PatientContrasts(rows, "log_floor", settings.min_participants)
-        for measure, rows in outcomes.groupby("measure")
-    }
-    differences = []
-    for row in contrasts.itertuples():
-        later, earlier = row.contrast.split(" - ")
-        differences.append(floors[row.measure].differences(earlier, later, row.within).mean())
-    masked = _is_masked(table := contrasts.assign(floor_difference=differences))
-    failed = (table["failed_checks"] + ", masking").fillna("masking")
-    return table.assign(
-        finding=table["finding"] & ~masked,
-        failed_checks=failed.where(masked, table["failed_checks"]),
-    )
-
-
-def _is_masked(rows: pd.DataFrame) -> pd.Series:
-    """Tell where more background goes with fewer or shorter events, or with larger ones."""
-    floor = rows["floor_difference"]
-    along = (
-        floor
-        * rows["estimate_by_patient"]
-        * np.where(rows["measure"].str.endswith("amplitude"), 1, -1)
-        > 0
-    )
-    return (floor.abs() > _MASKING) & (along | rows["measure"].str.endswith("frequency"))
 
 
 def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
@@ -121,7 +97,8 @@ def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.Data
                 "n_paired": len(paired),
                 "n_agreeing": count_agreeing(paired),
                 "estimate_strict": strict.mean(),
-                "floor_difference": floor.mean(),
+                "p_strict": patient_mean(strict, "estimate", settings).get("p", np.nan),
+                **background_columns(floor.mean(), at_equal_background(paired, floor)),
                 "note": note or test.get("note"),
             }
             row |= {
@@ -139,20 +116,63 @@ def region_contrasts(outcomes: pd.DataFrame, settings: GroupSettings) -> pd.Data
                 )
             )
     if not found:
-        return pd.DataFrame(
-            [{"note": f"No two regions have {settings.min_participants} patients each."}]
-        )
+        return _not_testable(f"No two regions have {settings.min_participants} patients each.")
     table = pd.DataFrame(found)
-    table["p_by_patient_adjusted"], effect = (
-        holm(table["p_by_patient"]),
-        table["estimate_by_patient"],
+    table["p_by_patient_adjusted"] = holm(table["p_by_patient"])
+    level = settings.alpha / max(table["p_by_patient"].count(), 1)
+    verdicts = [_region_verdict(row, settings.alpha, level) for row in table.itertuples()]
+    return with_verdicts(table, verdicts)
+
+
+def _region_verdict(row: Any, alpha: float, level: float) -> Verdict:
+    """Judge a difference between regions; `level` is alpha divided among all of them."""
+    if pd.isna(row.p_by_patient) or pd.isna(row.p):
+        return Verdict(NOT_TESTABLE, as_clause(row.note))
+    if pd.isna(row.p_strict):
+        return Verdict(
+            NOT_TESTABLE, "too few patients have results under the strict exclusion of spikes"
+        )
+    effect = row.estimate_by_patient
+    if reason := _why_region_is_not_shown(row, alpha):
+        detectable = detectable_difference(
+            row.ci_low_by_patient, row.ci_high_by_patient, row.n_paired - 1, level
+        )
+        return Verdict(
+            NOT_SHOWN,
+            f"{reason}; the smallest difference that this cohort could have shown is "
+            f"{max(detectable, LEAST[row.measure]):.2g}",
+        )
+    confounds = []
+    if row.p_strict >= alpha:
+        confounds.append(
+            f"missed spikes ({effect:.2g}, and {row.estimate_strict:.2g} under the strict "
+            f"exclusion of spikes, p = {row.p_strict:.2g})"
+        )
+    if background := masking(row, effect):
+        confounds.append(background)
+    if confounds:
+        return Verdict(
+            QUALIFIED, f"it holds, but cannot be told from {', or from '.join(confounds)}"
+        )
+    return Verdict(
+        FINDING, "it holds with patients as the units and under the strict exclusion of spikes"
     )
-    is_clear = (table[["p", "p_by_patient_adjusted"]] < settings.alpha).all(axis="columns")
-    agrees = (table[["estimate", "estimate_strict"]].div(effect, axis="index") >= 0.5).all(
-        axis="columns"
-    )
-    agrees &= ~_is_masked(table)
-    return table.assign(finding=is_clear & agrees & (effect.abs() >= table["measure"].map(LEAST)))
+
+
+def _why_region_is_not_shown(row: Any, alpha: float) -> str | None:
+    effect = row.estimate_by_patient
+    if row.p_by_patient_adjusted >= alpha:
+        return "the difference is not significant with patients as the units"
+    if row.p >= alpha or row.estimate / effect < LEAST_SHARE:
+        return "the mixed model does not find the difference"
+    if abs(effect) < LEAST[row.measure]:
+        return f"the difference is below {LEAST[row.measure]:.2g}, the least that counts here"
+    if row.estimate_strict / effect < LEAST_SHARE:
+        return (
+            f"missed spikes can explain it ({effect:.2g}, but {row.estimate_strict:.2g} under the "
+            "strict exclusion of spikes)"
+        )
+    return None
 
 
 def after_kcomplexes(coupling: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
@@ -166,15 +186,44 @@ def after_kcomplexes(coupling: pd.DataFrame, settings: GroupSettings) -> pd.Data
         found.append(
             row | count_units(rows) | patient_mean(observed - expected, "estimate", settings)
         )
-    table = adjust_over_stages(found, "K-complexes", settings)
+    return judge_stages(found, "K-complexes", _kc_verdict, settings)
+
+
+def _kc_verdict(row: Any, is_significant: bool, level: float) -> Verdict:
     # Few counts are skewed, so that a t test finds too many deficits.
-    return table.assign(finding=table["finding"] & (table["estimate"] > 0)) if found else table
+    if is_significant and row.estimate > 0:
+        return Verdict(FINDING, "the excess holds with patients as the units")
+    detectable = detectable_difference(row.ci_low, row.ci_high, row.df, level)
+    return Verdict(
+        NOT_SHOWN,
+        "there is no significant excess; the smallest that this cohort could have shown is "
+        f"{100 * detectable:.2g} spindles per 100 K-complexes",
+    )
 
 
-def adjust_over_stages(
-    tests: list[dict[str, Any]], needed: str, settings: GroupSettings
+def judge_stages(
+    tests: list[dict[str, Any]],
+    needed: str,
+    verdict: Callable[[Any, bool, float], Verdict],
+    settings: GroupSettings,
 ) -> pd.DataFrame:
-    """Tabulate the stages' tests with Holm's adjustment, or say that channels lack `needed`."""
-    table = pd.DataFrame(tests or [{"note": f"{_NO_CHANNEL} {needed}."}])
-    adjusted = holm(table["p"]) if "p" in table else np.nan
-    return table.assign(p_adjusted=adjusted, finding=adjusted < settings.alpha)
+    """Tabulate one test per stage, with Holm's adjustment and verdicts.
+
+    `needed` says what the channels lack if there is no test. `verdict` gets each tested row,
+    whether its adjusted p is significant, and alpha divided among the stages.
+    """
+    if not tests:
+        return _not_testable(f"{_NO_CHANNEL} {needed}.")
+    table = pd.DataFrame([{"p": np.nan} | test for test in tests])
+    table["p_adjusted"] = holm(table["p"])
+    level, verdicts = settings.alpha / max(table["p"].count(), 1), []
+    for row in table.itertuples():
+        if pd.isna(row.p):
+            verdicts.append(Verdict(NOT_TESTABLE, as_clause(row.note)))
+        else:
+            verdicts.append(verdict(row, row.p_adjusted < settings.alpha, level))
+    return with_verdicts(table, verdicts)
+
+
+def _not_testable(note: str) -> pd.DataFrame:
+    return with_verdicts(pd.DataFrame([{"note": note}]), [Verdict(NOT_TESTABLE, as_clause(note))])

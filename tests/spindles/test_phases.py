@@ -78,8 +78,8 @@ def test_results_without_an_axis_keep_a_true_phase_or_say_what_they_lack(rng):
     assert phase_test(few)["finding"]
     assert phase_test(most.assign(axis=np.nan))["finding"]
     row = phase_test(few.assign(axis=np.nan))
-    assert not row["finding"]
-    assert "Run the participant level again" in row["note"]
+    assert row["verdict"] == "not testable"
+    assert "run the participant level again" in row["reason"]
 
 
 def test_given_polarities_are_tested_alone_only_if_most_patients_have_some(rng):

@@ -1,5 +1,7 @@
 """Spindles, slow oscillations and their coupling, from signals to the summary."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -163,11 +165,9 @@ def test_a_larger_background_that_hides_spindles_is_no_finding(rng, tmp_path):
     patients = [list(map(channel, [0, 0, 14, 14])) for _ in range(6)]
     out = spindles.cohort(tmp_path, patients, soz=[0, 0, 1, 1], irritative=0, region="frontal")
     row = read_tsv(out, "spindle_contrasts").query("measure == 'spindle_density'").iloc[0]
-    assert (row["estimate"] < -2, row["finding"], "masking" in row["failed_checks"]) == (
-        True,
-        False,
-        True,
-    )
+    assert (row["estimate"] < -2, row["finding"], row["verdict"]) == (True, False, "qualified")
+    assert "masking" in row["failed_checks"]
+    assert "adjusted for background" in summary_of(out)
 
 
 @pytest.mark.parametrize("difference", [-3, 0, 3])
@@ -179,6 +179,54 @@ def test_a_regions_estimate_is_the_difference_of_balanced_means(rng, difference)
     (row,) = region_contrasts(rows.assign(measure="spindle_density"), GroupSettings()).itertuples()
     assert row.estimate == pytest.approx(outcome.groupby(rows["region"]).mean().diff().iloc[1])
     assert row.finding == bool(difference)
+    assert row.verdict == ("finding" if difference else "not shown")
+
+
+@pytest.mark.parametrize(
+    ("strict_share", "floor", "verdict", "reason"),
+    [
+        (0.3, 0, "not shown", "missed spikes can explain it"),
+        (np.nan, 0, "not testable", "strict exclusion"),
+        (1, 0.5, "qualified", "masking"),
+        (1, -0.5, "finding", "it holds"),
+    ],
+)
+def test_a_regions_verdict_names_its_confound(rng, strict_share, floor, verdict, reason):
+    cells = pd.MultiIndex.from_product([list("abcdefgh"), ["frontal", "occipital"], range(3)])
+    rows = cells.to_frame(False, ["participant", "region", "channel"])
+    occipital, noise = rows["region"] == "occipital", rng.normal(0, 0.3, (2, len(rows)))
+    rows = rows.assign(
+        outcome=6 - 3 * occipital + noise[0],
+        strict_outcome=6 - 3 * strict_share * occipital + noise[0],
+        log_floor=floor * occipital + noise[1],
+    )
+    rows = rows.assign(measure="spindle_density", stage="N2")
+    (row,) = region_contrasts(rows, GroupSettings()).itertuples()
+    assert (row.verdict, reason in row.reason) == (verdict, True)
+
+
+def test_primary_contrasts_are_given_whatever_their_verdict(rng, run, tmp_path):
+    def channel(per_minute):
+        samples = spindles.simulated_sleep(rng, 120)
+        return spindles.with_spindles(rng, samples, SHAPES, None, per_minute + rng.random())[0]
+
+    patients = [list(map(channel, [7, 4])) for _ in range(6)]
+    out = spindles.cohort(tmp_path, patients, soz=[0, 1], irritative=0, region="frontal")
+    primary = ("Spindle_Density:NoZ-SOZ", "slow_duration:SOZ-NoZ", "spindle_density:N3-N2")
+    options = ("--analyses", "spindles", "--primary", *primary)
+    assert run(tmp_path / "bids", out, "group", *options)[0] == 0
+    found = re.findall(
+        r"Primary: (.*?), .*?\. (A finding|Not shown|Not testable):", summary_of(out)
+    )
+    assert found == [
+        ("Spindle density", "A finding"),
+        ("Slow-oscillation duration", "Not shown"),
+        ("Spindle density", "Not testable"),
+    ]
+    for ending in ("contrasts", "regions", "phases", "kcs"):
+        rows = read_tsv(out, f"spindle_{ending}")
+        assert rows["finding"].equals(rows["verdict"] == "finding")
+        assert rows["reason"].notna().all()
 
 
 def test_spindles_at_random_times_on_lopsided_waves_are_not_coupled(rng, tmp_path):

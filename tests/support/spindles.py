@@ -212,15 +212,19 @@ def rhythm(rng, kind, seconds):
     return size * (np.sin(phase) + 0.4 * np.cos(2 * phase) * (kind == "mu"))
 
 
-def cohort(folder, patients, polarities=None, **columns):
-    """Both levels on each patient's channels of N2. `polarities` are given by --overrides."""
+def cohort(folder, patients, polarities=None, stages=("N2",), **columns):
+    """Both levels on each patient's channels, whose time the stages share equally.
+
+    `polarities` are given by --overrides.
+    """
+    seconds = len(patients[0][0]) / RATE / len(stages)
     for number, channels in enumerate(patients):
         names = [f"{chr(65 + n)}Q1-{chr(65 + n)}Q2" for n in range(len(channels))]
         add_recording(
             folder / "bids",
             dict(zip(names, channels, strict=True)),
             name=f"sub-{number:02}_task-sleep",
-            events=[(0, len(channels[0]) / RATE, "N2")],
+            events=[(n * seconds, seconds, stage) for n, stage in enumerate(stages)],
             channels=columns,
             sfreq=RATE,
             extension=".vhdr",

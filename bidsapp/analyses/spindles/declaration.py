@@ -5,6 +5,7 @@ from bidsapp.analyses.spindles import channel, group, methods, recording, sectio
 from bidsapp.derivatives import group_spindle_tables, spindle_tables
 from bidsapp.derivatives.schema import tables_in
 from bidsapp.signal.background import LEAST_NREM
+from bidsapp.stats.spindles import LEAST
 
 SPINDLES = Analysis(
     name="spindles",
@@ -24,4 +25,5 @@ SPINDLES = Analysis(
     group_summary=summary.add_findings,
     group_section=sections.add_group_section,
     methods=methods.methods_text,
+    measures=lambda _: list(LEAST),
 )

@@ -12,6 +12,7 @@ from bidsapp.report.maps.channel_values import spindle_maps
 from bidsapp.settings import Settings
 from bidsapp.stats import findings, spindles
 from bidsapp.stats.pac import stage_by_zone
+from bidsapp.stats.spindle_masking import masking, with_background
 from bidsapp.vocabulary import EPILEPTIC_ZONES
 
 _DESCRIBED = ["participant", "channel", "zone", "zone_source", "lobe_group", "region"]
@@ -32,15 +33,23 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
     measured = spindles.channel_outcomes(pooled(spindle_tables.SUMMARY))
     outcomes, coupling = measured.merge(described), healthy(pooled(spindle_tables.COUPLING))
     measures = [({"measure": name}, "no channel has enough such events") for name in spindles.LEAST]
-    tests, contrasts, _ = stage_by_zone(outcomes, measures, None, group)
-    judged = findings.judge(contrasts, tests, group, spindles.LEAST)
+    primary = settings.primary_contrasts
+    tests, contrasts, _ = stage_by_zone(outcomes, measures, None, group, primary=primary)
+    judged = findings.judge(
+        with_background(contrasts, outcomes, group),
+        tests,
+        group,
+        spindles.LEAST,
+        primary=primary,
+        further_confounds={"masking": lambda row: masking(row, row.estimate_main)},
+    )
     bins = healthy(pooled(spindle_tables.HISTOGRAM))
     outputs.tables |= {
         tables.SPINDLE_CHANNELS: outcomes[
             [column.name for column in tables.SPINDLE_CHANNELS.columns]
         ],
         tables.SPINDLE_TESTS: tests,
-        tables.SPINDLE_CONTRASTS: spindles.with_masking_check(judged, outcomes, group),
+        tables.SPINDLE_CONTRASTS: judged,
         tables.SPINDLE_REGIONS: spindles.region_contrasts(healthy(measured), group),
         tables.SPINDLE_PHASES: phases.preferred_phases(coupling, group),
         tables.SPINDLE_KCS: spindles.after_kcomplexes(coupling, group),

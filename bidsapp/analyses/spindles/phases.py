@@ -14,8 +14,9 @@ import pandas as pd
 
 from bidsapp.settings import GroupSettings
 from bidsapp.stats.phases import circular_mean
-from bidsapp.stats.spindles import adjust_over_stages
+from bidsapp.stats.spindles import judge_stages
 from bidsapp.stats.summaries import count_units
+from bidsapp.stats.verdicts import FINDING, NOT_SHOWN, NOT_TESTABLE, Verdict, direction_not_shown
 
 GIVEN, GAMMA = "overrides", "gamma"
 CIRCULAR_TEST = (
@@ -82,17 +83,43 @@ def preferred_phases(coupling: pd.DataFrame, settings: GroupSettings) -> pd.Data
         }
         if "p" in test and test["polarity_source"] != GIVEN:
             test |= _axis_test(rows, test["phase"], settings)
-            test["p"] = max(test["p"], test["p_axis"])
+            test["p_signed"], test["p"] = test["p"], max(test["p"], test["p_axis"])
             if test["p"] >= settings.alpha:
                 test |= {"ci_low": np.nan, "ci_high": np.nan}
         tests.append(test)
-    return adjust_over_stages(tests, "both spindles and a given or confirmed polarity", settings)
+    needed = "both spindles and a given or confirmed polarity"
+    return judge_stages(tests, needed, _verdict, settings)
+
+
+def _verdict(row: Any, is_significant: bool, level: float) -> Verdict:
+    by_gamma = row.polarity_source != GIVEN
+    if is_significant and by_gamma:
+        return Verdict(
+            FINDING,
+            "the phase also holds without its sign on all channels, so gamma decides only which "
+            "half of the cycle is called the upstate",
+        )
+    if is_significant:
+        return Verdict(FINDING, "the phase holds with patients as the units")
+    if not by_gamma or row.p_signed >= level:
+        return direction_not_shown(row.n_participants, level)
+    if getattr(row, "note", None) == _NO_AXIS:
+        return Verdict(
+            NOT_TESTABLE,
+            "an earlier version saved too little to rule out the orientation by gamma as the "
+            "cause; run the participant level again",
+        )
+    return Verdict(
+        NOT_SHOWN,
+        "the orientation by gamma can explain the agreement of the confirmed channels; on the axis "
+        f"of all channels, {direction_not_shown(row.n_participants_axis, level).reason}",
+    )
 
 
 def _axis_test(rows: pd.DataFrame, phase: float, settings: GroupSettings) -> dict[str, Any]:
     """Test whether the doubled phases of all channels agree with each other and with `phase`."""
     axes = rows["axis"].fillna(rows["phase"])
-    test: dict[str, Any] = {"n_channels_axis": count_units(rows)["n_channels"]}
+    test: dict[str, Any] = {f"{name}_axis": count for name, count in count_units(rows).items()}
     if axes.isna().any():
         # Leaving them out would let gamma choose the channels, so they take the worst case.
         axes = axes.fillna(phase + np.pi / 2)

@@ -20,6 +20,10 @@ from bidsapp.vocabulary import ordered_stages
 _NOT_ASKED = "This analysis was not run; see --analyses."
 _FEWEST_SPINDLES = 20
 _KINDS = {"spindle": "spindle", "slow": "slow-oscillation"}
+_CHECKS = ("primary", "estimate_main", "n_paired", "p_main_adjusted", "verdict", "reason")
+_CHECKS_BEFORE_VERDICTS = (
+    "estimate_by_patient", "n_paired", "p_by_patient_adjusted", "finding", "failed_checks",
+)  # fmt: skip
 _GAMMA_BIAS = (
     "Gamma then peaks near 0 by construction, and so do spindles that come with gamma. A peak near "
     "0 therefore does not by itself show that spindles prefer the upstate."
@@ -68,18 +72,10 @@ def add_group_section(page: Page, group: SavedGroup, placement: Placement) -> No
         "channel's own N2, so a channel with more sigma or slow activity there needs larger "
         "events.",
     )
-    checks = [
-        "measure",
-        "contrast",
-        "estimate",
-        "ci_low",
-        "ci_high",
-        "estimate_by_patient",
-        "n_paired",
-    ]
     contrasts = group.table(group_tables.SPINDLE_CONTRASTS).query("within == 'all'")
+    checks = _CHECKS if contrasts["verdict"].notna().any() else _CHECKS_BEFORE_VERDICTS
     page.table(
-        contrasts[[*checks, "p_by_patient_adjusted", "finding", "failed_checks"]],
+        contrasts[["measure", "contrast", "estimate", "ci_low", "ci_high", *checks]],
         "Differences between stages and zones: of densities a minute, and else of logarithms.",
         folded=True,
     )
@@ -150,7 +146,7 @@ def _add_group_coupling(page: Page, group: SavedGroup) -> None:
     sources = tests["polarity_source"].dropna()
     _add_coupling(page, bins, sources, "spindle-coupling", " outside the SOZ and EIZ")
     page.table(
-        tests,
+        tests.drop(columns=["finding", "reason", "p_signed"]),
         "The slow phase of spindles, in radians. Where gamma oriented the channels, the phase "
         "must also hold without its sign on all channels (p_axis).",
     )

@@ -5,64 +5,89 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.primary import verdict_without_row
 from bidsapp.analyses.spindles.phases import CIRCULAR_TEST, what_oriented
 from bidsapp.derivatives import group_spindle_tables as tables
 from bidsapp.derivatives.group_record import SavedGroup
-from bidsapp.report.pages.page import Page, first_note
+from bidsapp.report.pages.page import Page
+from bidsapp.stats.findings import is_contrast
+from bidsapp.stats.verdicts import FINDING, NOT_SHOWN, QUALIFIED, Verdict
 
-_MEASURES = {"spindle_density": "Spindle density", "slow_density": "Slow-oscillation density"}
+_PAPER = "Staresina et al. (2015): spindles ride the upstate of slow oscillations."
+_KINDS = {"spindle": "Spindle", "slow": "Slow-oscillation"}
 _MOST_LISTED = 3
+# The columns of a difference between regions that stand for those of stages and zones.
+_AS_MAIN = {f"{name}_by_patient": f"{name}_main" for name in ("estimate", "ci_low", "ci_high", "p")}
+_AS_MAIN |= {"p_by_patient_adjusted": "p_main_adjusted"}
 
 
 def add_findings(page: Page, group: SavedGroup) -> None:
-    """Say whether spindles couple to the slow phase and to KCs, and list the other findings."""
+    """Give the primary contrasts, the coupling of spindles, and the exploratory findings."""
     if not group.has(tables.SPINDLE_CHANNELS):
         return
     phases, kcs = group.table(tables.SPINDLE_PHASES), group.table(tables.SPINDLE_KCS)
-    said = _phases(phases)
-    said += [_after_kcs(row) for row in kcs.query("finding").itertuples()] or [
-        "Spindles do not clearly follow K-complexes beyond chance."
-        if kcs["p"].notna().any()
-        else f"Spindles after K-complexes were not tested. {first_note(kcs)}"
-    ]
-    page.finding(
-        " ".join(said), "Staresina et al. (2015): spindles ride the upstate of slow oscillations."
-    )
+    if kcs["verdict"].isna().all():
+        _add_earlier_results(page, group)
+        return
+    _add_primary(page, group)
+    page.finding(" ".join([*_phases(phases), *_after_kcs(kcs)]), _PAPER)
     page.text(_densities(group))
+
+
+def _add_primary(page: Page, group: SavedGroup) -> None:
+    rows = group.table(tables.SPINDLE_CONTRASTS)
+    for contrast in group.record.methods().primary_contrasts:
+        # Only a pair of bands has a hyphen in its name.
+        if "-" in contrast.measure:
+            continue
+        name = contrast.name
+        if contrast.within != "all":
+            name += f" within {contrast.within}"
+        matches = rows[is_contrast(rows, contrast)]
+        if matches.empty:
+            verdict = verdict_without_row(contrast, group.table(tables.SPINDLE_TESTS))
+            text = f"{_title(contrast.measure, name)}. {verdict}"
+        else:
+            row = next(matches.assign(contrast=name).itertuples())
+            text = f"{_difference(row)} {_verdict(row)}"
+        page.finding(f"Primary: {text}", "")
 
 
 def _phases(phases: pd.DataFrame) -> list[str]:
     tested = phases.dropna(subset="p")
     if tested.empty:
-        return [f"The slow phase of spindles was not tested. {first_note(phases)}"]
-    if tested["polarity_source"].isna().any():
-        return [CIRCULAR_TEST]
-    found = tested.query("finding")
-    if found.empty:
-        return [
-            "Patients do not clearly share a slow phase at which spindles peak.",
-            what_oriented(tested["polarity_source"]),
-            *tested["note"].dropna().unique(),
-        ]
-    said = [*map(_phase, found.itertuples()), what_oriented(found["polarity_source"])]
-    if found["p_axis"].notna().any():
-        said.append(
-            "The phase also holds without its sign on all channels, so gamma decides only which "
-            "half of the cycle is called the upstate."
-        )
-    return said
+        return ["The slow phase of spindles was not tested.", *_verdicts_by_stage(phases)]
+    sentences = [f"{_phase(row)} {_verdict(row)}" for row in phases.query("finding").itertuples()]
+    others = phases.query("not finding")
+    if not sentences and (others["verdict"] == NOT_SHOWN).any():
+        sentences.append("Patients do not clearly share a slow phase at which spindles peak.")
+    elif len(others):
+        sentences.append(f"No slow phase of spindles is claimed in {', '.join(others['stage'])}.")
+    return [*sentences, *_verdicts_by_stage(others), what_oriented(tested["polarity_source"])]
 
 
 def _phase(row: Any) -> str:
-    low, high = np.degrees([row.ci_low, row.ci_high])
-    arc = f" 95% CI {low:.0f}° to {high:.0f}°;" * pd.notna(low)
+    interval = ""
+    if pd.notna(row.ci_low):
+        interval = f" 95% CI {np.degrees(row.ci_low):.0f}° to {np.degrees(row.ci_high):.0f}°;"
     return (
         f"In {row.stage}, spindles peak at a slow phase of {np.degrees(row.phase):.0f}° (0° is the "
-        f"upstate;{arc} {row.n_participants} patients; adjusted p = {row.p_adjusted:.2g})."
+        f"upstate;{interval} {row.n_participants} patients; adjusted p = {row.p_adjusted:.2g})."
     )
 
 
-def _after_kcs(row: Any) -> str:
+def _after_kcs(kcs: pd.DataFrame) -> list[str]:
+    if kcs["p"].isna().all():
+        return ["Spindles after K-complexes were not tested.", *_verdicts_by_stage(kcs)]
+    sentences = [f"{_excess(row)} {_verdict(row)}" for row in kcs.query("finding").itertuples()]
+    others = kcs.query("not finding")
+    if len(others):
+        where = f" in {', '.join(others['stage'])}" if sentences else ""
+        sentences.append(f"Spindles do not clearly follow K-complexes beyond chance{where}.")
+    return [*sentences, *_verdicts_by_stage(others)]
+
+
+def _excess(row: Any) -> str:
     return (
         f"In {row.stage}, {100 * row.observed:.0f} spindles follow 100 K-complexes, against "
         f"{100 * row.expected:.0f} by chance (95% CI of the excess {100 * row.ci_low:.0f} to "
@@ -71,32 +96,91 @@ def _after_kcs(row: Any) -> str:
     )
 
 
+def _verdicts_by_stage(rows: pd.DataFrame) -> list[str]:
+    """Give each verdict once, with its stages if they differ in it."""
+    groups = rows.groupby(["verdict", "reason"], sort=False)["stage"]
+    sentences = []
+    for (word, reason), stages in groups:
+        where = f"in {' and '.join(stages)}, " if groups.ngroups > 1 else ""
+        sentences.append(str(Verdict(word, where + reason)))
+    return sentences
+
+
+def _density_rows(group: SavedGroup, contrasts: pd.DataFrame) -> pd.DataFrame:
+    """Stack the overall differences in density of stages and zones, and those of regions."""
+    regions = group.table(tables.SPINDLE_REGIONS).rename(columns=_AS_MAIN)
+    names = regions["region"] + " - " + regions["reference"] + " in " + regions["stage"]
+    regions = regions.assign(contrast=names, adjusted_for_lobe=False)
+    rows = pd.concat([contrasts.query("within == 'all'"), regions])
+    return rows[rows["measure"].str.endswith("density", na=False)]
+
+
 def _densities(group: SavedGroup) -> str:
-    regions = group.table(tables.SPINDLE_REGIONS)
-    named = regions["region"] + " - " + regions["reference"] + " in " + regions["stage"]
-    contrasts = group.table(tables.SPINDLE_CONTRASTS).query("within == 'all'")
-    rows = pd.concat([contrasts, regions.assign(contrast=named)])
-    rows = rows[rows["measure"].isin(list(_MEASURES))]
-    if rows["p_by_patient"].isna().all():
-        return "Densities were not compared: no two stages, zones or regions have enough patients."
-    if (rows := rows[rows["finding"].fillna(False)]).empty:
-        return "No difference in the density of spindles or slow oscillations passes every check."
-    listed = " ".join(map(_difference, rows.head(_MOST_LISTED).itertuples()))
-    more = f" The tables have {len(rows) - _MOST_LISTED} more." * (len(rows) > _MOST_LISTED)
-    return (
-        f"{listed}{more} Each holds in the mixed model, by patient and clear of spikes, and no "
-        "difference in background explains it."
-    )
+    contrasts = group.table(tables.SPINDLE_CONTRASTS)
+    rows = _density_rows(group, contrasts.query("not primary")).dropna(subset="p_main")
+    if rows.empty and contrasts["primary"].any():
+        return "No further contrast of density is testable."
+    if rows.empty:
+        return (
+            "Densities were not compared. Not testable: no two stages, zones or regions have "
+            "enough patients."
+        )
+    opening = "Exploratory contrasts of density, corrected for their number."
+    holding = pd.concat([rows[rows["verdict"] == word] for word in (FINDING, QUALIFIED)])
+    if holding.empty:
+        return (
+            f"{opening} No difference in the density of spindles or slow oscillations passes the "
+            "checks. The tables say of each why it is not shown or not testable, and the smallest "
+            "difference that could have been shown."
+        )
+    listed = holding.head(_MOST_LISTED)
+    sentences = [f"{_difference(row)} {_verdict(row)}" for row in listed.itertuples()]
+    if len(holding) > len(listed):
+        sentences.append(f"The tables have {len(holding) - len(listed)} more that hold.")
+    return " ".join([opening, *sentences])
+
+
+def _title(measure: str, contrast: str) -> str:
+    kind, _, quantity = measure.lower().partition("_")
+    return f"{_KINDS[kind]} {quantity}, {contrast}"
 
 
 def _difference(row: Any) -> str:
-    low, high = row.ci_low_by_patient, row.ci_high_by_patient
-    interval = f"95% CI {low:.2f} to {high:.2f}; " * pd.notna(low)
-    return (
-        f"{_MEASURES[row.measure]}, {row.contrast}: {row.estimate_by_patient:.2f} a minute "
-        f"({interval}{_patients(row.n_agreeing, row.n_paired)})."
-    )
+    """Give a contrast's main estimate: a density's a minute, and any other in percent."""
+    title = _title(row.measure, row.contrast)
+    if pd.isna(row.estimate_main):
+        return f"{title}."
+    values = np.array([row.estimate_main, row.ci_low_main, row.ci_high_main], dtype=float)
+    if row.measure.endswith("density"):
+        estimate, low, high = (f"{value:.2f}" for value in values)
+        estimate += " a minute"
+    else:
+        estimate, low, high = (f"{value:+.1%}" for value in np.expm1(values))
+        estimate += f", or {row.estimate_main:.2g} in the logarithm"
+    if row.adjusted_for_lobe:
+        title, patients = f"{title}, adjusted for lobe", f"{row.df_main + 1:.0f} patients"
+    else:
+        patients = _patients(row.n_agreeing, row.n_paired)
+    interval = f"95% CI {low} to {high}; " if pd.notna(row.ci_low_main) else ""
+    return f"{title}: {estimate} ({interval}{patients}; adjusted p = {row.p_main_adjusted:.2g})."
+
+
+def _verdict(row: Any) -> str:
+    return str(Verdict(row.verdict, row.reason))
 
 
 def _patients(n_agreeing: int, n_all: int) -> str:
-    return f"{n_agreeing} of " * pd.notna(n_agreeing) + f"{n_all} patients"
+    return f"{n_agreeing} of {n_all} patients" if pd.notna(n_agreeing) else f"{n_all} patients"
+
+
+def _add_earlier_results(page: Page, group: SavedGroup) -> None:
+    """Give the findings of a version that had no verdicts, but not its phase."""
+    page.reason("An earlier version fitted the spindle models, and gave no verdicts.")
+    page.reason(CIRCULAR_TEST)
+    kcs = group.table(tables.SPINDLE_KCS).query("finding")
+    page.finding(" ".join(map(_excess, kcs.itertuples())), _PAPER)
+    contrasts = group.table(tables.SPINDLE_CONTRASTS).drop(columns=list(_AS_MAIN.values()))
+    contrasts = contrasts.rename(columns=_AS_MAIN).assign(adjusted_for_lobe=False)
+    found = _density_rows(group, contrasts).query("finding")
+    if len(found):
+        page.text(f"Its findings in density: {' '.join(map(_difference, found.itertuples()))}")
