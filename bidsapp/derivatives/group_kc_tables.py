@@ -149,6 +149,10 @@ KC_EXTENT = TableSpec(
     ),
 )
 _ADDED = number("share_added", "Template matches over primary KCs.")
+_OVERLAPPING = later(
+    count("n_overlapping", "Pairs of selected channels with correlated signals, over recordings.")
+)
+_P_SEPARATE = later(number("p_separate", "t test of that over patients, not adjusted."))
 _SPREAD = (
     group_tables.CHANNELS,
     *SPREAD_COLUMNS,
@@ -157,6 +161,14 @@ _SPREAD = (
     chance_of(_ADDED),
     local_of(SPREAD_COLUMNS[-1]),
     local_of(_ADDED),
+    _OVERLAPPING,
+    later(
+        number(
+            "excess_separate",
+            "Pairs of primary peaks within one event's window, beyond chance and per KC, on "
+            "channels whose signals are not correlated.",
+        )
+    ),
 )
 KC_SPREAD = TableSpec(
     "kc_spread",
@@ -190,6 +202,9 @@ KC_SPREAD_MEANS = TableSpec(
         later(holm_over("the measures")),
         later(number("excess_local", "The excess over the local shifts.")),
         later(_P_LOCAL),
+        _OVERLAPPING,
+        later(number("excess_separate", "For mean_channels: the mean of that in kc_spread.")),
+        _P_SEPARATE,
     ),
 )
 KC_SPREAD_TESTS = TableSpec(
@@ -212,6 +227,8 @@ KC_SPREAD_TESTS = TableSpec(
         NOTE,
         number("estimate_local", "N3 minus N2, each less its value in the local shifts."),
         _P_LOCAL,
+        later(number("estimate_separate", "For mean_channels: N3 minus N2 in excess_separate.")),
+        _P_SEPARATE,
     ),
 )
 KC_LEADING = TableSpec(

@@ -223,6 +223,19 @@ KC_PARTICIPATION = TableSpec(
     ),
 )
 
+KC_CORRELATIONS = TableSpec(
+    "desc-kc_correlations",
+    "One row per pair of channels that are selected, or left out only for showing the same source.",
+    (
+        text("first", "One channel."),
+        text("second", "The other."),
+        number("low_correlation", "Of their whitened signals in NREM sleep, at 0.5-12 Hz."),
+        number("gamma_correlation", "The same from 30 Hz, up to 80 Hz."),
+        schema.flag("overlapping", "Whether they are correlated, if only weakly, in both bands."),
+        schema.flag("one_source", "Whether they are so alike that at most one is selected."),
+    ),
+)
+
 TEMPLATES = TableSpec(
     "desc-template_stats",
     "One row per selected channel: its template matches beside its primary KCs.",

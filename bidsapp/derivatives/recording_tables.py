@@ -61,6 +61,7 @@ CHANNELS = TableSpec(
         *KC_LEVELS,
         later(text("kc_background_stage", "The stage that gave kc_background.")),
         later(number("kc_after_spikes", "Share of its large slow waves that spikes explain.")),
+        later(text("kc_same_source", "The selected channel whose source it also shows.")),
     ),
 )
 

@@ -13,6 +13,7 @@ from bidsapp.signal import intervals
 from bidsapp.vocabulary import Floats, Intervals, Mask
 
 CONTRADICTED = "gamma falls at the other sign than the one given"
+FAINT = "its gamma drop is too small, as in a faint copy of a distant source"
 EVENT_COLUMNS = ["onset", "duration", "peak_time", "amplitude", "pre_ratio", "gamma_drop"]
 # The KCs' own gamma drop must reach this share of the drop that decided the polarity.
 _LEAST_SHARE_OF_DROP = 0.5
@@ -140,6 +141,8 @@ class Search:
         percent = float(polarity.as_percent(own))
         if own > _LEAST_SHARE_OF_DROP * drop.log_ratio:
             return ChannelKcs("its K-complexes lack the gamma drop", drop.sign, drop.p, percent)
+        if polarity.is_faint(np.log1p(-tested.to_numpy() / 100), drop, self.settings):
+            return ChannelKcs(FAINT, drop.sign, drop.p, percent)
         return ChannelKcs("", drop.sign, drop.p, percent, events)
 
     def measured(self, some: pd.DataFrame) -> pd.DataFrame:

@@ -71,6 +71,23 @@ def measure_drop(
     return GammaDrop(sign, float(changes[AT_PEAK] @ sizes / sizes.sum()), adjusted)
 
 
+def is_faint(changes: Floats, drop: GammaDrop, settings: KcSettings) -> bool:
+    """Tell whether gamma falls too little, from the changes of its logarithm at a channel's KCs.
+
+    Hours of sleep make any drop significant, even one that is conducted from afar. Where the KCs
+    are too few to tell, the drop at all slow waves decides, which is usually half as large.
+    """
+    least = settings.min_gamma_drop
+    if not least:
+        return False
+    if len(changes) > 1:
+        margin = special.stdtrit(len(changes) - 1, 0.975) * stats.sem(changes)
+        smallest, largest = as_percent(changes.mean() + np.array([margin, -margin]))
+        if not smallest < least <= largest:
+            return bool(largest < least)
+    return bool(as_percent(np.array(drop.log_ratio)) < least / 2)
+
+
 def limit_of_drop(changes: Floats, anywhere: Floats) -> float:
     """Find the change above which a wave plainly has no drop, from those at KCs and `anywhere`.
 

@@ -33,6 +33,15 @@ class KcSettings(Section):
     gamma_baseline: Span = setting((-2.5, -1.0), "Baseline of high gamma, from the peak.", "s")
     alpha: float = setting(0.01, "Level at which the gamma drop confirms a channel.", gt=0, lt=1)
     min_waves: int = setting(5, "Fewest half-waves on which it is tested.", ge=3)
+    min_gamma_drop: float = setting(
+        10.0, "Least fall of gamma at the KCs of a confirmed channel; 0 for any.", "%", ge=0, lt=100
+    )
+    min_amplitude: float = setting(
+        50.0, "Least median amplitude of the KCs of a selected channel; 0 for any.", "µV", ge=0
+    )
+    one_per_source: bool = setting(
+        True, "Correlate the channels, and select only the largest of those that show one source."
+    )
     select_hippocampus: bool = setting(False, "Select channels in hippocampus and amygdala too.")
     event_window: Positive = setting(0.2, "Peaks this close to the first are one event.", "s")
     n_shuffles: int = setting(1000, "Shuffles of the intervals between KCs.", ge=19, le=100_000)

@@ -79,6 +79,10 @@ def spread_means(spread: pd.DataFrame, settings: GroupSettings) -> pd.DataFrame:
         if f"{measure}_local" in own and chance.notna().all():
             local = patient_mean(own[measure] - own[f"{measure}_local"], "excess", settings)
             row |= {"excess_local": local["excess"], "p_local": local.get("p")}
+        if measure == "mean_channels" and _has_separate(own):
+            separate = patient_mean(own["excess_separate"], "excess", settings)
+            row |= {"excess_separate": separate["excess"], "p_separate": separate.get("p")}
+            row["n_overlapping"] = own["n_overlapping"].sum()
         rows.append({"measure": measure, "n_participants": len(own)} | row)
     return _adjusted(pd.DataFrame(rows))
 
@@ -98,6 +102,9 @@ def stage_tests(
         if (local := f"{measure}_local") in own:
             found = _paired(n2.assign(chance=n2[local]), n3.assign(chance=n3[local]), settings)
             rows[-1] |= {"estimate_local": found.get("estimate"), "p_local": found.get("p")}
+        if measure == "mean_channels" and _has_separate(own):
+            found = patient_mean(n3["excess_separate"] - n2["excess_separate"], "mean", settings)
+            rows[-1] |= {"estimate_separate": found["mean"], "p_separate": found.get("p")}
     tested = orders[orders["n_pairs_both"] > 0]
     n2, n3 = (
         pd.DataFrame({"mean": tested[f"n_ordered_{end}"] / tested["n_pairs_both"]})
@@ -107,6 +114,11 @@ def stage_tests(
     table = _adjusted(pd.DataFrame([*rows, labels | _paired(n2, n3, settings)]))
     pooled = pd.DataFrame([labels | _pooled_order(tested)])
     return pd.concat([table.assign(unit="patient"), pooled.assign(unit="pair")])
+
+
+def _has_separate(rows: pd.DataFrame) -> bool:
+    """Tell whether every patient's channels were compared for shared sources."""
+    return "excess_separate" in rows and bool(rows["excess_separate"].notna().all())
 
 
 def _chance_of(rows: pd.DataFrame, measure: str) -> pd.Series:

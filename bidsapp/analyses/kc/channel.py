@@ -88,7 +88,12 @@ def search_channel(channel: PreparedChannel) -> tuple[SearchedChannel, Search | 
         tables.KC_EPOCHS: [averages.single_epochs(traces, peaks)],
         tables.KC_TIME_FREQUENCY: [averages.time_frequency(signal, sfreq, peaks, gamma[1])],
     }
-    why_not = ineligibility(screened, 0 if recording.kc_marks else after_spikes, settings)
+    why_not = ineligibility(
+        screened,
+        after_spikes=0 if recording.kc_marks else after_spikes,
+        amplitude=result.events["amplitude"].median(),
+        settings=settings,
+    )
     return replace(searched, averages=pictures, ineligibility=why_not), None if why_not else search
 
 

@@ -143,6 +143,13 @@ def _add_spread(page: Page, group: SavedGroup) -> None:
         "The patients' mean spread and order of events, and their excess over chance. The local "
         "excess is that over shifts of under 3 s, which keep shared changes of rate.",
     )
+    separate = means.dropna(subset="excess_separate")
+    page.table(
+        separate[["n_overlapping", "excess_separate", "p_separate"]],
+        "The pairs of selected channels whose signals are correlated, as from volume conduction; "
+        "and on the other pairs, the close peaks per K-complex beyond chance. Spread is claimed "
+        "only if those other pairs show it.",
+    )
     for spec, caption in (
         (tables.KC_SPREAD, "The same by patient."),
         (tables.KC_LEADING, "How often each region takes part in events and leads them."),

@@ -1,5 +1,6 @@
 """The methods text of the K-complex analysis."""
 
+from bidsapp.kcomplex import sources
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import span
 
@@ -7,6 +8,8 @@ from bidsapp.vocabulary import span
 def methods_text(settings: Settings, with_group: bool, with_chance: bool) -> str:
     """Describe how K-complexes were found and, for the group, modelled."""
     group = _GROUP + _GROUP_CHANCE * with_chance
+    if settings.kc.one_per_source:
+        group += _GROUP_SOURCES
     return _participant(settings, with_chance) + group * with_group
 
 
@@ -26,6 +29,21 @@ def _participant(settings: Settings, with_chance: bool) -> str:
         f", had fewer than {settings.spikes.irritative_rate:g} spikes a minute, had under a third "
         "of their large waves explained by spikes"
     ) * with_chance + ", were not labelled hippocampus or amygdala" * (not kc.select_hippocampus)
+    least_drop = one_per_source = ""
+    if kc.min_gamma_drop:
+        least_drop = (
+            f" A channel was confirmed only if gamma fell by {kc.min_gamma_drop:g}% at its KCs or, "
+            "where they were too few to tell, by half as much at all slow waves."
+        )
+    if kc.min_amplitude:
+        excluded += f", had KCs with a median of at least {kc.min_amplitude:g} µV"
+    if kc.one_per_source:
+        one_per_source = (
+            "Of channels that showed one source, the one with the largest KCs was kept: "
+            f"their whitened signals correlated by {sources.ONE_SOURCE[0]:g} at "
+            f"{span(sources.LOW_BAND)} Hz and by {sources.ONE_SOURCE[1]:g} in gamma, also given "
+            f"the median of the channels, or by {sources.SAME_WAVES:g} in the low band alone. "
+        )
     templates = (
         f"Each channel's mean KC ({span(kc.template_band)} Hz) was slid over the events that it "
         f"missed, and matched above percentile {kc.template_percentile:g} of epochs free of KCs "
@@ -42,10 +60,12 @@ def _participant(settings: Settings, with_chance: bool) -> str:
         f"similar waves in a row, and had no deflection over {kc.isolation_ratio:.0%} of their "
         f"peak from {kc.isolation_window[0]:g} to {kc.isolation_window[1]:g} s. The downstate was "
         f"the sign at which the gamma envelope fell against {kc.gamma_baseline[0]:g} to "
-        f"{kc.gamma_baseline[1]:g} s (t test, adjusted p < {kc.alpha:g}). Confirmed channels were "
+        f"{kc.gamma_baseline[1]:g} s (t test, adjusted p < {kc.alpha:g}).{least_drop} "
+        "Confirmed channels were "
         f"selected if they lay outside the seizure onset and irritative zones{excluded} and shared "
-        "no contact. "
-        f"Their peaks within {1000 * kc.event_window:g} ms of the first formed an event. "
+        f"no contact. {one_per_source}"
+        f"Peaks of selected channels within {1000 * kc.event_window:g} ms of the first formed an "
+        "event. "
         f"Co-occurrence was tested against {kc.n_shuffles} shuffles of the intervals within "
         f"stretches of one stage of up to {kc.shuffle_stretch:g} s, and order in sets of two to "
         "five channels by the count of the commonest order, both with Bonferroni's adjustment. "
@@ -67,6 +87,10 @@ _GROUP = (
     "Schielzeth's marginal R², and also tested by leaving out each patient in turn. N3 was "
     "compared with N2 by paired t tests of the patients' means, and by a chi-square test of "
     "channels per event in each patient."
+)
+_GROUP_SOURCES = (
+    f" Pairs of channels that correlated by {sources.OVERLAP[0]:g} in the low band and in gamma "
+    "were left out of that estimate, and spread was claimed only if the other pairs showed it too."
 )
 _GROUP_CHANCE = (
     " The regional models were repeated with the logarithm of the background as a covariate. "

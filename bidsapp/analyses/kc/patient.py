@@ -15,6 +15,7 @@ from bidsapp.kcomplex.propagation import front_to_back_pairs
 from bidsapp.runtime.seeds import generator
 from bidsapp.settings import Settings
 from bidsapp.stats import kc_events, kc_leading, kc_matches, kc_spread, kc_stages, propagation
+from bidsapp.stats.kc_overlap import separate_excess
 from bidsapp.stats.pairwise import Matched
 from bidsapp.vocabulary import KC_STAGES, ordered_stages
 
@@ -23,6 +24,7 @@ _READ = (
     tables.KC_EVENTS, tables.KC_SUMMARY, tables.KC_PAIRS, tables.TEMPLATES, tables.SPREAD,
     tables.STAGE_EXTENT,
 )  # fmt: skip
+_ChannelPairs = set[tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -118,18 +120,40 @@ def _read(
                 rows = rows[rows[column].isin(kept)] if column in rows else rows
             labels = {"participant": each.participant, "run": index, "n_selected": len(own)}
             read[spec].append(rows.assign(**labels, comparable=comparable))
-        for model, found in _match_pairs(read[tables.KC_EVENTS][-1], own, cohort, settings).items():
+        kcs, correlations = read[tables.KC_EVENTS][-1], each.table(tables.KC_CORRELATIONS)
+        overlapping = _overlapping_pairs(correlations, set(own["name"]))
+        if len(correlations):
+            primary = kcs[kcs["source"] != "template"]
+            excess = separate_excess(primary, overlapping, settings.kc.event_window)
+            spread = read[tables.SPREAD][-1].merge(excess, "left", "stage")
+            read[tables.SPREAD][-1] = spread.assign(n_overlapping=len(overlapping) // 2)
+        for model, found in _match_pairs(kcs, own, overlapping, cohort, settings).items():
             matched[model] = matched[model] + found if model in matched else found
     return {spec: pd.concat(parts, ignore_index=True) for spec, parts in read.items()}, matched
 
 
+def _overlapping_pairs(correlations: pd.DataFrame, selected: set[str]) -> _ChannelPairs:
+    """Return the pairs of selected channels whose signals are correlated, in both orders."""
+    rows = correlations[correlations["overlapping"]]
+    pairs = set(zip(rows["first"], rows["second"], strict=True))
+    pairs = {pair for pair in pairs if selected.issuperset(pair)}
+    return pairs | {(second, first) for first, second in pairs}
+
+
 def _match_pairs(
-    kcs: pd.DataFrame, selected: pd.DataFrame, cohort: pd.DataFrame, settings: Settings
+    kcs: pd.DataFrame,
+    selected: pd.DataFrame,
+    overlapping: _ChannelPairs,
+    cohort: pd.DataFrame,
+    settings: Settings,
 ) -> dict[str, Matched]:
     """Match one recording's primary KCs on its front-to-back pairs, for each pairwise model."""
     ras = [space for space in selected["space"].dropna().unique() if spaces.is_ras(space)]
     kept = selected["space"].isin(ras) & selected["name"].isin(cohort.index[cohort["kc_selected"]])
     pairs = front_to_back_pairs(selected[kept], settings.kc.max_lateral_gap)
+    # A conducted wave arrives at once, which would pull the slope towards zero.
+    ends = zip(pairs["anterior"], pairs["posterior"], strict=True)
+    pairs = pairs[np.array([pair not in overlapping for pair in ends], bool)].copy()
     front, back = (
         pairs[end].map(selected.set_index("name")["y"]) for end in ("anterior", "posterior")
     )
@@ -187,6 +211,9 @@ class _Spread:
         chance, summary = (r[r["stage"].isin(stages)] for r in (self._chance, self._summary))
         some = self.events.where(np.isin(self.events.stages, stages))
         row = some.spread(*self.tests) | kc_spread.pooled_chance(chance)
+        if self._matches is None and "excess" in chance and chance["n_kcs"].sum():
+            row["excess_separate"] = chance["excess"].sum() / chance["n_kcs"].sum()
+            row["n_overlapping"] = chance.groupby("run")["n_overlapping"].first().sum()
         if self._matches is not None and (n_primary := summary["count"].sum()):
             row["share_added"] = self._matches.isin(stages).sum() / n_primary
             for end in ("chance", "local") if len(chance) else ():

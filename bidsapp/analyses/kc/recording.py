@@ -8,7 +8,8 @@ from functools import partial
 import pandas as pd
 
 from bidsapp.analyses.kc.channel import SearchedChannel
-from bidsapp.analyses.kc.selection import contacts_of, distant_spike_notes
+from bidsapp.analyses.kc.selection import contacts_of, distant_spike_notes, small_wave_notes
+from bidsapp.analyses.kc.sources import compare_channels
 from bidsapp.analyses.kc.spread import spread_tables
 from bidsapp.analyses.protocol import Outputs, verdict
 from bidsapp.anatomy import spaces
@@ -41,7 +42,7 @@ _TESTS = (
 def add_tables(whole: ScreenedRecording, results: ChannelResults, outputs: Outputs) -> None:
     """Relate the channels' K-complexes, and add their columns, tables and maps."""
     searched = (replace(each, load_search=load) for each, load in results)
-    kcs, given = _Kcomplexes(whole.recording, searched), outputs.channels
+    kcs, given = _Kcomplexes(whole, searched), outputs.channels
     columns, unsearched = kcs.channel_columns(), {"kc_confirmed": False, "kc_selected": False}
     own = CHANNELS.frame([columns.get(name, unsearched) for name in given["name"]])
     own.loc[own["kc_polarity"].notna(), "kc_polarity_source"] = "gamma"
@@ -84,15 +85,17 @@ def _stages_possible(recording: Recording, settings: Settings) -> str:
 class _Kcomplexes:
     """The K-complexes of all of a recording's channels, and the selection among them."""
 
-    def __init__(self, recording: Recording, searched: Iterable[SearchedChannel]) -> None:
-        self._recording, self._settings = recording, recording.settings
+    def __init__(self, whole: ScreenedRecording, searched: Iterable[SearchedChannel]) -> None:
+        self._recording, self._settings = whole.recording, whole.recording.settings
         self._channels = {each.screened.channel.name: each for each in searched}
         self._confirmed = {n: c for n, c in self._channels.items() if not c.result.unconfirmed}
         eligible = [name for name, each in self._confirmed.items() if each.load_search]
         eligible.sort(key=lambda name: (self._channels[name].result.gamma_p, name))
-        self._selected = events.select_channels(
+        candidates = events.select_channels(
             {name: contacts_of(self._channels[name].screened.channel) for name in eligible}
         )
+        self._sources = compare_channels(whole, {name: self._channels[name] for name in candidates})
+        self._selected = [name for name in candidates if name not in self._sources.copies]
 
     def gamma_bands(self) -> list[Band]:
         """Return the bands that served as high gamma on any channel."""
@@ -104,7 +107,9 @@ class _Kcomplexes:
         for name, each in self._channels.items():
             result = each.result
             reason = result.unconfirmed or each.ineligibility
-            if not reason and name not in self._selected:
+            if original := self._sources.copies.get(name):
+                reason = f"shows the same source as {original}"
+            elif not reason and name not in self._selected:
                 reason = "shares a contact with a better channel"
             low, high = each.gamma or (None, None)
             columns[name] = {
@@ -112,6 +117,7 @@ class _Kcomplexes:
                 "kc_confirmed": not result.unconfirmed,
                 "kc_selected": name in self._selected,
                 "kc_reason": reason or None,
+                "kc_same_source": original,
                 "kc_gamma_low": low,
                 "kc_gamma_high": high,
                 "kc_gamma_p": result.gamma_p,
@@ -124,6 +130,10 @@ class _Kcomplexes:
     ) -> tuple[dict[TableSpec, pd.DataFrame], dict[TableSpec, str]]:
         """Build all K-complex tables, and give the reason for each that has no rows."""
         found = {spec: spec.frame() for spec in tables_in(tables)}
+        found[tables.KC_CORRELATIONS] = self._sources.pairs
+        notes += self._sources.notes()
+        ineligible = [channel.ineligibility for channel in self._confirmed.values()]
+        notes += small_wave_notes(ineligible, self._settings)
         primary = {name: self._primary(name) for name in self._confirmed}
         parts = [rows.assign(channel=n) for n, rows in primary.items() if n not in self._selected]
         averages: dict[TableSpec, list[pd.DataFrame]] = defaultdict(list)
@@ -257,6 +267,8 @@ class _Kcomplexes:
             return "No front-to-back pairs: they need coordinates in an RAS space."
         if spec is tables.KC_SUBSET_WAVEFORMS:
             return "No mean K-complexes of N2 and N3: the scoring lacks these stages."
+        if spec is tables.KC_CORRELATIONS and len(self._selected) > 1:
+            return "The channels were not compared for shared sources (see kc.one_per_source)."
         if len(self._selected) < 2 or spec not in (tables.KC_PAIRS, *_TESTS):
             return (
                 "Co-occurrence, template matches, order and front-to-back pairs need K-complexes "

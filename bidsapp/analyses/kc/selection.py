@@ -11,14 +11,20 @@ from bidsapp.preprocessing.screening import Screened
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import EPILEPTIC_ZONES, Floats
 
+TOO_SMALL = "its K-complexes are too small, as in a faint copy of a distant source"
 # Where spikes explain this share of the large waves, those that were missed explain more.
 _MOST_AFTER_SPIKES = 1 / 3
 # Events that follow distant spikes are warned of from this share.
 _NOTABLE = 0.05
 
 
-def ineligibility(screened: Screened, after_spikes: float, settings: Settings) -> str:
-    """Say why a confirmed channel cannot be selected, if it cannot."""
+def ineligibility(
+    screened: Screened, after_spikes: float, amplitude: float, settings: Settings
+) -> str:
+    """Say why a confirmed channel cannot be selected, if it cannot.
+
+    `amplitude` is the median of its KCs, in µV.
+    """
     if screened.zone in EPILEPTIC_ZONES:
         return f"in the {screened.zone}"
     if screened.spike_rate >= settings.spikes.irritative_rate:
@@ -27,7 +33,21 @@ def ineligibility(screened: Screened, after_spikes: float, settings: Settings) -
         return "in the hippocampus or amygdala"
     if after_spikes >= _MOST_AFTER_SPIKES:
         return "many of its large slow waves follow spikes"
+    if amplitude < settings.kc.min_amplitude:
+        return TOO_SMALL
     return ""
+
+
+def small_wave_notes(reasons: list[str], settings: Settings) -> list[str]:
+    """Warn where most confirmed channels are too small, given each one's ineligibility."""
+    n_small = reasons.count(TOO_SMALL)
+    if n_small <= len(reasons) / 2:
+        return []
+    return [
+        f"{n_small} of {len(reasons)} confirmed channels are not selected, as their K-complexes "
+        f"are under {settings.kc.min_amplitude:g} µV. Check the recording's unit and high-pass "
+        "filter, or lower kc.min_amplitude."
+    ]
 
 
 def contacts_of(channel: Channel) -> set[Hashable]:

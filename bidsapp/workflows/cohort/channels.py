@@ -68,8 +68,27 @@ def cohort_channels(
             "another recording. They still count in the spread of events where they were selected."
         )
     channels["kc_selected"] &= ~barred
+    _select_one_per_source(channels, rows, notes)
     _roll_up(channels, settings, notes)
     return channels.reset_index()
+
+
+def _select_one_per_source(channels: pd.DataFrame, rows: pd.DataFrame, notes: list[str]) -> None:
+    """Deselect channels that show another selected one's source in any of the recordings."""
+    copies = rows.dropna(subset="kc_same_source")
+    # The commonest verdict comes first, in case recordings differ on which channel is the larger.
+    verdicts = copies.value_counts(["participant", "channel", "kc_same_source"]).sort_index()
+    n_deselected = 0
+    for participant, copy, original in verdicts.sort_values(ascending=False, kind="stable").index:
+        if channels.loc[[(participant, copy), (participant, original)], "kc_selected"].all():
+            channels.loc[(participant, copy), "kc_selected"] = False
+            n_deselected += 1
+    if n_deselected:
+        notes.append(
+            f"{n_deselected} channels are left out of the K-complex models, as they show the same "
+            "source as a selected channel in another recording. They still count in the spread of "
+            "events where they were selected."
+        )
 
 
 def _lobe_groups(rows: pd.DataFrame) -> pd.Series:
