@@ -77,6 +77,10 @@ def test_options_that_contradict_each_other(refusal, first, second):
         ("pac.min_length = 300", "`pac`: min_length must lie between four times min_shift and"),
         ("pac.min_shift = 20", "`pac`: min_length must lie between four times min_shift and"),
         ("pac.amplitude_bands.fast = [[30, 40], [30, 40]]", "lists a sub-band twice"),
+        ("pac.wide_bands.fast = [[30, 80], [30, 80]]", "wide_bands lists a band twice"),
+        ("pac.wide_bands.gamma = [[30, 80]]", "wide_bands and amplitude_bands need different"),
+        ("primary = ['N3']", "write a measure and two stages or two zones"),
+        ("primary = ['delta-gamma:N3-SOZ']", "the stages are W, REM"),
         ("pac.delta_band = [0.1, 4]", "`pac`: delta_band must lie within power_band"),
         ("pac.phase_bands.'a/b' = [1, 4]", "use letters and digits only"),
         ("pac.phase_bands.slow = [4, 1]", "`pac.phase_bands.slow`: the first number must be below"),
@@ -112,6 +116,7 @@ def test_each_rule_of_the_file(refusal, line, words):
         (("--stage-map", "2=deep"), "not 'deep'"),
         (("--mark-map", "Aura=fit"), "not 'fit'"),
         (("--seed", "1.5"), "valid integer"),
+        (("--primary", "N3"), "write a measure and two stages or two zones"),
         (("--stage-margin", "inf"), "finite number"),
     ],
 )

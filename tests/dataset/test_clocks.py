@@ -244,6 +244,26 @@ def test_an_hour_that_may_be_a_true_gap_is_kept(tmp_path, start, numbers, is_war
     assert noted(night, "clock change") == is_warned_of
 
 
+def test_a_nights_table_must_give_seconds_where_the_clocks_change(tmp_path):
+    starts = around(*CHANGES["Europe, forward"], [-120, 0])
+    table = write_blank_runs(tmp_path, starts)[0].with_name(f"{NAME}_hypnogram.csv")
+    table.write_text("time,duration,stage\n01:58:00,120,N2\n03:00:00,120,REM\n")
+    with pytest.raises(DataError, match="a clock change lies within the night"):
+        nights_of(tmp_path)
+    table.write_text("onset,duration,stage\n0,120,N2\n120,120,REM\n")
+    assert stages_of(*nights_of(tmp_path)) == {"N2": [[0, 120]], "REM": [[120, 240]]}
+
+
+def test_fractions_do_not_make_anonymised_starts_differ(tmp_path):
+    starts = after(ANONYMOUS, 0.75, 0.25)
+    for path, start in zip(write_blank_runs(tmp_path, starts), starts, strict=True):
+        write_edf_plus(path, start, 10, [(1, 2, "seizure")])
+    with pytest.raises(DataError, match="same start time"):
+        nights_of(tmp_path)
+    runs = find_recordings(tmp_path, Settings())
+    assert [(run.timing.onset, run.timing.seizures) for run in runs] == [(None, ())] * 2
+
+
 def test_runs_that_are_only_numbered_out_of_order_are_still_sorted(tmp_path):
     write_blank_runs(tmp_path, after(datetime(2020, 3, 10, 23), 120, 0, 240))
     assert onsets_in(*nights_of(tmp_path)) == near(120, 0, 240)

@@ -1,6 +1,7 @@
 """When a patient's recordings started, by scans.tsv and by the signal files' own headers."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 from math import remainder
@@ -38,16 +39,23 @@ def is_utc(clock: Clock) -> bool:
 def without_identical(clock: Clock) -> Clock:
     """Drop the start times that different runs share, as after anonymising."""
     users = defaultdict(set)
-    for signal, time in clock.items():
+    # Anonymising leaves the fraction of a second that EDF+ keeps outside its header.
+    seconds = {signal: start.replace(microsecond=0) for signal, start in clock.items()}
+    for signal, second in seconds.items():
         # Two amplifiers may well start together.
-        users[time].add(tuple(entities_of(signal).get(key) for key in ("ses", "task", "run")))
-    return {signal: time for signal, time in clock.items() if len(users[time]) == 1}
+        users[second].add(tuple(entities_of(signal).get(key) for key in ("ses", "task", "run")))
+    return {signal: start for signal, start in clock.items() if len(users[seconds[signal]]) == 1}
+
+
+def is_anonymised(starts: Iterable[datetime]) -> bool:
+    """Tell whether all start times lie in one second."""
+    return len({start.replace(microsecond=0) for start in starts}) == 1
 
 
 def refined(clock: Clock, headers: Clock, step: float) -> Clock | None:
     """Restore what rounding to `step` seconds took from a clock, if the headers agree with it."""
     leads = _leads(headers, clock)
-    if leads is None or len({headers[signal] for signal in clock}) == 1:
+    if leads is None or is_anonymised(headers[signal] for signal in clock):
         return None
     first = next(iter(leads.values()))
     # One of the two clocks may follow daylight saving time.

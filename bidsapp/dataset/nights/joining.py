@@ -10,7 +10,7 @@ import numpy as np
 
 from bidsapp.dataset.events.scoring import Scored, Stages, read_scoring
 from bidsapp.dataset.layout import RecordingFiles
-from bidsapp.dataset.nights.clocks import for_night_tables
+from bidsapp.dataset.nights.clocks import HOUR, for_night_tables
 from bidsapp.dataset.nights.joined_channels import join_channels
 from bidsapp.dataset.nights.joined_samples import JoinedSamples, Piece
 from bidsapp.dataset.nights.run_times import STATE_THE_ORDER
@@ -192,6 +192,7 @@ def _joined_scoring(
     """Merge the scorings. A run's own stages outrank the night's, and those another run's."""
     origin = files.timing.onset or 0
     shared = read_scoring(files, for_night_tables(runs[0].header, origin), samples, settings, notes)
+    _refuse_clock_times_over_a_change(shared, runs, times[:, 0])
     if shared.path:
         notes.append(
             Info(f"{shared.path.name} names no run, so it was taken as the whole night's.")
@@ -220,6 +221,29 @@ def _joined_scoring(
         next((each.path for each in everything if each.path), None),
         [source for each in everything for source in each.sources],
     )
+
+
+def _refuse_clock_times_over_a_change(shared: Scored, runs: list[Opened], onsets: Floats) -> None:
+    """Refuse a night's table of clock times if the headers' clock changes by an hour in the night.
+
+    Some programs follow the change and others count on, and the table does not say which.
+    """
+    first = runs[0].header.start
+    steps = [
+        (run.header.start - first).total_seconds() - onset
+        for run, onset in zip(runs, onsets, strict=True)
+        if first and run.header.start and run.header.start != first
+    ]
+    if not any(abs(abs(step) - HOUR) < 60 for step in steps):
+        return
+    for source in shared.sources:
+        if source.clock and not source.is_annotation:
+            raise DataError(
+                "It gives clock times, and a clock change lies within the night, so the later ones "
+                "may be wrong by an hour.",
+                "Give the times as seconds from the first run's start, in a column `onset`.",
+                source.table.path,
+            )
 
 
 def _closed(time: Intervals, slack: float = 0.005) -> Intervals:

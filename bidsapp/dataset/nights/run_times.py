@@ -46,6 +46,8 @@ def run_times(signals: list[Path], times: Times, settings: DatasetSettings) -> R
         if not all(signal in stated for signal in signals):
             continue
         clock = {signal: stated[signal] for signal in signals}
+        if stated is times.headers and clocks.is_anonymised(clock.values()):
+            continue
         lacks_seconds = stated is times.scans and bool(times.without_seconds & clock.keys())
         if stated is times.scans and not any(start.microsecond for start in clock.values()):
             finer = clocks.refined(clock, times.headers, 60.0 if lacks_seconds else 1.0)
@@ -119,8 +121,8 @@ def _no_clock_error(signals: list[Path], times: Times) -> DataError:
     if untimed := [signal for signal in signals if signal not in best]:
         cause = "This run has no start time that can be set against those of the other runs."
         return DataError(cause, STATE_THE_ORDER, untimed[0])
-    starts = [best[signal] for signal in signals]
+    starts = [best[signal].replace(microsecond=0) for signal in signals]
     commonest = max(starts, key=starts.count)
-    twins = [signal for signal in signals if best[signal] == commonest]
+    twins = [signal for signal, start in zip(signals, starts, strict=True) if start == commonest]
     cause = f"It has the same start time as {twins[0].name}, as after anonymising."
     return DataError(cause, STATE_THE_ORDER, twins[-1])
