@@ -32,7 +32,8 @@ def with_one_spelling(recordings: list[SavedRecording], notes: list[str]) -> lis
     """Give each of a patient's channels the name that it has in the first recording to use it."""
     n_recordings = Counter(recording.participant for recording in recordings)
     first_names: dict[tuple[str, tuple[Contact, ...]], str] = {}
-    respelled, examples = [], {}
+    respelled: list[SavedRecording] = []
+    examples = {}
     for recording in recordings:
         new_names = {}
         if n_recordings[recording.participant] > 1:
