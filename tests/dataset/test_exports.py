@@ -94,6 +94,11 @@ NAMED = {
     "date, time and stage": rows("{clock:%d.%m.%Y};{clock:%X};{stage};0,9"),
     "two clock times": rows("{clock:%X},{end_clock:%X},{stage}", bouts=True),
     "a range": rows("{clock:%X},000-{end_clock:%X},000; {length};{stage}", bouts=True),
+    "quoted": rows('"Stage {stage}"'),
+    "two words": rows("Stage {stage}"),
+    "a padded title": "[Hypnogram];\n" + rows("{number};{stage}"),
+    "a score beside the label": "start,end,label,score\n" + rows("{onset},{end},{stage},0.9{code}"),
+    "an unknown name": "onset\tduration\tstate\n" + rows("{onset}\t30\t{stage}"),
     "a confidence": rows("{stage},0.8{index}"),
 }
 CODED = {
@@ -127,6 +132,23 @@ def test_layouts_with_codes(read, layout):
 def test_a_night_that_begins_with_wake_and_n1_is_not_taken_for_numbered_wake(read):
     recording = read("0\t0\n1\t0\n2\t0\n2\t0\n", seconds=120, stage_map=STAGE_MAP)
     assert stages_of(recording) == {"W": [[0, 30]], "N1": [[30, 60]], "N2": [[60, 120]]}
+
+
+@pytest.mark.parametrize("first", ["U", "Unscored", "n/a", "Sleep stage ?", "Movement", ".", "Zzz"])
+def test_epochs_without_a_stage_at_the_start_are_no_title(read, first):
+    recording = read(rows("{stage}").replace("W", first).replace("REM", first))
+    assert stages_of(recording) == {stage: NIGHT[stage] for stage in ("N1", "N2", "N3")}
+
+
+def test_an_empty_line_that_may_be_an_epoch_is_refused(read):
+    assert stages_of(read(rows("{stage}\n"))) == NIGHT
+    with pytest.raises(DataError, match="1 lines without a stage"):
+        read(rows("{stage}").replace("N1", ""))
+
+
+def test_the_scores_of_a_task_are_no_stages(read):
+    read("onset\tduration\tscore\n0\t30\t2\n30\t30\t3\n", "_events.tsv")
+    assert stages_of(read(rows("{stage}"))) == NIGHT
 
 
 LUNA = "# N2 | a stage\nclass\tinstance\tchannel\tstart\tstop\tmeta\n"
@@ -246,7 +268,10 @@ def test_a_seizure_in_a_further_file(read, text):
     assert spans(read(text, "_annotations.txt").marks.seizures) == [(130, 170)]
 
 
-@pytest.mark.parametrize("text", ["Start,End,Event\n00:00:10,00:00:50,Seizure\n", "30,40,sz\n"])
+@pytest.mark.parametrize(
+    "text",
+    ["Start,End,Event\n00:00:10,00:00:50,Seizure\n", "30,40,sz\n", "onset,label\n30,sz,left\n"],
+)
 def test_a_seizure_at_an_unclear_time_is_not_passed_over(read, text):
     read(rows("{stage}"), "_events.tsv")
     with pytest.raises(DataError, match="It marks a seizure, whose time is not clear"):

@@ -54,7 +54,7 @@ def named_columns(table: Table, stage_column: str | None) -> Columns:
         date=first("date"),
         epoch=first("epoch"),
         channel=first("channel"),
-        stages=by_role.get("stage", []),
+        stages=_stage_columns(table, by_role.get("stage", []), by_role.get("label", [])),
         labels=by_role.get("label", []),
     )
     if columns.onset and _kind(table, columns.onset) == "number":
@@ -140,6 +140,19 @@ def with_range_split(table: Table) -> Table:
     return replace(table, columns=[first, "end", *rest], cells=table.cells | cells)
 
 
+def names_stages(table: Table, name: str) -> bool:
+    """Tell whether some cells of a column name stages."""
+    return table.has(name) and bool(table.lines) and _stage_share(table, name) > 0
+
+
+def _stage_columns(table: Table, names: list[str], labels: list[str]) -> list[str]:
+    """Keep those that hold stages: a `score` may be a probability, and codes may repeat names."""
+    named = [name for name in names if names_stages(table, name)]
+    if named or any(names_stages(table, name) for name in labels):
+        return named
+    return [name for name in names if "score" not in name.lower() or _may_be_stages(table, name)]
+
+
 def _preference(table: Table, name: str) -> tuple[bool, bool, bool]:
     """Rank columns of one role: numbers before clock times, and seconds before other units."""
     is_other_unit = interpret_name(name).unit not in ("", "s")
@@ -203,17 +216,22 @@ def _stage_share(table: Table, name: str) -> float:
 def _has_codes(table: Table, name: str) -> bool:
     numbers = {number_of(text) for text in table.peek(name)}
     codes = [number for number in numbers if number is not None]
-    is_small = all(code % 1 == 0 and abs(code) < 1000 for code in codes)
+    is_small = all(code % 1 == 0 and abs(code) < 1000 for code in codes) and codes not in (
+        [20],
+        [30],
+    )
     return _kind(table, name) == "number" and len(codes) <= 2 * _MOST_CODES and is_small
 
 
 def _may_be_stages(table: Table, name: str) -> bool:
-    return bool(table.lines) and (_stage_share(table, name) > 0 or _has_codes(table, name))
+    return names_stages(table, name) or _has_codes(table, name)
 
 
 def _find_stages(table: Table, names: list[str], columns: Columns) -> None:
     """Find the one column of stages among these, or else take their texts for labels."""
-    named = [name for name in names if _stage_share(table, name)]
+    shares = {name: _stage_share(table, name) for name in names}
+    # A column of body positions may hold a few R.
+    named = [name for name in names if shares[name] > max(shares.values()) / 2]
     texts = [name for name in names if _kind(table, name) == "text"]
     coded = [name for name in names if _has_codes(table, name)]
     candidates = named or ([] if texts and columns.onset else coded)

@@ -22,6 +22,13 @@ def epoch_times(
     if number_column:
         places = _places(table, number_column, notes)
     epoch = epoch or _fitting_epoch(places.max() + 1, duration, table.path)
+    n_lines = table.lines[-1] - table.lines[0] + 1
+    if not number_column and abs(n_lines * epoch - duration) < abs(len(places) * epoch - duration):
+        raise DataError(
+            f"It has {n_lines - len(places)} lines without a stage, which may be epochs.",
+            "Write `?` for an epoch without a stage, and remove the other such lines.",
+            table.path,
+        )
     limits.check("hours", len(places) * epoch / 3600, table.path)
     notes.append(
         f"{table.path.name} gives no times. Its rows were taken as epochs of {epoch:g} s from the "

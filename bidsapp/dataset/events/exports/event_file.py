@@ -1,5 +1,6 @@
 """Reading any file of stages or marks into events, whatever its layout."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.dataset.events.event_table import LABEL_COLUMNS, STANDARD_EPOCH, Events
+from bidsapp.dataset.events.event_table import LABEL_COLUMNS, STAGE_COLUMNS, STANDARD_EPOCH, Events
 from bidsapp.dataset.events.exports.clock_times import OtherTimeError, Placer, Timeline, Title
 from bidsapp.dataset.events.exports.column_names import interpret_name
 from bidsapp.dataset.events.exports.columns import (
     NAME_THE_COLUMNS,
     Columns,
     named_columns,
+    names_stages,
     unnamed_columns,
     with_range_split,
 )
@@ -37,6 +39,8 @@ from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Floats, Info
 
+_MOST_SEARCHED = 20_000  # lines
+
 
 class UnplacedSeizureError(DataError):
     """A file marks a seizure at a time that cannot be read, so it must not be passed over."""
@@ -53,29 +57,51 @@ def read_event_file(
             sidecar = {"stage": {"levels": PROFUSION_LEVELS}}
             return _converted(read_xml(path, epoch), sidecar, epoch, timeline, settings, notes)
         lines = read_lines(path, notes, "rows")
-        table_notes: list[str] = []
         try:
-            table = table_in(lines, path, ["onset"], table_notes, "rows")
-        except NoHeaderError:
-            split = split_file(lines, path, notes)
-        else:
-            if _is_bids(table):
-                notes += table_notes
-                return Events(table, sidecar, timeline.sfreq, epoch or STANDARD_EPOCH)
-            limits.check("stages", len(table.lines), path)
-            split = split_file(lines, path, notes)
-            if not split or not split.has_header:
-                split = SplitFile(Title(), table, has_header=True)
-        if not split:
-            raise _no_table(path)
-        try:
-            return _converted(split, sidecar, epoch or split.title.epoch, timeline, settings, notes)
+            events = _read_text(lines, path, sidecar, epoch, timeline, settings, notes)
         except DataError as error:
-            texts = Events(split.table, {}, timeline.sfreq, label_columns=tuple(split.table.cells))
-            if isinstance(error, OtherTimeError) or not marks_a_seizure(texts, settings):
+            if isinstance(error, OtherTimeError) or not _marks_a_seizure(lines, path, settings):
                 raise
             cause = f"It marks a seizure, whose time is not clear. {error.cause}"
             raise UnplacedSeizureError(cause, error.remedy, path) from error
+    if not events:
+        raise _no_table(path)
+    return events
+
+
+def _read_text(
+    lines: list[str],
+    path: Path,
+    sidecar: dict[str, Any],
+    epoch: float | None,
+    timeline: Timeline,
+    settings: Settings,
+    notes: list[str],
+) -> Events | None:
+    table_notes: list[str] = []
+    try:
+        table = table_in(lines, path, ["onset"], table_notes, "rows")
+    except NoHeaderError:
+        split = split_file(lines, path, notes)
+    else:
+        if _is_bids(table):
+            notes += table_notes
+            return Events(table, sidecar, timeline.sfreq, epoch or STANDARD_EPOCH)
+        limits.check("stages", len(table.lines), path)
+        split = split_file(lines, path, notes)
+        if not split or not split.has_header:
+            split = SplitFile(Title(), table, has_header=True)
+    if not split:
+        return None
+    return _converted(split, sidecar, epoch or split.title.epoch, timeline, settings, notes)
+
+
+def _marks_a_seizure(lines: list[str], path: Path, settings: Settings) -> bool:
+    """Look for the label of a seizure in a table that could not be read."""
+    cells = (cell for line in lines[:_MOST_SEARCHED] for cell in re.split(r"[\t;,]", line[:500]))
+    texts = sorted({cell.strip(' "') for cell in cells if number_of(cell) is None})
+    table = Table(path, ["label"], list(range(len(texts))), {"label": texts})
+    return marks_a_seizure(Events(table, {}, sfreq=1), settings)
 
 
 def _is_bids(table: Table) -> bool:
@@ -84,13 +110,19 @@ def _is_bids(table: Table) -> bool:
         first = next(filter(is_filled, table.cells.get(name, ())), "")
         if read_stamp(first) or read_minutes(first) is not None:
             return False
-    roles = {interpret_name(name).role for name in table.columns if table.peek(name)}
+    roles = {name: interpret_name(name).role for name in table.columns}
     has_lengths = any(map(table.has, ("duration", "offset", "end", "stop")))
-    if not has_lengths and roles & {"duration", "end"}:
+    lengths = (name for name, role in roles.items() if role in ("duration", "end"))
+    if not has_lengths and any(map(table.peek, lengths)):
         return False
-    events = Events(table, {}, sfreq=1)
-    is_labelled = any(map(table.has, (*events.stage_columns, *events.label_columns)))
-    return is_labelled or not roles & {"stage", "label"}
+    if any(map(table.has, (*STAGE_COLUMNS, *LABEL_COLUMNS))):
+        return True
+    # The further columns of events.tsv may hold anything, such as the scores of a task.
+    if table.path.stem.endswith("_events"):
+        return not any(names_stages(table, name) for name, role in roles.items() if role)
+    return table.path.stem.endswith("_annotations") and not (
+        "label" in roles.values() or any(names_stages(table, name) for name in roles)
+    )
 
 
 def _no_table(path: Path) -> NoHeaderError:

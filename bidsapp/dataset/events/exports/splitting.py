@@ -32,6 +32,11 @@ _START_FACT = re.compile(
 )
 _DATE_FACT = re.compile(r"(recording |study |start )?(date|datum)|aufnahmedatum|date d.enr\w+")
 _EPOCH_FACT = re.compile(r"rate|epoch(en)?( ?(length|duration|size|länge))?( \(s\))?")
+# A list may begin with epochs that have no stage. Taken for a title, they would shift all others.
+_NO_STAGE = re.compile(
+    r"((sleep[ _-])?(stage[ _-]*)?([a-z?.-]|\d|mt|art|uns?|nan?|n/a|null|none|un(scored|known|"
+    r"defined|staged)|not? ?(scored|stage)|move(ment)?( time)?|art[ei]fa[ck]t|bewegung))(\|\d+)?"
+)
 _LUNA_COLUMNS = {
     3: ["class", "start", "stop"],
     4: ["class", "instance", "start", "stop"],
@@ -61,7 +66,9 @@ def split_file(lines: list[str], path: Path, notes: list[str]) -> SplitFile | No
         row = next((i for i in uncommented if _is_row(lines[i], path)), None)
         if row is None:
             return None
-        above = first = row
+        # A line that comes again among the rows is no title.
+        body = {lines[index] for index in uncommented if index > row}
+        above = first = next(i for i in uncommented if i == row or lines[i] in body)
         sample = [lines[index] for index in uncommented if index >= first][:_SAMPLE]
         delimiter, header = _delimiter_of(sample), []
     n_rows = sum(map(has_text, islice(lines, first, None)))
@@ -71,8 +78,9 @@ def split_file(lines: list[str], path: Path, notes: list[str]) -> SplitFile | No
     width = max((_filled_width(cells) for _, cells in start), default=1)
     if not header and is_luna and width in _LUNA_COLUMNS:
         header = _LUNA_COLUMNS[width]
-    elif not header and width == 1 and above and lines[above - 1].strip().isidentifier():
-        header = [lines[above - 1].strip()]
+    elif not header and width == 1 and above:
+        name = lines[above - 1].strip(' \t";,')
+        header = [name] if name.isidentifier() or interpret_name(name).role == "stage" else []
     limits.check("stages" if max(width, len(header)) > 1 else "rows", n_rows, path)
     names = header or [str(number) for number in range(1, width + 1)]
     body = ((number, cells) for number, cells in chain(start, rows) if cells != header)
@@ -109,8 +117,10 @@ def _is_row(line: str, path: Path) -> bool:
     delimiter = _delimiter_of([line])
     cells = [cell for cell in _cells(line, delimiter, path) if cell]
     if not cells or len(line) > 2000:
-        return False
+        return line.strip() == "."
     if _is_value(cells[0]) or read_date(cells[0]) or is_stage(cells[0]):
+        return True
+    if _NO_STAGE.fullmatch(cells[0].lower()) and all(map(_is_value, cells[1:])):
         return True
     if path.suffix.lower() in (".annot", ".eannot"):
         return True
@@ -139,9 +149,11 @@ def _find_header(lines: list[str], top: list[int], path: Path) -> tuple[int, str
                 return index, delimiter, names
             cells = _cells(following[0], delimiter, path)
             if delimiter == _SPACES:
-                is_alike = len(names) in (len(cells), len(following[0].split()))
+                is_alike = len(cells) > 1 and len(names) in (len(cells), len(following[0].split()))
             else:
-                is_alike = delimiter in following[0]
+                # A spreadsheet pads a title with delimiters.
+                is_title = not any(names[1:]) and any(cells[1:])
+                is_alike = delimiter in following[0] and not is_title
             if is_alike and any(_is_value(cell) or is_stage(cell) for cell in cells):
                 # pandas leaves its index without a name.
                 return index, delimiter, [names[0] or "index", *names[1:]]
@@ -156,7 +168,8 @@ def _names_columns(names: list[str]) -> bool:
     if any(_is_value(name) or name.endswith(":") for name in names):
         return False
     roles = {interpret_name(name).role for name in names}
-    return bool(roles & {"onset", "epoch", "stage"}) and not is_stage(names[0])
+    is_row = is_stage(names[0]) or is_stage(" ".join(names).strip('"'))
+    return bool(roles & {"onset", "epoch", "stage"}) and not is_row
 
 
 def _delimiter_of(lines: list[str]) -> str:
