@@ -13,7 +13,8 @@ from bidsapp.dataset.nights.finding import find_recordings
 from bidsapp.dataset.recording import open_recording
 from bidsapp.errors import AppError, DataError
 from bidsapp.settings import Settings
-from tests.support.datasets import noted, stages_of
+from tests.support import formats
+from tests.support.datasets import SFREQ, noise_on, noted, reopen, stages_of
 from tests.support.scorings import EPOCHS, NIGHT, STAGE_MAP, START, blank_recording, rows
 
 DOMINO = "Signal ID: SchlafProfil\\profil\nStart Time: {}\nUnit: \nEvents list: N3,N2,N1,REM,Wake\n"
@@ -99,6 +100,10 @@ NAMED = {
     "a padded title": "[Hypnogram];\n" + rows("{number};{stage}"),
     "a score beside the label": "start,end,label,score\n" + rows("{onset},{end},{stage},0.9{code}"),
     "an unknown name": "onset\tduration\tstate\n" + rows("{onset}\t30\t{stage}"),
+    "a title that says stage": "Sleep stages\n" + rows("{stage}"),
+    "pandas' own header": "0\n" + rows("{stage}"),
+    "pandas' own header and index": ",0\n" + rows("{index},{stage}"),
+    "R's own header": '"","x"\n' + rows('"{number}","{stage}"'),
     "a confidence": rows("{stage},0.8{index}"),
 }
 CODED = {
@@ -314,6 +319,22 @@ def test_an_anonymised_date_leaves_the_time_of_day(read):
     recording = read(NAMED["RemLogic"], start=START.replace(year=1985, month=1, day=1))
     assert stages_of(recording) == NIGHT
     assert noted(recording, "only the time of day was used")
+
+
+def test_local_times_beside_a_header_in_utc_need_the_offset(tmp_path):
+    stem = blank_recording(tmp_path)
+    Path(f"{stem}_ieeg.edf").unlink()
+    formats.write_mef(Path(f"{stem}_ieeg.mefd"), noise_on(["A1", "A2"], 300), SFREQ)
+    local = datetime(1970, 1, 1, 2) + timedelta(microseconds=formats.MEF_ORIGIN)
+
+    def stages(pattern, **options):
+        Path(f"{stem}_hypnogram.txt").write_text(rows(pattern, start=local))
+        return stages_of(reopen(tmp_path, dataset=options))
+
+    with pytest.raises(DataError, match="None of its times"):
+        stages("{clock:%X},{stage}")
+    assert stages("{clock:%X},{stage}", utc_offset=2) == NIGHT
+    assert stages("{clock:%FT%X}+02:00,{stage}") == NIGHT
 
 
 def clock_change(hours):

@@ -151,7 +151,7 @@ def test_empty_columns_of_a_wide_table_take_no_memory(tmp_path):
 
 def test_a_huge_line_is_refused_before_it_is_split(tmp_path):
     Path(f"{add_recording(tmp_path)}_events.tsv").write_text("onset" + "\tab" * 400_000)
-    with pytest.raises(DataError, match="characters on one line"):
+    with pytest.raises(DataError, match="characters in a line"):
         reopen(tmp_path)
 
 

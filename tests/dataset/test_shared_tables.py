@@ -39,9 +39,8 @@ def open_all(root, **options):
     [
         "0\t300\tN2\n80\t10\tartefact\n",
         "150\t40\tseizure\n",
-        "30\t40\tseizure\n",
         "250\t5\tstimulation\n",
-        "0\t50\tW\n50\t50\tN2\n",
+        "0\t50\tW\n50\t250\tN2\n",
         "120\t100\tN2\n",
     ],
 )
@@ -53,12 +52,20 @@ def test_a_nights_table_is_refused_for_single_runs_and_read_for_the_night(tmp_pa
     assert night.samples.duration == 300
 
 
+@pytest.mark.parametrize("table", ["30\t40\tseizure\n", "0\t50\tW\n50\t50\tN2\n"])
+def test_a_nights_table_that_ends_early_is_the_first_runs_alone(tmp_path, table):
+    (three_files(tmp_path) / "sub-01_task-sleep_events.tsv").write_text(HEADER + table)
+    first, *later = open_all(tmp_path, assume_stage="N2")
+    assert first.marks.seizures or "W" in first.stages
+    assert ["Give --join-runs" in error for error in later] == [True] * 2
+
+
 @pytest.mark.parametrize(("length", "n_read"), [(100, 3), (200, 2), (300, 3), (99999, 3)])
 def test_one_stage_is_applied_to_the_runs_that_it_covers(tmp_path, length, n_read):
     (three_files(tmp_path) / "sub-01_task-sleep_events.tsv").write_text(f"{HEADER}0\t{length}\tN2")
     found = open_all(tmp_path)
     assert [stages_of(run) for run in found[:n_read]] == [{"N2": [[0, 100]]}] * n_read
-    assert noted(found[0], "names no run")
+    assert noted(found[1], "names no run")
     assert all("Give --join-runs" in error for error in found[n_read:])
 
 

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import time
+from datetime import time, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,13 +47,7 @@ class _Reader:
         sidecar = read_json(jsons)
         if path.suffix.lower() in READERS:
             return self.annotations(read_header(path), notes)
-        timeline = Timeline(
-            start=self._header.start,
-            duration=self._samples.duration,
-            sfreq=self._samples.sfreq,
-            is_utc=self._header.path.suffix.lower() == ".mefd",
-            is_one_of_several=self._is_shared(path),
-        )
+        timeline = self._timeline(path)
         self.sources.append(read_event_file(path, sidecar, timeline, self._settings, notes))
         return self.sources[-1]
 
@@ -67,8 +61,19 @@ class _Reader:
         self.sources.append(events)
         return events
 
-    def _is_shared(self, path: Path) -> bool:
-        return path in self._files.shared_with or self._files.is_one_of_several_nights
+    def _timeline(self, table: Path) -> Timeline:
+        start, offset, files = self._header.start, self._header.utc_offset, self._files
+        local_offset = self._settings.dataset.utc_offset
+        if start and offset == timedelta(0) and local_offset:
+            offset = timedelta(hours=local_offset)
+            start += offset
+        return Timeline(
+            start=start,
+            duration=self._samples.duration,
+            sfreq=self._samples.sfreq,
+            utc_offset=None if offset is None else offset.total_seconds(),
+            is_one_of_several=table in files.shared_with or files.is_one_of_several_nights,
+        )
 
     def _shift(self, header: Header, rows: list[Annotation], notes: list[str]) -> float | None:
         """Find how much later a file of annotations starts; None where the clocks do not say."""

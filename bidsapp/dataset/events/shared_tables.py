@@ -10,6 +10,7 @@ from bidsapp.dataset.events.scoring import Scored
 from bidsapp.dataset.formats.signal_file import read_header
 from bidsapp.dataset.layout import RecordingFiles, differing_parts, entities_of
 from bidsapp.errors import AppError, DataError
+from bidsapp.vocabulary import run_order
 
 # A protocol can repeat these at the same times in every run. Other marks happen once.
 _REPEATABLE = ("stimulation", "join")
@@ -47,6 +48,12 @@ def check_shared_tables(
         entity = next(
             key for key in _REMEDIES if any(key in differing_parts(owner.signal, s) for s in others)
         )
+        is_first = not files.timing.onset and all(
+            run_order(owner.signal.name) < run_order(other.name) for other in others
+        )
+        # A night's table counts from the start of its first run.
+        if entity == "run" and is_first and _fits(source, scored, rows, duration):
+            continue
         if entity == "split" or not _may_repeat(files, source, scored, rows, duration):
             whole = {"split": "the whole recording", "run": "the whole night"}.get(entity)
             raise DataError(
@@ -77,6 +84,13 @@ def _is_placed_by_clock(source: Events, signals: list[Path], duration: float) ->
     return False
 
 
+def _fits(source: Events, scored: Scored, rows: list[MarkedRow], duration: float) -> bool:
+    """Tell whether a table's stages and marks lie within one recording."""
+    ends = [time.max() for time in scored.stages.values() if source.table.path == scored.path]
+    outlasts = any(end > duration + 2 * STANDARD_EPOCH for end in ends)
+    return not outlasts and all(row.start <= duration for row in rows)
+
+
 def _may_repeat(
     files: RecordingFiles, source: Events, scored: Scored, rows: list[MarkedRow], duration: float
 ) -> bool:
@@ -93,7 +107,7 @@ def _may_repeat(
     start, end = min(bout[0] for bout in bouts), max(bout[1] for bout in bouts)
     is_one_stage = len(bouts) == 1 and start < STANDARD_EPOCH
     if is_protocol:
-        return is_one_stage or end <= duration + 2 * STANDARD_EPOCH
+        return is_one_stage or _fits(source, scored, rows, duration)
     if not is_one_stage:
         return False
     # One stage may fill each run, or the night as far as this run's end.

@@ -14,7 +14,7 @@ LIMITS = {
     "rows": (5_000_000, "rows", "Remove the rows that are no stages or marks."),
     "stages": (1_000_000, "rows", "Give one row per epoch or per bout of a stage."),
     "cells": (30_000_000, "cells", "Remove the columns and rows that are not needed."),
-    "line": (1_000_000, "characters on one line", f"{_DAMAGED}."),
+    "line": (1_000_000, "characters in a line", f"{_DAMAGED}."),
     "depth": (100, "levels of nested elements", f"{_DAMAGED}."),
     "columns": (1000, "columns", f"{_DAMAGED}."),
     "contacts": (20_000, "rows", f"{_DAMAGED}."),

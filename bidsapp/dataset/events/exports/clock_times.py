@@ -32,8 +32,13 @@ class Timeline:
     start: datetime | None
     duration: float  # s
     sfreq: float
-    is_utc: bool = False  # its header does not keep local time
+    utc_offset: float | None = None  # of `start` in seconds, where it is known
     is_one_of_several: bool = False  # the file describes other recordings too
+
+    @property
+    def is_utc(self) -> bool:
+        """Whether the start is in UTC, which a scoring program need not have used."""
+        return self.utc_offset == 0
 
     @property
     def time_of_day(self) -> float:
@@ -121,6 +126,8 @@ class Placer:
         is_dated = bool(days) and not self._is_anonymised(origin.dates)
         if is_dated:
             shift = min(days, key=abs) * DAY + origin.seconds - self.timeline.time_of_day
+        if origin.utc_offset is not None and self.timeline.utc_offset is not None:
+            shift -= origin.utc_offset - self.timeline.utc_offset
         # Many programs drop the start's fraction of a second, and count from the first sample.
         if abs(shift) < 1 and origin.seconds % 1 == 0:
             return 0.0
@@ -190,7 +197,8 @@ class Placer:
         seconds = np.array([stamp.seconds for stamp in stamps]) - self.timeline.time_of_day
         if all(stamp.utc_offset is not None for stamp in stamps):
             offsets = np.array([stamp.utc_offset for stamp in stamps])
-            seconds -= offsets if self.timeline.is_utc else offsets - offsets[0]
+            known = self.timeline.utc_offset
+            seconds -= offsets - (offsets[0] if known is None else known)
         readings = []
         for dates in zip(*(stamp.dates for stamp in stamps), strict=True):
             days = [(day - start.date()).days for day in dates if day]
@@ -283,12 +291,14 @@ class Placer:
             return
         spare = timeline.duration - np.ptp(onsets)
         is_only_fit = timeline.holds(onsets) and spare < _TIME_ZONE_STEP
-        has_zone = first.utc_offset is not None
+        has_zone, remedy = first.utc_offset is not None, _GIVE_SECONDS
         if not timeline.time_of_day and not is_dated:
             doubt = "A start at 00:00:00 may have been anonymised."
+            remedy += " If they count from the start already, name their column `elapsed_time`."
         elif timeline.is_utc and not has_zone and not is_only_fit:
             doubt = "The signal file's time is in UTC, and these times name no time zone."
-        elif not timeline.is_utc and first.utc_offset == 0 and not is_only_fit:
+            remedy += " Or set utc_offset under [dataset] in the --config file."
+        elif timeline.utc_offset is None and first.utc_offset == 0 and not is_only_fit:
             doubt = "These times are in UTC, and the signal file names no time zone."
         elif abs(spare) < _SLACK and _is_time_zone(float(onsets.min()), _SLACK):
             doubt = "It is as long as the recording, so their time zones may differ."
@@ -296,7 +306,7 @@ class Placer:
             return
         if not timeline.is_one_of_several or timeline.is_utc or first.utc_offset == 0:
             cause = f"{self._comparison(first.seconds)} {doubt}"
-            raise DataError(cause, _GIVE_SECONDS, self.path)
+            raise DataError(cause, remedy, self.path)
 
     def _comparison(self, first: float) -> str:
         return (

@@ -196,6 +196,10 @@ def _counts(table: Table, name: str) -> bool:
     return bool(is_rising and 2 * np.sum(steps == 1) > len(steps))
 
 
+def _mostly_counts(values: Floats) -> bool:
+    return bool(len(values) > 3 and 4 * np.sum(np.diff(values) == 1) >= 3 * len(values))
+
+
 def _rises(table: Table, name: str, is_beside_text: bool = False) -> bool:
     """Tell whether a column's numbers rise as times do, and as codes and probabilities do not."""
     values = _seconds(table, name)
@@ -303,6 +307,6 @@ def _refuse_doubtful_times(
             if np.nanmin(values, initial=np.inf) >= 0 and abs(values.sum() - duration) <= 60:
                 if is_further and values.max() > 1:
                     columns.duration = name
-            elif is_further and values.max() > 100:
-                cause = f"It has no header, and column {name} may hold times."
+            elif is_further and (values.max() > 100 or _mostly_counts(values)):
+                cause = f"It has no header, and column {name} may hold times or epoch numbers."
                 raise NoHeaderError(cause, NAME_THE_COLUMNS, table.path)

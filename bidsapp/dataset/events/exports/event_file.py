@@ -100,6 +100,8 @@ def _marks_a_seizure(lines: list[str], path: Path, settings: Settings) -> bool:
     """Look for the label of a seizure in a table that could not be read."""
     cells = (cell for line in lines[:_MOST_SEARCHED] for cell in re.split(r"[\t;,]", line[:500]))
     texts = sorted({cell.strip(' "') for cell in cells if number_of(cell) is None})
+    # `onset` is also a word for a seizure.
+    texts = [text for text in texts if not interpret_name(text).role]
     table = Table(path, ["label"], list(range(len(texts))), {"label": texts})
     return marks_a_seizure(Events(table, {}, sfreq=1), settings)
 
@@ -177,7 +179,7 @@ def _times_of_list(table: Table, columns: Columns, epoch: float | None, placer: 
         raise NoHeaderError(cause, "Add the column onset.", path)
     if not columns.stages and path.suffix.lower() != ".eannot":
         raise _no_table(path)
-    lengths = np.empty(0)
+    lengths: Floats = np.empty(0)
     if columns.duration:
         cells = table.cells[column_key(columns.duration)]
         lengths = np.array([number_of(text) for text in cells], dtype=float).clip(-1, 1e9)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from itertools import chain, islice
 from pathlib import Path
 
@@ -34,7 +35,7 @@ _DATE_FACT = re.compile(r"(recording |study |start )?(date|datum)|aufnahmedatum|
 _EPOCH_FACT = re.compile(r"rate|epoch(en)?( ?(length|duration|size|länge))?( \(s\))?")
 # A list may begin with epochs that have no stage. Taken for a title, they would shift all others.
 _NO_STAGE = re.compile(
-    r"((sleep[ _-])?(stage[ _-]*)?([a-z?.-]|\d|mt|art|uns?|nan?|n/a|null|none|un(scored|known|"
+    r"((sleep[ _-])?(stage[ _-]+)?([a-z?.-]|\d|mt|art|uns?|nan?|n/a|null|none|un(scored|known|"
     r"defined|staged)|not? ?(scored|stage)|move(ment)?( time)?|art[ei]fa[ck]t|bewegung))(\|\d+)?"
 )
 _LUNA_COLUMNS = {
@@ -66,12 +67,12 @@ def split_file(lines: list[str], path: Path, notes: list[str]) -> SplitFile | No
         row = next((i for i in uncommented if _is_row(lines[i], path)), None)
         if row is None:
             return None
-        # A line that comes again among the rows is no title.
-        body = {lines[index] for index in uncommented if index > row}
-        above = first = next(i for i in uncommented if i == row or lines[i] in body)
+        above = first = _first_of_list(lines, uncommented, row)
         sample = [lines[index] for index in uncommented if index >= first][:_SAMPLE]
         delimiter, header = _delimiter_of(sample), []
-    n_rows = sum(map(has_text, islice(lines, first, None)))
+        if _has_default_names([_cells(line, delimiter, path) for line in sample]):
+            first += 1
+    limits.check("stages", sum(map(has_text, islice(lines, first, None))), path)
     is_luna = path.suffix.lower() == ".annot"
     rows = _rows(lines, first, delimiter, path, is_plain=is_luna)
     start = list(islice(rows, _SAMPLE))
@@ -81,7 +82,6 @@ def split_file(lines: list[str], path: Path, notes: list[str]) -> SplitFile | No
     elif not header and width == 1 and above:
         name = lines[above - 1].strip(' \t";,')
         header = [name] if name.isidentifier() or interpret_name(name).role == "stage" else []
-    limits.check("stages" if max(width, len(header)) > 1 else "rows", n_rows, path)
     names = header or [str(number) for number in range(1, width + 1)]
     body = ((number, cells) for number, cells in chain(start, rows) if cells != header)
     table = table_of(path, names, body, notes)
@@ -129,6 +129,26 @@ def _is_row(line: str, path: Path) -> bool:
     n_values = sum(map(_is_value, cells))
     is_fact = cells[0].endswith((":", "=")) or delimiter == _SPACES
     return not is_fact and n_values + any(map(is_stage, cells)) > 1
+
+
+def _first_of_list(lines: list[str], indices: list[int], row: int) -> int:
+    """Go back from a row over the words that come again below it, as these are no title."""
+    below = {lines[index] for index in indices if index > row}
+    for index in reversed(indices[: indices.index(row)]):
+        if lines[index] not in below or not any(map(str.isalpha, lines[index])):
+            break
+        row = index
+    return row
+
+
+def _has_default_names(rows: list[list[str]]) -> bool:
+    """Tell whether the first row is a header that pandas or R made up, as `,0` or `x`."""
+    first, *rest = rows
+    names = first[1:] if first[:1] == [""] else first
+    if not rest or names not in (["x"], ["V1"], list(map(str, range(len(names))))):
+        return False
+    # Above codes, a lone zero may be a code too.
+    return names != first or names == ["x"] or all(any(map(is_stage, row)) for row in rest)
 
 
 def _find_header(lines: list[str], top: list[int], path: Path) -> tuple[int, str, list[str]] | None:
@@ -226,7 +246,8 @@ def _filled_width(cells: list[str]) -> int:
 
 
 def _read_title(lines: list[str]) -> Title:
-    start, dates, epoch = None, (), None
+    start, epoch = None, None
+    dates: tuple[date | None, ...] = ()
     for fact in filter(None, map(_FACT.match, lines)):
         key, value = fact[1].strip().lower().replace("_", " "), fact[2].strip(' \t";,')
         if _START_FACT.fullmatch(key) and ":" in value:

@@ -43,8 +43,8 @@ def read_stamp(text: str) -> Stamp | None:
         if hours > 12:
             return None
         hours = hours % 12 + (12 if found["half"] == "p" else 0)
-    seconds = 3600 * hours + 60 * int(found["minutes"])
-    seconds += float(f"{found['seconds']}.{found['fraction'] or 0}")
+    seconds = float(f"{found['seconds']}.{found['fraction'] or 0}")
+    seconds += 3600 * hours + 60 * int(found["minutes"])
     if found["days"]:
         return Stamp(seconds + DAY * int(found["days"]), is_elapsed=True)
     dates = read_date(found["date"]) if found["date"] else ()
