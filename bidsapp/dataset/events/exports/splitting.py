@@ -145,7 +145,7 @@ def _has_default_names(rows: list[list[str]]) -> bool:
     """Tell whether the first row is a header that pandas or R made up, as `,0` or `x`."""
     first, *rest = rows
     names = first[1:] if first[:1] == [""] else first
-    if not rest or names not in (["x"], ["V1"], list(map(str, range(len(names))))):
+    if not (rest and names) or names not in (["x"], ["V1"], list(map(str, range(len(names))))):
         return False
     # Above codes, a lone zero may be a code too.
     return names != first or names == ["x"] or all(any(map(is_stage, row)) for row in rest)
