@@ -80,7 +80,8 @@ def _select_one_per_source(channels: pd.DataFrame, rows: pd.DataFrame, notes: li
     verdicts = copies.value_counts(["participant", "channel", "kc_same_source"]).sort_index()
     n_deselected = 0
     for participant, copy, original in verdicts.sort_values(ascending=False, kind="stable").index:
-        if channels.loc[[(participant, copy), (participant, original)], "kc_selected"].all():
+        both = [(participant, copy), (participant, original)]
+        if channels["kc_selected"].reindex(both, fill_value=False).all():
             channels.loc[(participant, copy), "kc_selected"] = False
             n_deselected += 1
     if n_deselected:
