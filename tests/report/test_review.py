@@ -154,9 +154,10 @@ def test_two_tabs_keep_and_save_the_work_of_both(folders, tmp_path):
 
 
 def test_unsaved_work_outlasts_an_added_detector_but_not_other_results(run, tmp_path):
-    add_recording(bids := tmp_path / "bids", night_signals(), events=STAGES, extension=".vhdr")
+    signals = {name: x for name, x in night_signals().items() if name[1] < "3"}
+    add_recording(bids := tmp_path / "bids", signals, events=STAGES, extension=".vhdr")
     command = (bids, out := tmp_path / "out", "participant", "--n-cpus", 1)
-    (config := tmp_path / "quick.toml").write_text("[pac]\nn_surrogates = 19\nwindow = 30")
+    (config := tmp_path / "quick.toml").write_text("pac.amplitude_bands.fast = [[40, 60]]")
 
     def analyse(*options):
         assert run(*command, "--config", config, "--analyses", *options)[0] == 0
