@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from bidsapp import detect_spindles
 from bidsapp.analyses.spindles.phases import preferred_phases
 from bidsapp.settings import GroupSettings
+from bidsapp.stats.spindles import after_kcomplexes
 from tests.support import spindles
 from tests.support.atlas import stage_minutes
 from tests.support.datasets import add_recording, read_tsv
@@ -229,20 +230,26 @@ def orientation(data):
         with tempfile.TemporaryDirectory() as name:
             out = spindles.cohort(Path(name), [patient() for _ in range(24)])
             rows = spindles.oriented_coupling(out)
-        tests = []
+        outcomes, settings = [], GroupSettings()
         for _ in range(100):
             drawn = rng.choice(rows["participant"].unique(), 8, replace=False)
             cohort = rows[rows["participant"].isin(drawn)]
             unchecked = cohort.replace({"polarity_source": {"gamma": "overrides"}})
-            test = preferred_phases(cohort, GroupSettings())
-            tests.append(
-                test.assign(unchecked=preferred_phases(unchecked, GroupSettings())["finding"])
+            test = preferred_phases(cohort, settings).iloc[0]
+            outcomes.append(
+                {
+                    "phase": test["finding"],
+                    "phase without the axis": preferred_phases(unchecked, settings)[
+                        "finding"
+                    ].any(),
+                    "after K-complexes": after_kcomplexes(cohort, settings)["finding"].any(),
+                }
             )
-        tests = pd.concat(tests)
+        confirmed = rows.dropna(subset="polarity_source")
         print(
-            f"{title}: {rows['polarity_source'].notna().mean():.0%} of channels confirmed; a "
-            f"finding in {tests['finding'].mean():.1%} of cohorts of 8, and without the axis in "
-            f"{tests['unchecked'].mean():.1%}; phase {np.degrees(tests['phase'].median()):.0f}°",
+            f"{title}: {len(confirmed)} of {len(rows)} channels confirmed, at "
+            f"{np.angle(np.exp(1j * confirmed['phase']).sum(), deg=True):.0f}°; findings in 100 "
+            f"cohorts of 8: {pd.DataFrame(outcomes).sum().to_dict()}",
             flush=True,
         )
 
@@ -266,7 +273,7 @@ def verdicts(data):
             channels.append(spindles.with_spindles(rng, samples, shapes, None, per_minute)[0])
         return channels
 
-    for title, added, n_pools, n_draws in (("null", 0, 3, 20), ("planted", 1, 1, 10)):
+    for title, added, n_pools, n_draws in (("null", 0, 2, 20), ("planted", 1, 1, 10)):
         holds = []
         for _ in range(n_pools):
             with tempfile.TemporaryDirectory() as name:

@@ -143,8 +143,9 @@ def _add_group_coupling(page: Page, group: SavedGroup) -> None:
     if tests["polarity_source"][tests["phase"].notna()].isna().any():
         page.reason(phases.CIRCULAR_TEST)
         bins, tests = bins[bins["against"] != "phase"], tests[:0]
-    sources = tests["polarity_source"].dropna()
-    _add_coupling(page, bins, sources, "spindle-coupling", " outside the SOZ and EIZ")
+    if len(tests) or bins["observed"].sum() >= _FEWEST_SPINDLES:
+        sources = tests["polarity_source"].dropna()
+        _add_coupling(page, bins, sources, "spindle-coupling", " outside the SOZ and EIZ")
     page.table(
         tests.drop(columns=["finding", "reason", "p_signed"]),
         "The slow phase of spindles, in radians. Where gamma oriented the channels, the phase "

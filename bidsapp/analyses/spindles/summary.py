@@ -128,10 +128,11 @@ def _densities(group: SavedGroup) -> str:
     opening = "Exploratory contrasts of density, corrected for their number."
     holding = pd.concat([rows[rows["verdict"] == word] for word in (FINDING, QUALIFIED)])
     if holding.empty:
+        further = "further " if contrasts["primary"].any() else ""
         return (
-            f"{opening} No difference in the density of spindles or slow oscillations passes the "
-            "checks. The tables say of each why it is not shown or not testable, and the smallest "
-            "difference that could have been shown."
+            f"{opening} No {further}difference in the density of spindles or slow oscillations "
+            "passes the checks. The tables say of each why it is not shown or not testable, and "
+            "give the smallest difference that could have been shown."
         )
     listed = holding.head(_MOST_LISTED)
     sentences = [f"{_difference(row)} {_verdict(row)}" for row in listed.itertuples()]
