@@ -14,6 +14,7 @@ from joblib import Parallel, delayed
 
 import bidsapp
 from bidsapp.simulate.writing import write_cohort
+from bidsapp.stats.findings import measure_names
 from tests.support import epileptic, pac_trials
 from tests.support import pac_controls as controls
 from tests.support.atlas import stage_pieces
@@ -51,30 +52,51 @@ def detector(data):
     print(f"spike-free N2: {rates.mean():.2f} a minute; {(rates > 1.99).mean():.1%} reach 2")
 
 
+def _spike_cases():
+    plantings = [*product((5, 30, 60), (0.5, 1), (False, True)), (60, 0.75, False)]
+    sources = [*epileptic.SOURCES, "zurich on N3", "ripplelab 1 on N3"]
+    names = ("per_minute", "size", "in_runs")
+    return [(s, dict(zip(names, values, strict=True))) for s in sources for values in plantings]
+
+
+def _spike_shapes(data, rng, source, n3_pieces):
+    if not source.endswith(" on N3"):
+        return Spikes.real(data, source)
+    shapes = Spikes.real(data, source.removesuffix(" on N3"), ATLAS_RATE)
+    return shapes.on(n3_pieces[rng.integers(len(n3_pieces))], 6)
+
+
+def _n3_pieces(data):
+    return [x for *_, x in stage_pieces(data / "mni-atlas", ["N3"], 3) if len(x) > 11_000]
+
+
 def spikes(data):
-    def case(folder, rng, source, per_minute, size, in_runs):
-        shapes, planting = (
-            Spikes.real(data, source.removesuffix(" on N3")),
-            (per_minute, size, in_runs),
-        )
-        if source.endswith(" on N3"):
-            shapes = Spikes.real(data, source.removesuffix(" on N3"), ATLAS_RATE)
-            shapes = shapes.on(pieces[rng.integers(len(pieces))], 6)
-        planting = dict(zip(("per_minute", "size", "in_runs"), planting, strict=True))
-        rows = controls.contrasts_of(
-            controls.spike_cohort(folder / "0", shapes, rng, 8, **planting)
-        )
-        row = {"source": source} | planting | {"findings": rows["finding"].sum()}
-        row["largest"] = rows["estimate"].loc[rows["estimate"].abs().idxmax()]
+    """What real spikes leave in each pair of bands, on signals without coupling."""
+    pieces = _n3_pieces(data)
+
+    def case(folder, rng, source, planting):
+        shapes = _spike_shapes(data, rng, source, pieces)
+        rows = controls.contrasts_of(controls.spike_cohort(folder, shapes, rng, 8, **planting))
+        rows = rows.set_index(measure_names(rows))
+        claims = {"claims": controls.holds(rows).sum()}
+        return {"source": source} | planting | claims | rows["estimate_main"].to_dict()
+
+    table = each_case(case, _spike_cases())
+    print(table.round(4).to_string())
+    print("The largest SOZ - NoZ:", table.filter(like="-").abs().max().round(4).to_dict())
+
+
+def coupling_beside_spikes(data):
+    pieces = _n3_pieces(data)
+
+    def case(folder, rng, source, planting):
+        shapes, row = _spike_shapes(data, rng, source, pieces), {"source": source} | planting
         for depth in (0.1, 0.25):
             out = controls.spike_cohort(folder / str(depth), shapes, rng, 4, depth, **planting)
             row[f"kept of {depth}"] = controls.share_of_coupling_kept(out).min()
         return row
 
-    cases = [*product((5, 30, 60), (0.5, 1), (False, True)), (60, 0.75, False)]
-    pieces = [x for *_, x in stage_pieces(data / "mni-atlas", ["N3"], 3) if len(x) > 11_000]
-    sources = [*epileptic.SOURCES, "zurich on N3", "ripplelab 1 on N3"]
-    show(each_case(case, [(source, *each) for source in sources for each in cases]))
+    show(each_case(case, _spike_cases()))
 
 
 def artefacts(data):
@@ -134,9 +156,14 @@ def lobes(data):
             "p_by_patient",
             "estimate_lobe",
             "estimate_amplitude",
+            "verdict",
             "failed_checks",
         ]
-        return {"SOZ": pattern, "findings": rows["finding"].sum()} | main.iloc[0][shown].to_dict()
+        return {
+            "SOZ": pattern,
+            "findings": rows["finding"].sum(),
+            "hold": controls.holds(rows).sum(),
+        } | main.iloc[0][shown].to_dict()
 
     patterns = (
         "Frontal",
@@ -212,7 +239,8 @@ def short_signals(_):
 
 
 CONTROLS = (
-    detector, spikes, artefacts, atlas, lobes, null_cohorts, uniform_phases, demo, short_signals,
+    detector, spikes, coupling_beside_spikes, artefacts, atlas,
+    lobes, null_cohorts, uniform_phases, demo, short_signals,
 )  # fmt: skip
 
 if __name__ == "__main__":

@@ -19,7 +19,13 @@ RECORD_ENDING = "_record.json"
 _LATER_STEPS_OFF = {
     "spikes": {"fast_threshold": 0},
     "pac": {"transient_threshold": 0, "run_gap": 0, "burst_threshold": 0, "wide_bands": {}},
-    "kc": {"spike_reach": "own", "select_hippocampus": True},
+    "kc": {
+        "spike_reach": "own",
+        "select_hippocampus": True,
+        "min_gamma_drop": 0,
+        "min_amplitude": 0,
+        "one_per_source": False,
+    },
 }
 
 
@@ -43,6 +49,15 @@ class SetRecord(BaseModel):
     def predates_screening(self) -> bool:
         """Whether the results predate 0.3.0, when missed spikes and muscle entered PAC."""
         return "transient_threshold" not in self.settings["pac"]
+
+    @property
+    def predates_source_checks(self) -> bool:
+        """Whether the results predate 0.7.0, when copies of a source could be selected for KCs."""
+        return "one_per_source" not in self.settings["kc"]
+
+    def holds(self, analysis: str) -> bool:
+        """Tell whether an analysis was asked for."""
+        return analysis in self.settings["analyses"]
 
     def typed_notes(self) -> list[str]:
         """Return the notes, with those that are no warnings as Info."""

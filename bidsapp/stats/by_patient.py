@@ -4,10 +4,9 @@ They hold however a patient's channels depend on each other, and whichever varia
 puts at zero.
 """
 
-import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,20 +24,39 @@ class PatientContrasts:
 
     def __init__(self, rows: pd.DataFrame, value: str, min_patients: int) -> None:
         rows = rows.assign(zone=rows["zone"].fillna(ALL))
-        self._wide = rows.pivot(
-            index=["participant", "zone", "channel"], columns="stage", values=value
-        )
-        self._means = self._wide.groupby(["participant", "zone"]).mean()
+        table = rows.pivot(index=["participant", "zone", "channel"], columns="stage", values=value)
+        patients, self._patients = pd.factorize(table.index.get_level_values("participant"))
+        zones, zone_names = pd.factorize(table.index.get_level_values("zone"))
+        self._zones, self._stages = list(zone_names), list(table.columns)
+        self._patient_and_zone = patients * len(zone_names) + zones  # of each channel
+        self._values = {stage: table[stage].to_numpy(float) for stage in self._stages}
         self._min_patients = min_patients
 
     def differences(self, earlier: str, later: str, within: str) -> pd.Series:
         """Subtract two levels in each patient who has both; stages on the same channels."""
-        return self._over_pairs(operator.sub, earlier, later, within)
+        first, second = self.levels(earlier, later, within)
+        return second - first
 
     def levels(self, earlier: str, later: str, within: str) -> tuple[pd.Series, pd.Series]:
-        """Return the patients' earlier and later values, from which `differences` are taken."""
-        first = self._over_pairs(lambda a, b: b.where(a.notna()), earlier, later, within)
-        return first, first + self.differences(earlier, later, within)
+        """Return the earlier and the later value of each patient who has both."""
+        # Shaped (2, patients, levels of the other factor).
+        if earlier in ZONES:
+            others = self._stages
+            pair = np.array([self._stage_means_in(zone) for zone in (earlier, later)])
+            pair[:, np.isnan(pair).any(axis=0)] = np.nan
+        else:
+            others = self._zones
+            missing = np.full(len(self._patient_and_zone), np.nan)
+            channels = np.array([self._values.get(stage, missing) for stage in (earlier, later)])
+            channels[:, np.isnan(channels).any(axis=0)] = np.nan
+            pair = np.array([self._zone_means(values) for values in channels])
+        if within != ALL:
+            pair = pair[..., [level == within for level in others]]
+        counts = np.isfinite(pair[0]).sum(axis=1)
+        has_both = counts > 0
+        first, second = np.nansum(pair, axis=2)[:, has_both] / counts[has_both]
+        patients = self._patients[has_both]
+        return pd.Series(first, patients), pd.Series(second, patients)
 
     def estimate(self, differences: pd.Series) -> Estimate | None:
         """Test the mean of the patients' differences, where there are enough."""
@@ -50,25 +68,29 @@ class PatientContrasts:
 
     def interactions(self) -> Iterator[Estimate | None]:
         """List every difference between two zones in a difference between two stages."""
-        zones = [zone for zone in ZONES if zone in self._means.index.get_level_values("zone")]
-        for earlier, later in combinations(ordered_stages(self._wide.columns), 2):
+        zones = [zone for zone in ZONES if zone in self._zones]
+        for earlier, later in combinations(ordered_stages(self._stages), 2):
             steps = [self.differences(earlier, later, zone) for zone in zones]
             yield from (self.estimate((b - a).dropna()) for a, b in combinations(steps, 2))
 
-    def _over_pairs(
-        self, combine: Callable[[Any, Any], Any], earlier: str, later: str, within: str
-    ) -> pd.Series:
-        if earlier in ZONES:
-            by_stage = combine(*self._zone(later).align(self._zone(earlier)))
-            return (by_stage.mean(axis="columns") if within == ALL else by_stage[within]).dropna()
-        paired = combine(self._wide[later], self._wide[earlier])
-        by_zone = paired.groupby(["participant", "zone"]).mean()
-        if within != ALL:
-            by_zone = by_zone[by_zone.index.get_level_values("zone") == within]
-        return by_zone.groupby("participant").mean().dropna()
+    def _zone_means(self, values: Floats) -> Floats:
+        """Average one value per channel into (patients, zones); NaN where a zone has none."""
+        shape = (len(self._patients), len(self._zones))
+        known = np.isfinite(values)
+        groups, n_groups = self._patient_and_zone[known], shape[0] * shape[1]
+        sums, counts = (
+            np.bincount(groups, values[known], n_groups),
+            np.bincount(groups, None, n_groups),
+        )
+        return (sums / np.where(counts > 0, counts, np.nan)).reshape(shape)
 
-    def _zone(self, zone: str) -> pd.DataFrame:
-        return self._means[self._means.index.get_level_values("zone") == zone].droplevel("zone")
+    def _stage_means_in(self, zone: str) -> Floats:
+        """Average one zone's channels into (patients, stages)."""
+        means = np.full((len(self._patients), len(self._stages)), np.nan)
+        if zone in self._zones:
+            for column, values in enumerate(self._values.values()):
+                means[:, column] = self._zone_means(values)[:, self._zones.index(zone)]
+        return means
 
 
 class _StageFit(NamedTuple):
@@ -78,6 +100,7 @@ class _StageFit(NamedTuple):
     unknown: Floats  # (fits, terms, zones): the part of the effects that the data leave open
     covariance: Floats  # (zones, zones) of the fit on all patients, for a residual variance of one
     informs: Mask  # (patients,): whether the patient changes the fit
+    has_zone: Mask  # (patients, zones)
 
 
 class AdjustedZones:
@@ -88,11 +111,10 @@ class AdjustedZones:
     """
 
     def __init__(self, rows: pd.DataFrame, min_patients: int, *covariates: str) -> None:
-        rows = rows.dropna(subset=["zone", "lobe_group", "outcome", *covariates])
+        needed = ["participant", "stage", "zone", "lobe_group", "outcome", *covariates]
+        rows = rows[needed].dropna()
         self._min_patients, self._covariates = min_patients, list(covariates)
         self._patients = pd.Index(rows["participant"].unique())
-        held = rows.value_counts(["participant", "stage", "zone"]).unstack("zone")
-        self._held = held.reindex(columns=ZONES).notna()
         lobes = rows["lobe_group"].unique()
         self._fits = {stage: self._fit(own, list(lobes)) for stage, own in rows.groupby("stage")}
 
@@ -131,12 +153,16 @@ class AdjustedZones:
             for stage, fit in self._fits.items()
             if within in (ALL, stage) and np.abs(fit.unknown @ weights).max() < _ESTIMABLE
         ]
-        both = self._held[self._held[earlier] & self._held[later]].index.to_frame(index=False)
-        both = both[both["stage"].isin(stages)]
+        # Shaped (patients, stages).
+        has_both = np.zeros((len(self._patients), len(stages)), bool)
+        for column, stage in enumerate(stages):
+            has_both[:, column] = self._fits[stage].has_zone[:, weights != 0].all(axis=1)
+        has_both = has_both[has_both.any(axis=1)]
         # Stages weigh as they do in the mean of the patients' own differences.
-        n_patients = both["participant"].nunique()
-        weight = 1 / both.groupby("participant")["stage"].transform("size") / n_patients
-        return weight.groupby(both["stage"]).sum(), n_patients
+        shares = (has_both / has_both.sum(axis=1, keepdims=True)).sum(axis=0) / max(
+            len(has_both), 1
+        )
+        return pd.Series(shares, stages), len(has_both)
 
     def _fit(self, rows: pd.DataFrame, lobes: list[str]) -> _StageFit:
         """Fit one stage, on all patients and without each."""
@@ -149,7 +175,9 @@ class AdjustedZones:
         columns = np.column_stack([design, rows[[*self._covariates, "outcome"]]]).astype(float)
         weights = 1 / rows.groupby(["participant", "zone"])["outcome"].transform("size").to_numpy()
         products = np.zeros((1 + len(self._patients), columns.shape[1], columns.shape[1]))
+        has_zone = np.zeros((len(self._patients), len(ZONES)), bool)
         for patient, own in rows.groupby("participant").indices.items():
+            has_zone[self._patients.get_loc(patient)] = design[own, : len(ZONES)].any(axis=0)
             centred = columns[own] - np.average(columns[own], axis=0, weights=weights[own])
             products[1 + self._patients.get_loc(patient)] = (centred.T * weights[own]) @ centred
         left = products.sum(axis=0) - products
@@ -168,6 +196,7 @@ class AdjustedZones:
             unknown=missed[..., zones],
             covariance=inverse[0, zones, zones],
             informs=informs,
+            has_zone=has_zone,
         )
 
 

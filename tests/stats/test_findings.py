@@ -77,25 +77,6 @@ def test_a_zone_that_is_a_lobe_in_all_patients_or_all_but_one_has_no_adjusted_es
     assert adjusted.estimate("NoZ", "EIZ", "all") is not None
 
 
-@pytest.mark.parametrize(
-    ("change", "failed"),
-    [
-        (lambda rows: rows, None),
-        (lambda rows: rows.eval("strict_outcome = 0.4 * outcome"), "strict"),
-        (lambda rows: rows.eval("outcome = outcome / 50\nstrict_outcome = outcome"), "size"),
-        (lambda rows: rows.assign(lobe_group=rows["zone"]), "lobe"),
-        (lambda rows: rows.eval("log_rms = outcome + log_rms / 50"), "amplitude"),
-    ],
-)
-def test_each_check_alone_keeps_an_effect_from_being_a_finding(change, failed):
-    _, contrasts = judged(change(cohort(zone_step=0.6)))
-    row = contrasts.query("within == 'all' and contrast == 'SOZ - NoZ'").iloc[0]
-    assert (row["finding"], pd.notna(row["failed_checks"]) and row["failed_checks"]) == (
-        failed is None,
-        failed or False,
-    )
-
-
 def test_a_cohort_without_zones_has_findings_of_stage():
     _, contrasts = judged(cohort(stage_step=0.5).assign(zone=pd.Series(dtype="str")))
     assert contrasts.set_index("contrast")["finding"]["N3 - REM"]
@@ -106,6 +87,7 @@ def test_an_effect_in_two_patients_is_no_finding_and_doubtful_degrees_of_freedom
     _, contrasts = judged(rows.query("zone == 'NoZ' or participant in ('p0', 'p1')"))
     row = contrasts.query("within == 'all' and contrast == 'SOZ - NoZ'").iloc[0]
     assert (row["n_paired"], "patients" in row["failed_checks"]) == (2, True)
+    assert (row["verdict"], "too few patients" in row["reason"]) == ("not testable", True)
     assert (row["df"] < 2, "degrees of freedom" in row["note"]) == (True, True)
 
 

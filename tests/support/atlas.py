@@ -1,5 +1,7 @@
 """The MNI atlas, read without the product's code: its pieces, and its MI by plain SciPy."""
 
+from dataclasses import dataclass
+
 import mne
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ from scipy import ndimage, signal
 from tests.support.analyses import plain_mi
 from tests.support.datasets import read_tsv
 
+ATLAS_RATE = 200
 _ROW = ["participant", "channel", "stage"]
 
 
@@ -91,3 +94,32 @@ def stage_minutes_and_channels(atlas):
             {s: np.array([np.resize(found[s][n], 60 * 200) for n in kept]) for s in has},
             channels.set_index("name").loc[raw.ch_names, ["type", "region", "lobe"]].iloc[kept],
         )
+
+
+@dataclass(frozen=True)
+class AtlasChannel:
+    patient: str
+    anatomy: str  # the lobe, or hippocampus for the mesial temporal regions
+    minutes: dict  # by stage: 58 s in microvolts, with ends that fade to zero
+
+
+def whole_minutes(atlas, stages):
+    """The channels that hold nearly a minute of each of these stages."""
+    length = 58 * ATLAS_RATE
+    taper = signal.windows.tukey(length, 0.007)
+    for path in sorted(atlas.rglob("*_ieeg.edf")):
+        raw = mne.io.read_raw(path, verbose="error")
+        blocks = read_tsv(path.parent, "_events").replace({"trial_type": {"R": "REM"}})
+        places = read_tsv(path.parent, "_electrodes").set_index("name")
+        is_mesial = places["region"].str.contains("hippocamp|amygdala", case=False)
+        anatomy = places["lobe"].mask(is_mesial, "hippocampus")
+        for name, samples in zip(raw.ch_names, 1e6 * raw.get_data(), strict=True):
+            minutes = {}
+            for block in blocks[blocks["trial_type"].isin(stages)].itertuples():
+                start, n_samples = (round(ATLAS_RATE * t) for t in (block.onset, block.duration))
+                piece = samples[start : start + n_samples]
+                piece = piece[~_flat(piece)][:length]
+                if len(piece) == length:
+                    minutes[block.trial_type] = (piece - piece.mean()) * taper
+            if len(minutes) == len(stages):
+                yield AtlasChannel(path.name[:7], anatomy[name], minutes)

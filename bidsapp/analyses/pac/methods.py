@@ -6,7 +6,9 @@ from bidsapp.vocabulary import span
 
 def methods_text(settings: Settings, with_group: bool, _kc_chance: bool) -> str:
     """Describe how PAC was measured and, for the group, modelled."""
-    return _participant(settings) + _group(settings) * with_group
+    if with_group:
+        return _participant(settings) + _group(settings)
+    return _participant(settings)
 
 
 def _participant(settings: Settings) -> str:
@@ -36,6 +38,12 @@ def _participant(settings: Settings) -> str:
     wide = (
         "Sub-bands were widened to twice the phase band's upper edge. " if pac.widen_bands else ""
     )
+    if pac.wide_bands and pac.phases_for_wide_bands:
+        edges = ", ".join(span(band) for bands in pac.wide_bands.values() for band in bands)
+        wide += (
+            f"For the {', '.join(pac.phases_for_wide_bands)} phases, envelopes were also taken in "
+            f"bands wide enough to hold their sidebands ({edges} Hz). "
+        )
     left_out = dropped * pac.exclude_spikes + muscle * bool(pac.burst_threshold)
     return (
         "Phase-amplitude coupling (Amiri, Frauscher and Gotman 2016) was measured per channel and "
@@ -60,11 +68,29 @@ def _group(settings: Settings) -> str:
         "Type III tests were adjusted over the pairs of bands by Holm's method, and contrasts by "
         "Tukey's. Relative delta power was modelled alike. The paper's mixed ANOVA, with channels "
         "as units and missing stages filled from the nearest channel, is given for comparison. "
-        "A contrast was called a finding only if it also held in a t test of the patients' own "
-        "differences (Holm-adjusted over contrasts and bands), reached a size of "
-        f"{settings.group.least_outcome:.2g}, and kept half its size and its significance under a "
-        "stricter exclusion of transients and, for zones, adjusted for lobe and signal size. "
+        f"{_primary(settings)} "
+        "The verdict on each contrast rested on a test with patients as the units: a t test of the "
+        "patients' own differences or, for zones where lobes were known, a regression on patient, "
+        "lobe and zone with a jackknife over patients. Without that regression, the mixed model "
+        "had to agree. A finding also had to exceed what missed spikes left in simulations "
+        f"({settings.group.least_outcome:.2g} for the delta phase), and keep half its size and its "
+        "significance under a stricter exclusion of transients, without the coupling that the "
+        "harmonics of sharp waves could give (estimated from bicoherence, for phases above delta) "
+        "and, for zones, adjusted for signal size. A difference that held but could not be told "
+        "from such a confound was called qualified. "
         "Doubled preferred phases, which do not depend on a channel's sign, were pooled per "
         "patient and tested with Rayleigh's test; signed ones were tested only where polarities "
         "were given."
+    )
+
+
+def _primary(settings: Settings) -> str:
+    named = [
+        str(contrast).replace(":", " ", 1).replace(":", " within ")
+        for contrast in settings.primary_contrasts
+    ]
+    return (
+        f"The primary contrasts were {', '.join(named)}; their p values were adjusted only for "
+        "other primary contrasts of the same factor. All other contrasts were exploratory, and "
+        "adjusted by Holm's method over all contrasts and bands of their factor."
     )

@@ -74,15 +74,18 @@ def _add_exploratory(page: Page, rows: pd.DataFrame) -> None:
     if overall.empty:
         return
     holding = overall[overall["verdict"].isin([FINDING, QUALIFIED])]
-    text = f"Exploratory contrasts of coupling ({len(overall)}, corrected for their number): "
+    text = (
+        f"The other contrasts of coupling ({len(overall)}) are exploratory, and corrected for "
+        "their number. "
+    )
     if holding.empty:
-        page.text(text + "none passes the checks.")
+        page.text(text + "None of them passes the checks.")
     else:
         lists = [
             _list_by_bands(holding[holding["verdict"] == word], opening)
-            for word, opening in ((FINDING, "Further findings"), (QUALIFIED, "Qualified"))
+            for word, opening in ((FINDING, "These are further findings"), (QUALIFIED, "Qualified"))
         ]
-        page.text(f"{text}{len(holding)} of them hold. {' '.join(filter(None, lists))}")
+        page.text(f"{text}{' '.join(filter(None, lists))}")
         page.table(
             holding[list(_HEADINGS)].drop(columns="within").rename(columns=_HEADINGS),
             "The exploratory differences in coupling that hold.",

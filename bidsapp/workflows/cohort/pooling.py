@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +10,14 @@ import pandas as pd
 from bidsapp.analyses.declared import ANALYSES, analysed_range
 from bidsapp.derivatives import inputs
 from bidsapp.derivatives.folder import OutputFolder
-from bidsapp.derivatives.record import SavedRecording
+from bidsapp.derivatives.record import Record, SavedRecording
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import ordered_stages, patients
 
 # The settings in which results must agree to be pooled.
-_METHOD = ("stage_margin", "artefacts", "spikes", *(each.name for each in ANALYSES))
+_ANALYSES = tuple(analysis.name for analysis in ANALYSES)
+_METHOD = ("stage_margin", "artefacts", "spikes", *_ANALYSES)
 
 
 def check(dataset: Path, output: OutputFolder, recordings: list[SavedRecording]) -> list[str]:
@@ -54,20 +54,37 @@ def check(dataset: Path, output: OutputFolder, recordings: list[SavedRecording])
             "These results come from before version 0.3.0, when missed spikes and muscle could "
             "pass for coupling. Run the participant level again before you report them."
         )
+    elif any(r.record.holds("kc") and r.record.predates_source_checks for r in recordings):
+        notes.append(
+            "These K-complexes come from before version 0.7.0, when faint copies and two channels "
+            "of one source could pass for spread. Run the participant level again before you "
+            "report them."
+        )
     return notes
 
 
 def _refuse_mixed_versions(output: OutputFolder, recordings: list[SavedRecording]) -> None:
-    for version, is_older in {
-        "0.3.0, when missed spikes and artefacts could pass for coupling": [
-            each.record.predates_screening for each in recordings
-        ],
-        "0.4.0, when K-complex thresholds followed the share of N3": [
-            not each.record.kc_chance for each in recordings
-        ],
-    }.items():
-        if any(is_older) and not all(is_older):
-            labels = sorted({each.participant for each in compress(recordings, is_older)})
+    with_kcs = [recording for recording in recordings if recording.record.holds("kc")]
+    corrections = [
+        (
+            "0.3.0, when missed spikes and artefacts could pass for coupling",
+            recordings,
+            [recording for recording in recordings if recording.record.predates_screening],
+        ),
+        (
+            "0.4.0, when K-complex thresholds followed the share of N3",
+            recordings,
+            [recording for recording in recordings if not recording.record.kc_chance],
+        ),
+        (
+            "0.7.0, when copies of one source could pass for K-complex spread",
+            with_kcs,
+            [recording for recording in with_kcs if recording.record.predates_source_checks],
+        ),
+    ]
+    for version, concerned, older in corrections:
+        if 0 < len(older) < len(concerned):
+            labels = sorted({recording.participant for recording in older})
             raise DataError(
                 f"The results of {patients(labels)} come from before version {version}. They are "
                 "not pooled with newer ones.",
@@ -82,7 +99,21 @@ def settings_in_force(
     """Return the group run's settings, with the methods of the participant results."""
     _refuse_mixed_methods(recordings, output)
     made = [each.record.settings_used() for each in recordings]
-    taken = {name: getattr(made[0], name) for name in _METHOD}
+    taken = {}
+    for name in _METHOD:
+        # The newest results know every step of a method.
+        users = [each.record for each in recordings if _depends_on(each.record, name)]
+        newest = min(users or [recordings[0].record], key=lambda r: r.predates_source_checks)
+        taken[name] = getattr(newest.settings_used(), name)
+    if taken["pac"].wide_bands:
+        lacking = {
+            r.participant for r in recordings if "wide_bands" not in r.record.settings["pac"]
+        }
+        if lacking:
+            notes.append(
+                f"The wide PAC bands leave out {patients(lacking)}, whose results come from before "
+                "version 0.7.0. Run the participant level again to add them."
+            )
     # Given to the group level, these narrow the models down; else every stage with results counts.
     for name in (each.stages_setting for each in ANALYSES):
         taken[name] = tuple(ordered_stages(s for each in made for s in getattr(each, name)))
@@ -100,7 +131,7 @@ def _refuse_mixed_methods(recordings: list[SavedRecording], output: OutputFolder
     """Refuse to pool results that were made with different settings."""
     users: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
     for each in recordings:
-        for name, value in _method_settings(each.record.settings_used()):
+        for name, value in _method_settings(each.record):
             users[name][str(value)].add(each.participant)
     for name, by_value in users.items():
         if len(by_value) > 1:
@@ -113,8 +144,18 @@ def _refuse_mixed_methods(recordings: list[SavedRecording], output: OutputFolder
             )
 
 
-def _method_settings(settings: Settings) -> Iterator[tuple[str, Any]]:
-    for name, value in settings.model_dump(mode="json", include=set(_METHOD)).items():
+def _depends_on(record: Record, setting: str) -> bool:
+    """Tell whether results depend on a setting: those of an analysis only if it was run."""
+    return setting not in _ANALYSES or record.holds(setting)
+
+
+def _method_settings(record: Record) -> Iterator[tuple[str, Any]]:
+    used = {name for name in _METHOD if _depends_on(record, name)}
+    values = record.settings_used().model_dump(mode="json", include=used)
+    if "pac" in values and "wide_bands" not in record.settings["pac"]:
+        # Wide bands add rows and change none, so results from before them can be pooled.
+        del values["pac"]["wide_bands"]
+    for name, value in values.items():
         if isinstance(value, dict):
             yield from ((f"{name}.{key}", inner) for key, inner in value.items())
         else:

@@ -12,7 +12,16 @@ from bidsapp.derivatives.schema import TableSpec
 from bidsapp.vocabulary import Info
 
 # The columns of a recording's tables whose cells name one channel.
-_NAME_COLUMNS = ("name", "channel", "anterior", "posterior", "first", "last")
+_NAME_COLUMNS = (
+    "second",
+    "kc_same_source",
+    "name",
+    "channel",
+    "anterior",
+    "posterior",
+    "first",
+    "last",
+)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,129 @@
+"""Which true effects PAC finds, and what sharp waves do: python -m benchmarks.pac_effects DATA_DIR
+
+Names after DATA_DIR choose among the controls. All of them take about 10 minutes on two cores.
+"""
+
+import sys
+import tempfile
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.pac_controls import each_case, show
+from tests.support import pac_controls as controls
+from tests.support import soz_controls, wide_controls
+from tests.support.atlas import ATLAS_RATE
+from tests.support.datasets import read_tsv
+from tests.support.epileptic import Spikes
+from tests.support.soz_controls import soz_anywhere, soz_temporal
+
+N_COHORTS = 100
+# By name: the number of patients, where the SOZ lies, and how much larger its signals are.
+SOZ_COHORTS = {
+    "25, anywhere": (25, soz_anywhere, 1),
+    "25, temporal": (25, soz_temporal, 1),
+    "25, twice as large": (25, soz_anywhere, 2),
+    "10, anywhere": (10, soz_anywhere, 1),
+}
+FREQUENCIES = {4.5: "theta", 7: "theta", 10: "alpha", 13.5: "beta"}
+SIZES = {"sawtooth": (0.07, 0.15), "arch": (0.3, 0.7), "pulse": (0.07, 0.2)}
+
+
+def soz(data):
+    """The verdicts on a planted SOZ, and how well one patient's channels are ranked."""
+    with tempfile.TemporaryDirectory() as name:
+        normal, planted = soz_controls.measured_twice(Path(name), data, np.random.default_rng(0))
+    is_delta = normal["phase_band"] == "delta"
+    normal, planted = normal[is_delta], planted[is_delta]
+    ratio = np.sinh(planted["outcome"]).mean() / np.sinh(normal["outcome"]).mean()
+    print(f"An SOZ channel has {ratio:.2f} times the excess MI")
+
+    def case(_, rng, name):
+        cohort = soz_controls.drawn_cohort(rng, normal, planted, *SOZ_COHORTS[name])
+        verdict = soz_controls.primary_zone_row(cohort)["verdict"]
+        auc = np.mean(soz_controls.ranking_aucs(cohort))
+        shares = {word: verdict == word for word in ("finding", "qualified")}
+        return {"cohort": name, "AUC": auc} | shares
+
+    show(each_case(case, [(name,) for name in SOZ_COHORTS] * N_COHORTS).groupby("cohort").mean())
+
+
+def _ten_patients(rng, patients):
+    chosen = rng.choice(len(patients), 10, replace=False)
+    return [[channel.minutes for channel in patients[n][:10]] for n in chosen]
+
+
+def fast_coupling(data):
+    """Coupling to theta or alpha, planted to a depth of 0.12 in the N3 of ten patients."""
+    patients = soz_controls.atlas_patients(data, 25)
+
+    def case(folder, rng, band):
+        def change(samples):
+            return wide_controls.with_fast_coupling(samples, ATLAS_RATE, band)
+
+        out = wide_controls.changed_in_n3(folder, _ten_patients(rng, patients), ATLAS_RATE, change)
+        row = wide_controls.n3_minus_rem(out).loc[f"{band}-gammawide"]
+        shown = ["estimate_main", "estimate_main_smooth", "p_main_adjusted", "verdict"]
+        return {"band": band} | row[shown].to_dict()
+
+    show(each_case(case, [("theta",), ("alpha",)] * 5))
+
+
+def sharp_waves(data):
+    """Sharp rhythms without any coupling, in the N3 of ten patients."""
+    patients = soz_controls.atlas_patients(data, 25)
+    zurich = Spikes.real(data, "zurich")
+
+    def case(folder, rng, sfreq, waveform, frequency, size):
+        def change(samples):
+            return wide_controls.with_sharp_waves(rng, samples, sfreq, waveform, frequency, size)
+
+        cohort = _ten_patients(rng, patients)
+        if sfreq != ATLAS_RATE:
+            # The atlas has no ripple band, so these are noise with a real channel's spectrum.
+            cohort = [
+                [{stage: zurich.noise(rng, 60) for stage in ("N3", "REM")} for _ in range(3)]
+                for _ in range(10)
+            ]
+        out = wide_controls.changed_in_n3(folder, cohort, sfreq, change)
+        rows = wide_controls.n3_minus_rem(out).query("phase_band != 'delta'")
+        top = rows.loc[rows["estimate_main"].idxmax()]
+        axes = read_tsv(out, "pac_axes").query("phase_band != 'delta'")
+        return {"rate": sfreq, "waveform": waveform, "Hz": frequency, "size": size} | {
+            "largest": top.name,
+            "estimate": top["estimate_main"],
+            "without harmonics": top["estimate_main_smooth"],
+            "only the waveform check stops": (rows["failed_checks"] == "waveform").sum(),
+            "findings": rows["finding"].sum(),
+            "qualified": (rows["verdict"] == "qualified").sum(),
+            "axes": controls.holds(axes).sum(),
+        }
+
+    shapes = [(w, f, size) for w, f in product(SIZES, FREQUENCIES) for size in SIZES[w]]
+    cases = [(ATLAS_RATE, *shape) for shape in shapes]
+    cases += [(zurich.sfreq, *shape) for shape in shapes if shape[0] != "pulse" and shape[1] > 5]
+    show(each_case(case, cases))
+
+
+def atlas(data):
+    """What the atlas itself shows in the wide bands."""
+    with tempfile.TemporaryDirectory() as name:
+        out = controls.both_levels(data / "mni-atlas", Path(name))
+        is_wide = "amplitude_band == 'gammawide'"
+        means = read_tsv(out, "pac_means").query(is_wide)
+        rows = controls.contrasts_of(out).query(is_wide)
+    show(means[["phase_band", "stage", "mean", "ci_low", "ci_high", "share_significant"]])
+    shown = ["estimate_main", "p_main_adjusted", "estimate_main_smooth", "verdict", "failed_checks"]
+    show(rows[["phase_band", "contrast", *shown]])
+
+
+CONTROLS = (soz, fast_coupling, sharp_waves, atlas)
+
+if __name__ == "__main__":
+    pd.set_option("display.width", 200)
+    for control in CONTROLS:
+        if control.__name__ in sys.argv[2:] or not sys.argv[2:]:
+            print(f"\n{control.__name__}", flush=True)
+            control(Path(sys.argv[1]))
