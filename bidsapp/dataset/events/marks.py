@@ -14,6 +14,7 @@ from bidsapp.dataset.events.event_table import Events, code_of
 from bidsapp.dataset.events.mark_types import Mark, MarkedRow, Marks, Targets
 from bidsapp.dataset.events.seizures import read_seizures
 from bidsapp.dataset.events.wording import Meaning, meaning_of, words_of
+from bidsapp.dataset.sidecars import limits
 from bidsapp.dataset.sidecars.tables import Row, says_no, says_yes
 from bidsapp.settings import DatasetSettings, Settings
 
@@ -52,11 +53,19 @@ def marked_rows(
     is_ictal = bool(re.search(r"(?<!inter)(?<!pre)(?<!post)ictal|seiz|^sz", task.lower()))
     found: dict[object, MarkedRow] = {}
     for source in sources:
-        for index, (meaning, suffix) in sorted(_meanings(source, settings, is_ictal).items()):
+        meanings = _meanings(source, settings, is_ictal)
+        limits.check("marks", len(meanings), source.table.path)
+        channel_columns = list(filter(source.table.has, _CHANNEL_COLUMNS))
+        # A detector's table names the same few channels in very many rows.
+        targets_of: dict[tuple[str, ...], Targets] = {}
+        for index, (meaning, suffix) in sorted(meanings.items()):
             row = Row(source.table, index)
             source.used[index] = meaning.kind
             if meaning.kind != "ignore" and (start := source.onset(row)) is not None:
-                targets = _targets(source, row, suffix, known, overrides)
+                names = (suffix, *(source.table.cell(name, index) for name in channel_columns))
+                if names not in targets_of:
+                    targets_of[names] = _targets(source, row, suffix, known, overrides)
+                targets = targets_of[names]
                 mark = MarkedRow(start, max(source.duration(row), 0), meaning, targets, row, source)
                 # Samples in one source and seconds in another differ by rounding.
                 key = (round(start, 1), round(mark.length, 1), meaning.kind, meaning.edge, targets)

@@ -13,6 +13,7 @@ LIMITS = {
     "header": (20, "MB", f"{_DAMAGED}."),
     "rows": (5_000_000, "rows", "Remove the rows that are no stages or marks."),
     "stages": (1_000_000, "rows", "Give one row per epoch or per bout of a stage."),
+    "marks": (2_000_000, "marks", "Remove some, such as the spikes, which are detected anyway."),
     "cells": (30_000_000, "cells", "Remove the columns and rows that are not needed."),
     "line": (1_000_000, "characters in a line", f"{_DAMAGED}."),
     "depth": (100, "levels of nested elements", f"{_DAMAGED}."),

@@ -24,6 +24,7 @@ from bidsapp.dataset.sidecars.tables import (
 
 _LONGEST_TITLE = 300  # lines; RemLogic lists every kind of event there
 _SAMPLE = 200  # lines that decide the delimiter
+_LONGEST_LINE = 20_000  # characters
 _COMMENT = ("#", "%", "*", "//")
 _SPACES = " "
 # A line such as `Start Time: 23:00:00`. The colons of a time follow a digit.
@@ -58,6 +59,8 @@ def split_file(lines: list[str], path: Path, notes: list[str]) -> SplitFile | No
     """Find the table in a file's lines; None where no line looks like a row of stages or marks."""
     filled = (index for index, line in enumerate(lines) if has_text(line))
     top = list(islice(filled, _LONGEST_TITLE + _SAMPLE))
+    if any(len(lines[index]) > _LONGEST_LINE for index in top):
+        return None
     found = _find_header(lines, top, path)
     if found:
         above, delimiter, header = found
@@ -215,6 +218,7 @@ def _rows(
             continue
         if delimiter == _SPACES:
             words = " ".join(cells).split()
+            limits.check("columns", len(words), path)
             cells = words if is_plain or len(words) == 1 else _joined_words(words)
         yield number, ["" if cell == "." else cell for cell in cells]
 
