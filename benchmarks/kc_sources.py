@@ -50,6 +50,26 @@ def twins(folder, sleep, rng):
         )
 
 
+def slow_leaks(folder, sleep, rng):
+    """Conducted slow waves without their gamma, and dense true spread, which must not overlap."""
+    for share in (1.0, 0.5, 0.25):
+        sources.write_slow_leaks(case := folder / str(share), sleep, rng, 8, share)
+        _print_overlap(f"{share=}", sources.both_levels(case))
+    case = folder / "true"
+    out = controls.cohort(case, sleep, rng, [6] * 8, shared=("N2", "N3"), slope=1.4, rate=20)
+    _print_overlap("20 shared KCs a minute at 1.4 ms/mm", out)
+
+
+def _print_overlap(title, out):
+    pairs = pd.concat(read_tsv(patient, "kc_correlations") for patient in out.glob("sub-*/"))
+    print(
+        f"{title}: {pairs['overlapping'].sum()} of {len(pairs)} pairs overlap; largest low",
+        f"correlation {pairs['low_correlation'].abs().max():.2f}; claims",
+        sorted(sources.claims(controls.summary_of(out))),
+        flush=True,
+    )
+
+
 def grids(folder, sleep, rng):
     for slope, depth in product((None, 1.4), (4, 8, 15)):
         case = folder / f"{slope}_{depth}"
@@ -70,7 +90,7 @@ def grids(folder, sleep, rng):
             )
 
 
-CONTROLS = (faint_copies, twins, grids)
+CONTROLS = (faint_copies, twins, slow_leaks, grids)
 
 if __name__ == "__main__":
     real, names = controls.Sleep.real(Path(sys.argv[1])), sys.argv[2:]

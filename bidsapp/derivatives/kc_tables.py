@@ -231,7 +231,7 @@ KC_CORRELATIONS = TableSpec(
         text("second", "The other."),
         number("low_correlation", "Of their whitened signals in NREM sleep, at 0.5-12 Hz."),
         number("gamma_correlation", "The same from 30 Hz, up to 80 Hz."),
-        schema.flag("overlapping", "Whether they are correlated, if only weakly, in both bands."),
+        schema.flag("overlapping", "Whether they correlate in both bands, or clearly in the low."),
         schema.flag("one_source", "Whether they are so alike that at most one is selected."),
     ),
 )

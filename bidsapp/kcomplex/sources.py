@@ -2,7 +2,8 @@
 
 Separate generators may share K-complexes and the rise and fall of gamma, but not the waveform of
 gamma or of the background. Volume conduction copies every band at once, with one sign. Shared
-muscle and mains hum leave the low band alone.
+muscle and mains hum leave the low band alone. Slow waves may reach further than gamma, so a clear
+correlation in the low band is enough for overlap.
 """
 
 from collections.abc import Iterable
@@ -17,8 +18,8 @@ EPOCH = 2.0  # s
 LOW_BAND, GAMMA_BAND = (0.5, 12.0), (30.0, 80.0)
 # Least correlations in the low band and in gamma, for one source and for overlapping fields.
 ONE_SOURCE, OVERLAP = (0.4, 0.25), (0.05, 0.05)
-# From this correlation in the low band, two channels show one source whatever their gamma.
-SAME_WAVES = 0.8
+# From these correlations in the low band, the same holds whatever their gamma.
+SAME_WAVES, OVERLAPPING_WAVES = 0.8, 0.2
 _MOST_EPOCHS, _FEWEST_EPOCHS = 200, 5
 
 
@@ -79,7 +80,7 @@ def relate_channels(
     if common is not None:
         is_copy &= _reach(_given_last(low), _given_last(gamma), ONE_SOURCE)
     one_source = is_copy | (np.abs(low) >= SAME_WAVES)
-    overlapping = one_source | _reach(low, gamma, OVERLAP)
+    overlapping = one_source | _reach(low, gamma, OVERLAP) | (np.abs(low) >= OVERLAPPING_WAVES)
     pairs = np.s_[:n_channels, :n_channels]
     return Relations(low[pairs], gamma[pairs], one_source[pairs], overlapping[pairs])
 

@@ -86,6 +86,31 @@ def test_of_two_channels_with_one_source_the_larger_is_selected(rng, gain, kept,
     assert f"{rows['name'][copy]} as {original}" in notes_of(tmp_path)
 
 
+@pytest.mark.parametrize("is_copy", [False, True])
+def test_a_copy_does_not_keep_its_neighbour_out(rng, is_copy, tmp_path):
+    source = cortex(rng, np.arange(4, SECONDS - 4, 4.0))
+    # The neighbour's gamma test is the weaker, so its contact first goes to the copy.
+    neighbour = sources.twin(rng, source, 0.6, 0.5) if is_copy else cortex(rng, gamma_drop=0.4)
+    signals = [source, sources.twin(rng, source, 0.6, 0.1), neighbour]
+    controls.write(tmp_path / "bids", 1, signals, STAGES, ["A1-A2", "B1-B2", "B2-B3"])
+    rows = read_tsv(controls.participant_level(tmp_path), "bipolar_channels")
+    assert rows["kc_gamma_p"][1] < rows["kc_gamma_p"][2]
+    assert rows["kc_selected"].tolist() == [True, False, not is_copy]
+    assert (rows["kc_same_source"] == "A1-A2").tolist() == [False, True, is_copy]
+
+
+@pytest.mark.parametrize(("share", "overlapping"), [(0, False), (0.4, True), (-1, True)])
+def test_slow_waves_that_are_conducted_without_gamma_overlap(rng, share, overlapping):
+    source = cortex(rng)
+    neighbour = cortex(rng) + share * sources.slow_part(source)
+    epochs = [
+        Epochs(x.reshape(-1, 2 * RATE), np.ones(SECONDS // 2, bool)) for x in (source, neighbour)
+    ]
+    found = relate_channels(epochs, RATE, 80)
+    assert abs(found.gamma[0, 1]) < 0.05
+    assert (found.overlapping[0, 1], found.one_source[0, 1]) == (overlapping, False)
+
+
 @pytest.mark.parametrize("shared", ["KCs", "KCs and muscle", "KCs and hum", "reference"])
 def test_separate_generators_stay_selected_whatever_else_they_share(rng, shared, tmp_path):
     noise = {

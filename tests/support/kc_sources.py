@@ -4,6 +4,7 @@ The tests run them small, and benchmarks/kc_sources.py in full.
 """
 
 import numpy as np
+from scipy import signal
 
 from tests.support import epileptic
 from tests.support import kc_controls as controls
@@ -29,6 +30,11 @@ def twin(rng, source, gain=0.6, noise=0.5):
     return gain * (source + noise * phase_randomised(rng, source))
 
 
+def slow_part(source):
+    """What a neighbour picks up if only the activity below 20 Hz reaches it."""
+    return signal.sosfiltfilt(signal.butter(2, 20, fs=RATE, output="sos"), source)
+
+
 def channel_table(folder, signals, stages, toml=""):
     """The participant level's rows for these signals, in their order, each on its own shaft."""
     controls.write(folder / "bids", 1, signals, stages)
@@ -47,6 +53,20 @@ def write_twins(folder, sleep, rng, n_patients, minutes=3, gain=0.6, noise=0.5):
     for patient in range(n_patients):
         signals = [controls.rolled(rng, channel, stages) for channel in sleep.draw(rng, 8)]
         signals += [twin(rng, source, gain, noise) for source in signals[:2]]
+        controls.write(folder / "bids", patient, signals, stages)
+
+
+def write_slow_leaks(folder, sleep, rng, n_patients, share=1.0, minutes=3):
+    """Patients with six unrelated channels, of which two pick up another's slow part.
+
+    That part has `share` times the size of their own signal.
+    """
+    stages = ["N2"] * minutes + ["N3"] * minutes
+    for patient in range(n_patients):
+        signals = [controls.rolled(rng, channel, stages) for channel in sleep.draw(rng, 6)]
+        for source, neighbour in ((0, 1), (2, 3)):
+            gain = share * signals[neighbour].std() / signals[source].std()
+            signals[neighbour] = signals[neighbour] + gain * slow_part(signals[source])
         controls.write(folder / "bids", patient, signals, stages)
 
 

@@ -89,8 +89,9 @@ _GROUP = (
     "channels per event in each patient."
 )
 _GROUP_SOURCES = (
-    f" Pairs of channels that correlated by {sources.OVERLAP[0]:g} in the low band and in gamma "
-    "were left out of that estimate, and spread was claimed only if the other pairs showed it too."
+    f" Pairs of channels that correlated by {sources.OVERLAP[0]:g} in the low band and in gamma, "
+    f"or by {sources.OVERLAPPING_WAVES:g} in the low band alone, were left out of that estimate, "
+    "and spread was claimed only if the other pairs showed it too."
 )
 _GROUP_CHANCE = (
     " The regional models were repeated with the logarithm of the background as a covariate. "

@@ -8,8 +8,8 @@ from functools import partial
 import pandas as pd
 
 from bidsapp.analyses.kc.channel import SearchedChannel
-from bidsapp.analyses.kc.selection import contacts_of, distant_spike_notes, small_wave_notes
-from bidsapp.analyses.kc.sources import compare_channels
+from bidsapp.analyses.kc.selection import distant_spike_notes, small_wave_notes
+from bidsapp.analyses.kc.sources import select_sources
 from bidsapp.analyses.kc.spread import spread_tables
 from bidsapp.analyses.protocol import Outputs, verdict
 from bidsapp.anatomy import spaces
@@ -17,7 +17,7 @@ from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives import kc_tables as tables
 from bidsapp.derivatives.recording_tables import CHANNELS
 from bidsapp.derivatives.schema import TableSpec, tables_in
-from bidsapp.kcomplex import events, propagation
+from bidsapp.kcomplex import propagation
 from bidsapp.kcomplex.circles import Circles, shuffling_stretches
 from bidsapp.kcomplex.detection import CONTRADICTED, intervals_since_previous
 from bidsapp.kcomplex.marks import unmarked_time
@@ -91,11 +91,8 @@ class _Kcomplexes:
         self._confirmed = {n: c for n, c in self._channels.items() if not c.result.unconfirmed}
         eligible = [name for name, each in self._confirmed.items() if each.load_search]
         eligible.sort(key=lambda name: (self._channels[name].result.gamma_p, name))
-        candidates = events.select_channels(
-            {name: contacts_of(self._channels[name].screened.channel) for name in eligible}
-        )
-        self._sources = compare_channels(whole, {name: self._channels[name] for name in candidates})
-        self._selected = [name for name in candidates if name not in self._sources.copies]
+        self._sources = select_sources(whole, {name: self._channels[name] for name in eligible})
+        self._selected = self._sources.selected
 
     def gamma_bands(self) -> list[Band]:
         """Return the bands that served as high gamma on any channel."""
@@ -110,7 +107,7 @@ class _Kcomplexes:
             if original := self._sources.copies.get(name):
                 reason = f"shows the same source as {original}"
             elif not reason and name not in self._selected:
-                reason = "shares a contact with a better channel"
+                reason = "shares a contact with a selected channel"
             low, high = each.gamma or (None, None)
             columns[name] = {
                 "kc_polarity": result.polarity,

@@ -1,4 +1,4 @@
-"""The channels of a recording that repeat another one's source."""
+"""The selection of channels that share neither a contact nor a source."""
 
 from dataclasses import dataclass, field
 
@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.kc.channel import SearchedChannel
+from bidsapp.analyses.kc.selection import contacts_of
 from bidsapp.derivatives import kc_tables as tables
-from bidsapp.kcomplex import sources
+from bidsapp.kcomplex import events, sources
 from bidsapp.preprocessing.screening import ScreenedRecording, time_in
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import KC_STAGES, Floats, Info
@@ -18,9 +19,10 @@ _MOST_NAMED = 10
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """The correlations between the candidates for selection, and the copies among them."""
+class Selection:
+    """The selected channels, their copies, and the correlations between all of these."""
 
+    selected: list[str]
     pairs: pd.DataFrame = field(default_factory=tables.KC_CORRELATIONS.frame)
     copies: dict[str, str] = field(default_factory=dict)  # the selected channel, by its copy
 
@@ -33,7 +35,7 @@ class Comparison:
             if len(named) > _MOST_NAMED:
                 listed += f", and {len(named) - _MOST_NAMED} more (see kc_same_source)"
             notes.append(
-                "Channels that show the same source as a larger one are not selected for "
+                "Channels that show the same source as a selected one are not selected for "
                 f"K-complexes: {listed}."
             )
         has_copy = self.pairs[["first", "second"]].isin(set(self.copies)).any(axis="columns")
@@ -49,45 +51,69 @@ class Comparison:
         return notes
 
 
-def compare_channels(
-    whole: ScreenedRecording, candidates: dict[str, SearchedChannel]
-) -> Comparison:
-    """Correlate the candidates in NREM sleep, and find those that copy a larger one."""
+def select_sources(whole: ScreenedRecording, best_first: dict[str, SearchedChannel]) -> Selection:
+    """Select eligible channels that share no contact, and of those one per source."""
+    names = list(best_first)
+    contacts = {name: contacts_of(best_first[name].screened.channel) for name in names}
+    candidates = events.select_channels(contacts)
     if len(candidates) < 2 or not whole.recording.settings.kc.one_per_source:
-        return Comparison()
-    names = list(candidates)
-    usable = intervals.union(*(whole.screened[name].usable for name in names))
+        return Selection(candidates)
+    relations = _relate(whole, best_first)
+    if relations is None:
+        return Selection(candidates)
+    one_source = pd.DataFrame(relations.one_source, names, names)
+    sizes = np.array([best_first[name].result.events["amplitude"].median() for name in candidates])
+    found = sources.find_copies(one_source.loc[candidates, candidates].to_numpy(), sizes)
+    copies = {candidates[copy]: candidates[original] for copy, original in found.items()}
+    selected = [name for name in candidates if name not in copies]
+    # A copy gives up its contacts, so the channels that it kept out get their turn.
+    for name in names:
+        if name in candidates or any(contacts[name] & contacts[other] for other in selected):
+            continue
+        if originals := [other for other in selected if one_source.loc[name, other]]:
+            copies[name] = originals[0]
+        else:
+            selected.append(name)
+    pairs = _pairs(names, relations)
+    is_listed = pairs[["first", "second"]].isin({*selected, *copies}).all(axis="columns")
+    return Selection(
+        [name for name in names if name in selected],
+        tables.KC_CORRELATIONS.frame(pairs[is_listed].reset_index(drop=True)),
+        copies,
+    )
+
+
+def _relate(
+    whole: ScreenedRecording, channels: dict[str, SearchedChannel]
+) -> sources.Relations | None:
+    """Correlate the channels in NREM sleep, if any of it is usable."""
+    usable = intervals.union(*(whole.screened[name].usable for name in channels))
     onsets = sources.epoch_onsets(intervals.intersect(usable, time_in(whole.recording, KC_STAGES)))
     if not len(onsets):
-        return Comparison()
+        return None
     common, implant = None, sorted(whole.screened)
     if len(implant) >= _FEWEST_FOR_COMMON:
         step = -(-len(implant) // _MOST_FOR_COMMON)
         common = sources.common_signal(_epochs(whole, name, onsets) for name in implant[::step])
-    found = sources.relate_channels(
-        (_epochs(whole, name, onsets) for name in names),
+    return sources.relate_channels(
+        (_epochs(whole, name, onsets) for name in channels),
         whole.signals.sfreq,
-        bandwidth=min(channel.gamma[1] for channel in candidates.values() if channel.gamma),
+        bandwidth=min(channel.gamma[1] for channel in channels.values() if channel.gamma),
         common=common,
     )
-    sizes = np.array(
-        [channel.result.events["amplitude"].median() for channel in candidates.values()]
-    )
-    copies = sources.find_copies(found.one_source, sizes)
+
+
+def _pairs(names: list[str], relations: sources.Relations) -> pd.DataFrame:
     first, second = np.triu_indices(len(names), 1)
-    pairs = pd.DataFrame(
+    return pd.DataFrame(
         {
             "first": np.array(names)[first],
             "second": np.array(names)[second],
-            "low_correlation": found.low[first, second],
-            "gamma_correlation": found.gamma[first, second],
-            "overlapping": found.overlapping[first, second],
-            "one_source": found.one_source[first, second],
+            "low_correlation": relations.low[first, second],
+            "gamma_correlation": relations.gamma[first, second],
+            "overlapping": relations.overlapping[first, second],
+            "one_source": relations.one_source[first, second],
         }
-    )
-    return Comparison(
-        tables.KC_CORRELATIONS.frame(pairs),
-        {names[copy]: names[original] for copy, original in copies.items()},
     )
 
 
