@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from bidsapp.anatomy.implants import staging_limits
 from bidsapp.derivatives.folder import OutputFolder
-from bidsapp.report.pages.night_statistics import range_warnings
+from bidsapp.report.pages.night_statistics import add_statistics, range_warnings
+from bidsapp.report.pages.page import Page
 from bidsapp.report.pages.sleep_ranges import PROBABILITIES, in_words
 from tests.support.datasets import read_tsv
 from tests.support.nights import write_scans
@@ -58,7 +59,16 @@ def test_epochs_without_a_stage_may_be_of_any():
 @given(st.lists(st.tuples(st.integers(1, 12), st.sampled_from(STAGES)), min_size=1, max_size=5))
 def test_the_ranges_of_a_model_that_is_right_hold_the_truth(parts):
     rows = ranges_of(*((minutes, stage, SURE[stage]) for minutes, stage in parts))
-    assert (rows["holds"] | rows["low"].isna() & (rows["truth"] == 0)).all()
+    if {stage for _, stage in parts} <= {"W", "REM"}:
+        rows = rows[~rows.index.str.contains("% of sleep")]
+    assert rows["holds"].all()
+
+
+@pytest.mark.parametrize("chances", [[0.6, 0.3, 0, 0.1], [0.1, 0.05, 0, 0.85]])
+def test_wake_without_confident_nrem_may_have_no_sleep_and_has_no_composition(chances):
+    rows = ranges_of((30, "W", SURE["W"]), (30, "W", chances))
+    assert rows.loc["total sleep (min)", "low"] == 0
+    assert rows.filter(like="% of sleep", axis="index")[["low", "high"]].isna().all(axis=None)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +87,7 @@ def test_an_implants_limits_are_named(types, regions, lobes, said):
 
 
 def sleep_range(text):
-    return tuple(map(int, re.search(r"probably has (\d+) to (\d+) min of sleep", text).groups()))
+    return tuple(map(int, re.search(r"has (\d+) to (\d+) min of sleep", text).groups()))
 
 
 @pytest.mark.parametrize("options", [(), ("--join-runs",)])
@@ -106,5 +116,10 @@ def test_a_hypnogram_given_back_with_unsure_epochs_still_has_ranges(run, tmp_pat
     rows.loc[:3, "trial_type"] = "unscored"
     rows.to_csv(table, sep="\t", index=False, na_rep="n/a")
     assert run(bids, out, "participant", "--analyses", "pac")[0] == 0
-    (warning,) = range_warnings("night", OutputFolder(out).recordings("01"))
+    (warning,) = range_warnings("night", runs := OutputFolder(out).recordings("01"))
     assert sleep_range(warning) == (1, 4)
+    assert "If its stages are correct" in warning
+    add_statistics(page := Page("", False), runs)
+    text = page.save(tmp_path / "page.html", tmp_path / "none").read_text(encoding="utf-8")
+    assert "taken as correct" in text
+    assert "9 of 10" not in text

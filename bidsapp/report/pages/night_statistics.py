@@ -19,6 +19,11 @@ _RANGES = (
     "nights assembled from other patients, about 9 of 10 such ranges held the true value. "
     "Recorded time without a stage may be of any stage. The model has no N1."
 )
+_GIVEN_BACK = (
+    "The model's hypnogram was given back as the scoring, and its stages are taken as correct. "
+    "The ranges allow for time without a stage and a small margin, but not for the model's "
+    "errors, so the true values can lie well outside them."
+)
 
 
 def has_start_times(runs: list[SavedRecording]) -> bool:
@@ -47,7 +52,8 @@ def along_night(parts: list[pd.DataFrame], onsets: list[float]) -> pd.DataFrame:
 def add_statistics(page: Page, runs: list[SavedRecording]) -> None:
     """Add a night's table of sleep statistics."""
     if _is_model_labelled(runs):
-        page.table(pd.DataFrame([_ranges(runs)]), f"{_CAPTION} {_RANGES}")
+        meaning = _GIVEN_BACK if any(map(_is_given_back, runs)) else _RANGES
+        page.table(pd.DataFrame([_ranges(runs)]), f"{_CAPTION} {meaning}")
         return
     onsets, duration = place_runs(runs)
     stages = along_night([run.table(tables.STAGE_TIMES) for run in runs], onsets)
@@ -59,10 +65,17 @@ def range_warnings(name: str, runs: list[SavedRecording]) -> list[str]:
     if not _is_model_labelled(runs):
         return []
     ranges = _ranges(runs)
-    warning = (
-        f"{name}: the minutes per stage count only the model's confident epochs, so they are not "
-        f"sleep statistics. The recording probably has {ranges['total sleep (min)']} min of sleep"
-    )
+    if any(map(_is_given_back, runs)):
+        opening = (
+            "the model's hypnogram was given back, and its errors are not allowed for. If its "
+            "stages are correct, the recording has"
+        )
+    else:
+        opening = (
+            "the minutes per stage count only the model's confident epochs, so they are not "
+            "sleep statistics. The recording probably has"
+        )
+    warning = f"{name}: {opening} {ranges['total sleep (min)']} min of sleep"
     if ranges["N2 (% of sleep)"] == "n/a":
         return [f"{warning}."]
     shares = [f"{stage} {ranges[f'{stage} (% of sleep)']}%" for stage in ("N2", "N3", "REM")]
@@ -71,6 +84,11 @@ def range_warnings(name: str, runs: list[SavedRecording]) -> list[str]:
 
 def _is_model_labelled(runs: list[SavedRecording]) -> bool:
     return any(run.record.model_staged for run in runs)
+
+
+def _is_given_back(run: SavedRecording) -> bool:
+    """Tell whether the stages came from a file of the model's, which the user may have edited."""
+    return bool(run.record.model_staged) and run.table(tables.HYPNOGRAM).empty
 
 
 def _ranges(runs: list[SavedRecording]) -> pd.Series:

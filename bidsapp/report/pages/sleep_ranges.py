@@ -37,7 +37,8 @@ def sleep_ranges(
         duration: The night's length (s).
         limited_implant: Whether the implant is of a kind on which the stager errs more.
 
-    A latency's `high` is infinite if the night may lack that sleep.
+    A latency's `high` is infinite if the night may lack that sleep. The shares of the stages are
+    NaN if it may lack any sleep.
     """
     probabilities = epochs[PROBABILITIES].fillna(1.0).to_numpy()
     favoured, rows = _ODDS_IF_LIMITED if limited_implant else _ODDS, []
@@ -45,6 +46,11 @@ def sleep_ranges(
         guessed = epochs.assign(stage=_STAGES[(probabilities * odds).argmax(axis=1)])
         night = pd.concat([_without_lone_rem(guessed, scored), scored], ignore_index=True)
         rows.append(sleep_statistics(night, duration))
+    has_nrem = (epochs["p_n2"] + epochs["p_n3"] >= _SURE).any()
+    if not has_nrem and scored["stage"].isin(["W", "REM"]).all():
+        # Wake often looks like REM, so only NREM shows that the patient slept at all.
+        awake = pd.concat([epochs.assign(stage="W"), scored], ignore_index=True)
+        rows.append(sleep_statistics(awake, duration))
     values = pd.concat(rows, ignore_index=True)
     ranges = _widened(values)
     ranges["unscored (min)"] += epochs["duration"][epochs["p_w"].isna()].sum() / 60
@@ -70,9 +76,10 @@ def _widened(values: pd.DataFrame) -> pd.DataFrame:
     sleep = values["total sleep (min)"]
     shares = [f"{stage} (% of sleep)" for stage in _STAGES[1:]]
     shares = sorted({*shares, *values.filter(like="% of sleep")})
-    values = values.drop(columns=shares, errors="ignore").join(
-        values[sleep > 0].reindex(columns=shares).fillna(0)
-    )
+    composition = values.reindex(columns=shares).fillna(0)
+    if (sleep == 0).any():
+        composition[:] = np.nan
+    values = values.drop(columns=shares, errors="ignore").join(composition)
     ranges = {"recorded (min)": (recorded, recorded), "unscored (min)": (unscored, unscored)}
     for name in values.columns.drop(_KNOWN):
         column = values[name]
