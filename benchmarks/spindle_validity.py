@@ -10,9 +10,10 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from bidsapp import detect_spindles
+from bidsapp.analyses.spindles.group import judged_contrasts
 from bidsapp.analyses.spindles.phases import preferred_phases
-from bidsapp.settings import GroupSettings
-from bidsapp.stats.spindles import after_kcomplexes
+from bidsapp.settings import Contrast, GroupSettings
+from bidsapp.stats.spindles import after_kcomplexes, channel_outcomes, region_contrasts
 from tests.support import spindles
 from tests.support.atlas import stage_minutes
 from tests.support.datasets import add_recording, read_tsv
@@ -22,6 +23,9 @@ from tests.support.signals import bumps, phase_randomised
 from tests.support.spindles import RATE, count_matches, f1, merged, spans_of
 
 rng = np.random.default_rng(0)
+DENSITIES = ["spindle_density", "slow_density"]
+LABELS = ["zone", "zone_source", "lobe_group", "region"]
+PRIMARY = [Contrast.parse(f"spindle_density:{levels}") for levels in ("SOZ-NoZ", "N3-N2")]
 
 
 def pooled(out, ending):
@@ -255,53 +259,87 @@ def orientation(data):
 
 
 def verdicts(data):
-    """Real channels under stages, zones and regions that mean nothing, and with a planted effect.
+    """Real channels under stages, zones and regions that mean nothing, and with a zone effect.
 
-    The planted effect is one more real spindle a minute outside the SOZ.
+    The effect is one more real spindle a minute outside the SOZ, or only more background within
+    it. Cohorts of 12 are drawn from the channels' saved densities.
     """
     shapes = spindles.marked_shapes(data)
     patients = [own["N2"] for _, own in stage_minutes(data / "mni-atlas") if len(own["N2"]) >= 8]
     labels = {"soz": [0, 1] * 4, "irritative": 0, "region": ["frontal"] * 4 + ["occipital"] * 4}
 
-    def implant(minutes, added):
+    def implant(minutes, added, background):
         channels = []
         for is_soz, minute in zip(labels["soz"], rng.permutation(minutes), strict=False):
             # Each half of the real minute stands for one stage, at random.
             halves = rng.permutation(minute.reshape(2, -1))
             samples = np.concatenate([np.r_[half, half[::-1]] for half in halves])
-            per_minute = 0 if is_soz else added
-            channels.append(spindles.with_spindles(rng, samples, shapes, None, per_minute)[0])
+            samples = spindles.with_spindles(rng, samples, shapes, None, added[is_soz])[0]
+            channels.append(spindles.with_more_background(rng, samples, background[is_soz]))
         return channels
 
-    for title, added, n_pools, n_draws in (("null", 0, 2, 20), ("planted", 1, 1, 10)):
-        holds = []
-        for _ in range(n_pools):
-            with tempfile.TemporaryDirectory() as name:
-                pool = [implant(minutes, added) for minutes in patients]
-                out = spindles.cohort(Path(name), pool, stages=("N2", "N3"), **labels)
-                for _ in range(n_draws):
-                    drawn = [f"{n:02}" for n in rng.choice(len(pool), 12, replace=False)]
-                    options = ("--analyses", "spindles", "--participant-label", *drawn)
-                    options += ("--primary", "spindle_density:SOZ-NoZ", "spindle_density:N3-N2")
-                    run(Path(name, "bids"), out, "group", *options)
-                    holds.append(_holding(out))
-        print(f"{title}, of {len(holds)} cohorts of 12:", pd.DataFrame(holds).sum().to_dict())
+    def densities(added=(0, 0), background=(1, 1)):
+        """Both arguments are for the NoZ and the SOZ."""
+        with tempfile.TemporaryDirectory() as name:
+            pool = [implant(minutes, added, background) for minutes in patients[:20]]
+            out = spindles.cohort(Path(name), pool, stages=("N2", "N3"), **labels)
+            return _saved_densities(out)
+
+    rows = densities()
+    holds = pd.DataFrame(_holding(_relabelled(_twelve_of(rows))) for _ in range(80))
+    print(f"null, of {len(holds)} cohorts:", holds.sum().to_dict(), flush=True)
+    for title, options in {
+        "planted": {"added": (1, 0)},
+        "background 1.2 times": {"added": (1, 1), "background": (1, 1.2)},
+    }.items():
+        rows, parts = densities(**options), []
+        for _ in range(20):
+            _, table = judged_contrasts(_twelve_of(rows), DENSITIES[:1], PRIMARY, GroupSettings())
+            parts.append(table.query("primary and contrast == 'SOZ - NoZ'"))
+        found = pd.concat(parts).query("verdict == 'qualified'")
+        kept = found["estimate_background"] / found["estimate_main"]
+        print(
+            f"{title}: {pd.concat(parts)['verdict'].value_counts().to_dict()}; of the qualified, "
+            f"{((kept >= 0.5) & (found['p_background'] < 0.05)).sum()} hold when adjusted",
+            flush=True,
+        )
 
 
-def _holding(out):
-    """Tell by family of contrasts whether any is a finding or a qualified one."""
-    contrasts = read_tsv(out, "spindle_contrasts")
+def _saved_densities(out):
+    rows = channel_outcomes(pooled(out, "spindle_summary").reset_index(drop=True).infer_objects())
+    channels = read_tsv(out, "cohort_channels")[["participant", "channel", *LABELS]]
+    channels["participant"] = [f"sub-{int(label):02}" for label in channels["participant"]]
+    return rows[rows["measure"].isin(DENSITIES)].merge(channels)
+
+
+def _twelve_of(rows):
+    return rows[rows["participant"].isin(rng.choice(rows["participant"].unique(), 12, False))]
+
+
+def _relabelled(rows):
+    """Deal out zones, regions and stages anew, so that cohorts share no chance difference."""
+    channels = rows.drop_duplicates(["participant", "channel"])[["participant", "channel", *LABELS]]
+    channels["channel"] = channels.groupby("participant")["channel"].transform(rng.permutation)
+    channels["is_swapped"] = rng.random(len(channels)) < 0.5
+    rows = rows.drop(columns=LABELS).merge(channels)
+    other_stage = rows["stage"].map({"N2": "N3", "N3": "N2"})
+    return rows.assign(stage=rows["stage"].mask(rows["is_swapped"], other_stage))
+
+
+def _holding(rows):
+    """Tell by factor, and for its primary contrast, whether any is a finding or qualified."""
+    _, contrasts = judged_contrasts(rows, DENSITIES, PRIMARY, GroupSettings())
     of_zones, is_primary = contrasts["contrast"] == "SOZ - NoZ", contrasts["primary"]
     families = {
+        "stage": contrasts[~of_zones],
         "stage, primary": contrasts[~of_zones & is_primary],
-        "stage, exploratory": contrasts[~of_zones & ~is_primary],
+        "zone": contrasts[of_zones],
         "zone, primary": contrasts[of_zones & is_primary],
-        "zone, exploratory": contrasts[of_zones & ~is_primary],
-        "region": read_tsv(out, "spindle_regions"),
+        "region": region_contrasts(rows[rows["zone"] == "NoZ"], GroupSettings()),
     }
     return {
-        family: rows["verdict"].isin(["finding", "qualified"]).any()
-        for family, rows in families.items()
+        family: table["verdict"].isin(["finding", "qualified"]).any()
+        for family, table in families.items()
     }
 
 

@@ -123,8 +123,8 @@ SPINDLE_PHASES = TableSpec(
         later(
             number(
                 "p_axis",
-                "Where gamma oriented channels: Rayleigh's test of the doubled phases of all "
-                "channels, oriented or not. It is 1 if their axis is over 45 degrees from phase.",
+                "Where gamma oriented channels: V test of the doubled phases of all channels, "
+                "oriented or not, in the direction of the other patients' phase.",
             )
         ),
         later(

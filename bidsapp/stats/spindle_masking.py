@@ -1,6 +1,8 @@
 """Whether a difference in background could make a difference in spindles or slow oscillations.
 
-More background hides events, and leaves the larger ones.
+More background hides events, and leaves the larger ones. An estimate adjusted for the background
+cannot rule that out: channels differ mostly in gain, which hides nothing, so the adjustment removes
+too little.
 """
 
 from typing import Any

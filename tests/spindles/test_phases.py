@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from bidsapp.analyses.spindles.phases import preferred_phases
+from bidsapp.analyses.spindles.summary import _phases
 from bidsapp.settings import GroupSettings
 from tests.support import spindles
 from tests.support.datasets import read_tsv
@@ -69,6 +71,23 @@ def test_no_choice_of_signs_and_channels_makes_a_phase(rng, reach, has_axis):
         rows = coupling_at(phases, np.where(np.abs(phases) <= np.radians(reach), "gamma", None))
         findings.append(phase_test(rows if has_axis else rows.assign(axis=np.nan))["finding"])
     assert np.mean(findings) <= 0.075
+
+
+def test_the_axis_is_tested_in_the_direction_of_the_other_patients():
+    # The fourth patient lies 45° from the others, and they lie at `offset` from their others.
+    row = phase_test(coupling_at(np.radians([[0], [0], [0], [45]]), "gamma"))
+    offset = np.arctan2(np.sqrt(0.5), 2 + np.sqrt(0.5))
+    assert row["p_axis"] == pytest.approx(stats.norm.sf(3 * np.cos(2 * offset) / np.sqrt(3.5)))
+
+
+def test_where_only_the_axis_fails_the_summary_does_not_say_that_patients_disagree():
+    def summary(phases):
+        return " ".join(_phases(preferred_phases(coupling_at(phases, "gamma"), GroupSettings())))
+
+    two_groups = summary(np.radians(np.tile([[-50], [50]], (10, 1))))
+    assert "cannot be told from the orientation by gamma" in two_groups
+    assert "do not clearly share" not in two_groups
+    assert "do not clearly share" in summary(np.linspace(0, 6, 20)[:, None])
 
 
 def test_results_without_an_axis_keep_a_true_phase_or_say_what_they_lack(rng):

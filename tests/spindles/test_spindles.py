@@ -160,13 +160,15 @@ def test_a_larger_background_that_hides_spindles_is_no_finding(rng, tmp_path):
         samples = spindles.with_spindles(rng, spindles.simulated_sleep(rng, 180), SHAPES, None, 9)[
             0
         ]
-        return samples + noise * band_noise(rng, 180, RATE, (5, 30))
+        # Gain hides nothing, so it blunts the adjustment for background.
+        return rng.lognormal(0, 0.3) * (samples + noise * band_noise(rng, 180, RATE, (5, 30)))
 
     patients = [list(map(channel, [0, 0, 14, 14])) for _ in range(6)]
     out = spindles.cohort(tmp_path, patients, soz=[0, 0, 1, 1], irritative=0, region="frontal")
     row = read_tsv(out, "spindle_contrasts").query("measure == 'spindle_density'").iloc[0]
     assert (row["estimate"] < -2, row["finding"], row["verdict"]) == (True, False, "qualified")
     assert "masking" in row["failed_checks"]
+    assert row["estimate_background"] / row["estimate_main"] > 0.5
     assert "adjusted for background" in summary_of(out)
 
 

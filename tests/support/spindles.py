@@ -251,3 +251,9 @@ def oriented_coupling(out):
 def summary_of(out):
     add_findings(page := Page("", False), SavedGroup.find(out / "group"))
     return page.save(out / "summary.html", out / "none").read_text(encoding="utf-8")
+
+
+def with_more_background(rng, samples, factor):
+    """Add noise of the samples' own spectrum from 5 to 30 Hz, which grows by `factor` there."""
+    noise = in_band(phase_randomised(rng, samples), RATE, (5, 30))
+    return samples + np.sqrt(factor**2 - 1) * noise

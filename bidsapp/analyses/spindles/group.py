@@ -1,5 +1,7 @@
 """The group's tables of spindles and slow oscillations, from the saved results."""
 
+from collections.abc import Collection, Iterable
+
 import pandas as pd
 
 from bidsapp.analyses.protocol import Outputs
@@ -9,7 +11,7 @@ from bidsapp.derivatives import recording_tables, spindle_tables
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.report.maps.channel_values import spindle_maps
-from bidsapp.settings import Settings
+from bidsapp.settings import Contrast, GroupSettings, Settings
 from bidsapp.stats import findings, spindles
 from bidsapp.stats.pac import stage_by_zone
 from bidsapp.stats.spindle_masking import masking, with_background
@@ -32,17 +34,7 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
 
     measured = spindles.channel_outcomes(pooled(spindle_tables.SUMMARY))
     outcomes, coupling = measured.merge(described), healthy(pooled(spindle_tables.COUPLING))
-    measures = [({"measure": name}, "no channel has enough such events") for name in spindles.LEAST]
-    primary = settings.primary_contrasts
-    tests, contrasts, _ = stage_by_zone(outcomes, measures, None, group, primary=primary)
-    judged = findings.judge(
-        with_background(contrasts, outcomes, group),
-        tests,
-        group,
-        spindles.LEAST,
-        primary=primary,
-        further_confounds={"masking": lambda row: masking(row, row.estimate_main)},
-    )
+    tests, judged = judged_contrasts(outcomes, spindles.LEAST, settings.primary_contrasts, group)
     bins = healthy(pooled(spindle_tables.HISTOGRAM))
     outputs.tables |= {
         tables.SPINDLE_CHANNELS: outcomes[
@@ -57,6 +49,25 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
     }
     mapped = outcomes[outcomes["measure"].str.endswith(("density", "amplitude"))]
     outputs.maps.append(spindle_maps(outputs.channels, mapped))
+
+
+def judged_contrasts(
+    outcomes: pd.DataFrame,
+    measures: Iterable[str],
+    primary: Collection[Contrast],
+    settings: GroupSettings,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Model these measures by stage and zone: the F tests, and the contrasts with verdicts."""
+    subsets = [({"measure": name}, "no channel has enough such events") for name in measures]
+    tests, contrasts, _ = stage_by_zone(outcomes, subsets, None, settings, primary=primary)
+    return tests, findings.judge(
+        with_background(contrasts, outcomes, settings),
+        tests,
+        settings,
+        spindles.LEAST,
+        primary=primary,
+        further_confounds={"masking": lambda row: masking(row, row.estimate_main)},
+    )
 
 
 def _patient_rows(recording: SavedRecording, spec: TableSpec) -> pd.DataFrame:

@@ -15,7 +15,8 @@ _GROUP = (
     "K-complexes were compared with chance in a t test. The patients' mean phases were tested with "
     "Rayleigh's test, on channels with a given polarity or with confirmed K-complexes. Where gamma "
     "had oriented channels, the doubled phases of all channels, which depend on no polarity, also "
-    "had to pass Rayleigh's test, with an axis within 45 degrees of the phase."
+    "had to pass a one-sided V test, in which each patient's expected direction was twice the "
+    "other patients' mean phase."
 )
 
 

@@ -3,7 +3,7 @@
 A channel that gamma orients has its gamma peak near the upstate by construction. Spindles that
 come with gamma, or whose harmonics raise it, then seem to peak there too, whatever their true
 phases. Confirmation does not prevent that: it keeps the channels whose gamma follows the wave.
-So such a phase also needs a shared axis, which no sign changes, over all channels, which gamma did
+So such a phase must also show in the axis, which no sign changes, of all channels, which gamma did
 not choose.
 """
 
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bidsapp.settings import GroupSettings
 from bidsapp.stats.phases import circular_mean
@@ -23,6 +24,10 @@ CIRCULAR_TEST = (
     "An earlier version tested the slow phase of spindles, in a way that can give a false finding. "
     "Run the group level again."
 )
+ONLY_SIGNED = "the phase cannot be told from the orientation by gamma"
+# Patients set each other's expected directions. In simulations of 3 to 25 patients with uniform
+# axes, that added up to this much to the variance of the sum of their cosines.
+_COVARIANCE = 1.5
 _ORIENTED_BY = {
     GIVEN: "the polarities that you gave",
     GAMMA: "the fall of gamma at their confirmed K-complexes",
@@ -79,10 +84,10 @@ def preferred_phases(coupling: pd.DataFrame, settings: GroupSettings) -> pd.Data
             "n_spindles": oriented["n_spindles"].sum(),
             "polarity_source": ", ".join(sorted(set(oriented["polarity_source"]))),
             **count_units(oriented),
-            **circular_mean(directions, settings.min_participants),
+            **circular_mean(directions.to_numpy(), settings.min_participants),
         }
         if "p" in test and test["polarity_source"] != GIVEN:
-            test |= _axis_test(rows, test["phase"], settings)
+            test |= _axis_test(rows, directions)
             test["p_signed"], test["p"] = test["p"], max(test["p"], test["p_axis"])
             if test["p"] >= settings.alpha:
                 test |= {"ci_low": np.nan, "ci_high": np.nan}
@@ -109,29 +114,42 @@ def _verdict(row: Any, is_significant: bool, level: float) -> Verdict:
             "an earlier version saved too little to rule out the orientation by gamma as the "
             "cause; run the participant level again",
         )
+    needed = stats.norm.isf(level) * _chance_error(row.n_participants_axis)
     return Verdict(
         NOT_SHOWN,
-        "the orientation by gamma can explain the agreement of the confirmed channels; on the axis "
-        f"of all channels, {direction_not_shown(row.n_participants_axis, level).reason}",
+        f"{ONLY_SIGNED}, as it does not hold without its sign on all channels; that needs a mean "
+        f"cosine of {needed:.2f} between the doubled phases, which a true but widely scattered "
+        "phase can miss; give polarities with --overrides to test it directly",
     )
 
 
-def _axis_test(rows: pd.DataFrame, phase: float, settings: GroupSettings) -> dict[str, Any]:
-    """Test whether the doubled phases of all channels agree with each other and with `phase`."""
+def _axis_test(rows: pd.DataFrame, directions: pd.Series) -> dict[str, Any]:
+    """Test whether the doubled phases of all channels point as the signed phases do (V test).
+
+    `directions` are the patients' signed phases. Each patient is compared with the mean of the
+    others, as a patient's axis always agrees with their own phase.
+    """
+    signed = np.exp(1j * directions)
     axes = rows["axis"].fillna(rows["phase"])
     test: dict[str, Any] = {f"{name}_axis": count for name, count in count_units(rows).items()}
     if axes.isna().any():
         # Leaving them out would let gamma choose the channels, so they take the worst case.
-        axes = axes.fillna(phase + np.pi / 2)
+        axes = axes.fillna(np.angle(signed.sum()) + np.pi / 2)
         test["note"] = _NO_AXIS
     # This is Rayleigh's z, so that channels without coupling weigh little.
     weights = rows["n_spindles"].to_numpy(float) * rows["strength"] ** 2
-    doubled = circular_mean(
-        _by_patient(weights * np.exp(2j * axes), rows), settings.min_participants
-    )
-    agrees = np.cos(doubled["phase"] - 2 * phase) > 0
-    return test | {"p_axis": doubled["p"] if agrees else 1.0}
+    doubled = _by_patient(weights * np.exp(2j * axes), rows)
+    others = signed.sum() - signed.reindex(doubled.index, fill_value=0)
+    cosines = np.cos(doubled - 2 * np.angle(others))
+    return test | {"p_axis": stats.norm.sf(cosines.mean() / _chance_error(len(cosines)))}
 
 
-def _by_patient(vectors: pd.Series, rows: pd.DataFrame) -> np.ndarray:
-    return np.angle(vectors.groupby(rows["participant"]).sum().to_numpy())
+def _chance_error(n_patients: int) -> float:
+    """Return the standard error of the patients' mean cosine under uniform axes."""
+    # The cosine of a uniform angle has a variance of one half.
+    return float(np.sqrt(n_patients / 2 + _COVARIANCE) / n_patients)
+
+
+def _by_patient(vectors: pd.Series, rows: pd.DataFrame) -> pd.Series:
+    sums = vectors.groupby(rows["participant"]).sum()
+    return pd.Series(np.angle(sums.to_numpy()), sums.index)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.primary import verdict_without_row
-from bidsapp.analyses.spindles.phases import CIRCULAR_TEST, what_oriented
+from bidsapp.analyses.spindles.phases import CIRCULAR_TEST, ONLY_SIGNED, what_oriented
 from bidsapp.derivatives import group_spindle_tables as tables
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page
@@ -59,7 +59,8 @@ def _phases(phases: pd.DataFrame) -> list[str]:
         return ["The slow phase of spindles was not tested.", *_verdicts_by_stage(phases)]
     sentences = [f"{_phase(row)} {_verdict(row)}" for row in phases.query("finding").itertuples()]
     others = phases.query("not finding")
-    if not sentences and (others["verdict"] == NOT_SHOWN).any():
+    agree_with_sign = others["reason"].str.startswith(ONLY_SIGNED).any()
+    if not sentences and not agree_with_sign and (others["verdict"] == NOT_SHOWN).any():
         sentences.append("Patients do not clearly share a slow phase at which spindles peak.")
     elif len(others):
         sentences.append(f"No slow phase of spindles is claimed in {', '.join(others['stage'])}.")
