@@ -258,11 +258,19 @@ def _is_unclaimed(table: Path, signal: Path, signals: list[Path]) -> bool:
         _inherited(s, entities_of(s), [table]) for s in beside
     ):
         return False
-    same_run = all(own.get(k, "").lower() == entities.get(k, "").lower() for k in ("task", "run"))
+    same_run = _has_same(("task", "run"), table, signal)
+    # A table that names no run is the whole night's, unless a recording without a run has it.
+    if "run" not in own and not any(_has_same(("task", "run"), table, other) for other in beside):
+        same_run = _has_same(("task",), table, signal)
     same_acquisition = own.get("acq", "").lower() in ("", entities.get("acq", "").lower())
     return (same_run or len(beside) == 1) and (
         same_acquisition or bool(_SCORING.search(table.name))
     )
+
+
+def _has_same(keys: tuple[str, ...], path: Path, other: Path) -> bool:
+    first, second = entities_of(path), entities_of(other)
+    return all(first.get(key, "").lower() == second.get(key, "").lower() for key in keys)
 
 
 def _with_sidecars(

@@ -40,7 +40,8 @@ class DatasetSettings(Section):
     night_gap: Positive = setting(6.0, "Runs with a longer gap belong to different nights.", "h")
     utc_offset: float | None = setting(
         None,
-        "Local time minus UTC, to find noon where the start times are in UTC.",
+        "Local time minus UTC, where the start times are in UTC. It finds local noon, and places "
+        "a hypnogram's local clock times.",
         "h",
         ge=-12,
         le=14,

@@ -105,6 +105,17 @@ NAMED = {
     "pandas' own header and index": ",0\n" + rows("{index},{stage}"),
     "R's own header": '"","x"\n' + rows('"{number}","{stage}"'),
     "a confidence": rows("{stage},0.8{index}"),
+    "a date above a list": "Hypnogram\n12.03.2020\n\n" + rows("{stage}"),
+    "a time above a list": "03.04.2021 23:58:00\n" + rows("{stage}"),
+    "a remark with a time above a list": "23:58:00 lights off\n" + rows("{stage}"),
+    "a date above times": "03.04.2021\n" + rows("{clock:%X},{stage}"),
+    "YASA without its index": "N1,N2,N3,R,W,Stage\n" + rows("0.1,0.2,0.3,0.2,0.2,{stage}"),
+    "RemLogic with milliseconds": "Sleep Stage\tTime [hh:mm:ss.xxx]\tEvent\tDuration[s]\n"
+    + rows("{stage}\t{clock:%X}.000\tSLEEP-{stage}\t30"),
+    "a list of values": "value\n" + rows("{stage}"),
+    "numbered values": "epoch,value\n" + rows("{number},{stage}"),
+    "pandas' index of times": ",Stage\n" + rows("{clock},{stage}"),
+    "pandas' index of seconds": ",Stage\n" + rows("{onset},{stage}"),
 }
 CODED = {
     "Sleeptrip": rows("{code}\t{flag}"),
@@ -154,6 +165,70 @@ def test_an_empty_line_that_may_be_an_epoch_is_refused(read):
 def test_the_scores_of_a_task_are_no_stages(read):
     read("onset\tduration\tscore\n0\t30\t2\n30\t30\t3\n", "_events.tsv")
     assert stages_of(read(rows("{stage}"))) == NIGHT
+
+
+@pytest.mark.parametrize(
+    "bouts",
+    [
+        [(0, 60, "W"), (60, 287, "N2")],
+        [(0, 4, "W"), (4, 8, "N1"), (8, 12, "N2"), (100, 125, "N3")],
+        [(10, 95, "N2"), (200, 233, "N3")],
+        [(0, 287, "N2")],
+    ],
+)
+@pytest.mark.parametrize("first_remark", ["AB", "awake"])
+def test_a_remark_beside_each_stage_drops_none(read, bouts, first_remark):
+    lines = "".join(f"{start},{end},{stage},AB\n" for start, end, stage in bouts)
+    recording = read("start,end,stage,name\n" + lines.replace("AB", first_remark, 1))
+    assert stages_of(recording) == {stage: [[start, end]] for start, end, stage in bouts}
+
+
+@pytest.mark.parametrize(
+    ("text", "artefacts"),
+    [
+        ("Stage,Time,Event,Duration\nN2,23:59:40,AROUSAL,10\nN2,00:00:20,ARTIFACT,7\n", 1),
+        ("Start,End,Stage,Event\n90,120,N2,Artefact\n120,150,N2,Artefact\n", 2),
+        ("Time,Stage,Event\n23:59:41,N2,Arousal\n00:00:24,N2,Arousal\n", 0),
+        ("23:59:40,246-23:59:52,246; 12;Artefact; N2\n00:01:10,2-00:01:22,2; 12;Arousal; N3\n", 1),
+        ("Start,End,Stage,Channel\n100.2,101.1,2,A1\n117.2,118.0,2,A1\n", 0),
+    ],
+)
+def test_a_list_of_events_is_no_scoring(read, text, artefacts):
+    alone = read(text, "_annotations.txt", stage_map=STAGE_MAP)
+    assert not alone.stages
+    assert len(alone.marks.unusable) == artefacts
+    assert stages_of(read(rows("{stage}"), stage_map=STAGE_MAP)) == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("ending", "text"),
+    [("_scoring.xml", "<annotations><dataset/></annotations>"), ("_annotations.txt", "Slept well")],
+)
+def test_a_foreign_file_is_a_warning_where_the_stages_come_from_elsewhere(read, ending, text):
+    assert noted(read(text, ending, assume_stage="N2"), "could not be read")
+    recording = read(rows("{stage}"))
+    assert stages_of(recording) == NIGHT
+    assert noted(recording, "could not be read")
+
+
+def test_no_stage_is_assumed_in_place_of_a_scoring_that_is_unclear(read):
+    with pytest.raises(DataError, match="--stage-map"):
+        read(rows("{code}"), assume_stage="N2")
+
+
+@pytest.mark.parametrize("column", ["Location", "channel"])
+@pytest.mark.parametrize(
+    ("sensor", "count"), [("SpO2", 0), ("Resp.Flow-Cannula", 0), ("A1", 1), ("ROC-LOC", 1), ("", 1)]
+)
+def test_the_artefacts_of_other_sensors_leave_the_eeg_alone(read, column, sensor, count):
+    text = f"Start,Duration,Event,{column}\n100,150,SIGNAL-ARTIFACT,{sensor}\n"
+    assert len(read(text, "_annotations.csv", assume_stage="N2").marks.unusable) == count
+
+
+def test_what_a_detector_rejected_is_an_artefact(read):
+    text = "onset,duration,label\n10,0,BAD_threshold_detection\n40,20,artefact rejection start\n"
+    recording = read(text + "90,0,artifact reduction ON\n", "_annotations.csv", assume_stage="N2")
+    assert spans(recording.marks.unusable) == [(10, 12), (40, 60)]
 
 
 LUNA = "# N2 | a stage\nclass\tinstance\tchannel\tstart\tstop\tmeta\n"
@@ -275,12 +350,19 @@ def test_a_seizure_in_a_further_file(read, text):
 
 @pytest.mark.parametrize(
     "text",
-    ["Start,End,Event\n00:00:10,00:00:50,Seizure\n", "30,40,sz\n", "onset,label\n30,sz,left\n"],
+    [
+        "Start,End,Event\n00:00:10,00:00:50,Seizure\n",
+        "30,40,sz\n",
+        "onset,label\n30,sz,left\n",
+        "onset,duration,description\n2021-03-04 00:00:10,40,seizure\n",
+        "Time\tTitle\nd1 23:59:10\tSeizure\n",
+        "<events><event><name>seizure</name><start>100</start></event></events>",
+    ],
 )
 def test_a_seizure_at_an_unclear_time_is_not_passed_over(read, text):
     read(rows("{stage}"), "_events.tsv")
     with pytest.raises(DataError, match="It marks a seizure, whose time is not clear"):
-        read(text, "_annotations.txt")
+        read(text, "_annotations.xml" if text.startswith("<") else "_annotations.txt")
     assert noted(read(None, mark_map={"s*z*": "ignore"}), "could not be read")
 
 

@@ -126,6 +126,13 @@ def test_groups_that_name_no_second_electrode_part_nothing(tmp_path, groups):
     assert list(kept(recording)) == ["A1-A2", "A2-A3", "A3-A4"]
 
 
+def test_cable_bundles_do_not_rename_the_shafts(tmp_path):
+    names = [f"{shaft}{number}" for shaft in "AB" for number in range(1, 7)]
+    channels = kept(opened(tmp_path, names, channels={"group": list("111222222333")}))
+    assert [channel.shaft for channel in channels.values()] == list("AAAABBBB")
+    assert channels["A2-A3"].is_next_to(channels["A4-A5"])
+
+
 def test_a_recorded_pair_that_spans_two_groups_is_left_out(tmp_path):
     electrodes = {"name": ["E1", "E2", "E3", "E4"], "group": list("aabb")}
     recording = opened(tmp_path, ["E1-E2", "E2-E3", "E3-E4"], electrodes=electrodes)

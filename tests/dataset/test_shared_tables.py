@@ -44,8 +44,9 @@ def open_all(root, **options):
         "120\t100\tN2\n",
     ],
 )
-def test_a_nights_table_is_refused_for_single_runs_and_read_for_the_night(tmp_path, table):
-    (three_files(tmp_path) / "sub-01_task-sleep_events.tsv").write_text(HEADER + table)
+@pytest.mark.parametrize("suffix", ["events", "annotations"])
+def test_a_nights_table_is_refused_for_single_runs_and_read_for_the_night(tmp_path, table, suffix):
+    (three_files(tmp_path) / f"sub-01_task-sleep_{suffix}.tsv").write_text(HEADER + table)
     found = open_all(tmp_path, assume_stage="N2")
     assert ["Give --join-runs" in error for error in found] == [True] * 3
     (night,) = open_all(tmp_path, assume_stage="N2", join_runs=True)
@@ -108,12 +109,41 @@ BY_FILE = [
 
 @pytest.mark.parametrize("entity", ["run", "split"])
 @pytest.mark.parametrize("clock", ["{clock:%X}", "{clock:%F %X}"])
-def test_clock_times_reach_the_right_file(tmp_path, entity, clock):
-    table = three_files(tmp_path, entity) / "sub-01_task-sleep_events.tsv"
+@pytest.mark.parametrize("ending", ["events.tsv", "hypnogram.txt"])
+def test_clock_times_reach_the_right_file(tmp_path, entity, clock, ending):
+    table = three_files(tmp_path, entity) / f"sub-01_task-sleep_{ending}"
     table.write_text("Time\tStage\n" + rows(clock + "\t{stage}"))
     assert list(map(stages_of, open_all(tmp_path))) == BY_FILE
     if entity == "run":
         assert list(map(stages_of, open_all(tmp_path, join_runs=True))) == [NIGHT]
+
+
+def test_a_nights_list_is_not_fitted_to_one_run_and_yields_to_a_runs_own(tmp_path):
+    folder = three_files(tmp_path)
+    (folder / "sub-01_task-sleep_hypnogram.txt").write_text(rows("{stage}"))
+    (folder / "sub-01_task-sleep_run-3_hypnogram.txt").write_text("N3\n" * 3)
+    first, second, third = open_all(tmp_path)
+    assert "Give --join-runs" in first
+    assert "Give --join-runs" in second
+    assert stages_of(third) == {"N3": [[0, 90]]}
+
+
+def test_a_clock_time_in_a_later_run_is_not_time_since_the_first_runs_start(tmp_path):
+    for place in range(2):
+        start = START.replace(hour=22, minute=10) + timedelta(hours=2 * place)
+        stem = blank_recording(tmp_path, f"sub-01_task-sleep_run-{place + 1}", start, 7200)
+    table = stem.with_name("sub-01_task-sleep_events.tsv")
+    table.write_text(f"{HEADER}01:30:00\t60\tseizure\n")
+    assert ["both as clock times" in e for e in open_all(tmp_path, assume_stage="N2")] == [True] * 2
+    table.write_text(table.read_text().replace("onset", "clock_time"))
+    found = open_all(tmp_path, assume_stage="N2")
+    assert [run.marks.seizures[0].start for run in found] == [12000, 4800]
+
+
+def test_a_nights_seizure_that_lies_in_no_run_is_refused(tmp_path):
+    table = three_files(tmp_path) / "sub-01_task-sleep_annotations.csv"
+    table.write_text("onset,duration,description\n2021-03-04 00:00:10,40,seizure\n")
+    assert ["It marks a seizure" in e for e in open_all(tmp_path, assume_stage="N2")] == [True] * 3
 
 
 def test_a_hypnogram_edf_reaches_the_right_file(tmp_path):

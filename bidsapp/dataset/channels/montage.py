@@ -81,9 +81,13 @@ def build_montage(
             shafts[shaft][number] = own
     formed = []
     for shaft in shafts:
-        formed += _pair_by_group(
+        of_shaft = _pair_by_group(
             shaft, _with_rings(shaft, shafts), electrodes, layouts, settings, notes
         )
+        # Where the names tell the shafts apart, a group may be a cable or a kind of tissue.
+        if len(shafts) > 1 and not _NO_SHAFT.fullmatch(shaft):
+            of_shaft = [replace(derivation, group="") for derivation in of_shaft]
+        formed += of_shaft
     paired = {lead.name for each in montage for lead in each.leads}
     paired |= {lead.name for each in formed if each.contact_names for lead in each.leads}
     montage += [each for each in formed if each.contact_names or each.name not in paired]

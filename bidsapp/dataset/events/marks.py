@@ -13,7 +13,13 @@ from bidsapp.dataset.channels.overrides import Overrides
 from bidsapp.dataset.events.event_table import Events, code_of
 from bidsapp.dataset.events.mark_types import Mark, MarkedRow, Marks, Targets
 from bidsapp.dataset.events.seizures import read_seizures
-from bidsapp.dataset.events.wording import Meaning, meaning_of, words_of
+from bidsapp.dataset.events.wording import (
+    Meaning,
+    is_artefact_if_lasting,
+    meaning_of,
+    names_other_sensor,
+    words_of,
+)
 from bidsapp.dataset.sidecars import limits
 from bidsapp.dataset.sidecars.tables import Row, says_no, says_yes
 from bidsapp.settings import DatasetSettings, Settings
@@ -66,6 +72,9 @@ def marked_rows(
                 if names not in targets_of:
                     targets_of[names] = _targets(source, row, suffix, known, overrides)
                 targets = targets_of[names]
+                if meaning.kind == "artefact" and _is_on_other_sensor(row, suffix, targets, known):
+                    del source.used[index]
+                    continue
                 mark = MarkedRow(start, max(source.duration(row), 0), meaning, targets, row, source)
                 # Samples in one source and seconds in another differ by rounding.
                 key = (round(start, 1), round(mark.length, 1), meaning.kind, meaning.edge, targets)
@@ -122,7 +131,22 @@ def _meanings(source: Events, settings: Settings, is_ictal: bool) -> dict[int, t
             earlier = found.get(row.index)
             if meaning and (not earlier or _rank(meaning) < _rank(earlier[0])):
                 found[row.index] = meaning, suffix or (earlier[1] if earlier else "")
+    for column in source.label_columns:
+        texts = set(filter(is_artefact_if_lasting, source.table.distinct(column)))
+        for row in source.table.rows_where(column, texts.__contains__):
+            # Switching a detector on takes no time.
+            if source.duration(row) > settings.dataset.mark_length:
+                suffix = row.text(column).partition("@@")[2]
+                found.setdefault(row.index, (Meaning("artefact"), suffix))
     return found
+
+
+def _is_on_other_sensor(row: Row, suffix: str, targets: Targets, known: set[Contact]) -> bool:
+    """Tell whether a row names only sensors such as an oximeter, as RemLogic does in Location."""
+    text = suffix or row.text(*_CHANNEL_COLUMNS, "location")
+    if not text or any(target <= known for target in targets):
+        return False
+    return all(map(names_other_sensor, re.split("[,;|]", text)))
 
 
 def _rank(meaning: Meaning) -> tuple[int, bool]:

@@ -1,17 +1,19 @@
 """Where a recording's stages come from: its events, a file of their own, or the signal file."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import time, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from bidsapp.dataset.events.event_table import Events
+from bidsapp.dataset.events.event_table import STANDARD_EPOCH, Events
 from bidsapp.dataset.events.exports.clock_times import Timeline
 from bidsapp.dataset.events.exports.event_file import UnplacedSeizureError, read_event_file
+from bidsapp.dataset.events.exports.splitting import NoScoringError
 from bidsapp.dataset.events.hypnogram import Hypnogram, fuller, read_hypnogram, within_signal
+from bidsapp.dataset.events.spans import span_of
 from bidsapp.dataset.formats.header import Annotation, Header
 from bidsapp.dataset.formats.signal_file import READERS, Samples, read_header, reading
 from bidsapp.dataset.layout import PROGRAM_EXTENSIONS, RecordingFiles, entities_of
@@ -42,6 +44,7 @@ class _Reader:
     ) -> None:
         self._files, self._header, self._samples, self._settings = files, header, samples, settings
         self.sources: list[Events] = []
+        self.errors: list[DataError] = []  # of the further files that might have held stages
 
     def file(self, path: Path, jsons: list[Path], notes: list[str]) -> Events:
         sidecar = read_json(jsons)
@@ -67,13 +70,19 @@ class _Reader:
         if start and offset == timedelta(0) and local_offset:
             offset = timedelta(hours=local_offset)
             start += offset
-        return Timeline(
+        timeline = Timeline(
             start=start,
             duration=self._samples.duration,
             sfreq=self._samples.sfreq,
             utc_offset=None if offset is None else offset.total_seconds(),
-            is_one_of_several=table in files.shared_with or files.is_one_of_several_nights,
         )
+        whole = None
+        if others := files.shared_with.get(table):
+            lead, duration = span_of(self._header.start, timeline.duration, others)
+            first = start - timedelta(seconds=lead) if start else None
+            whole = replace(timeline, start=first, duration=duration)
+        is_one_of_several = bool(others) or files.is_one_of_several_nights
+        return replace(timeline, is_one_of_several=is_one_of_several, whole=whole)
 
     def _shift(self, header: Header, rows: list[Annotation], notes: list[str]) -> float | None:
         """Find how much later a file of annotations starts; None where the clocks do not say."""
@@ -101,6 +110,7 @@ class Scored(NamedTuple):
     stages: Stages
     path: Path | None  # of the best source
     sources: list[Events]
+    unread: NoScoringError | None = None  # to be raised if no stages are found or assumed
 
 
 def read_scoring(
@@ -122,13 +132,19 @@ def read_scoring(
     if settings.dataset.file_annotations:
         own = reader.annotations(header, notes)
         best = fuller(best, lambda: read_hypnogram(own, duration, settings), duration, notes)
+    # A few remarks must not stand in for a scoring that could not be read.
+    if not best or best.seconds() <= 2 * STANDARD_EPOCH < duration:
+        for error in reader.errors:
+            if best or not isinstance(error, NoScoringError):
+                raise error
     if best:
         for source in reader.sources:
             best.claim_rows(source)
         notes += [Info(f"The stages come from {best.events.name}.")] * (best.events is not events)
         notes += best.notes
         return Scored(best.stages, best.events.table.path, reader.sources)
-    return Scored({}, None, reader.sources)
+    unread = next((error for error in reader.errors if isinstance(error, NoScoringError)), None)
+    return Scored({}, None, reader.sources, unread)
 
 
 def read_mark_sources(
@@ -149,7 +165,7 @@ def settle_scoring(
     files: RecordingFiles, read: Scored, duration: float, settings: Settings, notes: list[str]
 ) -> Scoring:
     """Cut the stages to the signal. Without any, assume or await them, or say what is missing."""
-    scored, path, sources = read
+    scored, path, sources, unread = read
     if scored and (stages := within_signal(scored, duration, notes)):
         is_given_back = any(s.table.path == path and s.table.has("p_n2") for s in sources)
         return Scoring(stages, scored, sources, source="model" if is_given_back else "scored")
@@ -175,6 +191,8 @@ def settle_scoring(
         )
     if settings.auto_stage and (files.may_be_sleep or settings.task) and not path:
         return Scoring({}, {}, sources, source="model")
+    if unread:
+        raise unread
     if path:
         cause = f"No scored stage lies within the recording's {duration:g} s."
         missing = NoStagesError(cause, "Give onsets in seconds from its start.", path)
@@ -213,16 +231,29 @@ def _separate_scoring(
     akin = [p for p in files.unclaimed if entities_of(p).get("acq", "").lower().startswith(own)]
     paths = _files_labelled(files, settings.hypnogram) if settings.hypnogram else akin
     paths = paths if paths or settings.hypnogram else files.unclaimed
-    # A table is often made from a program's own file, and then corrected.
-    tables = [path for path in paths if path.suffix.lower() not in PROGRAM_EXTENSIONS]
+
+    def rank(path: Path) -> tuple[bool, bool]:
+        # A run's own file outranks the night's. A table is often made from a program's own file,
+        # and then corrected.
+        return path in files.shared_with, path.suffix.lower() in PROGRAM_EXTENSIONS
+
     found: list[Hypnogram] = []
-    for path in (*tables, *(path for path in paths if path not in tables)):
-        if path not in tables and found and found[0].events.table.path in tables:
+    for path in sorted(paths, key=rank):
+        if found and rank(path) > rank(found[0].events.table.path):
             break
         told: list[str] = []
-        hypnogram = read_hypnogram(
-            reader.file(path, files.scorings[path], told), duration, settings
-        )
+        events = None
+        try:
+            events = reader.file(path, files.scorings[path], told)
+            hypnogram = read_hypnogram(events, duration, settings)
+        except DataError as error:
+            if settings.hypnogram or isinstance(error, UnplacedSeizureError):
+                raise
+            reader.errors.append(error)
+            # A file that cannot be read at all is warned of when it is tried for its marks.
+            if events:
+                notes += [*told, f"The stages of {path.name} were not used. {error.cause}"]
+            continue
         if not hypnogram:
             notes += told
         elif not any(hypnogram.agrees_with(other) for other in found):

@@ -43,6 +43,11 @@ _FINDING = re.compile(
 _OTHER_SENSOR = re.compile(
     r"\b(s[ap] ?o 2|(tc|et) ?co 2|oximet\w+|pleth|blood pressure|temperature|ph) art[ei]fa"
 )
+_SENSOR_NAME = re.compile(
+    r"\b(s[ap] ?o 2|(tc|et) ?co 2|oximet\w+|pleth\w*|pulse|heart rate|(air)?flow|nasal|cannula|"
+    r"therm(istor|o\w*)?|resp(irat\w+)?|thor(ax|acic)?|chest|abd(o|omen|ominal)?|effort|snor\w+|"
+    r"position|e[ck]g|emg|eog|chin|legs?)\b"
+)
 _START = re.compile(r"\b(on|ons|onset|starts?|started|begins?|beginn|debut|début)\b")
 _END = re.compile(r"\b(off|offset|ends?|ende|ended|ending|stops?|stopped|over|fin)\b")
 # Epilepsy units write "EEG onset", "?onset TT1" or "Z ELECTROGRAPHIC END" and leave out the
@@ -123,8 +128,23 @@ def says_generalised(text: str) -> bool:
     return any(not _is_negated(words[: found.start()]) for found in _GENERALISED.finditer(words))
 
 
+def is_artefact_if_lasting(label: str) -> bool:
+    """Tell whether a label may speak of a detector of artefacts, or of a stretch that it found."""
+    words = words_of(label)
+    found = _KINDS["artefact"].search(words)
+    if not found or _is_negated(words[: found.start()]) or _OTHER_SENSOR.search(words):
+        return False
+    return _is_about_a_detector(words)
+
+
+def names_other_sensor(name: str) -> bool:
+    """Tell whether a channel's name is that of a sensor of polysomnography other than the EEG."""
+    return bool(_SENSOR_NAME.search(words_of(name)))
+
+
 def _is_about_a_detector(words: str) -> bool:
-    if _FINDING.search(words) or _KINDS["stimulation"].search(words):
+    # MNE's BAD_ marks a stretch, whatever reason follows.
+    if words.startswith("bad ") or _FINDING.search(words) or _KINDS["stimulation"].search(words):
         return False
     return bool((_DETECTOR.search(words) or _DETECTION.search(words)) and _SWITCHED.search(words))
 

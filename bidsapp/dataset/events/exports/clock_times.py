@@ -21,10 +21,6 @@ _GIVE_SECONDS = "Give the times as seconds from the recording's start, in a colu
 _CHECK_FILES = f"Check that the two files belong together. {_GIVE_SECONDS}"
 
 
-class OtherTimeError(DataError):
-    """A file's times all lie outside the recording."""
-
-
 @dataclass(frozen=True)
 class Timeline:
     """The recording that a file's times are set against."""
@@ -34,6 +30,7 @@ class Timeline:
     sfreq: float
     utc_offset: float | None = None  # of `start` in seconds, where it is known
     is_one_of_several: bool = False  # the file describes other recordings too
+    whole: "Timeline | None" = None  # all of those together, where that is known
 
     @property
     def is_utc(self) -> bool:
@@ -54,6 +51,15 @@ class Timeline:
     def holds(self, onsets: Floats) -> bool:
         """Tell whether all onsets lie in the recording."""
         return self.count_inside(onsets) == len(onsets)
+
+    def misses(self, onsets: Floats, are_dated: bool) -> bool:
+        """Tell whether the onsets lie in none of the recordings that their file describes."""
+        if not (self.whole and self.whole.start and self.start):
+            return not self.is_one_of_several and not self.count_inside(onsets)
+        onsets = onsets + (self.start - self.whole.start).total_seconds()
+        if not are_dated:
+            onsets = _nearest(onsets, self.whole.duration / 2, DAY)
+        return not self.whole.count_inside(onsets)
 
 
 @dataclass(frozen=True)
@@ -96,9 +102,11 @@ class Placer:
         if onsets is None:
             onsets = self._by_time_of_day(written, may_lack_pm=not is_clock)
             self._check_date(stamps[0], float(onsets[0]))
-        if not self.timeline.count_inside(onsets) and not self.timeline.is_one_of_several:
+        if self.timeline.misses(onsets, is_dated):
             cause = f"None of its times lies in the recording. {self._comparison(written[0])}"
-            raise OtherTimeError(cause, _CHECK_FILES, self.path)
+            if is_dated:
+                cause += f" By its dates, it begins {onsets.min() / _HOUR:.1f} h from that start."
+            raise DataError(cause, _CHECK_FILES, self.path)
         self._refuse_clock_change(onsets, written, stamps)
         self._refuse_other_clock(onsets, stamps[0], is_dated)
         self.notes.append(
@@ -138,7 +146,7 @@ class Placer:
                 "times were taken from the recording's start even so."
             )
             return None
-        if self.timeline.is_one_of_several:
+        if self.timeline.is_one_of_several and not self.timeline.misses(onsets + shift, is_dated):
             return shift
         may_be_zone = _is_time_zone(shift) and self.timeline.holds(onsets)
         if not is_inside or may_be_zone or (self.timeline.is_utc and abs(shift) > _SLACK):
@@ -156,7 +164,7 @@ class Placer:
 
     def _is_elapsed(self, written: Floats, stated_kind: str) -> bool:
         """Tell whether times such as 01:30:00 count from the recording's start."""
-        timeline = self.timeline
+        timeline = self.timeline.whole or self.timeline
         if stated_kind:
             return stated_kind == "elapsed"
         if written.max() >= DAY or (not timeline.start and written[0] < _SLACK):
@@ -176,7 +184,11 @@ class Placer:
             return False
         ends_with_signal = abs(written[-1] - timeline.duration) < _SLACK
         is_better = fills_recording and (ends_with_signal or not timeline.holds(by_clock))
-        if is_better or not timeline.count_inside(by_clock):
+        # A clock time outside this night may lie in another one.
+        is_no_clock = not timeline.count_inside(by_clock) and (
+            starts_at_zero or not timeline.is_one_of_several
+        )
+        if is_better or is_no_clock:
             note = f"The times of {self.path.name} were taken as time since the recording's start."
             self.notes.append(Info(note) if starts_at_zero else note)
             return True

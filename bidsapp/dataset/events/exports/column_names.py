@@ -26,7 +26,7 @@ _ROLES = {role: re.compile(words) for role, words in _ROLE_WORDS.items()}
 # Words that may stand beside those of a role.
 _FILLERS = re.compile(
     r"sleep|sommeil|recording|rec|record|file|relative|rel|absolute|abs|real|local|stamp|since|"
-    r"in|of|de|the|day|trial|int|hh?|mm|ss|hms|[fzs]{3}"
+    r"in|of|de|the|day|trial|int|hh?|mm|ss|hms|[fxzs]{3}"
 )
 _UNIT_WORDS = {
     "s": "s|secs?|sek|seconds?|sekunden|secondes",

@@ -61,6 +61,8 @@ def named_columns(table: Table, stage_column: str | None) -> Columns:
         columns.clock = next((n for n in by_role["onset"] if _kind(table, n) == "time"), "")
     if not columns.onset and columns.date and _kind(table, columns.date) == "time":
         columns.onset, columns.date = columns.date, ""
+    if not columns.onset and columns.epoch and _is_index_of_times(table, columns.epoch):
+        columns.onset, columns.epoch = columns.epoch, ""
     others = [name for name in by_role.get("", []) if table.peek(name)]
     if not columns.onset:
         # Times under an unknown name must not pass for a further column of a list.
@@ -70,15 +72,15 @@ def named_columns(table: Table, stage_column: str | None) -> Columns:
             raise NoHeaderError(cause, "Name it onset, or end.", table.path)
         columns.epoch = columns.epoch or (times[0] if times else "")
         others = [name for name in others if name not in times]
-    is_known = any(column_key(name) in (*STAGE_COLUMNS, *LABEL_COLUMNS) for name in others)
+    known = [name for name in others if column_key(name) in (*STAGE_COLUMNS, *LABEL_COLUMNS)]
     if stage_column and table.has(stage_column):
         if column_key(stage_column) not in map(column_key, columns.labels):
             columns.stages = [stage_column]
-    elif not (columns.stages or columns.labels or is_known):
+    elif not (columns.stages or columns.labels or known):
         _find_stages(table, others, columns)
     elif not columns.onset and not columns.stages:
         # In a list, every row is an epoch.
-        candidates = [name for name in columns.labels if _may_be_stages(table, name)]
+        candidates = [name for name in (*columns.labels, *known) if _may_be_stages(table, name)]
         columns.stages = candidates[:1]
         columns.labels = [name for name in columns.labels if name not in columns.stages]
     return columns
@@ -151,6 +153,16 @@ def _stage_columns(table: Table, names: list[str], labels: list[str]) -> list[st
     if named or any(names_stages(table, name) for name in labels):
         return named
     return [name for name in names if "score" not in name.lower() or _may_be_stages(table, name)]
+
+
+def _is_index_of_times(table: Table, name: str) -> bool:
+    """Tell whether the index that pandas wrote holds clock times, or the epochs' onsets in s."""
+    if column_key(name) != "index":
+        return False
+    if _kind(table, name) == "time":
+        return True
+    steps = np.diff(_seconds(table, name))
+    return bool(len(steps) and steps[0] in (20, 30) and (steps == steps[0]).all())
 
 
 def _preference(table: Table, name: str) -> tuple[bool, bool, bool]:

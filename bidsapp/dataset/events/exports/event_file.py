@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bidsapp.dataset.events.event_table import LABEL_COLUMNS, STAGE_COLUMNS, STANDARD_EPOCH, Events
-from bidsapp.dataset.events.exports.clock_times import OtherTimeError, Placer, Timeline, Title
+from bidsapp.dataset.events.exports.clock_times import Placer, Timeline, Title
 from bidsapp.dataset.events.exports.column_names import interpret_name
 from bidsapp.dataset.events.exports.columns import (
     NAME_THE_COLUMNS,
@@ -21,7 +21,14 @@ from bidsapp.dataset.events.exports.columns import (
 )
 from bidsapp.dataset.events.exports.epoch_lists import bout_times, epoch_times
 from bidsapp.dataset.events.exports.row_times import RowTimes, TimeReader, as_epochs
-from bidsapp.dataset.events.exports.splitting import SplitFile, is_stage, number_of, split_file
+from bidsapp.dataset.events.exports.splitting import (
+    NoScoringError,
+    SplitFile,
+    is_stage,
+    number_of,
+    split_file,
+)
+from bidsapp.dataset.events.exports.stage_context import without_context
 from bidsapp.dataset.events.exports.stamps import read_minutes, read_stamp
 from bidsapp.dataset.events.exports.xml_scoring import PROFUSION_LEVELS, read_xml
 from bidsapp.dataset.events.marks import marks_a_seizure
@@ -35,6 +42,7 @@ from bidsapp.dataset.sidecars.tables import (
     read_lines,
     table_in,
 )
+from bidsapp.dataset.sidecars.text import read_text
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Floats, Info
@@ -53,20 +61,20 @@ def read_event_file(
     epoch = settings.dataset.epoch_length or number_in(sidecar, "EpochLength", "s")
     epoch = epoch if epoch and epoch > 0 else None
     with limits.within_memory(path):
-        if path.suffix.lower() == ".xml":
+        is_xml = path.suffix.lower() == ".xml"
+        lines = [] if is_xml else read_lines(path, notes, "rows")
+        try:
+            if not is_xml:
+                return _read_text(lines, path, sidecar, epoch, timeline, settings, notes)
             sidecar = {"stage": {"levels": PROFUSION_LEVELS}}
             return _converted(read_xml(path, epoch), sidecar, epoch, timeline, settings, notes)
-        lines = read_lines(path, notes, "rows")
-        try:
-            events = _read_text(lines, path, sidecar, epoch, timeline, settings, notes)
         except DataError as error:
-            if isinstance(error, OtherTimeError) or not _marks_a_seizure(lines, path, settings):
+            if is_xml:
+                lines = list(dict.fromkeys(re.split('[<>"\n]', read_text(path, "header").text)))
+            if not _marks_a_seizure(lines, path, settings):
                 raise
             cause = f"It marks a seizure, whose time is not clear. {error.cause}"
             raise UnplacedSeizureError(cause, error.remedy, path) from error
-    if not events:
-        raise _no_table(path)
-    return events
 
 
 def _read_text(
@@ -77,7 +85,7 @@ def _read_text(
     timeline: Timeline,
     settings: Settings,
     notes: list[str],
-) -> Events | None:
+) -> Events:
     table_notes: list[str] = []
     try:
         table = table_in(lines, path, ["onset"], table_notes, "rows")
@@ -92,7 +100,7 @@ def _read_text(
         if not split or not split.has_header:
             split = SplitFile(Title(), table, has_header=True)
     if not split:
-        return None
+        raise _no_table(path)
     return _converted(split, sidecar, epoch or split.title.epoch, timeline, settings, notes)
 
 
@@ -127,9 +135,9 @@ def _is_bids(table: Table) -> bool:
     )
 
 
-def _no_table(path: Path) -> NoHeaderError:
+def _no_table(path: Path) -> NoScoringError:
     cause = "No line names the column onset, and its rows are no times with stages or labels."
-    return NoHeaderError(cause, NAME_THE_COLUMNS, path)
+    return NoScoringError(cause, NAME_THE_COLUMNS, path)
 
 
 def _converted(
@@ -159,6 +167,8 @@ def _converted(
         times = _times_of_list(table, columns, epoch, placer)
     if not split.has_header and len(table.columns) > 1:
         notes.append(Info(f"{path.name} has no header. {_taken_for(columns)}"))
+    if columns.onset:
+        table = _without_context(table, columns, times, notes)
     return _events(table, columns, times, sidecar, timeline, settings)
 
 
@@ -173,7 +183,8 @@ def _only_stages(table: Table, columns: Columns) -> list[str]:
 
 
 def _times_of_list(table: Table, columns: Columns, epoch: float | None, placer: Placer) -> RowTimes:
-    duration, path = placer.timeline.duration, table.path
+    # A list that several recordings share must not be fitted to the length of one.
+    duration, path = (placer.timeline.whole or placer.timeline).duration, table.path
     if columns.end and not columns.epoch:
         cause = f"Its column `{columns.end[:40]}` gives ends, but none gives onsets."
         raise NoHeaderError(cause, "Add the column onset.", path)
@@ -240,8 +251,6 @@ def _events(
         added["excluded"] = ["yes" if number_of(text) else "no" for text in flags]
     stages, labels = list(map(column_key, columns.stages)), list(map(column_key, columns.labels))
     stages = [key for key in stages if key in cells]
-    for key in stages:
-        cells[key] = _without_context(cells[key], [cells[k] for k in labels], times.lengths)
     sidecar = {key: entry for key, entry in sidecar.items() if key not in ("onset", "duration")}
     if len(stages) == 1 and stages[0] not in sidecar:
         # Codes are described under the column's own name, or else under `stage`.
@@ -259,20 +268,21 @@ def _events(
     return events
 
 
-def _without_context(
-    stages: Sequence[str], labels: list[Sequence[str]], lengths: Floats
-) -> Sequence[str]:
+def _without_context(table: Table, columns: Columns, times: RowTimes, notes: list[str]) -> Table:
     """Drop the stages that only say in which stage another event, such as an arousal, began."""
-    for cells in labels:
-        others = {text for text in set(cells) if is_filled(text) and not is_stage(text)}
-        has_stages = any(map(is_stage, set(cells)))
-        # A remark may also stand beside the stage of a whole epoch.
-        is_event = [
-            text in others and length >= 0 and (has_stages or length % 10 != 0)
-            for text, length in zip(cells, lengths.tolist(), strict=True)
-        ]
-        stages = ["" if drop else stage for stage, drop in zip(stages, is_event, strict=True)]
-    return stages
+    stages, labels = list(map(column_key, columns.stages)), list(map(column_key, columns.labels))
+    cells = dict(table.cells)
+    for key in dict.fromkeys([*stages, *labels]):
+        others = [table.cells[label] for label in labels if label != key]
+        cells[key] = without_context(table.cells[key], others, times, key in stages)
+        if any(table.cells[key]) and not any(cells[key]):
+            notes.append(
+                Info(
+                    f"{table.path.name} was read as a list of events. The stages beside them "
+                    "were not used as a scoring."
+                )
+            )
+    return replace(table, cells=cells)
 
 
 def _written(seconds: Floats) -> list[str]:

@@ -15,6 +15,7 @@ from bidsapp.dataset.events.stage_names import says_stage, stage_named
 from bidsapp.dataset.sidecars import limits
 from bidsapp.dataset.sidecars.tables import (
     DELIMITERS,
+    NoHeaderError,
     Table,
     as_number,
     has_text,
@@ -24,6 +25,7 @@ from bidsapp.dataset.sidecars.tables import (
 
 _LONGEST_TITLE = 300  # lines; RemLogic lists every kind of event there
 _SAMPLE = 200  # lines that decide the delimiter
+_FIRST_ROWS = 20  # rows that show whether a table has times
 _LONGEST_LINE = 20_000  # characters
 _COMMENT = ("#", "%", "*", "//")
 _SPACES = " "
@@ -44,6 +46,10 @@ _LUNA_COLUMNS = {
     4: ["class", "instance", "start", "stop"],
     6: ["class", "instance", "channel", "start", "stop", "meta"],
 }
+
+
+class NoScoringError(NoHeaderError):
+    """Nothing in a file looks like stages or marks."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ def split_file(lines: list[str], path: Path, notes: list[str]) -> SplitFile | No
         first = above + 1
     else:
         uncommented = [index for index in top if not _is_comment(lines[index])]
-        row = next((i for i in uncommented if _is_row(lines[i], path)), None)
+        row = _first_row(lines, uncommented, path)
         if row is None:
             return None
         above = first = _first_of_list(lines, uncommented, row)
@@ -121,6 +127,8 @@ def _is_row(line: str, path: Path) -> bool:
     cells = [cell for cell in _cells(line, delimiter, path) if cell]
     if not cells or len(line) > 2000:
         return line.strip() == "."
+    if all(map(_is_date_or_time, cells)):
+        return False
     if _is_value(cells[0]) or read_date(cells[0]) or is_stage(cells[0]):
         return True
     if _NO_STAGE.fullmatch(cells[0].lower()) and all(map(_is_value, cells[1:])):
@@ -132,6 +140,25 @@ def _is_row(line: str, path: Path) -> bool:
     n_values = sum(map(_is_value, cells))
     is_fact = cells[0].endswith((":", "=")) or delimiter == _SPACES
     return not is_fact and n_values + any(map(is_stage, cells)) > 1
+
+
+def _is_date_or_time(text: str) -> bool:
+    return bool(read_date(text) or read_stamp(text)) or read_minutes(text) is not None
+
+
+def _first_row(lines: list[str], indices: list[int], path: Path) -> int | None:
+    """Find the first row. Above rows without times, a line with a date or time is a title."""
+
+    def has_time(index: int) -> bool:
+        return any(map(_is_date_or_time, _cells(lines[index], _delimiter_of([lines[index]]), path)))
+
+    rows = (index for index in indices if _is_row(lines[index], path))
+    first = list(islice(rows, _FIRST_ROWS))
+    untimed = [index for index in first if not has_time(index)]
+    is_list = len(untimed) > 1 and untimed == first[-len(untimed) :]
+    if is_list and 2 * len(untimed) > len(first):
+        return untimed[0]
+    return first[0] if first else None
 
 
 def _first_of_list(lines: list[str], indices: list[int], row: int) -> int:
@@ -168,9 +195,12 @@ def _find_header(lines: list[str], top: list[int], path: Path) -> tuple[int, str
         else:
             names = _cells(uncommented, delimiter, path)
         if _names_columns(names):
+            cells = _cells(following[0], delimiter, path) if following else []
+            # A header may begin with a stage, as above the probabilities of each stage.
+            if is_stage(names[0]) and not (cells and _is_probability(cells[0])):
+                continue
             if not following:
                 return index, delimiter, names
-            cells = _cells(following[0], delimiter, path)
             if delimiter == _SPACES:
                 is_alike = len(cells) > 1 and len(names) in (len(cells), len(following[0].split()))
             else:
@@ -185,13 +215,18 @@ def _find_header(lines: list[str], top: list[int], path: Path) -> tuple[int, str
     return None
 
 
+def _is_probability(text: str) -> bool:
+    number = number_of(text)
+    return number is not None and 0 <= number <= 100
+
+
 def _names_columns(names: list[str]) -> bool:
     if not 1 < len(names) <= limits.LIMITS["columns"][0]:
         return False
     if any(_is_value(name) or name.endswith(":") for name in names):
         return False
     roles = {interpret_name(name).role for name in names}
-    is_row = is_stage(names[0]) or is_stage(" ".join(names).strip('"'))
+    is_row = is_stage(" ".join(names).strip('"'))
     return bool(roles & {"onset", "epoch", "stage"}) and not is_row
 
 

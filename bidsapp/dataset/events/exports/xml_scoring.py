@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from bidsapp.dataset.events.exports.clock_times import Title
-from bidsapp.dataset.events.exports.splitting import SplitFile, number_of
+from bidsapp.dataset.events.exports.splitting import NoScoringError, SplitFile, number_of
 from bidsapp.dataset.events.exports.stamps import read_stamp
 from bidsapp.dataset.sidecars import limits
 from bidsapp.dataset.sidecars.tables import table_of
@@ -25,7 +25,7 @@ def read_xml(path: Path, epoch: float | None) -> SplitFile:
     """Read the scored events and the list of stages. `epoch` counts where the file states none."""
     root, lines = _parse(path)
     if root.tag not in ("psgannotation", "cmpstudyconfig"):
-        raise DataError(
+        raise NoScoringError(
             f"It is XML with the root <{root.tag[:40]}>, not a scoring of NSRR or Profusion.",
             "Export the scoring as text, with the columns onset, duration and stage.",
             path,
