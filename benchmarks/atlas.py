@@ -16,7 +16,12 @@ def pooled(out, ending):
 
 def describe(atlas, out):
     contrasts = read_tsv(out, "pac_contrasts").query("phase_band == 'delta' and model == 'mixed'")
-    print(contrasts.set_index("contrast")[["estimate", "ci_low", "ci_high", "p", "p_adjusted"]])
+    main_test = ["estimate_main", "ci_low_main", "ci_high_main", "p_main_adjusted", "verdict"]
+    print(contrasts.set_index("contrast")[[*main_test, "mi_ratio"]].to_string())
+    is_wide = "amplitude_band == 'gammawide'"
+    print(read_tsv(out, "pac_means").query(is_wide).round(3).to_string())
+    wide = read_tsv(out, "pac_contrasts").query(is_wide).set_index(["phase_band", "contrast"])
+    print(wide[[*main_test, "estimate_main_smooth", "failed_checks"]].round(4).to_string())
     both = beside_plain_scipy(atlas, out).eval("excess = mi - mi_surrogate")
     print(
         f"MI against plain SciPy, {len(both)} values: rank correlation "

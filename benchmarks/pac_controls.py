@@ -5,6 +5,7 @@ Names after DATA_DIR choose among the controls. All of them take about 45 minute
 
 import sys
 import tempfile
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from tests.support.datasets import read_tsv
 from tests.support.epileptic import Spikes
 
 ATLAS_RATE = pac_trials.ATLAS_RATE
-N_COHORTS, COHORT_SIZES = 200, (6, 9, 25)
+COHORT_SIZES = (6, 9, 25)
 
 
 def each_case(function, cases):
@@ -145,42 +146,38 @@ def atlas(data):
     show(pd.concat([table, (table.iloc[0] / table.iloc[1]).to_frame("ratio").T]))
 
 
-def lobes(data):
-    def case(folder, _, pattern):
-        rows = controls.contrasts_of(controls.atlas_with_soz(data / "mni-atlas", folder, pattern))
-        rows = rows[rows["contrast"].str.endswith("Z")]
-        main = rows.query("phase_band == 'delta' and contrast == 'SOZ - NoZ' and within == 'all'")
-        shown = [
-            "estimate",
-            "p_adjusted",
-            "p_by_patient",
-            "estimate_lobe",
-            "estimate_amplitude",
-            "verdict",
-            "failed_checks",
-        ]
-        return {
-            "SOZ": pattern,
-            "findings": rows["finding"].sum(),
-            "hold": controls.holds(rows).sum(),
-        } | main.iloc[0][shown].to_dict()
+@cache
+def _atlas_outcomes(data):
+    with tempfile.TemporaryDirectory() as name:
+        return controls.outcomes_of(controls.both_levels(data / "mni-atlas", Path(name)))
 
-    patterns = (
-        "Frontal",
-        "Temporal",
-        "Parietal",
-        "Occipital",
-        "Insula",
-        ".*(ippocamp|mygdala).*",
-        "largest",
-    )
-    show(each_case(case, [(each,) for each in patterns]))
+
+def lobes(data):
+    """The normal atlas, with one lobe or each patient's largest signals called the SOZ."""
+    outcomes = _atlas_outcomes(data)
+    n3 = outcomes.query("stage == 'N3' and phase_band == 'delta'")
+    ranks = n3.groupby("participant")["log_rms"].rank(pct=True)
+    largest = n3[["participant", "channel"]].assign(is_largest=ranks > 0.7)
+    rows = outcomes.merge(largest)
+    chosen = {lobe: rows["lobe_group"] == lobe for lobe in rows["lobe_group"].dropna().unique()}
+    chosen["largest"] = rows["is_largest"]
+
+    def case(_, __, name):
+        _, contrasts = controls.judged(rows.assign(zone=np.where(chosen[name], "SOZ", "NoZ")))
+        zones = contrasts[contrasts["contrast"].str.endswith("Z")]
+        counts = {word: (zones["verdict"] == word).sum() for word in ("finding", "qualified")}
+        shown = ["estimate_main", "p_main", "estimate_amplitude", "verdict", "failed_checks"]
+        return {"SOZ": name} | counts | zones[zones["primary"]].iloc[0][shown].to_dict()
+
+    show(each_case(case, [(name,) for name in chosen]))
 
 
 def null_cohorts(data):
-    with tempfile.TemporaryDirectory() as name:
-        outcomes = controls.outcomes_of(controls.both_levels(data / "mni-atlas", Path(name)))
-    show(_rates(controls.claims_of_null_cohort, outcomes))
+    """The primary contrasts alone are quick to judge, so they get more cohorts than all bands."""
+    outcomes = _atlas_outcomes(data)
+    primary = _rates(controls.claims_of_null_cohort, outcomes.query("phase_band == 'delta'"), 100)
+    show(primary.filter(like="primary"))
+    show(_rates(controls.claims_of_null_cohort, outcomes, 40))
 
 
 def uniform_phases(data):
@@ -200,11 +197,11 @@ def uniform_phases(data):
     show(_rates(controls.claims_of_uniform_phases, rows))
 
 
-def _rates(claims, pool):
+def _rates(claims, pool, n_cohorts=200):
     def case(_, rng, n_patients):
         return {"patients": n_patients} | claims(rng, pool, n_patients)
 
-    return each_case(case, [(n,) for n in COHORT_SIZES] * N_COHORTS).groupby("patients").mean()
+    return each_case(case, [(n,) for n in COHORT_SIZES] * n_cohorts).groupby("patients").mean()
 
 
 def demo(_):

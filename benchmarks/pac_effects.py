@@ -19,7 +19,6 @@ from tests.support.datasets import read_tsv
 from tests.support.epileptic import Spikes
 from tests.support.soz_controls import soz_anywhere, soz_temporal
 
-N_COHORTS = 100
 # By name: the number of patients, where the SOZ lies, and how much larger its signals are.
 SOZ_COHORTS = {
     "25, anywhere": (25, soz_anywhere, 1),
@@ -27,8 +26,13 @@ SOZ_COHORTS = {
     "25, twice as large": (25, soz_anywhere, 2),
     "10, anywhere": (10, soz_anywhere, 1),
 }
-FREQUENCIES = {4.5: "theta", 7: "theta", 10: "alpha", 13.5: "beta"}
-SIZES = {"sawtooth": (0.07, 0.15), "arch": (0.3, 0.7), "pulse": (0.07, 0.2)}
+# A waveform, its frequency (Hz), and its size in SD of the background.
+SHARP_WAVES = [
+    *product(["sawtooth"], (4.5, 7, 10, 13.5), (0.07, 0.15)),
+    *product(["arch"], (4.5, 7, 10, 13.5), (0.3, 0.7)),
+    *product(["pulse"], (7, 10, 13.5), (0.15,)),
+    *product(["triangle"], (7, 10, 13.5), (0.7,)),
+]
 
 
 def soz(data):
@@ -47,12 +51,14 @@ def soz(data):
         shares = {word: verdict == word for word in ("finding", "qualified")}
         return {"cohort": name, "AUC": auc} | shares
 
-    show(each_case(case, [(name,) for name in SOZ_COHORTS] * N_COHORTS).groupby("cohort").mean())
+    for name, (n_patients, *_) in SOZ_COHORTS.items():
+        n_cohorts = 100 if n_patients == 10 else 25
+        show(each_case(case, [(name,)] * n_cohorts).groupby("cohort").mean())
 
 
 def _ten_patients(rng, patients):
     chosen = rng.choice(len(patients), 10, replace=False)
-    return [[channel.minutes for channel in patients[n][:10]] for n in chosen]
+    return [[channel.minutes for channel in patients[n][:8]] for n in chosen]
 
 
 def fast_coupling(data):
@@ -68,7 +74,7 @@ def fast_coupling(data):
         shown = ["estimate_main", "estimate_main_smooth", "p_main_adjusted", "verdict"]
         return {"band": band} | row[shown].to_dict()
 
-    show(each_case(case, [("theta",), ("alpha",)] * 5))
+    show(each_case(case, [("theta",), ("alpha",)] * 3))
 
 
 def sharp_waves(data):
@@ -76,9 +82,10 @@ def sharp_waves(data):
     patients = soz_controls.atlas_patients(data, 25)
     zurich = Spikes.real(data, "zurich")
 
-    def case(folder, rng, sfreq, waveform, frequency, size):
+    def case(folder, rng, sfreq, beta, waveform, frequency, size):
         def change(samples):
-            return wide_controls.with_sharp_waves(rng, samples, sfreq, waveform, frequency, size)
+            changed = wide_controls.with_sharp_waves(rng, samples, sfreq, waveform, frequency, size)
+            return wide_controls.with_beta(rng, changed, sfreq) if beta else changed
 
         cohort = _ten_patients(rng, patients)
         if sfreq != ATLAS_RATE:
@@ -91,7 +98,13 @@ def sharp_waves(data):
         rows = wide_controls.n3_minus_rem(out).query("phase_band != 'delta'")
         top = rows.loc[rows["estimate_main"].idxmax()]
         axes = read_tsv(out, "pac_axes").query("phase_band != 'delta'")
-        return {"rate": sfreq, "waveform": waveform, "Hz": frequency, "size": size} | {
+        return {
+            "rate": sfreq,
+            "beta": beta,
+            "waveform": waveform,
+            "Hz": frequency,
+            "size": size,
+        } | {
             "largest": top.name,
             "estimate": top["estimate_main"],
             "without harmonics": top["estimate_main_smooth"],
@@ -101,25 +114,14 @@ def sharp_waves(data):
             "axes": controls.holds(axes).sum(),
         }
 
-    shapes = [(w, f, size) for w, f in product(SIZES, FREQUENCIES) for size in SIZES[w]]
-    cases = [(ATLAS_RATE, *shape) for shape in shapes]
-    cases += [(zurich.sfreq, *shape) for shape in shapes if shape[0] != "pulse" and shape[1] > 5]
+    larger = [waves for waves in SHARP_WAVES if waves[2] > 0.3 or waves[2] == 0.15]
+    cases = [(ATLAS_RATE, False, *waves) for waves in SHARP_WAVES]
+    cases += [(ATLAS_RATE, True, *waves) for waves in larger if waves[1] == 10]
+    cases += [(zurich.sfreq, False, *waves) for waves in larger if waves[1] in (7, 13.5)]
     show(each_case(case, cases))
 
 
-def atlas(data):
-    """What the atlas itself shows in the wide bands."""
-    with tempfile.TemporaryDirectory() as name:
-        out = controls.both_levels(data / "mni-atlas", Path(name))
-        is_wide = "amplitude_band == 'gammawide'"
-        means = read_tsv(out, "pac_means").query(is_wide)
-        rows = controls.contrasts_of(out).query(is_wide)
-    show(means[["phase_band", "stage", "mean", "ci_low", "ci_high", "share_significant"]])
-    shown = ["estimate_main", "p_main_adjusted", "estimate_main_smooth", "verdict", "failed_checks"]
-    show(rows[["phase_band", "contrast", *shown]])
-
-
-CONTROLS = (soz, fast_coupling, sharp_waves, atlas)
+CONTROLS = (soz, fast_coupling, sharp_waves)
 
 if __name__ == "__main__":
     pd.set_option("display.width", 200)

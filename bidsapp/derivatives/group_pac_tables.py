@@ -65,12 +65,13 @@ _MAIN_TEST = (
     number("estimate_main", "The difference in the outcome that the verdict is about."),
     number("ci_low_main", "Lower end of its 95% interval, not adjusted for multiple tests."),
     number("ci_high_main", "Upper end of that interval."),
-    number("df_main", "Degrees of freedom of estimate_main: its patients less one."),
+    number("df_main", "Its degrees of freedom: the patients who in effect inform it, less one."),
     number("p_main", "Test of estimate_main, with patients as the units."),
     number(
         "p_main_adjusted",
         "p_main adjusted by Holm's method: for a primary contrast over the factor's primary "
-        "contrasts, and else over all of the factor's contrasts and measures.",
+        "contrasts. For an exploratory one it is over all of the factor's contrasts and measures, "
+        "and doubled if the factor has a primary contrast.",
     ),
     number("estimate_main_strict", "estimate_main under the strict exclusion of spikes."),
     number("p_main_strict", "Test of estimate_main_strict."),
@@ -170,7 +171,7 @@ PAC_CHANNELS = TableSpec(
         _SECONDS,
         later(number("significant", "Share of that time in which a sub-band has a low p_fwe.")),
         later(number("strict_outcome", "The outcome under the strict exclusion, for excess MI.")),
-        later(number("smooth_outcome", "The outcome without the part that harmonic_mi explains.")),
+        later(number("smooth_outcome", "The outcome less harmonic_mi and twice overtone_mi.")),
     ),
 )
 PAC_MODELS = PAC_TESTS, PAC_CONTRASTS, PAC_SIMPLE_EFFECTS = _models("pac", "PAC", _BANDS)

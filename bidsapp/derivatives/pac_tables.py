@@ -45,8 +45,15 @@ PAC = TableSpec(
         later(
             number(
                 "harmonic_mi",
-                "The most excess MI that the harmonics of sharp waves can give here, estimated "
+                "The excess MI that the harmonics of sharp waves can give here, estimated "
                 "from bicoherence. Without them it scatters about zero. n/a for the delta phase.",
+            )
+        ),
+        later(
+            number(
+                "overtone_mi",
+                "The part of the excess MI in which amplitude rises two or three times per cycle, "
+                "as with sharp waves.",
             )
         ),
     ),

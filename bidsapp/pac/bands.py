@@ -104,7 +104,7 @@ class BandSeries:
         return float(np.square(self._outside(dropped, passed)).mean(dtype=np.float64))
 
     def harmonic_mi(self, band: Band, dropped: Intervals) -> float:
-        """Estimate the most excess MI that sharp waves give in a band, at the same moments."""
+        """Estimate the excess MI that sharp waves give in a band, at the same moments."""
         products = [
             harmonics.triple_products(spectrum, band, mask) for spectrum, mask in self._fast_spectra
         ]

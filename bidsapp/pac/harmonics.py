@@ -54,7 +54,7 @@ def triple_products(spectrum: Spectrum, band: Band, kept: Mask) -> Complex:
 
 
 def harmonic_mi(products: Complex, sfreq: float) -> float:
-    """Estimate the most excess MI that sharp waves give, from `triple_products` at this rate (Hz).
+    """Estimate the excess MI that sharp waves give, from `triple_products` at this rate (Hz).
 
     The bicoherence is squared by multiplying different seconds, so that it is zero on average
     without harmonics, however short the signal.

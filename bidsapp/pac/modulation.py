@@ -21,6 +21,9 @@ class Modulation:
     histogram: Floats  # (phase bands, amplitude bands, bins): amplitude by phase, summing to one
     seconds: float
     n_distant: int  # the first so many shifts are far enough from zero lag to hold no coupling
+    overtone_mi: (
+        Floats  # (phase bands, amplitude bands): see `overtone_index`, less its chance level
+    )
 
     def of_cells(self, phase_rows: Integers, amplitude_rows: Integers) -> Self:
         """Keep only these pairs of bands, along one axis."""
@@ -28,6 +31,7 @@ class Modulation:
             self,
             indices=self.indices[:, phase_rows, amplitude_rows],
             histogram=self.histogram[phase_rows, amplitude_rows],
+            overtone_mi=self.overtone_mi[phase_rows, amplitude_rows],
         )
 
 
@@ -102,6 +106,19 @@ def modulation_index(means: Floats) -> Floats:
     return (shares * logs).sum(axis=-1) / np.log(n_bins)
 
 
+def overtone_index(means: Floats) -> Floats:
+    """Compute the part of Tort's index in which amplitude rises two or three times per cycle.
+
+    True coupling gives one smooth rise. Sharp waves give a narrow bump, or two. `means` are the
+    mean amplitudes per phase bin, along the last axis.
+    """
+    n_bins = means.shape[-1]
+    shares = means / means.sum(axis=-1, keepdims=True)
+    orders = [order for order in (2, 3) if 2 * order <= n_bins]
+    overtones = shares @ np.exp(1j * np.outer(bin_centres(n_bins), orders))
+    return np.sum(np.abs(overtones) ** 2, axis=-1) / np.log(n_bins)
+
+
 def measure_modulation(
     bins: Integers,
     amplitudes: Floats,
@@ -121,8 +138,11 @@ def measure_modulation(
     with np.errstate(invalid="ignore", divide="ignore"):
         means = sums / counts[:, None]
         indices, histogram = modulation_index(means), means[0] / means[0].sum(-1, keepdims=True)
+        overtones = overtone_index(means)
     n_distant = len(shifts) if n_distant is None else n_distant
-    return Modulation(indices, histogram, bins.shape[1] / sfreq, n_distant)
+    by_chance = overtones[1 : 1 + n_distant].sum(axis=0) / max(n_distant, 1)
+    seconds = bins.shape[1] / sfreq
+    return Modulation(indices, histogram, seconds, n_distant, overtones[0] - by_chance)
 
 
 def against_surrogates(windows: Sequence[Modulation], is_added: Mask | None = None) -> Comodulogram:

@@ -7,6 +7,23 @@ from pydantic import Field
 
 from bidsapp.settings.declaring import Positive, Section, setting
 
+# Each floor is at least twice what real spikes left in that pair of bands, and a fifth of delta's:
+# see "Spikes as coupling" in docs/validation.md.
+_LEAST_EFFECT_FACTORS = {
+    "theta-gamma": 0.4,
+    "alpha-gamma": 0.2,
+    "beta-gamma": 0.2,
+    "theta-ripple": 0.5,
+    "alpha-ripple": 0.2,
+    "beta-ripple": 0.2,
+    "theta-gammawide": 0.6,
+    "alpha-gammawide": 0.4,
+    "beta-gammawide": 0.4,
+    "theta-ripplewide": 0.4,
+    "alpha-ripplewide": 0.4,
+    "beta-ripplewide": 0.2,
+}
+
 
 class GroupSettings(Section):
     """Group models."""
@@ -28,9 +45,9 @@ class GroupSettings(Section):
         ge=0,
     )
     least_effect_factors: dict[str, Annotated[float, Field(ge=0)]] = setting(
-        {"theta-gamma": 1.0},
+        _LEAST_EFFECT_FACTORS,
         "For these pairs of bands, `least_effect` is multiplied by this factor, as missed spikes "
-        "leave more or less in them.",
+        "leave less in them.",
     )
     regions: Literal["auto", "named", "lobes"] = setting(
         "auto", "`auto` merges over 12 regions into lobes, unless --region-column is given."

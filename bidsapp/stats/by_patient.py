@@ -98,7 +98,9 @@ class _StageFit(NamedTuple):
 
     effects: Floats  # (fits, zones)
     unknown: Floats  # (fits, terms, zones): the part of the effects that the data leave open
-    covariance: Floats  # (zones, zones) of the fit on all patients, for a residual variance of one
+    # (patients, zones, zones): each patient's part in the effects' covariance in the whole fit,
+    # for a residual variance of one.
+    covariances: Floats
     informs: Mask  # (patients,): whether the patient changes the fit
     has_zone: Mask  # (patients, zones)
 
@@ -131,7 +133,14 @@ class AdjustedZones:
             found = jackknife(whole, np.array(without_each)[informs])
         except NoFitError:
             return None
-        return Estimate(found.value, found.standard_error, n_patients - 1)
+        # Where few patients have both zones in one lobe, the contrast rests on those few.
+        parts = self._variance_parts(weights, stage_shares)
+        effective_patients = min(parts.sum() ** 2 / np.sum(parts**2), n_patients)
+        return Estimate(found.value, found.standard_error, max(effective_patients - 1, 1))
+
+    def n_patients(self, earlier: str, later: str, within: str) -> int:
+        """Count the patients who have both zones of a contrast, with lobes."""
+        return self._support(earlier, later, within)[1]
 
     def information(self, earlier: str, later: str, within: str) -> float:
         """Measure how much the places of the channels tell of a contrast, whatever their outcomes.
@@ -142,8 +151,12 @@ class AdjustedZones:
         stage_shares, n_patients = self._support(earlier, later, within)
         if n_patients < self._min_patients:
             return 0.0
-        variances = [weights @ self._fits[s].covariance @ weights for s in stage_shares.index]
-        return float(1 / (stage_shares @ np.array(variances)))
+        return float(1 / self._variance_parts(weights, stage_shares).sum())
+
+    def _variance_parts(self, weights: Floats, stage_shares: pd.Series) -> Floats:
+        """Return each patient's part in a contrast's variance in a typical stage."""
+        by_stage = [self._fits[s].covariances @ weights @ weights for s in stage_shares.index]
+        return stage_shares.to_numpy() @ np.array(by_stage)
 
     def _support(self, earlier: str, later: str, within: str) -> tuple[pd.Series, int]:
         """Return each stage's share in a contrast, and the number of patients with both zones."""
@@ -194,7 +207,7 @@ class AdjustedZones:
         return _StageFit(
             effects=(inverse @ scores)[:, zones, 0],
             unknown=missed[..., zones],
-            covariance=inverse[0, zones, zones],
+            covariances=inverse[0, zones] @ products[1:, :-1, :-1] @ inverse[0, :, zones],
             informs=informs,
             has_zone=has_zone,
         )

@@ -43,7 +43,7 @@ class _Checks:
     """All the estimates that stand beside the mixed model's contrasts of one measure."""
 
     def __init__(self, rows: pd.DataFrame, settings: GroupSettings) -> None:
-        self._rows, self._settings, least = rows, settings, settings.min_participants
+        self._settings, least = settings, settings.min_participants
         self.plain = _Estimator(rows, "outcome", least)
         eiz_by_rate = (rows["zone"] == "EIZ") & (rows["zone_source"] == "spike_rate")
         self._has_eiz_by_rate = bool(eiz_by_rate.any())
@@ -51,6 +51,13 @@ class _Checks:
         self._gets_verdict = "strict_outcome" in rows
         if not self._gets_verdict:
             return
+        # The mixed model leaves out channels without a zone, and weighs all levels of a factor
+        # alike, even a level that one patient has.
+        self._is_well_sampled = {
+            factor: rows.groupby(factor, dropna=False)["participant"].nunique().min() >= least
+            and rows[factor].isna().nunique() == 1
+            for factor in ("stage", "zone")
+        }
         self._without_lobes = AdjustedZones(rows.assign(lobe_group=ALL), least)
         self._with_size = AdjustedZones(rows, least, "log_rms")
         self._variants = {"strict": _Estimator(rows, "strict_outcome", least)}
@@ -82,6 +89,10 @@ class _Checks:
 
         lobe_leads = self._lobe_leads(levels, by_lobe, len(differences))
         columns |= {"adjusted_for_lobe": lobe_leads, "n_agreeing": count_agreeing(differences)}
+        other_factor = "stage" if is_of_zones else "zone"
+        is_fair_mean = levels.within != ALL or self._is_well_sampled[other_factor]
+        # The mixed model knows no lobes, so it has no say where they lead.
+        columns["model_applies"] = is_fair_mean and not lobe_leads
         columns |= _named(by_lobe if lobe_leads else by_patient, "main", "ci_low", "ci_high", "df")
         columns |= _named(self._with_size.estimate(*levels) if is_of_zones else None, "amplitude")
         for name in ("strict", "pooled", "smooth"):
@@ -99,7 +110,9 @@ class _Checks:
         return columns
 
     def _lobe_leads(self, levels: _Levels, by_lobe: Estimate | None, n_paired: int) -> bool:
-        if by_lobe is None or by_lobe.df + 1 < _LEAST_PATIENTS * n_paired:
+        if by_lobe is None or round(by_lobe.df) + 1 < self._settings.min_participants:
+            return False
+        if self.plain.by_lobe.n_patients(*levels) < _LEAST_PATIENTS * n_paired:
             return False
         whole = self._without_lobes.information(*levels)
         return self.plain.by_lobe.information(*levels) >= _LEAST_INFORMATION * whole
@@ -127,8 +140,9 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
     """
     if not model.contrasts:
         return model
-    rows, skipped, _ = choose_terms(rows, settings.min_participants)
-    if "zone" in skipped:
+    # Channels without a zone stay, as they count for the differences between stages.
+    _, skipped, _ = choose_terms(rows, settings.min_participants)
+    if "zone" in skipped and rows["zone"].nunique(dropna=False) > 1:
         rows = rows.assign(zone=pd.Series(dtype="str"))
     checks = _Checks(rows, settings)
     contrasts = []

@@ -76,6 +76,11 @@ def mixed_model(
         for factor, within, fixed in slices(cells.levels, interact=True)
         if interact or not fixed or within in planned_within
     ]
+    for other in set(_ORDER) - set(factors):
+        # Within the only stage or zone, a contrast is the overall one.
+        levels = rows[other].unique()
+        if len(levels) == 1 and levels[0] in planned_within:
+            wanted.append((factors[0], levels[0], {}))
     return Factorial(list(tests.values()), list(_contrasts(fit, cells, rows, wanted)), simple)
 
 

@@ -77,7 +77,8 @@ def judge(
         failed_checks.append(", ".join(failed) or None)
     rows = with_verdicts(rows, verdicts)
     rows["failed_checks"] = pd.Series(failed_checks, rows.index, "str")
-    return contrasts.join(rows[rows.columns.difference(contrasts.columns, sort=False)])
+    added = rows[rows.columns.difference(contrasts.columns, sort=False)]
+    return contrasts.drop(columns="model_applies").join(added)
 
 
 def measure_names(rows: pd.DataFrame) -> pd.Series:
@@ -106,10 +107,16 @@ def _with_main_tests(
     of_zones = rows["contrast"].str.endswith(ZONES)
     primaries = rows["p_main"].where(is_primary).groupby(of_zones)
     everything = rows["p_main"].groupby([of_zones, rows["within"] == ALL])
-    n_tests = primaries.transform("count").where(is_primary, everything.transform("count"))
+    # Beside a primary contrast, the exploratory ones share half of alpha. The chance of any false
+    # claim about a factor then stays within one and a half times alpha.
+    penalty = np.where(primaries.transform("count") > 0, 2, 1)
+    n_tests = primaries.transform("count").where(
+        is_primary, penalty * everything.transform("count")
+    )
+    exploratory_p = (penalty * everything.transform(holm)).clip(upper=1)
     rows = rows.assign(
         primary=is_primary,
-        p_main_adjusted=primaries.transform(holm).where(is_primary, everything.transform(holm)),
+        p_main_adjusted=primaries.transform(holm).where(is_primary, exploratory_p),
     )
     rows["detectable_effect"] = [
         detectable_difference(row.ci_low_main, row.ci_high_main, row.df_main, level)
@@ -138,17 +145,17 @@ def _passed_checks(
         .set_index(rows.index)
     )
     model_finds_it = (rows["p_adjusted"] < alpha) & (term_tests["p_adjusted"] < alpha)
-    model_finds_it = model_finds_it.mask(is_primary, rows["p"] < alpha)
-    # The mixed model knows no lobes, so it has no say where the estimate adjusted for them leads.
-    size = effect.abs().where(lobe_leads, np.fmin(effect.abs(), rows["estimate"].abs()))
+    # A primary contrast has one test, that of its main estimate.
+    model_applies = rows["model_applies"].astype(bool) & ~is_primary
+    size = effect.abs().mask(model_applies, np.fmin(effect.abs(), rows["estimate"].abs()))
 
     def agrees(check: str) -> pd.Series:
         return (rows[f"p_{check}"] < alpha) & (rows[f"estimate_{check}"] / effect >= LEAST_SHARE)
 
     return pd.DataFrame(
         {
-            "model": lobe_leads | model_finds_it,
-            "patients": lobe_leads | (is_significant & (effect * rows["estimate"] > 0)),
+            "model": ~model_applies | (model_finds_it & (effect * rows["estimate"] > 0)),
+            "patients": lobe_leads | is_significant,
             "interaction": overall | is_primary | (term_tests["p_by_patient_adjusted"] < alpha),
             "size": size >= rows["least_effect"],
             "outcome": is_excess,
@@ -182,7 +189,7 @@ def _verdict(row: Any, failed: list[str], further_confounds: list[str]) -> Verdi
     if pd.notna(row.estimate_lobe):
         reason += ", adjusted for lobe, and also for signal size"
     if pd.notna(row.estimate_main_smooth):
-        reason += ", and sharp waves do not explain it"
+        reason += ", and the signs of sharp waves do not explain it"
     return Verdict(FINDING, reason)
 
 

@@ -15,6 +15,8 @@ from bidsapp.vocabulary import BAND_COLUMNS, ZONES, Info
 
 CELL = ["participant", "channel", "stage"]
 _SUB_BAND = ["amplitude_low", "amplitude_high"]
+# A narrow bump of amplitude adds at least as much to the first harmonic as to the overtones.
+_OVERTONE_WEIGHT = 2.0
 
 
 def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str]) -> pd.DataFrame:
@@ -59,16 +61,19 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
 
 
 def _without_harmonics(rows: pd.DataFrame, excess: pd.DataFrame) -> pd.Series:
-    """Subtract from each channel's excess MI what sharp waves can explain, but not below zero.
+    """Subtract from each channel's excess MI what sharp waves can explain.
 
     `excess` has a row per channel and stage and a column per sub-band, from the PAC `rows`.
     """
-    known = rows.reindex(columns=[*CELL, *_SUB_BAND, "seconds", "harmonic_mi"]).dropna()
-    harmonic = over_recordings(known, [*CELL, *_SUB_BAND], ["harmonic_mi"])["harmonic_mi"]
-    harmonic = harmonic[harmonic.index.droplevel(CELL).isin(excess.columns)]
+    signs = ["harmonic_mi", "overtone_mi"]
+    known = rows.reindex(columns=[*CELL, *_SUB_BAND, "seconds", *signs]).dropna()
+    by_band = over_recordings(known, [*CELL, *_SUB_BAND], signs)
+    by_band = by_band[by_band.index.droplevel(CELL).isin(excess.columns)]
     mean_excess = excess.mean(axis="columns")
-    explained = harmonic.groupby(CELL).mean().reindex(mean_excess.index)
-    return mean_excess - np.minimum(explained, mean_excess).clip(lower=0)
+    means = by_band.groupby(CELL).mean().reindex(mean_excess.index)
+    # Bicoherence is that of all rhythms together, so it can exceed one phase band's coupling.
+    harmonic = np.minimum(means["harmonic_mi"], mean_excess).clip(lower=0)
+    return mean_excess - harmonic - _OVERTONE_WEIGHT * means["overtone_mi"]
 
 
 def over_recordings(rows: pd.DataFrame, keys: list[str], columns: list[str]) -> pd.DataFrame:

@@ -48,16 +48,25 @@ def test_coupling_to_theta_and_alpha_is_found_in_the_wide_band(tmp_path, patient
     assert "alpha-gammawide (N3 above REM)" in controls.summary_of(out)
 
 
-def test_sharp_theta_alpha_and_spindle_waves_are_not_taken_for_coupling(tmp_path, rng, patients):
+@pytest.mark.parametrize(
+    ("patients", "waves"),
+    [
+        ("noise", ("arch", 10, 1.2)),
+        pytest.param("atlas", ("sawtooth", 7, 0.15), marks=pytest.mark.realdata),
+        pytest.param("atlas", ("triangle", 10, 1), marks=pytest.mark.realdata),
+        pytest.param("atlas", ("pulse", 13.5, 0.1), marks=pytest.mark.realdata),
+    ],
+    indirect=["patients"],
+)
+def test_sharp_waves_are_not_taken_for_coupling(tmp_path, rng, patients, waves):
     def planted(samples):
-        for waves in (("sawtooth", 6, 0.15), ("arch", 10, 0.5), ("pulse", 13.5, 0.1)):
-            samples = wide_controls.with_sharp_waves(rng, samples, ATLAS_RATE, *waves)
-        return samples
+        return wide_controls.with_sharp_waves(rng, samples, ATLAS_RATE, *waves)
 
     out = changed_in_n3(tmp_path, patients, ATLAS_RATE, planted)
     rows = n3_minus_rem(out).query("phase_band != 'delta'")
-    assert rows["estimate_main"].filter(like="wide").min() > 0.1
-    assert "waveform" in rows["failed_checks"].tolist()
+    largest = rows.loc[rows["estimate_main"].idxmax()]
+    assert largest["estimate_main"] > 0.15
+    assert largest["estimate_main_smooth"] < largest["estimate_main"] / 2
     assert not controls.holds(rows).any()
     assert not controls.holds(read_tsv(out, "pac_axes").query("phase_band != 'delta'")).any()
 
@@ -111,9 +120,11 @@ def small_cohort(tmp_path_factory):
 
 
 def test_the_summary_gives_the_primary_contrasts_whatever_their_verdict(run, small_cohort):
-    assert run(*small_cohort, "group")[0] == 0
+    contrasts = ("delta-gamma:SOZ-NoZ", "beta-gamma:N3-REM", "beta-gamma:N3-N2")
+    assert run(*small_cohort, "group", "--primary", *contrasts)[0] == 0
     summary = controls.summary_of(small_cohort[1])
     assert "(SOZ - NoZ). Not testable: no channel has a zone label." in summary
+    assert "(N3 - N2). Not testable: the cohort does not have both N3 and N2" in summary
     assert "Not shown: the difference is not significant" in summary
     assert "could have shown" in summary
 

@@ -10,6 +10,7 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.power import TTestPower
 
 from bidsapp.settings import Contrast
+from bidsapp.stats.by_patient import AdjustedZones
 from bidsapp.stats.phases import circular_mean
 from bidsapp.stats.summaries import holm_with_added
 from bidsapp.stats.verdicts import detectable_difference, direction_not_shown
@@ -91,7 +92,9 @@ def test_a_primary_contrast_pays_for_other_primary_ones_alone():
     expected = multipletests(primary["p_main"], method="holm")[1]
     assert primary["p_main_adjusted"].to_numpy() == pytest.approx(expected)
     overall = zones.query("within == 'all'")
-    expected = multipletests(overall["p_main"], method="holm")[1][~overall["primary"]]
+    expected = np.minimum(2 * multipletests(overall["p_main"], method="holm")[1], 1)[
+        ~overall["primary"]
+    ]
     assert overall["p_main_adjusted"][~overall["primary"]].to_numpy() == pytest.approx(expected)
 
 
@@ -133,3 +136,48 @@ def test_a_contrast_reads_the_same_in_either_order_and_any_case(levels, lower):
     assert contrast == Contrast.parse(f"delta-gamma:{second}-{first}")
     assert contrast == Contrast.parse(str(contrast))
     assert {contrast.later, contrast.earlier} == set(levels[:2])
+
+
+def stage_row(rows):
+    return judged(rows)[1].query("within == 'all' and contrast == 'N3 - REM'").iloc[0]
+
+
+def test_one_channel_in_a_zone_of_its_own_cannot_hide_a_stage_effect():
+    rows = cohort(stage_step=0.15).assign(zone="NoZ")
+    lone = (rows["participant"] == "p0") & (rows["channel"] == "c0")
+    outcome = rows["outcome"] - 1.5 * (lone & (rows["stage"] == "N3"))
+    rows = rows.assign(zone=rows["zone"].mask(lone, "EIZ"), outcome=outcome, strict_outcome=outcome)
+    row = judged(rows, primary=())[1].query("within == 'all' and contrast == 'N3 - N1'").iloc[0]
+    assert row["estimate"] < 0 < row["estimate_main"]
+    assert "model" not in row["failed_checks"]
+
+
+def test_patients_without_zones_still_count_for_the_stages():
+    rows = cohort(n_patients=12, stage_step=0.1)
+    labelled = rows["participant"].isin(["p0", "p1", "p2"])
+    some, none = (
+        stage_row(rows.assign(zone=rows["zone"].where(k))) for k in (labelled, labelled & False)
+    )
+    assert (some["n_paired"], some["verdict"]) == (none["n_paired"], "finding")
+
+
+def test_a_primary_contrast_within_the_only_stage_is_the_overall_one():
+    rows = cohort(zone_step=0.6).query("stage == 'N3'")
+    contrasts = judged(rows, primary=[Contrast.parse("delta-gamma:SOZ-NoZ:N3")])[1]
+    overall, within = contrasts.query("contrast == 'SOZ - NoZ'").itertuples()
+    assert (within.within, within.primary, within.verdict) == ("N3", True, "finding")
+    assert within.estimate_main == overall.estimate_main
+
+
+def test_the_test_adjusted_for_lobe_holds_its_level_where_few_patients_inform_it():
+    rng, rejections = np.random.default_rng(0), []
+    rows = pd.DataFrame(
+        {"participant": np.repeat(range(8), 6), "zone": 8 * (2 * ["SOZ"] + 4 * ["NoZ"])}
+    )
+    # The SOZ is mesial temporal, and only two patients have a normal channel there.
+    mesial = (rows["zone"] == "SOZ") | rows.index.isin([2, 8])
+    rows = rows.assign(stage="N3", lobe_group=np.where(mesial, "Mesial temporal", "Frontal"))
+    for _ in range(150):
+        fit = AdjustedZones(rows.assign(outcome=rng.normal(size=len(rows))), 3)
+        rejections.append(fit.estimate("NoZ", "SOZ", "all").p < 0.05)
+    assert sum(rejections) <= stats.binom.ppf(0.95, 150, 0.05)

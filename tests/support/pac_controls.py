@@ -19,7 +19,6 @@ from bidsapp.report.pages.page import Page
 from bidsapp.settings import GroupSettings, PacSettings, Settings
 from bidsapp.stats import findings, pac, phases
 from tests.support import epileptic
-from tests.support.atlas import stage_pieces
 from tests.support.datasets import add_recording, read_tsv, write_tsv
 
 LOBES = ("frontal", "temporal", "parietal")
@@ -118,14 +117,10 @@ def share_significant(folder, signals, sfreq, *options):
 
 
 def atlas_with_soz(atlas, folder, pattern, n_patients=None):
-    """Both levels on the normal atlas, with a lobe, regions or the `largest` signals as the SOZ."""
+    """Both levels on the normal atlas, with a lobe or some regions as the SOZ."""
     patients = sorted(atlas.glob("sub-*"))
     rows = pd.concat(read_tsv(p, "_electrodes").assign(participant_id=p.name) for p in patients)
     chosen = rows["lobe"].str.fullmatch(pattern) | rows["region"].str.fullmatch(pattern)
-    if pattern == "largest":
-        sizes = {name: x.std() for name, _, x in stage_pieces(atlas, ["N3"])}
-        size = (rows["participant_id"] + " " + rows["name"]).map(sizes)
-        chosen = size.groupby(rows["participant_id"]).rank(pct=True) > 0.7
     soz = rows[chosen][["participant_id", "name"]].assign(zone="SOZ")
     write_tsv(folder / "zones.tsv", soz)
     labels = ["--participant-label", *soz["participant_id"].unique()[:n_patients]]

@@ -11,6 +11,7 @@ PHASE_BANDS = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
 WAVEFORMS = {
     "sawtooth": (lambda k: 1 / k, np.pi / 2),
     "arch": (lambda k: 3 / (4 * k**2 - 1), 0),
+    "triangle": (lambda k: k % 2 / k**2, 0),
     "pulse": (lambda k: np.exp(-(k**2 - 1) / 16), 0),
 }
 
@@ -38,6 +39,12 @@ def with_sharp_waves(rng, samples, sfreq, waveform, frequency, size):
     harmonics = range(1, int(0.42 * sfreq / frequency) + 1)
     wave = sum(size_of(k) * np.cos(k * phase + offset) for k in harmonics)
     return samples + size * samples.std() * wave * envelope / np.sqrt(np.mean(envelope**2))
+
+
+def with_beta(rng, samples, sfreq, size=0.2):
+    """The signal with diffuse beta activity of so many SD, as benzodiazepines give."""
+    beta = in_band(rng.normal(size=len(samples)), sfreq, (16, 28))
+    return samples + size * samples.std() * beta / beta.std()
 
 
 def changed_in_n3(folder, patients, sfreq, change, *options):

@@ -21,6 +21,8 @@ _PAPER = {
     "SOZ - NoZ": "Amiri et al.: coupling was stronger in the onset zone than in normal regions.",
 }
 _MOST_SPELLED_OUT = 2
+# An estimate that rests on less than this share of the patients says so.
+_MOST = 0.75
 _HEADINGS = {
     "bands": "bands", "contrast": "contrast", "within": "within", "estimate_main": "difference",
     "ci_low_main": "95% CI from", "ci_high_main": "to", "p_main_adjusted": "adjusted p",
@@ -39,7 +41,7 @@ def add_pac_findings(page: Page, group: SavedGroup) -> None:
         _add_earlier_results(page, rows)
     else:
         _add_primary(page, rows, group.table(tables.PAC_TESTS), settings)
-        _add_exploratory(page, rows[~rows["primary"]])
+        _add_exploratory(page, rows)
         _add_cautions(page, rows)
     page.text(*describe_directions(group))
 
@@ -69,25 +71,27 @@ def _add_primary(page: Page, rows: pd.DataFrame, tests: pd.DataFrame, settings: 
         page.finding(f"Primary: {text}", _PAPER.get(contrast.name, ""))
 
 
-def _add_exploratory(page: Page, rows: pd.DataFrame) -> None:
-    overall = rows[rows["within"] == "all"]
-    if overall.empty:
+def _add_exploratory(page: Page, all_rows: pd.DataFrame) -> None:
+    rows = all_rows[~all_rows["primary"]]
+    if rows.empty:
         return
-    holding = overall[overall["verdict"].isin([FINDING, QUALIFIED])]
+    holding = rows[rows["verdict"].isin([FINDING, QUALIFIED])]
     text = (
-        f"The other contrasts of coupling ({len(overall)}) are exploratory, and corrected for "
+        f"The other contrasts of coupling ({len(rows)}) are exploratory, and corrected for "
         "their number. "
     )
     if holding.empty:
         page.text(text + "None of them passes the checks.")
     else:
+        # A contrast within one stage or zone is named only if it does not hold over all of them.
+        named = holding[(holding["within"] == "all") | ~_holds_overall(holding, all_rows)]
         lists = [
-            _list_by_bands(holding[holding["verdict"] == word], opening)
+            _list_by_bands(named[named["verdict"] == word], opening)
             for word, opening in ((FINDING, "These are further findings"), (QUALIFIED, "Qualified"))
         ]
         page.text(f"{text}{' '.join(filter(None, lists))}")
         page.table(
-            holding[list(_HEADINGS)].drop(columns="within").rename(columns=_HEADINGS),
+            holding[list(_HEADINGS)].rename(columns=_HEADINGS),
             "The exploratory differences in coupling that hold.",
             folded=len(holding) > _MOST_SPELLED_OUT,
         )
@@ -100,6 +104,14 @@ def _add_exploratory(page: Page, rows: pd.DataFrame) -> None:
     )
 
 
+def _holds_overall(rows: pd.DataFrame, all_rows: pd.DataFrame) -> pd.Series:
+    """Tell for each row whether its contrast also holds over all levels of the other factor."""
+    overall = all_rows[
+        (all_rows["within"] == "all") & all_rows["verdict"].isin([FINDING, QUALIFIED])
+    ]
+    return (rows["bands"] + rows["contrast"]).isin(overall["bands"] + overall["contrast"])
+
+
 def _list_by_bands(rows: pd.DataFrame, opening: str) -> str:
     """Name each pair of bands with its contrasts, as in: theta-gamma (N3 above REM)."""
     parts = []
@@ -107,7 +119,8 @@ def _list_by_bands(rows: pd.DataFrame, opening: str) -> str:
         orders = []
         for row in band_rows.itertuples():
             later, earlier = row.contrast.split(" - ")
-            orders.append(f"{later} {'above' if row.estimate_main > 0 else 'below'} {earlier}")
+            order = f"{later} {'above' if row.estimate_main > 0 else 'below'} {earlier}"
+            orders.append(order if row.within == "all" else f"{order} within {row.within}")
         parts.append(f"{bands.lower()} ({', '.join(orders)})")
     return f"{opening}: {'; '.join(parts)}." if parts else ""
 
@@ -135,9 +148,12 @@ def _describe(row: Any, settings: Settings) -> str:
     verdict = str(Verdict(row.verdict, row.reason))
     if pd.isna(row.estimate_main):
         return f"{title}: the mixed model's outcome differs by {row.estimate:.2f}. {verdict}"
+    patients = f"{row.n_paired} patients"
+    if row.df_main + 1 < _MOST * row.n_paired:
+        patients = f"it rests on about {row.df_main + 1:.0f} of {patients}"
     difference = (
         f"the outcome differs by {row.estimate_main:.2f} (95% CI {row.ci_low_main:.2f} to "
-        f"{row.ci_high_main:.2f}; {row.df_main + 1:.0f} patients; p = {row.p_main_adjusted:.2g})"
+        f"{row.ci_high_main:.2f}; {patients}; p = {row.p_main_adjusted:.2g})"
     )
     if row.adjusted_for_lobe:
         sentences = [

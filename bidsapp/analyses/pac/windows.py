@@ -17,7 +17,7 @@ from bidsapp.vocabulary import Band, Floats, Integers, Intervals, Mask
 
 MEASURES = (
     "mi", "mi_surrogate", "z", "p", "p_fwe", "preferred_phase", "brief_share", "strict_excess",
-    "strict_seconds", "harmonic_mi",
+    "strict_seconds", "harmonic_mi", "overtone_mi",
 )  # fmt: skip
 
 
@@ -95,7 +95,7 @@ def measure_window(
 def _harmonic_mi(
     filtered: BandSeries, bursts: Intervals, cells: Cells, bandwidth: float, settings: PacSettings
 ) -> Floats:
-    """Estimate for each cell the most excess MI that sharp waves give; NaN for the delta phase."""
+    """Estimate for each cell the excess MI that sharp waves give; NaN for the delta phase."""
     values = np.full(len(cells["phase_band"]), np.nan)
     by_band: dict[Band, float] = {}
     for cell in np.flatnonzero(np.isin(cells["phase_band"], settings.phases_with_harmonics)):
@@ -145,6 +145,7 @@ def over_windows(
             "strict_excess": strict / np.float64(strict_seconds),
             "strict_seconds": np.full(len(result.mi), strict_seconds),
             "harmonic_mi": np.average([window.harmonic_mi for window in windows], 0, seconds),
+            "overtone_mi": np.average([w.modulation.overtone_mi for w in windows], 0, seconds),
         }
     delta, whole = np.average([each.powers for each in windows], 0, seconds)
     measures = {name: (vars(result) | further)[name] for name in MEASURES}

@@ -94,7 +94,8 @@ def _add_patients(page: Page, group: SavedGroup) -> None:
     page.table(
         pd.DataFrame({name: pd.Series(column, dtype=object) for name, column in cells.items()}),
         "What each patient contributes, with a link to the report. Marked values are far from the "
-        "other patients'. Click a heading to sort by it.",
+        "other patients'. Minutes of model-labelled stages count only the confident epochs. "
+        "Click a heading to sort by it.",
     )
     page.notes(list(group.record.participant_warnings))
     page.table(warnings, "Each patient's own warnings, in full.", folded=True)
