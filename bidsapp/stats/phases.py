@@ -91,7 +91,10 @@ def with_findings(
     table["p_adjusted"] = holm_with_added(table["p"], is_wide)
     patients = outcomes.groupby([*_KEYS, "participant"], dropna=False)
     means = (
-        patients[["strict_outcome", "smooth_outcome"]].mean().groupby(_KEYS, dropna=False).mean()
+        patients[["outcome", "strict_outcome", "smooth_outcome"]]
+        .mean()
+        .groupby(_KEYS, dropna=False)
+        .mean()
     )
     rows = table.merge(means.reset_index(), "left").assign(pair=measure_names(table))
     level = settings.alpha / max(table["p"].count(), 1)
@@ -108,11 +111,12 @@ def with_findings(
             return Verdict(NOT_SHOWN, f"a phase needs a mean outcome of {least:.2g} without spikes")
         if row.pair in open_to_harmonics and pd.isna(row.smooth_outcome):
             return Verdict(QUALIFIED, "it holds, but these results cannot tell it from sharp waves")
-        if row.smooth_outcome < max(least, LEAST_SHARE * row.strict_outcome):
+        without = np.minimum(row.smooth_outcome, row.strict_outcome)
+        if without < max(least, LEAST_SHARE * row.outcome):
             return Verdict(
                 NOT_SHOWN,
-                f"sharp waves can explain the coupling ({row.strict_outcome:.2g}, but "
-                f"{row.smooth_outcome:.2g} without their harmonics)",
+                f"sharp waves can explain the coupling ({row.outcome:.2g}, but {without:.2g} "
+                "without their peaks or their harmonics)",
             )
         return Verdict(FINDING, "the patients agree, and there is coupling without the spikes")
 

@@ -551,3 +551,8 @@ def test_the_order_of_named_columns_changes_nothing(attempt, order, onset, lengt
     }
     header, pattern = (mark.join(columns[key][part] for key in order) for part in (0, 1))
     assert attempt(f"{header}\n{rows(pattern, bouts)}", "txt") == NIGHT
+
+
+def test_lunas_epoch_numbers_place_a_list_that_starts_late(read):
+    text = "ID\tE\tSTAGE\n" + "".join(f"x\t{number}\tN2\n" for number in range(4, 11))
+    assert stages_of(read(text, dataset={"epoch_length": 30})) == {"N2": [[90, 300]]}

@@ -51,7 +51,7 @@ def interpret_name(name: str) -> ColumnName:
     """Interpret a name such as `Start time (ms)`, `Durée[s]` or `Sleep Stage`."""
     plain = unicodedata.normalize("NFKD", name[:80].replace("\xb5", "u"))
     words = words_of("".join(c for c in plain if not unicodedata.combining(c))).split()
-    if name == "#":
+    if name in ("#", "E"):  # Luna numbers its epochs in a column E.
         return ColumnName("epoch")
     roles = [role for role, pattern in _ROLES.items() if any(map(pattern.fullmatch, words))]
     known = [_FILLERS, *_ROLES.values(), *_UNITS.values()]
