@@ -19,6 +19,12 @@ def verdict_without_row(contrast: Contrast, tests: pd.DataFrame) -> Verdict:
     levels = f"{contrast.later} and {contrast.earlier}"
     if contrast.within != "all":
         levels += f" within {contrast.within}"
+    if pd.notna(test["note"]) and "without a zone" in test["note"]:
+        return Verdict(
+            NOT_TESTABLE,
+            f"the channels that have a zone do not have both {levels}; choose the patients without "
+            "zones with --participant-label, or label them",
+        )
     return Verdict(
         NOT_TESTABLE, f"the cohort does not have both {levels}; --primary can name other contrasts"
     )

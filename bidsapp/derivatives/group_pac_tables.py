@@ -79,6 +79,8 @@ _MAIN_TEST = (
     number("p_main_pooled", "Test of estimate_main_pooled."),
     number("estimate_main_smooth", "estimate_main of smooth_outcome; for PAC above 4 Hz only."),
     number("p_main_smooth", "Test of estimate_main_smooth."),
+    number("estimate_main_fundamental", "estimate_main of fundamental_outcome."),
+    number("p_main_fundamental", "Test of estimate_main_fundamental."),
     number("least_effect", "The least estimate_main that can be a finding for this measure."),
     number(
         "detectable_effect",
@@ -172,6 +174,7 @@ PAC_CHANNELS = TableSpec(
         later(number("significant", "Share of that time in which a sub-band has a low p_fwe.")),
         later(number("strict_outcome", "The outcome under the strict exclusion, for excess MI.")),
         later(number("smooth_outcome", "The outcome less harmonic_mi and twice overtone_mi.")),
+        later(number("fundamental_outcome", "The outcome less harmonic_mi and overtone_mi.")),
     ),
 )
 PAC_MODELS = PAC_TESTS, PAC_CONTRASTS, PAC_SIMPLE_EFFECTS = _models("pac", "PAC", _BANDS)

@@ -63,6 +63,7 @@ class _Checks:
         self._variants = {"strict": _Estimator(rows, "strict_outcome", least)}
         if "smooth_outcome" in rows and rows["smooth_outcome"].notna().any():
             self._variants["smooth"] = _Estimator(rows, "smooth_outcome", least)
+            self._variants["fundamental"] = _Estimator(rows, "fundamental_outcome", least)
         if self._has_eiz_by_rate:
             # That rate takes spiking channels out of the NoZ and leaves them in the SOZ.
             pooled = rows.assign(zone=rows["zone"].mask(eiz_by_rate, "NoZ"))
@@ -95,7 +96,7 @@ class _Checks:
         columns["model_applies"] = is_fair_mean and not lobe_leads
         columns |= _named(by_lobe if lobe_leads else by_patient, "main", "ci_low", "ci_high", "df")
         columns |= _named(self._with_size.estimate(*levels) if is_of_zones else None, "amplitude")
-        for name in ("strict", "pooled", "smooth"):
+        for name in ("strict", "pooled", "smooth", "fundamental"):
             unadjusted = main = None
             variant = self._variants.get(name)
             if variant and (name != "pooled" or (levels.later, levels.earlier) == ("SOZ", "NoZ")):
@@ -103,7 +104,7 @@ class _Checks:
                 if lobe_leads:
                     main = variant.estimate(levels, adjust_for_lobe=True)
             columns |= _named(main, f"main_{name}")
-            if name != "smooth":
+            if name in ("strict", "pooled"):
                 columns |= _named(unadjusted, name)
         if self._excess and by_patient:
             columns |= self._in_excess_mi(self._excess, levels)
@@ -142,7 +143,7 @@ def with_checks(model: Factorial, rows: pd.DataFrame, settings: GroupSettings) -
         return model
     # Channels without a zone stay, as they count for the differences between stages.
     _, skipped, _ = choose_terms(rows, settings.min_participants)
-    if "zone" in skipped and rows["zone"].nunique(dropna=False) > 1:
+    if "zone" in skipped and rows["zone"].nunique() > 1:
         rows = rows.assign(zone=pd.Series(dtype="str"))
     checks = _Checks(rows, settings)
     contrasts = []

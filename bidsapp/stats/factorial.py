@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp.settings import GroupSettings
+from bidsapp.settings import Contrast, GroupSettings
 from bidsapp.stats.estimates import NoFitError, tukey
 from bidsapp.stats.mixed import MixedFit, fit_mixed
 from bidsapp.stats.summaries import count_units, matching
@@ -31,12 +31,12 @@ class Factorial:
 
 
 def mixed_model(
-    rows: pd.DataFrame, settings: GroupSettings, planned_within: Collection[str] = ()
+    rows: pd.DataFrame, settings: GroupSettings, planned: Collection[Contrast] = ()
 ) -> Factorial:
     """Fit the fullest stage-by-zone mixed model that the rows allow.
 
-    Contrasts are given within each level of the other factor where the two interact, and always
-    within the stages and zones in `planned_within`.
+    Contrasts are given within each level of the other factor where the two interact. The
+    `planned` ones are given in any case.
     """
     rows, skipped, remarks = choose_terms(rows, settings.min_participants)
     factors = [factor for factor in _ORDER if factor not in skipped]
@@ -71,6 +71,7 @@ def mixed_model(
         for factor, within, fixed in slices(cells.levels, interact)
         if fixed
     ]
+    planned_within = {contrast.within for contrast in planned}
     wanted = [
         (factor, within, fixed)
         for factor, within, fixed in slices(cells.levels, interact=True)
@@ -78,10 +79,16 @@ def mixed_model(
     ]
     for other in set(_ORDER) - set(factors):
         # Within the only stage or zone, a contrast is the overall one.
-        levels = rows[other].unique()
+        levels = rows[other].dropna().unique()
         if len(levels) == 1 and levels[0] in planned_within:
             wanted.append((factors[0], levels[0], {}))
-    return Factorial(list(tests.values()), list(_contrasts(fit, cells, rows, wanted)), simple)
+    asked = {(contrast.name, contrast.within) for contrast in planned}
+    contrasts = [
+        row
+        for row in _contrasts(fit, cells, rows, wanted)
+        if interact or row["within"] == "all" or (row["contrast"], row["within"]) in asked
+    ]
+    return Factorial(list(tests.values()), contrasts, simple)
 
 
 def choose_terms(

@@ -220,7 +220,9 @@ def _why_not_shown(row: Any, failed: list[str]) -> str | None:
     if "size" in failed:
         return f"the difference is below {row.least_effect:.2g}, the least that counts here"
     for check, (suffix, artefact, method) in _ARTEFACT_CHECKS.items():
-        without = getattr(row, f"estimate_{suffix}")
+        # True coupling in bursts has overtones too, so for this verdict they count only once.
+        column = "main_fundamental" if check == "waveform" else suffix
+        without = getattr(row, f"estimate_{column}")
         if check in failed and without / row.estimate_main < LEAST_SHARE:
             return (
                 f"{artefact} can explain it ({row.estimate_main:.2g}, but {without:.2g} {method})"

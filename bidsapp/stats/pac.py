@@ -48,7 +48,9 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
             ]
             excess = excess[excess.index.droplevel(CELL).isin(common.columns)]
             values["strict_outcome"] = np.arcsinh(excess.groupby(CELL).mean() / scale)
-            values["smooth_outcome"] = np.arcsinh(_without_harmonics(rows, common) / scale)
+            rest, overtones = _without_harmonics(rows, common)
+            values["fundamental_outcome"] = np.arcsinh((rest - overtones) / scale)
+            values["smooth_outcome"] = np.arcsinh((rest - _OVERTONE_WEIGHT * overtones) / scale)
         parts.append(values.reset_index().assign(phase_band=phase, amplitude_band=amplitude))
     empty = pd.DataFrame(columns=[*CELL, *BAND_COLUMNS], dtype="str").assign(
         outcome=np.nan,
@@ -56,12 +58,13 @@ def channel_outcomes(pac: pd.DataFrame, settings: GroupSettings, notes: list[str
         significant=np.nan,
         strict_outcome=np.nan,
         smooth_outcome=np.nan,
+        fundamental_outcome=np.nan,
     )
     return pd.concat([empty, *parts], ignore_index=True)
 
 
-def _without_harmonics(rows: pd.DataFrame, excess: pd.DataFrame) -> pd.Series:
-    """Subtract from each channel's excess MI what sharp waves can explain.
+def _without_harmonics(rows: pd.DataFrame, excess: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Return each channel's excess MI less `harmonic_mi`, and its `overtone_mi`.
 
     `excess` has a row per channel and stage and a column per sub-band, from the PAC `rows`.
     """
@@ -73,7 +76,7 @@ def _without_harmonics(rows: pd.DataFrame, excess: pd.DataFrame) -> pd.Series:
     means = by_band.groupby(CELL).mean().reindex(mean_excess.index)
     # Bicoherence is that of all rhythms together, so it can exceed one phase band's coupling.
     harmonic = np.minimum(means["harmonic_mi"], mean_excess).clip(lower=0)
-    return mean_excess - harmonic - _OVERTONE_WEIGHT * means["overtone_mi"]
+    return mean_excess - harmonic, means["overtone_mi"]
 
 
 def over_recordings(rows: pd.DataFrame, keys: list[str], columns: list[str]) -> pd.DataFrame:
@@ -109,7 +112,7 @@ def stage_by_zone(
                 )
             elif model == "mixed" or positions is None:
                 measure = "-".join(labels.values())
-                planned = {contrast.within for contrast in primary if contrast.is_of(measure)}
+                planned = [contrast for contrast in primary if contrast.is_of(measure)]
                 result = with_checks(mixed_model(rows, settings, planned), rows, settings)
             else:
                 result = paper_anova(rows, positions, settings)

@@ -71,6 +71,15 @@ def test_sharp_waves_are_not_taken_for_coupling(tmp_path, rng, patients, waves):
     assert not controls.holds(read_tsv(out, "pac_axes").query("phase_band != 'delta'")).any()
 
 
+@pytest.mark.parametrize("patients", ["noise"], indirect=True)
+def test_true_coupling_in_bursts_holds(tmp_path, rng, patients):
+    def planted(samples):
+        return wide_controls.with_gamma_bursts(rng, samples, ATLAS_RATE)
+
+    out = changed_in_n3(tmp_path, patients[:6], ATLAS_RATE, planted)
+    assert controls.holds(n3_minus_rem(out))["theta-gammawide"]
+
+
 def test_wide_bands_leave_the_papers_rows_as_they_are(tmp_path, rng):
     signal = with_fast_coupling(pink_noise(rng, 60, 1000), 1000, "alpha", 0.3)
     signal[20_000:20_010] += 500

@@ -23,6 +23,13 @@ def with_fast_coupling(samples, sfreq, phase_band, depth=0.12):
     return samples + depth * fast * np.cos(phase)
 
 
+def with_gamma_bursts(rng, samples, sfreq):
+    """The signal with more gamma during the positive half of each of its own theta cycles."""
+    gamma = in_band(rng.normal(size=len(samples)), sfreq, (45, 70))
+    size = in_band(samples, sfreq, (45, 70)).std() / gamma.std()
+    return samples + 2 * size * gamma * (in_band(samples, sfreq, (4, 8), 4) > 0)
+
+
 def with_sharp_waves(rng, samples, sfreq, waveform, frequency, size):
     """The signal with bursts of a sharp rhythm, which fill half of the time and vary in frequency.
 

@@ -14,7 +14,8 @@ _ALPHA, _MOSTLY = 0.05, 0.5
 _NO_LOCALISATION = (
     "One patient's ranking of channels does not localise the seizure onset zone (SOZ). Coupling "
     "differs widely between normal channels: where an SOZ effect of the published size was planted "
-    "on real channels, the ranking had an AUC of only 0.58 to 0.70, and chance is 0.5."
+    "on real channels, the ranking had an AUC of only 0.58 to 0.70 (up to 0.77 in the temporal "
+    "lobe), and chance is 0.5."
 )
 
 

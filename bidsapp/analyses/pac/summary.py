@@ -105,11 +105,13 @@ def _add_exploratory(page: Page, all_rows: pd.DataFrame) -> None:
 
 
 def _holds_overall(rows: pd.DataFrame, all_rows: pd.DataFrame) -> pd.Series:
-    """Tell for each row whether its contrast also holds over all levels of the other factor."""
-    overall = all_rows[
-        (all_rows["within"] == "all") & all_rows["verdict"].isin([FINDING, QUALIFIED])
-    ]
-    return (rows["bands"] + rows["contrast"]).isin(overall["bands"] + overall["contrast"])
+    """Tell for each row whether the overall contrast has the same direction and verdict."""
+
+    def claims(table: pd.DataFrame) -> pd.Series:
+        direction = np.where(table["estimate_main"] > 0, "above", "below")
+        return table["bands"] + table["contrast"] + table["verdict"] + direction
+
+    return claims(rows).isin(claims(all_rows[all_rows["within"] == "all"]))
 
 
 def _list_by_bands(rows: pd.DataFrame, opening: str) -> str:

@@ -108,11 +108,13 @@ def _verdicts_by_stage(rows: pd.DataFrame) -> list[str]:
 
 
 def _density_rows(group: SavedGroup, contrasts: pd.DataFrame) -> pd.DataFrame:
-    """Stack the overall differences in density of stages and zones, and those of regions."""
+    """Stack the differences in density: overall, between regions, and within a stage or zone."""
     regions = group.table(tables.SPINDLE_REGIONS).rename(columns=_AS_MAIN)
     names = regions["region"] + " - " + regions["reference"] + " in " + regions["stage"]
     regions = regions.assign(contrast=names, adjusted_for_lobe=False)
-    rows = pd.concat([contrasts.query("within == 'all'"), regions])
+    within = contrasts.query("within != 'all'")
+    within = within.assign(contrast=within["contrast"] + " within " + within["within"])
+    rows = pd.concat([contrasts.query("within == 'all'"), regions, within])
     return rows[rows["measure"].str.endswith("density", na=False)]
 
 
@@ -160,7 +162,7 @@ def _difference(row: Any) -> str:
         estimate, low, high = (f"{value:+.1%}" for value in np.expm1(values))
         estimate += f", or {row.estimate_main:.2g} in the logarithm"
     if row.adjusted_for_lobe:
-        title, patients = f"{title}, adjusted for lobe", f"{row.df_main + 1:.0f} patients"
+        title, patients = f"{title}, adjusted for lobe", f"{row.n_paired} patients"
     else:
         patients = _patients(row.n_agreeing, row.n_paired)
     interval = f"95% CI {low} to {high}; " if pd.notna(row.ci_low_main) else ""

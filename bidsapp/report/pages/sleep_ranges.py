@@ -22,6 +22,8 @@ _MARGIN = 0.03
 # Unsure REM this long (s) after the last NREM sleep or sure REM is taken for wake. Wake fills most
 # of a day, and often looks like REM.
 _LONGEST_REM, _SURE = 3600.0, 0.8
+# Less confident NREM than this, and than a tenth of the recording, may be misjudged wake (s).
+_LEAST_NREM = 300.0
 _KNOWN = ["recorded (min)", "unscored (min)"]
 
 
@@ -46,7 +48,8 @@ def sleep_ranges(
         guessed = epochs.assign(stage=_STAGES[(probabilities * odds).argmax(axis=1)])
         night = pd.concat([_without_lone_rem(guessed, scored), scored], ignore_index=True)
         rows.append(sleep_statistics(night, duration))
-    has_nrem = (epochs["p_n2"] + epochs["p_n3"] >= _SURE).any()
+    sure_nrem = epochs["duration"][epochs["p_n2"] + epochs["p_n3"] >= _SURE].sum()
+    has_nrem = sure_nrem >= min(_LEAST_NREM, epochs["duration"].sum() / 10)
     if not has_nrem and scored["stage"].isin(["W", "REM"]).all():
         # Wake often looks like REM, so only NREM shows that the patient slept at all.
         awake = pd.concat([epochs.assign(stage="W"), scored], ignore_index=True)
