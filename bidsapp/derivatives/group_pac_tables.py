@@ -70,8 +70,9 @@ _MAIN_TEST = (
     number(
         "p_main_adjusted",
         "p_main adjusted by Holm's method: for a primary contrast over the factor's primary "
-        "contrasts. For an exploratory one it is over all of the factor's contrasts and measures, "
-        "and doubled if the factor has a primary contrast.",
+        "contrasts. An exploratory one is adjusted over all of the factor's contrasts and "
+        "measures; PAC's delta phase and faster phases are two families with equal shares of "
+        "alpha. It is also doubled if the factor has a primary contrast.",
     ),
     number("estimate_main_strict", "estimate_main under the strict exclusion of spikes."),
     number("p_main_strict", "Test of estimate_main_strict."),

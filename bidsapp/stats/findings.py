@@ -57,12 +57,15 @@ def judge(
         least_by_measure: The least difference in the outcome that counts, by the name of the
             measure or pair of bands. Others get `group.least_effect`.
         primary: The contrasts that are adjusted only for each other.
-        open_to_harmonics: The pairs of bands in which sharp waves can pass for coupling.
+        open_to_harmonics: The pairs of bands above the delta phase, in which sharp waves can pass
+            for coupling.
         further_confounds: An analysis's own checks, by name. One that fails qualifies a finding.
     """
     if contrasts.empty or not (contrasts["model"] == "mixed").any():
         return contrasts
-    rows = _with_main_tests(contrasts[contrasts["model"] == "mixed"], primary, settings)
+    rows = _with_main_tests(
+        contrasts[contrasts["model"] == "mixed"], primary, open_to_harmonics, settings
+    )
     least = measure_names(rows).map(least_by_measure or {}).astype(float)
     rows["least_effect"] = least.fillna(settings.least_outcome)
     rows["detectable_effect"] = np.maximum(rows["detectable_effect"], rows["least_effect"])
@@ -98,7 +101,10 @@ def is_contrast(rows: pd.DataFrame, contrast: Contrast) -> pd.Series:
 
 
 def _with_main_tests(
-    rows: pd.DataFrame, primary: Collection[Contrast], settings: GroupSettings
+    rows: pd.DataFrame,
+    primary: Collection[Contrast],
+    fast_pairs: Collection[str],
+    settings: GroupSettings,
 ) -> pd.DataFrame:
     """Adjust each main estimate's p for its family, and find the effect that it could show."""
     is_primary = pd.Series(False, rows.index)
@@ -106,14 +112,15 @@ def _with_main_tests(
         is_primary |= is_contrast(rows, contrast)
     of_zones = rows["contrast"].str.endswith(ZONES)
     primaries = rows["p_main"].where(is_primary).groupby(of_zones)
-    everything = rows["p_main"].groupby([of_zones, rows["within"] == ALL])
-    # Beside a primary contrast, the exploratory ones share half of alpha. The chance of any false
-    # claim about a factor then stays within one and a half times alpha.
-    penalty = np.where(primaries.transform("count") > 0, 2, 1)
-    n_tests = primaries.transform("count").where(
-        is_primary, penalty * everything.transform("count")
-    )
-    exploratory_p = (penalty * everything.transform(holm)).clip(upper=1)
+    # The many pairs with a fast phase are a family apart, or they would hide the delta effects.
+    factor, is_fast = [of_zones, rows["within"] == ALL], measure_names(rows).isin(fast_pairs)
+    family = rows["p_main"].groupby([*factor, is_fast])
+    n_families = is_fast.groupby(factor).transform("nunique")
+    # Beside a primary contrast, the exploratory families share half of alpha. The chance of any
+    # false claim about a factor then stays within one and a half times alpha.
+    penalty = n_families * np.where(primaries.transform("count") > 0, 2, 1)
+    n_tests = primaries.transform("count").where(is_primary, penalty * family.transform("count"))
+    exploratory_p = (penalty * family.transform(holm)).clip(upper=1)
     rows = rows.assign(
         primary=is_primary,
         p_main_adjusted=primaries.transform(holm).where(is_primary, exploratory_p),

@@ -93,6 +93,7 @@ def _primary(settings: Settings) -> str:
     return (
         f"The primary contrasts were {', '.join(named)}; their p values were adjusted only for "
         "other primary contrasts of the same factor. All other contrasts were exploratory, and "
-        "adjusted by Holm's method over all contrasts and bands of their factor, at half the "
-        "level if the factor had a primary contrast."
+        "adjusted by Holm's method over all contrasts and bands of their factor, with the level "
+        "shared equally between the delta phase and the faster phases, and halved if the factor "
+        "had a primary contrast."
     )
