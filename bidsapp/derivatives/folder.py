@@ -23,7 +23,7 @@ _BIDSIGNORE = (
     "*_summary.*", "*_grouping.*", "*_pairs.*", "*_waveforms.*", "*_timefrequency.*",
     "*_histogram.*", "*_power.*", "*_stats.*", "*_extent.*", "*_participation.*",
     "*_intervals.*", "*_traces.*", "*_epochs.*", "*_kcmap.*", "*_coverage.*", "*_sizes.*",
-    "*_spindlemap.*", "*_coupling.*", "*_verdicts.*",
+    "*_spindlemap.*", "*_coupling.*", "*_verdicts.*", "*_correlations.*",
 )  # fmt: skip
 
 

@@ -19,7 +19,7 @@ _LEAST_EFFECT_FACTORS = {
     "theta-gammawide": 0.6,
     "alpha-gammawide": 0.4,
     "beta-gammawide": 0.4,
-    "theta-ripplewide": 0.4,
+    "theta-ripplewide": 0.6,
     "alpha-ripplewide": 0.4,
     "beta-ripplewide": 0.2,
 }

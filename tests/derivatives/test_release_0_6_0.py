@@ -9,8 +9,8 @@ import pytest
 from tests.support.datasets import add_recording, read_tsv
 
 RELEASED = Path(__file__).parents[1] / "reference" / "release-0.6.0"
-# The verdicts and the test of the spindles' phase have since been corrected.
-CORRECTED = ["finding", "failed_checks"]
+# Since corrected: the verdicts, the spindles' phase, and the degrees of freedom of adjusted zones.
+CORRECTED = ["finding", "failed_checks", "p_amplitude"]
 SAME_METHOD = "stage_margin = 0\n[pac]\nphase_bands = {delta = [0.3, 4], theta = [4, 8]}"
 
 

@@ -58,7 +58,7 @@ def add_pac(page: Page, group: SavedGroup, placement: Placement) -> None:
         "Coupling by stage and zone. Small dots are patients' means and lines join the means of "
         "those; look for the same order in most patients. A sub-band narrower than twice the "
         "phase's frequency is nearly blind to coupling, so low values there are no evidence. "
-        "Read theta, alpha and beta coupling from the wide bands.",
+        "Read theta, alpha and beta coupling from the wide bands. Each row has its own scale.",
     )
     _add_models(page, group, tables.PAC_MODELS, label)
     _add_descriptives(page, group, outcomes, settings)

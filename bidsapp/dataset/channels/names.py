@@ -114,7 +114,7 @@ def split_pairs(names: Sequence[str]) -> dict[str, tuple[str, str]]:
         if not second.isdecimal():
             other = contact_of(second)
             # In LFP_0-1_L, 1_L is no name of a contact.
-            is_fragment = other.has_number_inside and second[0].isdecimal()
+            is_fragment = other.has_number_inside and not second[0].isalpha()
             is_fragment &= other.electrode != contact_of(first).electrode
             if other.number is not None and not is_fragment:
                 pairs[name] = (first, second)
