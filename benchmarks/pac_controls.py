@@ -177,7 +177,7 @@ def null_cohorts(data):
     outcomes = _atlas_outcomes(data)
     primary = _rates(controls.claims_of_null_cohort, outcomes.query("phase_band == 'delta'"), 100)
     show(primary.filter(like="primary"))
-    show(_rates(controls.claims_of_null_cohort, outcomes, 40))
+    show(_rates(controls.claims_of_null_cohort, outcomes, 20))
 
 
 def uniform_phases(data):
