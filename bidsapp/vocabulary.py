@@ -7,6 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from bidsapp.levels import STAGES as STAGES
+from bidsapp.levels import ZONES as ZONES
+
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Integers: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -14,9 +17,6 @@ Mask: TypeAlias = NDArray[np.bool_]
 Intervals: TypeAlias = NDArray[np.float64]
 Band: TypeAlias = tuple[float, float]
 
-# Contrasts are later minus earlier in these orders.
-STAGES = ("W", "REM", "N1", "N2", "N3", "NREM", "sleep")
-ZONES = ("NoZ", "EIZ", "SOZ")
 # Channels here are not selected for the K-complex analyses.
 EPILEPTIC_ZONES = ("EIZ", "SOZ")
 

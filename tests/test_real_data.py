@@ -46,7 +46,7 @@ def test_atlas_sleep_through_both_levels(run, real_data, tmp_path):
     assert gamma_zone["note"].str.contains("no channel has a zone").all()
     contrasts = (
         read_tsv(tmp_path, "pac_contrasts")
-        .query("model == 'mixed'")
+        .query("model == 'mixed' and amplitude_band == 'gamma'")
         .set_index(["phase_band", "contrast"])
     )
     assert contrasts["ci_low"]["delta", "N3 - REM"] > 0

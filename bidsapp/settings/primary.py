@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Self
 
-from bidsapp.vocabulary import STAGES, ZONES
+from bidsapp.levels import STAGES, ZONES
 
 PAPERS_CONTRASTS = ("delta-gamma:N3-REM", "delta-gamma:SOZ-NoZ")
 _FORM = (

@@ -152,8 +152,8 @@ def _passed_checks(
         .set_index(rows.index)
     )
     model_finds_it = (rows["p_adjusted"] < alpha) & (term_tests["p_adjusted"] < alpha)
-    # A primary contrast has one test, that of its main estimate.
-    model_applies = rows["model_applies"].astype(bool) & ~is_primary
+    model_finds_it = model_finds_it.mask(is_primary, rows["p"] < alpha)
+    model_applies = rows["model_applies"].astype(bool)
     size = effect.abs().mask(model_applies, np.fmin(effect.abs(), rows["estimate"].abs()))
 
     def agrees(check: str) -> pd.Series:

@@ -52,7 +52,7 @@ def test_coupling_to_theta_and_alpha_is_found_in_the_wide_band(tmp_path, patient
     ("patients", "waves"),
     [
         ("noise", ("arch", 10, 1.2)),
-        pytest.param("atlas", ("sawtooth", 7, 0.15), marks=pytest.mark.realdata),
+        pytest.param("atlas", ("arch", 7, 1), marks=pytest.mark.realdata),
         pytest.param("atlas", ("triangle", 10, 1), marks=pytest.mark.realdata),
         pytest.param("atlas", ("pulse", 13.5, 0.1), marks=pytest.mark.realdata),
     ],

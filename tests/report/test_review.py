@@ -137,10 +137,22 @@ def verdicts_in(page, tmp_path):
     return [line.split("\t")[-1] for line in lines]
 
 
+def wait_until_storage_is_shared(first, second):
+    """On a busy machine, a tab that has only just opened can miss another tab's changes."""
+    for attempt in range(10):
+        first.evaluate(f"localStorage.setItem('probe', {attempt})")
+        second.wait_for_timeout(500)
+        if second.evaluate("localStorage.getItem('probe')") == str(attempt):
+            return
+        second.reload()
+    pytest.fail("the tabs do not share their storage")
+
+
 def test_two_tabs_keep_and_save_the_work_of_both(folders, tmp_path):
     with browser.opened(folders[1] / "sub-01" / "sub-01_review.html") as first:
         second = first.context.new_page()
         second.goto(first.url)
+        wait_until_storage_is_shared(first, second)
         press(first, "x", *"y" * 40)
         status_of(second).filter(has_text="40 of").wait_for()
         press(second, "+", "n", *["ArrowRight"] * 41, "u")

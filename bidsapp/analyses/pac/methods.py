@@ -71,7 +71,7 @@ def _group(settings: Settings) -> str:
         f"{_primary(settings)} "
         "The verdict on each contrast rested on a test with patients as the units: a t test of the "
         "patients' own differences or, for zones where lobes were known, a regression on patient, "
-        "lobe and zone with a jackknife over patients. For exploratory contrasts without that "
+        "lobe and zone with a jackknife over patients. For contrasts without that "
         "regression, the mixed model had to agree. A finding also had to exceed what missed spikes "
         f"left in simulations ({settings.group.least_outcome:.2g} for the delta phase). It had to "
         "keep half its size and its significance under a stricter exclusion of transients, for "

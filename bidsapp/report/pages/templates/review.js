@@ -142,5 +142,6 @@ for (const box of document.querySelectorAll(".review")) {
   });
   for (const button of box.querySelectorAll("button")) button.addEventListener("click", () => act(button.value));
   window.addEventListener("storage", draw);
+  window.addEventListener("focus", draw);
   draw();
 }
