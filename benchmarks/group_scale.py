@@ -8,13 +8,15 @@ import pandas as pd
 
 from benchmarks.timing import run_command
 from bidsapp import __version__
-from bidsapp.derivatives import kc_tables, recording_tables
-from bidsapp.derivatives import pac_tables as pac_specs
+from bidsapp.analyses.kc.method.across_channels.propagation import front_to_back_pairs, pair_delays
+from bidsapp.analyses.kc.participant import record_facts
+from bidsapp.analyses.kc.participant import tables as kc_tables
+from bidsapp.analyses.kc.participant.channel_columns import CHANNELS
+from bidsapp.analyses.pac.method.modulation import bin_centres
+from bidsapp.analyses.pac.participant import tables as pac_specs
 from bidsapp.derivatives.files import table_files
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import Record, save_recording
-from bidsapp.kcomplex.propagation import front_to_back_pairs, pair_delays
-from bidsapp.pac.modulation import bin_centres
 from bidsapp.settings import Settings
 from tests.support.cohorts import REGIONS, STAGES, ZONES
 
@@ -111,7 +113,7 @@ def write_patient(output, number):
         name=lambda t: "E" + t["name"], zone=ZONES[1:] * 10, kc_selected=False
     )
     everyone = pd.concat([channels, others], ignore_index=True)
-    tables = {recording_tables.CHANNELS: everyone}
+    tables = {CHANNELS: everyone}
     contents = {}
     for spec, table in (
         tables | pac_tables(rng, everyone) | kcomplex_tables(rng, channels)
@@ -131,6 +133,7 @@ def write_patient(output, number):
         stage_seconds={},
         notes=[],
         endings=list(contents),
+        **{record_facts.HAS_CHANCE_LEVELS: True},
     )
     save_recording(output.prefix(entities), record, contents)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import signal
 
 from bidsapp import detect_kcomplexes
-from bidsapp.kcomplex.traces import make_traces
+from bidsapp.analyses.kc.method.traces import make_traces
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.background import Reference

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import one_core, timed
-from bidsapp.analyses.kc.spread import spread_tables
-from bidsapp.kcomplex.circles import Circles, shuffling_stretches
-from bidsapp.kcomplex.network import relate
-from bidsapp.kcomplex.shifts import Member
+from bidsapp.analyses.kc.method.across_channels.circular_shifts import Circles, shuffling_stretches
+from bidsapp.analyses.kc.method.across_channels.network import relate
+from bidsapp.analyses.kc.method.across_channels.shifts import Member
+from bidsapp.analyses.kc.participant.spread import spread_tables
 from bidsapp.runtime.scratch import Scratch
 from bidsapp.settings import KcSettings, SpikeSettings
 from bidsapp.signal.spikes import detect_spikes

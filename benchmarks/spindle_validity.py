@@ -10,10 +10,14 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from bidsapp import detect_spindles
-from bidsapp.analyses.spindles.group import judged_contrasts
-from bidsapp.analyses.spindles.phases import preferred_phases
+from bidsapp.analyses.spindles.group.models import (
+    after_kcomplexes,
+    channel_outcomes,
+    region_contrasts,
+)
+from bidsapp.analyses.spindles.group.phases import preferred_phases
+from bidsapp.analyses.spindles.group.step import judged_contrasts
 from bidsapp.settings import Contrast, GroupSettings
-from bidsapp.stats.spindles import after_kcomplexes, channel_outcomes, region_contrasts
 from tests.support import spindles
 from tests.support.atlas import stage_minutes
 from tests.support.datasets import add_recording, read_tsv

@@ -17,24 +17,25 @@ Mask: TypeAlias = NDArray[np.bool_]
 Intervals: TypeAlias = NDArray[np.float64]
 Band: TypeAlias = tuple[float, float]
 
-# Channels here are not selected for the K-complex analyses.
 EPILEPTIC_ZONES = ("EIZ", "SOZ")
 
 # The columns that name a pair of bands.
 BAND_COLUMNS = ["phase_band", "amplitude_band"]
 
-# Where K-complexes are expected, and so where their threshold and polarity are learned.
-KC_STAGES = ("N2", "N3", "NREM", "sleep")
+# The stages in which detectors of sleep events learn their thresholds. N1 has too few events.
+NREM_STAGES = ("N2", "N3", "NREM", "sleep")
 
 # The highest frequency that the detectors see (Hz).
 DETECTOR_BANDWIDTH = 120.0
 
-# Peaks are known to about a millisecond, so closer ones are a tie (s).
-PEAK_TIE = 0.0005
-
 
 class Info(str):
     """A note that says what was done, and asks for no action. Any other note is a warning."""
+
+
+def reworded(note: str, text: str) -> str:
+    """Return `text` as the same kind of note as `note`: information, or a warning."""
+    return Info(text) if isinstance(note, Info) else text
 
 
 def ordered_stages(present: Iterable[str]) -> list[str]:
@@ -42,12 +43,12 @@ def ordered_stages(present: Iterable[str]) -> list[str]:
     return sorted(set(present), key=STAGES.index)
 
 
-def patients(labels: Iterable[str]) -> str:
+def format_patients(labels: Iterable[str]) -> str:
     """Write patients' labels as a list, for a message."""
     return ", ".join(f"sub-{label}" for label in sorted(labels))
 
 
-def span(band: Band) -> str:
+def format_range(band: Band) -> str:
     """Write a band or range as low-high, for a message."""
     return f"{band[0]:g}-{band[1]:g}"
 

@@ -3,12 +3,10 @@
 import json
 from pathlib import Path
 
-from bidsapp.analyses.declared import ANALYSES
+from bidsapp.analyses.declared import all_analyses
 from bidsapp.cli.arguments import flag_of
 from bidsapp.cli.descriptor import descriptor_text
-from bidsapp.derivatives import group_tables, recording_tables
 from bidsapp.derivatives.reviews import VERDICTS
-from bidsapp.derivatives.schema import tables_in
 from bidsapp.errors import EXIT_CODES
 from bidsapp.settings import Section, Settings
 
@@ -76,12 +74,9 @@ def settings_page():
 def columns_page():
     parts = ["# Columns", GENERATED, "[Outputs](outputs.md) says where these tables are."]
     for prefix, specs in (
-        ("*_", [*tables_in(recording_tables), *(s for each in ANALYSES for s in each.tables)]),
+        ("*_", all_analyses().recording_tables),
         ("sub-X_", [VERDICTS]),
-        (
-            "group/",
-            [*tables_in(group_tables), *(s for each in ANALYSES for s in each.group_tables)],
-        ),
+        ("group/", all_analyses().group_tables),
     ):
         for spec in specs:
             rows = [(f"`{each.name}`", each.units, each.description) for each in spec.columns]

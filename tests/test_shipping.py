@@ -125,7 +125,8 @@ def test_a_closed_pipe_ends_a_dry_run_quietly_and_a_real_run_not_at_all(tmp_path
 
 def test_a_full_cache_for_compiled_code_costs_nothing(tmp_path):
     script = (
-        "import numpy as np, resource, signal; from bidsapp.kcomplex.events import group_peaks; "
+        "import numpy as np, resource, signal; "
+        "from bidsapp.analyses.kc.method.across_channels.events import group_peaks; "
         "signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "
         "resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)); "
         "print(group_peaks(np.r_[1.0, 1.1, 2.0], np.r_[0, 1, 0], 0.2))"

@@ -2,7 +2,7 @@
 
 from bidsapp.analyses.kc.declaration import KC
 from bidsapp.analyses.pac.declaration import PAC
-from bidsapp.analyses.protocol import Analysis
+from bidsapp.analyses.protocol import Analyses
 from bidsapp.analyses.spindles.declaration import SPINDLES
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Band
@@ -10,14 +10,19 @@ from bidsapp.vocabulary import Band
 ANALYSES = (PAC, KC, SPINDLES)
 
 
-def requested(settings: Settings) -> list[Analysis]:
+def all_analyses() -> Analyses:
+    """Return every analysis that is declared."""
+    return Analyses(ANALYSES)
+
+
+def requested(settings: Settings) -> Analyses:
     """Return the analyses that --analyses names."""
-    return [each for each in ANALYSES if each.name in settings.analyses]
+    return Analyses(tuple(analysis for analysis in ANALYSES if analysis.name in settings.analyses))
 
 
 def analysed_range(settings: Settings) -> Band:
-    """Return the lowest and the highest frequency of the analyses asked for."""
-    lows, highs = zip(
-        *(b for each in requested(settings) for b in each.bands(settings)), strict=True
-    )
-    return min(lows), max(highs)
+    """Return the lowest and the highest frequency (Hz) of the requested analyses."""
+    bands = [
+        band for analysis in requested(settings) for band in analysis.participant.bands(settings)
+    ]
+    return min(low for low, _ in bands), max(high for _, high in bands)

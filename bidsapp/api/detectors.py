@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bidsapp.analyses.kc.method.detection import ChannelKcs, Search
+from bidsapp.analyses.kc.method.polarity import gamma_band
+from bidsapp.analyses.kc.method.traces import make_traces
 from bidsapp.api.checks import checked_channel, checked_rate
-from bidsapp.kcomplex.detection import ChannelKcs, Search
-from bidsapp.kcomplex.polarity import gamma_band
-from bidsapp.kcomplex.traces import make_traces
 from bidsapp.settings import KcSettings, SpikeSettings
 from bidsapp.signal import intervals, spikes
 from bidsapp.signal.background import LEAST_NREM, Reference

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bidsapp.analyses.pac.method.bands import BandSeries
+from bidsapp.analyses.pac.method.modulation import Comodulogram, against_surrogates
 from bidsapp.api.checks import checked_bands, checked_channel, checked_count, checked_rate
-from bidsapp.pac.bands import BandSeries
-from bidsapp.pac.modulation import Comodulogram, against_surrogates
 from bidsapp.settings import PacSettings
 from bidsapp.signal import intervals
 

@@ -3,12 +3,12 @@
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bidsapp.analyses.spindles.method.detection import AROUND_SPIKE, find_spindles, measure_sigma
 from bidsapp.api.checks import checked_rate
 from bidsapp.api.detectors import prepare_channel
 from bidsapp.settings import SpindleSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.background import LEAST_NREM, Reference
-from bidsapp.spindles.detection import AROUND_SPIKE, find_spindles, measure_sigma
 
 _LEAST_RATE = 100.0
 

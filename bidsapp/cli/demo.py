@@ -8,6 +8,7 @@ from bidsapp.cli.arguments import Parser
 from bidsapp.cli.console import run_command
 from bidsapp.cli.main import run_level
 from bidsapp.settings import Settings
+from bidsapp.settings.run import ANALYSIS_NAMES
 
 log = logging.getLogger("bidsapp")
 
@@ -39,5 +40,5 @@ def _parse_and_run(argv: Sequence[str] | None) -> None:
             level,
             folder / "bids",
             folder / "derivatives",
-            Settings(analyses=("pac", "kc", "spindles")),
+            Settings(analyses=ANALYSIS_NAMES),
         )

@@ -1,13 +1,13 @@
 """A recording as the analyses see it, assembled from its header and sidecars."""
 
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from bidsapp.dataset.channels.channel import Channel
-from bidsapp.dataset.events.kc_marks import read_kc_marks
 from bidsapp.dataset.events.mark_types import Mark, MarkedRow, Marks
 from bidsapp.dataset.events.marks import marked_rows, read_marks
 from bidsapp.dataset.events.scoring import Scoring, settle_scoring
@@ -24,6 +24,24 @@ from bidsapp.vocabulary import Info, Intervals
 
 
 @dataclass(frozen=True)
+class MarkReader:
+    """Reads the dataset's marks of the events that an analysis would otherwise detect.
+
+    Attributes:
+        kind: The kind of mark, as `events.wording` names it.
+        plural: The events' name in the dry run.
+        read: Gets the marked rows, the channels, the recording's duration (s), the settings and
+            the notes. It returns the marks by the name of their channel.
+    """
+
+    kind: str
+    plural: str
+    read: Callable[
+        [list[MarkedRow], list[Channel], float, Settings, list[str]], dict[str, Intervals]
+    ]
+
+
+@dataclass(frozen=True)
 class Recording:
     """Everything about a recording but its samples, which `samples` reads on demand."""
 
@@ -34,7 +52,7 @@ class Recording:
     channel_counts: Counter[str]
     scoring: Scoring
     marks: Marks
-    kc_marks: dict[str, Intervals]  # by channel; with any, the detector is not used
+    event_marks: dict[str, dict[str, Intervals]]  # by the kind of a MarkReader, then by channel
     space: str
     stated_mains: float | None
     unused: Unused
@@ -65,7 +83,9 @@ class Recording:
         return min(self.samples.sfreq / 2, channel.high_cutoff or np.inf)
 
 
-def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
+def open_recording(
+    files: RecordingFiles, settings: Settings, mark_readers: Iterable[MarkReader] = ()
+) -> Recording:
     """Read the header and the sidecars. A recording without stages opens too."""
     notes: list[str] = []
     night = join_runs(files, settings, notes) if files.runs else None
@@ -83,7 +103,10 @@ def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
     ]
     notes += _about_pieces(opened, bool(rows["join"]))
     _check_marks(rows, opened.sidecar, samples.duration, notes)
-    kc_marks = read_kc_marks(rows["kcomplex"], channels, samples.duration, settings, notes)
+    event_marks = {
+        reader.kind: reader.read(rows[reader.kind], channels, samples.duration, settings, notes)
+        for reader in mark_readers
+    }
     mains = number_in(opened.sidecar, "PowerLineFrequency", "hz")
     read = {source.table.path for source in sources}
     strays = [path for path in files.strays if path not in read]
@@ -96,7 +119,7 @@ def open_recording(files: RecordingFiles, settings: Settings) -> Recording:
         channel_counts=opened.channel_counts,
         scoring=replace(scoring, stages=night.without_gaps(scoring.stages)) if night else scoring,
         marks=marks,
-        kc_marks=kc_marks,
+        event_marks=event_marks,
         space=opened.space,
         stated_mains=mains if mains in (50, 60) else None,
         unused=unused,
@@ -110,7 +133,7 @@ def _about_pieces(opened: Opened, are_marked: bool) -> list[str]:
     if opened.lacks_joins and not are_marked:
         notes.append(
             f"RecordingType is {str(opened.sidecar.get('recordingtype')).lower()}, but nothing "
-            "says where the pieces meet, so their steps may pass for spikes or K-complexes. Give "
+            "says where the pieces meet, so their steps may pass for spikes or slow waves. Give "
             "EpochLength, or mark each with `boundary`."
         )
     if joins := opened.joins:

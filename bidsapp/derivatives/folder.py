@@ -12,6 +12,7 @@ from bidsapp import __version__
 from bidsapp.derivatives import files, writing
 from bidsapp.derivatives.locks import locked
 from bidsapp.derivatives.record import RECORD_ENDING, SavedRecording
+from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError, OutputError, UsageError
 
 FORMAT_VERSION = 1
@@ -19,12 +20,10 @@ SIMULATED = "These results come from simulated data, not from patients."
 _NAME = "ieeg-sleep"
 # What BIDS has no place for. The validator needs the folders without a trailing slash.
 _BIDSIGNORE = (
-    "*.html", "logs", "figures", "group", "*_record.json", "*_pac.*", "*_pacmap.*",
-    "*_summary.*", "*_grouping.*", "*_pairs.*", "*_waveforms.*", "*_timefrequency.*",
-    "*_histogram.*", "*_power.*", "*_stats.*", "*_extent.*", "*_participation.*",
-    "*_intervals.*", "*_traces.*", "*_epochs.*", "*_kcmap.*", "*_coverage.*", "*_sizes.*",
-    "*_spindlemap.*", "*_coupling.*", "*_verdicts.*", "*_correlations.*",
+    "*.html", "logs", "figures", "group", "*_record.json", "*_verdicts.*", "*_coverage.*",
+    "*_*map.*",
 )  # fmt: skip
+_BIDS_SUFFIXES = {"channels", "events"}
 
 
 @dataclass(frozen=True)
@@ -123,8 +122,8 @@ class OutputFolder:
         if newer:
             raise DataError("A newer ieeg-sleep wrote these results.", "Upgrade.", self.root)
 
-    def create(self, source: dict[str, Any], simulated: bool) -> None:
-        """Make the output folder and its dataset_description.json."""
+    def create(self, source: dict[str, Any], simulated: bool, tables: list[TableSpec]) -> None:
+        """Make the output folder, its dataset_description.json, and a .bidsignore for `tables`."""
         try:
             self.root.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.root).close()
@@ -142,9 +141,11 @@ class OutputFolder:
             "SourceDatasets": [source],
             "DerivativeFormatVersion": FORMAT_VERSION,
         }
+        suffixes = {spec.ending.rpartition("_")[2] for spec in tables} - _BIDS_SUFFIXES
+        ignored = [*_BIDSIGNORE, *(f"*_{suffix}.*" for suffix in sorted(suffixes))]
         contents = {
             self.root / "dataset_description.json": files.json_bytes(description),
-            self.root / ".bidsignore": "\n".join([*_BIDSIGNORE, ""]).encode(),
+            self.root / ".bidsignore": "\n".join([*ignored, ""]).encode(),
         }
         with self.lock("folder"):
             writing.replace_files(contents)

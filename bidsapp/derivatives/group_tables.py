@@ -1,7 +1,7 @@
 """The cohort's table of channels, and the columns that all group tables share."""
 
-from bidsapp.derivatives.recording_tables import HEMISPHERE_CONFLICT, KC_LEVELS
-from bidsapp.derivatives.schema import Column, TableSpec, count, flag, later, number, text
+from bidsapp.derivatives.recording_tables import HEMISPHERE_CONFLICT
+from bidsapp.derivatives.schema import Column, TableSpec, added_later, count, number, text
 from bidsapp.vocabulary import STAGES
 
 PARTICIPANT = text("participant", "The patient's label.")
@@ -22,23 +22,14 @@ COHORT_CHANNELS = TableSpec(
         CHANNEL,
         *(number(axis, f"The {axis} of the contacts' midpoint.", "mm") for axis in "xyz"),
         text("space", "Coordinate space of x, y and z."),
-        text("region", "The region, as the K-complex models use it."),
+        text("region", "The region, as the models of regions use it."),
         ZONE,
-        flag("kc_confirmed", "Whether K-complexes are confirmed in some recording."),
-        flag("kc_selected", "Whether the K-complex models use the channel."),
-        number("kc_amplitude", "Geometric mean of a selected channel's primary KCs in NREM.", "uV"),
-        number("kc_density", "Their number per minute.", "1/min"),
-        later(number("kc_amplitude_all", "The amplitude with template matches too.", "uV")),
-        later(number("kc_density_all", "The density with them.", "1/min")),
-        later(text("lobe", "The lobe of the channel's region.")),
+        added_later(text("lobe", "The lobe of the channel's region.")),
         HEMISPHERE_CONFLICT,
-        later(text("zone_source", "labels, or spike_rate where that told EIZ from NoZ.")),
-        later(
+        added_later(text("zone_source", "labels, or spike_rate where that told EIZ from NoZ.")),
+        added_later(
             text("lobe_group", "What zones are adjusted for: the lobe, with mesial temporal apart.")
         ),
-        *KC_LEVELS,
-        later(number("kc_density_relative", "kc_density over the patient's highest.")),
-        later(number("kc_density_all_relative", "The same with template matches.")),
     ),
 )
 
@@ -62,13 +53,12 @@ COHORT_PARTICIPANTS = TableSpec(
         count("n_left_out", "Channels left out in every recording."),
         number("percent_excluded", "Share of the analysed channels' recorded time left out.", "%"),
         number("spike_rate", "Mean over the channels, in sleep if there is any.", "1/min"),
-        count("n_kc_confirmed", "Channels with confirmed K-complexes."),
         number("sampling_frequency", "The lowest of the recordings.", "Hz"),
         number("low_cutoff", "The highest high-pass filter that is stated.", "Hz"),
         number("high_cutoff", "The lowest low-pass filter that is stated.", "Hz"),
         count("n_warnings", "Warnings in the patient's report."),
         text("outliers", "The columns in which the patient is far from the others."),
-        later(text("warnings", "The texts of those warnings.")),
+        added_later(text("warnings", "The texts of those warnings.")),
     ),
 )
 

@@ -13,26 +13,18 @@ from bidsapp.derivatives import files, writing
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import Info
+from bidsapp.settings.earlier_releases import settings_of_results
+from bidsapp.vocabulary import Info, run_order
 
 RECORD_ENDING = "_record.json"
-_LATER_STEPS_OFF = {
-    "spikes": {"fast_threshold": 0},
-    "pac": {"transient_threshold": 0, "run_gap": 0, "burst_threshold": 0, "wide_bands": {}},
-    "kc": {
-        "spike_reach": "own",
-        "select_hippocampus": True,
-        "min_gamma_drop": 0,
-        "min_amplitude": 0,
-        "one_per_source": False,
-    },
-}
 
 
 class SetRecord(BaseModel):
     """How a set of result files was made. It is written last; a set without one is void."""
 
-    model_config = ConfigDict(alias_generator=to_pascal, populate_by_name=True, frozen=True)
+    model_config = ConfigDict(
+        alias_generator=to_pascal, populate_by_name=True, frozen=True, extra="allow"
+    )
 
     version: str
     simulated: bool
@@ -40,20 +32,16 @@ class SetRecord(BaseModel):
     notes: list[str]
     information: list[str] = []  # those of the notes that are no warnings
     endings: list[str]
-    kc_marked: bool = False  # whether any K-complexes come from the dataset's marks
-    # Whether it is from 0.4.0 or later, with chance levels and KC thresholds from light sleep.
-    kc_chance: bool = False
     model_staged: list[str] = []  # the recordings whose stages are model-labelled
 
     @property
-    def predates_screening(self) -> bool:
-        """Whether the results predate 0.3.0, when missed spikes and muscle entered PAC."""
-        return "transient_threshold" not in self.settings["pac"]
+    def facts(self) -> dict[str, Any]:
+        """The entries that the analyses added to the record."""
+        return self.model_extra or {}
 
-    @property
-    def predates_source_checks(self) -> bool:
-        """Whether the results predate 0.7.0, when copies of a source could be selected for KCs."""
-        return "one_per_source" not in self.settings["kc"]
+    def predates(self, release: str) -> bool:
+        """Tell whether the results were written by a version before this one."""
+        return run_order(self.version) < run_order(release)
 
     def holds(self, analysis: str) -> bool:
         """Tell whether an analysis was asked for."""
@@ -65,14 +53,7 @@ class SetRecord(BaseModel):
 
     def settings_used(self) -> Settings:
         """Return the results' settings, with the steps that their version lacked turned off."""
-        sections = {name: off | self.settings[name] for name, off in _LATER_STEPS_OFF.items()}
-        return Settings.model_validate(self.settings | sections)
-
-    def methods(self) -> Settings:
-        """Return the settings for the methods text, with the true sources of stages and KCs."""
-        used = self.settings_used()
-        kc = used.kc.model_copy(update={"source": "marked" if self.kc_marked else "detected"})
-        return used.model_copy(update={"kc": kc, "auto_stage": bool(self.model_staged)})
+        return settings_of_results(self.settings)
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -1,16 +1,31 @@
 """The tables of channels, time and spikes that are written for each recording."""
 
-from bidsapp.derivatives.schema import Column, TableSpec, count, flag, later, moment, number, text
+from bidsapp.derivatives.schema import (
+    Column,
+    TableSpec,
+    added_later,
+    channel_name,
+    count,
+    flag,
+    number,
+    text,
+    timestamp,
+)
 
-CHANNEL = text("channel", "Name of the bipolar channel.")
+CHANNEL = channel_name("channel", "Name of the bipolar channel.")
 STAGE = text("stage", "Sleep stage: W, N1, N2, N3, REM, or NREM or sleep if scored no finer.")
-PEAK_TIME = moment("peak_time", "Time of the peak, from the recording's start.")
-HEMISPHERE_CONFLICT = later(
+PEAK_TIME = timestamp("peak_time", "Time of the peak, from the recording's start.")
+HEMISPHERE_CONFLICT = added_later(
     flag("hemisphere_conflict", "Whether the dataset states the other side than x, where 0 is R.")
 )
-KC_LEVELS = (
-    later(number("kc_threshold", "Least peak of a detected KC.", "uV")),
-    later(number("kc_background", "Robust SD of the detection band in light sleep.", "uV")),
+# The sign of a channel's downstate serves several analyses, and the user can give it. Its columns
+# are named after the analysis that can find it.
+POLARITY = count("kc_polarity", "Sign of the downstate, -1 or 1; n/a if undecided.")
+POLARITY_SOURCE = added_later(
+    text(
+        f"{POLARITY.name}_source",
+        "gamma if the sign was found from the fall of gamma, or overrides if you gave it.",
+    )
 )
 _REGION_PREFIX = "region_by_"
 
@@ -29,7 +44,9 @@ CHANNELS = TableSpec(
     "desc-bipolar_channels",
     "One row per channel of the bipolar montage, with those left out.",
     (
-        text("name", "Lower contact minus higher, or the name of a channel recorded as bipolar."),
+        channel_name(
+            "name", "Lower contact minus higher, or the name of a channel recorded as bipolar."
+        ),
         text("type", "SEEG, ECOG or DBS; OTHER for an input that is none of these."),
         text("units", "Unit in which the channel was analysed."),
         number("low_cutoff", "The recording's high-pass filter.", "Hz"),
@@ -47,32 +64,25 @@ CHANNELS = TableSpec(
         text("zone_source", "labels, or spike_rate where that told EIZ from NoZ."),
         number("usable_seconds", "Time left after flat stretches, artefacts and seizures.", "s"),
         number("spike_rate", "Spikes per usable minute of sleep (of any time, if none).", "1/min"),
-        count("kc_polarity", "Sign of the downstate, -1 or 1; n/a if undecided."),
-        flag("kc_confirmed", "Whether the channel has KCs at which high gamma falls."),
-        flag("kc_selected", "Whether it is used for events, pairs and the group models."),
-        text("kc_reason", "Why it is not confirmed or not selected."),
-        number("kc_gamma_low", "Lower edge of the gamma band used.", "Hz"),
-        number("kc_gamma_high", "Upper edge of the gamma band used.", "Hz"),
-        number("kc_gamma_p", "Adjusted p of the gamma drop, at the better sign."),
-        number("kc_gamma_drop", "Fall of the gamma envelope at the peak of its KCs.", "%"),
-        later(text("lobe", "Lobe that the dataset's regions name, or else the atlas's.")),
+        POLARITY,
+        added_later(text("lobe", "Lobe that the dataset's regions name, or else the atlas's.")),
         HEMISPHERE_CONFLICT,
-        later(text("kc_polarity_source", "gamma, or overrides where you gave the sign.")),
-        *KC_LEVELS,
-        later(text("kc_background_stage", "The stage that gave kc_background.")),
-        later(number("kc_after_spikes", "Share of its large slow waves that spikes explain.")),
-        later(text("kc_same_source", "The selected channel whose source it also shows.")),
+        POLARITY_SOURCE,
     ),
 )
 
 STRETCH = (
-    moment("onset", "Start, from the recording's start."),
-    moment("duration", "Length."),
+    timestamp("onset", "Start, from the recording's start."),
+    timestamp("duration", "Length."),
 )
 STAGE_TIMES = TableSpec(
     "desc-stage_intervals",
     "One row per unbroken stretch of a stage.",
-    (*STRETCH, STAGE, later(text("stage_source", "scored, assumed, or model for model-labelled."))),
+    (
+        *STRETCH,
+        STAGE,
+        added_later(text("stage_source", "scored, assumed, or model for model-labelled.")),
+    ),
 )
 HYPNOGRAM = TableSpec(
     "desc-autostage_events",
@@ -99,11 +109,11 @@ SPECTROGRAM = TableSpec(
 )
 CHANNEL_TIMES = TableSpec(
     "desc-channel_intervals",
-    "One row per analysed channel and stretch that was excluded, or taken for PAC.",
+    "One row per analysed channel and stretch that was excluded, or that an analysis chose.",
     (
         *STRETCH,
         CHANNEL,
-        text("use", "excluded, or pac, of which desc-pac_intervals are then dropped."),
+        text("use", "excluded, or the analysis that chose the stretch. It may drop parts of it."),
     ),
 )
 RUNS = TableSpec(
@@ -112,17 +122,17 @@ RUNS = TableSpec(
     (*STRETCH, text("run", "The run's label."), text("source", "Name of its signal file.")),
 )
 RUN_COLUMNS = (
-    later(text("run", "The run in which the event begins.")),
-    later(moment("run_onset", "Its onset from that run's start.")),
+    added_later(text("run", "The run in which the event begins.")),
+    added_later(timestamp("run_onset", "Its onset from that run's start.")),
 )
 EXAMPLES = TableSpec(
     "desc-example_traces",
     "One row per sample of a few seconds around events drawn at random, less mains and offset.",
     (
         count("example", "Number of the excerpt."),
-        text("kind", "kc, spike, spindle, or referential for the contacts behind a kc excerpt."),
-        text("channel", "Name of the bipolar channel, or of the contact."),
-        moment("time", "Time from the recording's start."),
+        text("kind", "The kind of event, or referential for the contacts behind an example."),
+        channel_name("channel", "Name of the bipolar channel, or of the contact."),
+        timestamp("time", "Time from the recording's start."),
         number("amplitude", "The signal.", "uV"),
     ),
 )
@@ -132,11 +142,11 @@ REVIEW = TableSpec(
     "One row per moment and channel of the review page: detections at random, and undetected "
     "moments.",
     (
-        text("kind", "kc, spike or spindle."),
+        text("kind", "The kind of event."),
         count("number", "Place of the moment in the random draw of its kind."),
         flag("detected", "Whether the detector found such an event there."),
         count("n_detections", "All detections of the kind in the recording."),
-        moment("time", "The moment, from the recording's start."),
+        timestamp("time", "The moment, from the recording's start."),
         CHANNEL,
         text("shown", "The channel of this trace: that one, or a neighbour."),
         number("step", "Time between its samples, which are centred on the moment.", "s"),
@@ -148,7 +158,7 @@ SPIKES = TableSpec(
     "desc-spike_events",
     "One row per interictal spike.",
     (
-        moment("onset", "Time of the spike, from the recording's start."),
+        timestamp("onset", "Time of the spike, from the recording's start."),
         number("duration", "Zero: a spike is given by its peak.", "s"),
         CHANNEL,
         PEAK_TIME,

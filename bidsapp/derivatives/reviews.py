@@ -8,7 +8,7 @@ import pandas as pd
 from bidsapp.derivatives import files
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.recording_tables import REVIEW
-from bidsapp.derivatives.schema import TableSpec, flag, moment, text
+from bidsapp.derivatives.schema import TableSpec, flag, text, timestamp
 from bidsapp.derivatives.writing import replace_files
 
 N_DETECTED, N_UNDETECTED = 30, 15
@@ -19,12 +19,12 @@ VERDICTS = TableSpec(
     (
         text("results", "Identifies the patient's sample of moments of this kind."),
         text("item", "Identifies the moment."),
-        text("kind", "kc, spike or spindle."),
+        text("kind", "The kind of event."),
         text("verdict", "yes, no or unsure: whether the reviewer sees such an event."),
         flag("detected", "Whether the detector found one."),
         text("recording", "The recording."),
         text("channel", "Name of the bipolar channel."),
-        moment("time", "The moment, from the recording's start."),
+        timestamp("time", "The moment, from the recording's start."),
     ),
 )
 _MOMENT = ["recording", "kind", "detected", "number"]

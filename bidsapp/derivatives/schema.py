@@ -9,33 +9,40 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Column:
-    """A column, with the pandas type that it has when read back."""
+    """A column of a result table.
+
+    Attributes:
+        name: Its name in the file.
+        dtype: The pandas type that it has when read back.
+        description: Its meaning, for the sidecar and for docs/columns.md.
+        units: Its unit, as BIDS spells it.
+        digits: The format in which a number is written.
+        came_later: Whether the results of an earlier release lack it. It then reads as `fill`.
+        names_channel: Whether a cell is the name of one channel.
+        before: Where it goes when it is added to a shared table: before the column of this name.
+        heading: Its heading where a report shows a shared table.
+    """
 
     name: str
     dtype: str
     description: str
     units: str = ""
     digits: str = ".7g"
-    # Older results lack a column that came later; it then reads as `fill`.
     came_later: bool = False
     fill: Any = None
+    names_channel: bool = False
+    before: str | None = None
+    heading: str = ""
 
 
-def later(column: Column, fill: Any = None) -> Column:
-    """Mark a column as one that older results lack."""
+def added_later(column: Column, fill: Any = None) -> Column:
+    """Mark a column as one that the results of an earlier release lack."""
     return replace(column, came_later=True, fill=fill)
 
 
-def chance_of(column: Column) -> Column:
-    """Declare the column that gives another's chance level."""
-    description = f"{column.name} with the channels shifted in time."
-    return later(number(f"{column.name}_chance", description, column.units))
-
-
-def local_of(column: Column) -> Column:
-    """Declare the column that gives another's value in shifts of at most 3 s."""
-    description = f"{column.name} with the channels shifted by at most 3 s."
-    return later(number(f"{column.name}_local", description, column.units))
+def channel_name(name: str, description: str) -> Column:
+    """Declare a column of channel names. The group level gives a channel one spelling in these."""
+    return Column(name, "str", description, names_channel=True)
 
 
 def text(name: str, description: str) -> Column:
@@ -48,7 +55,7 @@ def number(name: str, description: str, units: str = "") -> Column:
     return Column(name, "float64", description, units)
 
 
-def moment(name: str, description: str) -> Column:
+def timestamp(name: str, description: str) -> Column:
     """Declare a column of times, which keep their fractions even late in a night."""
     return Column(name, "float64", description, "s", ".4f")
 
@@ -71,10 +78,17 @@ class TableSpec:
     description: str
     columns: tuple[Column, ...]
 
-    def with_columns(self, *columns: Column) -> Self:
-        """Return the table with further columns, placed before those that came later."""
-        ordered = sorted((*self.columns, *columns), key=lambda column: column.came_later)
-        return replace(self, columns=tuple(ordered))
+    def with_columns(self, *added: Column) -> Self:
+        """Return the table with further columns.
+
+        Columns that came later stand last, so that the others keep their places between releases.
+        """
+        columns = list(self.columns)
+        for column in added:
+            names = [present.name for present in columns]
+            columns.insert(names.index(column.before) if column.before else len(names), column)
+        columns.sort(key=lambda column: column.came_later)
+        return replace(self, columns=tuple(columns))
 
     def frame(self, content: Any = None) -> pd.DataFrame:
         """Put rows in this table's column order and types; absent columns are n/a."""
@@ -94,4 +108,4 @@ class TableSpec:
 
 def tables_in(module: ModuleType) -> list[TableSpec]:
     """List the tables that a module declares, in their order."""
-    return [each for each in vars(module).values() if isinstance(each, TableSpec)]
+    return [value for value in vars(module).values() if isinstance(value, TableSpec)]

@@ -1,11 +1,12 @@
 """Muscle and movement artefacts, found in all of a recording's channels together."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from bidsapp.dataset.recording import Recording
-from bidsapp.preprocessing.screening import Screened
+from bidsapp.preprocessing.screening import ScreenedChannel
 from bidsapp.runtime.threads import Threads
 from bidsapp.signal import bursts, intervals
 from bidsapp.vocabulary import Floats, Integers, Intervals
@@ -13,11 +14,24 @@ from bidsapp.vocabulary import Floats, Integers, Intervals
 # Fast activity changes with the stage and drifts, so its usual level is learned within one stage
 # from up to this much time (s).
 _LONGEST_STRETCH = 600.0
-# One channel's own bursts are found where its PAC is measured.
+# With fewer channels, muscle cannot be told from a burst on one channel.
 _FEWEST_CHANNELS = 3
 
 
-def fast_activity(screened: Screened, signal: Floats, sfreq: float) -> Floats:
+@dataclass(frozen=True)
+class MuscleSearch:
+    """Where and how strictly muscle artefacts are sought for an analysis.
+
+    Attributes:
+        stages: The stages that are searched.
+        threshold: The least rise of fast activity, in robust SD. With 0, nothing is sought.
+    """
+
+    stages: tuple[str, ...]
+    threshold: float
+
+
+def fast_activity(screened: ScreenedChannel, signal: Floats, sfreq: float) -> Floats:
     """Measure one channel's fast activity per cell of time; zero where it is unusable."""
     length, cell = _cell(sfreq)
     levels = bursts.roughness(signal, length)
@@ -26,20 +40,20 @@ def fast_activity(screened: Screened, signal: Floats, sfreq: float) -> Floats:
 
 
 def find_muscle(
-    recording: Recording, levels: list[Floats], sfreq: float, threads: Threads
+    recording: Recording, search: MuscleSearch, levels: list[Floats], sfreq: float, threads: Threads
 ) -> Intervals:
-    """Find the time in the PAC stages at which fast activity rises on many channels at once."""
-    threshold, cell = recording.settings.pac.burst_threshold, _cell(sfreq)[1]
+    """Find the time at which fast activity rises on many channels at once."""
+    threshold, cell = search.threshold, _cell(sfreq)[1]
     if len(levels) < _FEWEST_CHANNELS or not threshold:
         return intervals.union()
     found = np.zeros(len(levels[0]), dtype=bool)
 
-    def search(cells: Integers) -> None:
+    def search_stretch(cells: Integers) -> None:
         # Sums of such short numbers are exact, so the order of the channels does not matter.
         scores = (bursts.cell_scores(each[cells]).astype(np.float16) for each in levels)
         found[cells] = bursts.find_bursts(sum(scores, np.zeros(len(cells))), threshold)
 
-    threads.map(search, _stretches(recording, len(found), cell))
+    threads.map(search_stretch, _stretches(recording, search.stages, len(found), cell))
     return intervals.widen(intervals.union(intervals.true_runs(found) * cell), cell)
 
 
@@ -49,11 +63,13 @@ def _cell(sfreq: float) -> tuple[int, float]:
     return length, length / sfreq
 
 
-def _stretches(recording: Recording, n_cells: int, cell: float) -> list[Integers]:
+def _stretches(
+    recording: Recording, stages: tuple[str, ...], n_cells: int, cell: float
+) -> list[Integers]:
     """Group the cells of time whose fast activity is judged together."""
     centres = (np.arange(n_cells) + 0.5) * cell
     found: list[Integers] = []
-    for stage in recording.stages.keys() & recording.settings.pac_stages:
+    for stage in recording.stages.keys() & stages:
         cells = np.flatnonzero(intervals.locate(recording.stages[stage], centres) >= 0)
         if len(cells):
             found += np.array_split(cells, math.ceil(len(cells) * bursts.CELL / _LONGEST_STRETCH))

@@ -1,18 +1,15 @@
 """What of a channel can be used, and where it spikes."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bidsapp.dataset.channels.channel import Channel
 from bidsapp.dataset.recording import Recording
-from bidsapp.preprocessing.downsampling import DownsampledSignals
-from bidsapp.preprocessing.staging import Staged
-from bidsapp.runtime.threads import Threads
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import bridge, find_gross_artefacts
 from bidsapp.signal.spikes import detect_spikes
@@ -20,7 +17,7 @@ from bidsapp.vocabulary import Floats, Intervals
 
 
 @dataclass(frozen=True)
-class Screened:
+class ScreenedChannel:
     """A channel that passed screening, with its usable time, spikes and zone."""
 
     channel: Channel
@@ -47,44 +44,11 @@ class OtherChannel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class OthersSpikes:
+class SpikesElsewhere:
     """The spikes of all channels but one."""
 
     near: Floats  # those of its neighbours, in order
     rest: list[OtherChannel]
-
-
-@dataclass(frozen=True)
-class PreparedChannel:
-    """A screened channel's downsampled signal, with what the other channels show."""
-
-    recording: Recording
-    screened: Screened
-    signal: Floats  # with straight lines through its spoiled time
-    sfreq: float
-    others: OthersSpikes
-    muscle: Intervals
-    mains: float | None
-
-
-@dataclass(frozen=True)
-class ScreenedRecording:
-    """A recording with what screening found on its channels."""
-
-    recording: Recording
-    screened: dict[str, Screened]
-    left_out: dict[str, str]  # the reason, by channel
-    muscle: Intervals  # found over all channels together
-    mains: float | None
-    staged: Staged
-    signals: DownsampledSignals
-    threads: Threads
-
-
-# A channel step returns its result, and anything too large to stay in memory, or None.
-ChannelStep = Callable[[PreparedChannel], tuple[Any, Any]]
-# Per channel: that result, and a function that loads the large part from the scratch file.
-ChannelResults = list[tuple[Any, Callable[[], Any] | None]]
 
 
 def time_in(recording: Recording, stages: tuple[str, ...]) -> Intervals:
@@ -132,7 +96,7 @@ def time_near_seizures(recording: Recording, notes: list[str]) -> Intervals:
 
 def screen_channel(
     recording: Recording, channel: Channel, signal: Floats, dropouts: Intervals, sfreq: float
-) -> Screened | str:
+) -> ScreenedChannel | str:
     """Find a channel's usable time and spikes, or say why it is left out."""
     settings, excluded = recording.settings, time_near_seizures(recording, [])
     marks = [*recording.marks.seizures, *recording.marks.other_seizures, *recording.marks.unusable]
@@ -158,10 +122,10 @@ def screen_channel(
         )
 
     spikes = _spikes(recording, channel, bridged(signal, sfreq, spoiled), sfreq, usable)
-    return Screened(channel, spoiled, usable, spikes)
+    return ScreenedChannel(channel, spoiled, usable, spikes)
 
 
-def with_zone(recording: Recording, screened: Screened) -> Screened:
+def with_zone(recording: Recording, screened: ScreenedChannel) -> ScreenedChannel:
     """Add a channel's spike rate in sleep, and the zone that follows from it and the labels."""
     counted, channel = intervals.intersect(screened.usable, _sleep(recording)), screened.channel
     counted = counted if len(counted) else screened.usable
@@ -179,7 +143,7 @@ def bridged(signal: Floats, sfreq: float, spoiled: Intervals) -> Floats:
     return bridge(signal, intervals.to_mask(spoiled, sfreq, len(signal)))
 
 
-def others_spikes(channel: Channel, screened: Iterable[Screened]) -> OthersSpikes:
+def others_spikes(channel: Channel, screened: Iterable[ScreenedChannel]) -> SpikesElsewhere:
     """Sort the other channels' spikes by whether they lie next to this one."""
     near, rest = list[Floats](), []
     for each in screened:
@@ -188,7 +152,7 @@ def others_spikes(channel: Channel, screened: Iterable[Screened]) -> OthersSpike
         elif each.channel.name != channel.name:
             distance = channel.distance_to(each.channel)
             rest.append(OtherChannel(each.spike_times, each.spike_rate, distance))
-    return OthersSpikes(np.sort(np.concatenate([np.empty(0), *near])), rest)
+    return SpikesElsewhere(np.sort(np.concatenate([np.empty(0), *near])), rest)
 
 
 def _sleep(recording: Recording) -> Intervals:

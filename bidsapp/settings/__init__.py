@@ -11,12 +11,11 @@ from bidsapp.settings.pac import PacSettings
 from bidsapp.settings.preprocessing import ArtefactSettings, SpikeSettings, StagingSettings
 from bidsapp.settings.primary import PAPERS_CONTRASTS, Contrast
 from bidsapp.settings.reports import MapSettings, ReportSettings
-from bidsapp.settings.run import AnalysisName, Settings
+from bidsapp.settings.run import Settings
 from bidsapp.settings.spindles import SpindleSettings
 
 __all__ = [
     "PAPERS_CONTRASTS",
-    "AnalysisName",
     "ArtefactSettings",
     "Contrast",
     "DatasetSettings",

@@ -22,10 +22,16 @@ def setting(default: Any, text: str, unit: str = "", **limits: Any) -> Any:
 
 
 def option(
-    default: Any, text: str, group: str, metavar: str = "", unit: str = "", **limits: Any
+    default: Any,
+    text: str,
+    group: str,
+    metavar: str = "",
+    unit: str = "",
+    choices: tuple[str, ...] = (),
+    **limits: Any,
 ) -> Any:
     """Declare a setting that is also a flag, listed under `group` by --help."""
-    extra: dict[str, Any] = {"unit": unit, "group": group, "metavar": metavar}
+    extra: dict[str, Any] = {"unit": unit, "group": group, "metavar": metavar, "choices": choices}
     return Field(default, description=text, json_schema_extra=extra, **limits)
 
 

@@ -1,6 +1,6 @@
 """The settings of a run: its flags, and a section for each topic."""
 
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -14,7 +14,7 @@ from bidsapp.settings.primary import PAPERS_CONTRASTS, Contrast
 from bidsapp.settings.reports import MapSettings, ReportSettings
 from bidsapp.settings.spindles import SpindleSettings
 
-AnalysisName = Literal["pac", "kc", "spindles"]
+ANALYSIS_NAMES = ("pac", "kc", "spindles")
 Stage = Literal["W", "N1", "N2", "N3", "REM", "NREM", "sleep"]
 StageOrUnscored = Literal[Stage, "unscored"]
 MarkKind = Literal[
@@ -37,11 +37,12 @@ class Settings(Section):
     )
     session_label: tuple[str, ...] = option((), "Only these sessions.", "selection", "LABEL")
     task: tuple[str, ...] = option((), "Only these tasks.", "selection", "LABEL")
-    analyses: tuple[AnalysisName, ...] = option(
+    analyses: tuple[str, ...] = option(
         ("pac", "kc"),
         "Analyses to run; spindles bring kc along.",
         "selection",
-        "{pac,kc,spindles}",
+        "{" + ",".join(ANALYSIS_NAMES) + "}",
+        choices=ANALYSIS_NAMES,
         min_length=1,
     )
     join_runs: bool = option(False, "Analyse the runs of a night as one recording.", "selection")
@@ -142,7 +143,9 @@ class Settings(Section):
 
     @field_validator("analyses")
     @classmethod
-    def _with_polarity(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+    def _are_analyses(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not set(names) <= set(ANALYSIS_NAMES):
+            raise ValueError(f"choose from {', '.join(ANALYSIS_NAMES)}")
         # The K-complex analysis tells which sign of a channel is the downstate.
         return (*names, "kc") if "spindles" in names and "kc" not in names else names
 
@@ -167,7 +170,7 @@ class Settings(Section):
     def keeping_analyses_of(self, earlier: dict[str, Any]) -> Self:
         """Add the analyses of earlier results, which replacing those would else lose."""
         analyses = {*self.analyses, *(() if self.overwrite else earlier.get("analyses", ()))}
-        ordered = tuple(name for name in get_args(AnalysisName) if name in analyses)
+        ordered = tuple(name for name in ANALYSIS_NAMES if name in analyses)
         return self.model_copy(update={"analyses": ordered})
 
     def of_participant_results(self) -> dict[str, Any]:

@@ -6,11 +6,10 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from bidsapp import __version__
-from bidsapp.analyses.declared import ANALYSES, requested
+from bidsapp.analyses.declared import all_analyses, requested
 from bidsapp.analyses.protocol import Outputs
 from bidsapp.derivatives.folder import SIMULATED, OutputFolder
 from bidsapp.derivatives.group_record import GroupRecord, SavedGroup, save_group
-from bidsapp.derivatives.group_tables import COHORT_CHANNELS, COHORT_PARTICIPANTS
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.errors import MissingInputError, UsageError
 from bidsapp.report.maps.map_files import map_files
@@ -20,6 +19,7 @@ from bidsapp.vocabulary import Info
 from bidsapp.workflows.cohort import loading, pooling
 from bidsapp.workflows.cohort.channels import cohort_channels
 from bidsapp.workflows.cohort.participants import cohort_participants
+from bidsapp.workflows.cohort.shared_settings import settings_in_force
 from bidsapp.workflows.cohort.spelling import with_one_spelling
 from bidsapp.workflows.notes import once_each, tell
 from bidsapp.workflows.reports import redraw_patients
@@ -51,7 +51,7 @@ def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> 
         saved = SavedGroup.find(output.group)
         if saved and settings.reports_only:
             tell(saved.warnings_of_age(output))
-            print(write_group_report(output, saved, ANALYSES))
+            print(write_group_report(output, saved, all_analyses()))
         else:
             print(_analyse(dataset, output, recordings, settings, saved))
 
@@ -63,33 +63,31 @@ def _analyse(
     settings: Settings,
     saved: SavedGroup | None,
 ) -> Path:
+    """Pool the recordings, fit the models and save the results. Return the path to show."""
     notes = loading.absent_patients(dataset, recordings, settings)
     recordings = loading.without_repeats(recordings, notes)
     notes += pooling.check(dataset, output, recordings)
     recordings = with_one_spelling(recordings, notes)
-    warnings = {each.prefix.name: each.record.typed_notes() for each in recordings}
-    shared = [note for note in once_each(warnings) if not isinstance(note, Info)]
+    records = tuple(recording.record for recording in recordings)
+
     settings = settings.keeping_analyses_of(saved.record.settings if saved else {})
-    settings = pooling.settings_in_force(recordings, output, settings, notes)
+    settings = settings_in_force(recordings, output, settings, notes)
     _check_primary(settings)
-    simulated = any(each.record.simulated for each in recordings)
-    kc_chance = all(each.record.kc_chance for each in recordings)
-    model_staged = [name for each in recordings for name in each.record.model_staged]
+    simulated = any(record.simulated for record in records)
+    model_staged = [name for record in records for name in record.model_staged]
     settings = settings.model_copy(update={"auto_stage": bool(model_staged), "assume_stage": None})
     if 0 < len(model_staged) < len(recordings):
         notes.append(
             f"Model-labelled stages are pooled with scored ones: {', '.join(model_staged)}. "
             "--participant-label can keep them apart."
         )
-    with logged_run(output, "group", settings, simulated, kc_chance):
+
+    with logged_run(output, "group", settings, simulated, pooled=records):
         if simulated:
             log.info(SIMULATED)
         outputs = _fit(recordings, settings, notes)
-        maps = map_files(outputs.channels, outputs.maps, settings.maps.radius, simulated, True)
-        contents = outputs.table_files(simulated, model_staged) | maps
-        names: dict[str, list[str]] = {}
-        for each in recordings:
-            names.setdefault(each.participant, []).append(each.prefix.name)
+        contents = outputs.table_files(simulated, model_staged)
+        contents |= map_files(outputs.channels, outputs.maps, settings.maps.radius, simulated, True)
         record = GroupRecord(
             version=__version__,
             simulated=simulated,
@@ -97,12 +95,11 @@ def _analyse(
             notes=notes,
             information=[note for note in notes if isinstance(note, Info)],
             endings=list(contents),
-            recordings=names,
-            kc_marked=any(each.record.kc_marked for each in recordings),
-            kc_chance=kc_chance,
+            recordings=_names_by_patient(recordings),
             model_staged=model_staged,
-            participant_warnings=tuple(shared),
-            fingerprints=tuple(each.record.fingerprint for each in recordings),
+            participant_warnings=_participant_warnings(recordings),
+            fingerprints=tuple(record.fingerprint for record in records),
+            **outputs.facts,
         )
         saved = save_group(output.group, record, contents)
         tell(notes)
@@ -111,14 +108,29 @@ def _analyse(
             output.group_page.unlink(missing_ok=True)
             return output.group
         log.info("Drawing the report")
-        return write_group_report(output, saved, ANALYSES)
+        return write_group_report(output, saved, all_analyses())
+
+
+def _names_by_patient(recordings: list[SavedRecording]) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    for recording in recordings:
+        names.setdefault(recording.participant, []).append(recording.prefix.name)
+    return names
+
+
+def _participant_warnings(recordings: list[SavedRecording]) -> tuple[str, ...]:
+    """Return the warnings of the recordings, with those that are alike merged."""
+    notes = {recording.prefix.name: recording.record.typed_notes() for recording in recordings}
+    return tuple(note for note in once_each(notes) if not isinstance(note, Info))
 
 
 def _check_primary(settings: Settings) -> None:
     """Refuse a primary contrast of the user's whose measure no analysis of this run has."""
     if settings.primary == PAPERS_CONTRASTS:
         return
-    known = [measure for analysis in requested(settings) for measure in analysis.measures(settings)]
+    known = [
+        measure for analysis in requested(settings) for measure in analysis.group.measures(settings)
+    ]
     for contrast in settings.primary_contrasts:
         if not any(map(contrast.is_of, known)):
             raise UsageError(
@@ -129,21 +141,27 @@ def _check_primary(settings: Settings) -> None:
 
 
 def _fit(recordings: list[SavedRecording], settings: Settings, notes: list[str]) -> Outputs:
+    """Run the group step of every requested analysis on the recordings that have its results."""
     outputs = Outputs(cohort_channels(recordings, settings, notes), notes)
     for analysis in requested(settings):
-        some = [each for each in recordings if each.has(analysis.tables[0])]
-        if lacking := [each.prefix.name for each in recordings if each not in some]:
-            which = ", ".join(lacking) if some else "any recording"
-            notes.append(Info(f"The {analysis.label} analysis was not run for {which}."))
-        if some:
+        main_table = analysis.participant.tables[0]
+        analysed = [recording for recording in recordings if recording.has(main_table)]
+        lacking = [
+            recording.prefix.name for recording in recordings if not recording.has(main_table)
+        ]
+        if lacking:
+            names = ", ".join(lacking) if analysed else "any recording"
+            notes.append(Info(f"The {analysis.label} analysis was not run for {names}."))
+        if analysed:
             log.info("Fitting the %s models", analysis.label)
-            analysis.group_step(some, settings, outputs)
+            analysis.group.step(analysed, settings, outputs)
     if not outputs.tables:
         raise MissingInputError(
             f"The participant results hold no {' or '.join(settings.analyses)} analysis.",
             "Run the participant level with these --analyses first.",
         )
-    columns = [column.name for column in COHORT_CHANNELS.columns]
-    outputs.tables[COHORT_CHANNELS] = outputs.channels.reindex(columns=columns)
-    outputs.tables[COHORT_PARTICIPANTS] = cohort_participants(recordings)
+    analyses = all_analyses()
+    columns = [column.name for column in analyses.cohort_channel_table.columns]
+    outputs.tables[analyses.cohort_channel_table] = outputs.channels.reindex(columns=columns)
+    outputs.tables[analyses.cohort_patient_table] = cohort_participants(recordings)
     return outputs

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
+from bidsapp.analyses.declared import all_analyses
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.nights.finding import find_recordings
 from bidsapp.dataset.sidecars.description import read_origin
@@ -71,8 +72,8 @@ def _dry_run(dataset: Path, settings: Settings) -> None:
     for files, outcome in zip(recordings, ThisMachine(1).run(tasks, lambda *_: None), strict=True):
         if outcome.value:
             said = said_by_night.setdefault(files.timing.night or files.name, set())
-            print(without_repeats(outcome.value[0], files.name, said))
-            outcome = replace(outcome, error=outcome.value[1])
+            print(without_repeats(outcome.value.text, files.name, said))
+            outcome = replace(outcome, error=outcome.value.missing_stages)
         if _is_skipped(files, outcome):
             print(f"{files.name}: {_SKIPPED}")
             skipped.append(outcome)
@@ -96,7 +97,7 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: 
     notes: list[str] = []
     recordings = find_recordings(dataset, settings, notes)
     source, simulated = read_origin(dataset)
-    output.create(source, simulated)
+    output.create(source, simulated, all_analyses().recording_tables)
     with logged_run(output, "participant", settings, simulated):
         if simulated:
             log.info(SIMULATED)

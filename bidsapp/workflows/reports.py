@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
-from bidsapp.analyses.declared import ANALYSES
+from bidsapp.analyses.declared import all_analyses
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.errors import DataError
@@ -19,8 +19,8 @@ from bidsapp.workflows.notes import tell
 def draw_patient(output: OutputFolder, label: str, settings: Settings, threads: Threads) -> None:
     """Write a patient's review page and report."""
     with output.lock(f"sub-{label}"):
-        write_review_page(output, label)
-        write_participant_report(output, label, ANALYSES, settings.reports, threads)
+        write_review_page(output, label, all_analyses())
+        write_participant_report(output, label, all_analyses(), settings.reports, threads)
 
 
 def redraw_patients(output: OutputFolder, labels: Iterable[str], settings: Settings) -> None:
@@ -40,7 +40,7 @@ def redraw_group(output: OutputFolder, settings: Settings) -> None:
         if settings.no_reports:
             output.group_page.unlink(missing_ok=True)
         elif output.group_page.exists() and (saved := SavedGroup.find(output.group)):
-            write_group_report(output, saved, ANALYSES)
+            write_group_report(output, saved, all_analyses())
 
 
 def mark_group_if_outdated(output: OutputFolder, settings: Settings) -> None:

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
-from bidsapp.analyses.declared import ANALYSES
+from bidsapp.analyses.declared import all_analyses
 from bidsapp.derivatives.files import json_bytes
 from bidsapp.derivatives.folder import OutputFolder
+from bidsapp.derivatives.record import SetRecord
+from bidsapp.report.pages.contributions import MethodsContext
 from bidsapp.report.pages.methods import methods_text, versions
 from bidsapp.settings import Settings
 
@@ -23,12 +25,20 @@ class _Log(logging.FileHandler):
 
 @contextmanager
 def logged_run(
-    output: OutputFolder, level: str, settings: Settings, simulated: bool, kc_chance: bool = True
+    output: OutputFolder,
+    level: str,
+    settings: Settings,
+    simulated: bool,
+    pooled: tuple[SetRecord, ...] = (),
 ) -> Iterator[None]:
-    """Record a run in a folder of its own, as several may share the output folder."""
+    """Record a run in a folder of its own, as several may share the output folder.
+
+    `pooled` are the records of the results that the group level starts from.
+    """
     folder = output.logs / f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{level}-{uuid.uuid4().hex[:6]}"
     software = {"python": platform.python_version()} | versions()
-    methods = methods_text(ANALYSES, settings, simulated, level == "group", kc_chance)
+    context = MethodsContext(settings, with_group=level == "group", records=pooled)
+    methods = methods_text(all_analyses(), context, simulated=simulated)
     folder.mkdir(parents=True)
     for name, content in (
         ("settings.json", json_bytes(settings.model_dump(mode="json"))),

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bidsapp.derivatives import files
-from bidsapp.derivatives.schema import TableSpec, moment, text
+from bidsapp.derivatives.schema import TableSpec, text, timestamp
 from tests.support.datasets import add_recording, read_tsv, snapshot
 
-SPEC = TableSpec("table", "A test.", (text("label", "Any text."), moment("time", "A time.")))
+SPEC = TableSpec("table", "A test.", (text("label", "Any text."), timestamp("time", "A time.")))
 
 
 @given(st.lists(st.text("=+-@'\"n/aNA0, é<", min_size=1, max_size=5), min_size=1, max_size=5))

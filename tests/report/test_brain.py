@@ -10,6 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Normalize, to_rgb
 from nilearn.datasets import load_fsaverage
 
+from bidsapp.analyses.pac.participant.maps import pac_maps
 from bidsapp.report.figures import style
 from bidsapp.report.maps import channel_values, glass, surface
 from bidsapp.report.maps.map_files import map_files
@@ -26,7 +27,7 @@ def channel_at(position, space="MNI152NLin2009aSym", lobe=None):
 
 def maps_of(channels, ending="pacmap."):
     channels = channel_values.analysed_channels(channels, "")
-    maps = channel_values.pac_maps(channels, pd.DataFrame([CELL | {"outcome": 0.02}]), "MI")
+    maps = pac_maps(channels, pd.DataFrame([CELL | {"outcome": 0.02}]), "MI")
     files = map_files(channels, [maps], 10, False, False)
     return {name.split("_")[0]: content for name, content in files.items() if ending in name}
 
@@ -113,7 +114,7 @@ def test_patients_weigh_equally_however_many_channels_they_have():
     channels = pd.concat([channel_at(LEFT_FRONTAL)] * 4, ignore_index=True)
     channels = channels.assign(participant=list("aaab"), channel=list("ABCA"))
     outcomes = pd.DataFrame(CELL | channels[["participant", "channel"]].to_dict("list"))
-    maps = channel_values.pac_maps(channels, outcomes.assign(outcome=[0.0, 0, 0, 1]), "MI")
+    maps = pac_maps(channels, outcomes.assign(outcome=[0.0, 0, 0, 1]), "MI")
     files = map_files(channels, [maps], 10, False, True)
     for ending, expected in (("pacmap", 0.5), ("coverage", 2)):
         (content,) = (v for name, v in files.items() if "hemi-L" in name and ending in name)

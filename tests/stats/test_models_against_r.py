@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
+from bidsapp.analyses.kc.group.models import propagation
 from bidsapp.settings import GroupSettings
-from bidsapp.stats import anova, factorial, propagation
+from bidsapp.stats import anova, factorial
 from tests.support import cohorts
 
 FOLDER = Path(__file__).parents[1] / "reference"

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from bidsapp.analyses.kc.group.models import propagation
 from bidsapp.settings import GroupSettings
-from bidsapp.stats import anova, factorial, pac, propagation
+from bidsapp.stats import anova, factorial, pac
 from tests.support import cohorts
 
 SETTINGS = GroupSettings()

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bidsapp.kcomplex.detection import Search
-from bidsapp.kcomplex.polarity import gamma_band
-from bidsapp.kcomplex.traces import make_traces
+from bidsapp.analyses.kc.method.detection import Search
+from bidsapp.analyses.kc.method.polarity import gamma_band
+from bidsapp.analyses.kc.method.traces import make_traces
 from bidsapp.settings import KcSettings
 from bidsapp.signal.background import Reference
 

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.kc.group.models import regions
 from bidsapp.settings import GroupSettings
-from bidsapp.stats import regions
 
 STAGES = ("REM", "N1", "N2", "N3")
 ZONES = ("NoZ", "EIZ", "SOZ")

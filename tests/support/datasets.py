@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.declared import all_analyses
 from bidsapp.dataset.nights.finding import find_recordings
 from bidsapp.dataset.recording import open_recording
 from bidsapp.settings import Settings
@@ -72,7 +73,7 @@ def snapshot(folder):
 
 def reopen(root, **settings):
     (files,) = find_recordings(root, Settings())
-    return open_recording(files, Settings(**settings))
+    return open_recording(files, Settings(**settings), all_analyses().mark_readers)
 
 
 def opened(root, names, settings=None, **options):

@@ -13,12 +13,12 @@ from scipy import signal
 from scipy.io import loadmat
 
 from bidsapp import detect_kcomplexes
-from bidsapp.analyses.kc.summary import add_kc_findings
+from bidsapp.analyses.kc.group.models import pairwise
+from bidsapp.analyses.kc.method.across_channels.propagation import front_to_back_pairs
+from bidsapp.analyses.kc.report.summary import add_kc_findings
 from bidsapp.derivatives.group_record import SavedGroup
-from bidsapp.kcomplex.propagation import front_to_back_pairs
 from bidsapp.report.pages.page import Page
 from bidsapp.settings import GroupSettings
-from bidsapp.stats import pairwise
 from tests.support import epileptic
 from tests.support.atlas import stage_pieces
 from tests.support.datasets import add_recording, read_tsv

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bidsapp.kcomplex.circles import Circles, shuffling_stretches
-from bidsapp.kcomplex.network import relate
-from bidsapp.kcomplex.shifts import Member
-from bidsapp.kcomplex.templates import Matcher
+from bidsapp.analyses.kc.method.across_channels.circular_shifts import Circles, shuffling_stretches
+from bidsapp.analyses.kc.method.across_channels.network import relate
+from bidsapp.analyses.kc.method.across_channels.shifts import Member
+from bidsapp.analyses.kc.method.templates import Matcher
 from bidsapp.settings import KcSettings
 from bidsapp.signal import intervals
 from tests.support.analyses import search

@@ -4,16 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bidsapp import comodulogram
+from bidsapp.analyses.kc.group.models import propagation
+from bidsapp.analyses.kc.group.models import stages as kc_stages
+from bidsapp.analyses.kc.method.across_channels import event_statistics as kc_events
+from bidsapp.analyses.pac.group import descriptives as pac_descriptives
 from bidsapp.settings import GroupSettings
-from bidsapp.stats import (
-    anova,
-    factorial,
-    kc_events,
-    kc_stages,
-    pac_descriptives,
-    phases,
-    propagation,
-)
+from bidsapp.stats import anova, factorial, phases
 from tests.support import analyses, cohorts, kc_networks, signals
 
 SETTINGS = GroupSettings()

@@ -12,7 +12,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.pac.summary import add_pac_findings
+from bidsapp.analyses.pac.report.summary import add_pac_findings
 from bidsapp.cli.main import main
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page

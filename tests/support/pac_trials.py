@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.io import loadmat
 
 import bidsapp
-from bidsapp.pac import bands
+from bidsapp.analyses.pac.method import bands
 from tests.support.analyses import mask_around
 from tests.support.signals import add_at, phase_randomised, spike_shape
 

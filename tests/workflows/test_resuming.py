@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from bidsapp.analyses.pac.participant import tables as pac_tables
 from bidsapp.dataset.formats.signal_file import Samples
-from bidsapp.derivatives import pac_tables
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.errors import DataError
 from bidsapp.runtime.execution import allowed_cpus

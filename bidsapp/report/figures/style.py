@@ -29,9 +29,6 @@ STAGE_COLOURS = {
 }  # fmt: skip
 REGION_COLOURS = ("#332288", "#88ccee", "#117733", "#ddcc77", "#cc6677", "#aa4499", "#000000")
 LINE, SECOND_LINE, FAINT = "#222222", "#882255", "#bbbbbb"
-# Primary K-complexes, and template matches or all with them.
-KIND_COLOURS = {"primary": LINE, "all": "#999933"}
-KIND_NAMES = {"primary": "Primary KCs", "all": "With template matches"}
 COLOUR_MAP, SIGNED_COLOUR_MAP = "viridis", "RdBu_r"
 WIDTH = 10.4  # inches
 _LONGEST_NAME = 18

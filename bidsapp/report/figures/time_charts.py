@@ -1,6 +1,7 @@
 """Charts along a recording's time: its stages, the time used, and excerpts of its signals."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,33 +15,32 @@ from bidsapp.report.figures.light_axes import LightAxes
 from bidsapp.report.figures.rendering import add_picture
 
 _STAGE_ROWS = ("W", "REM", "sleep", "NREM", "N1", "N2", "N3")
-_USES = {
-    "not analysed": "#f0f0f0",
-    "searched for K-complexes": "#c9c9a0",
-    "taken for PAC": "#556b7d",
-    "excluded": "#ee3377",
-}
-_MARKS = {
-    "K-complex": style.SECOND_LINE,
-    "template match": style.KIND_COLOURS["all"],
-    "spike": "#33bbee",
-    "spindle": "#ee7733",
-}
+_NOT_ANALYSED = {"not analysed": "#f0f0f0"}
 _COLUMNS = 900
 _EPOCH = 30.0
 _NAMED_CHANNELS = 30
+
+
+class UsedTime(NamedTuple):
+    """One use of the channels' time.
+
+    `stretches` has `onset` and `duration` (s). Without a column `channel`, they hold for all.
+    """
+
+    label: str
+    colour: str
+    stretches: pd.DataFrame
 
 
 def hypnogram(
     stages: pd.DataFrame,
     guesses: pd.DataFrame,
     spectrogram: pd.DataFrame,
-    uses: pd.DataFrame,
+    uses: list[UsedTime],
     names: list[str],
     duration: float,
-    kc: tuple[str, ...],
 ) -> Figure:
-    """Plot the stages, the spectrogram and the use of each channel's time; `kc` are searched."""
+    """Plot the stages, the spectrogram and the use of each channel's time. Later uses cover."""
     unit, seconds = ("h", 3600) if duration > 7200 else ("min", 60)
     rows = [stage for stage in _STAGE_ROWS if stage in {*stages["stage"], *guesses["stage"]}]
     heights = [0.15 + 0.2 * len(rows), 1.3, 0.2 + 0.115 * min(len(names), _NAMED_CHANNELS)]
@@ -58,19 +58,21 @@ def hypnogram(
     top.set_yticks(range(len(rows)), rows)
 
     codes = np.zeros((len(names), _COLUMNS), dtype=int)
-    codes[:, _cover(stages[stages["stage"].isin(kc)], duration)] = 1
-    for (use, name), own in uses.sort_values("use", ascending=False).groupby(
-        ["use", "channel"], sort=False
-    ):
-        codes[names.index(name), _cover(own, duration)] = 2 if use == "pac" else 3
-    image = (255 * to_rgba_array(list(_USES.values()))).astype(np.uint8)[codes]
+    for code, use in enumerate(uses, 1):
+        if "channel" in use.stretches:
+            for name, stretches in use.stretches.groupby("channel"):
+                codes[names.index(name), _cover(stretches, duration)] = code
+        else:
+            codes[:, _cover(use.stretches, duration)] = code
+    colours = _NOT_ANALYSED | {use.label: use.colour for use in uses}
+    image = (255 * to_rgba_array(list(colours.values()))).astype(np.uint8)[codes]
     extent = (0, duration / seconds, len(names) - 0.5, -0.5)
     add_picture(bottom, image, extent)
     bottom.set(xlim=extent[:2], ylim=extent[2:])
     step = -(-len(names) // _NAMED_CHANNELS)
     bottom.set_yticks(range(0, len(names), step), map(style.short, names[::step]), size=7)
     bottom.set(xlabel=f"Time ({unit})", ylabel="Channel")
-    used = {use: colour for code, (use, colour) in enumerate(_USES.items()) if code in codes}
+    used = {use: colour for code, (use, colour) in enumerate(colours.items()) if code in codes}
     style.legend(figure, used, "s")
     return figure
 
@@ -113,16 +115,16 @@ def excerpts(parts: list[tuple[str, pd.DataFrame]], marks: pd.DataFrame) -> Figu
     left = 0.25 + 0.075 * max(map(len, names))
     size, margins = (9, 0.5 + 0.48 * most), (left, 0.5, 0.4, 0.8)
     figure, grid = style.panels(1, len(parts), size, margins, (left + 0.45, 0))
-    shown = set()
+    shown: dict[str, str] = {}
     for axes, (title, rows) in zip(grid[0], parts, strict=True):
         shown |= _traces(axes, rows, marks)
         axes.set(title=title, xlabel="Time in the recording (s)")
-    style.legend(figure, {name: colour for name, colour in _MARKS.items() if name in shown})
+    style.legend(figure, dict(sorted(shown.items())))
     return figure
 
 
-def _traces(axes: Axes, rows: pd.DataFrame, marks: pd.DataFrame) -> set[str]:
-    """Draw one panel's traces and events, and return the labels of those events."""
+def _traces(axes: Axes, rows: pd.DataFrame, marks: pd.DataFrame) -> dict[str, str]:
+    """Draw one panel's traces and events, and return those events' colours by label."""
     times, values = rows["time"].to_numpy(), rows["amplitude"].to_numpy()
     first, last, names = times.min(), times.max(), rows["channel"].unique()
     marks = marks[marks["peak_time"].between(first, last) & marks["channel"].isin(names)]
@@ -137,7 +139,7 @@ def _traces(axes: Axes, rows: pd.DataFrame, marks: pd.DataFrame) -> set[str]:
         axes.plot(own, trace, color=style.LINE, lw=0.6)
         here = marks["channel"].to_numpy() == name
         circled[here] = np.interp(marks["peak_time"].to_numpy()[here], own, trace)
-    colours = marks["label"].map(_MARKS).tolist()
+    colours = marks["colour"].tolist()
     axes.scatter(marks["peak_time"].to_numpy(), circled, 60, "none", edgecolors=colours, zorder=3)
     axes.set_yticks(-np.arange(len(names)), [style.short(name, 14) for name in names], size=8)
     axes.set_xlim(first, last)
@@ -145,4 +147,4 @@ def _traces(axes: Axes, rows: pd.DataFrame, marks: pd.DataFrame) -> set[str]:
     side = axes.get_yaxis_transform()
     axes.plot([1.02, 1.02], [-0.5, 0.5], transform=side, color=style.LINE, clip_on=False)
     axes.text(1.035, 0, f"{gap:g} µV", transform=side, va="center", rotation=90, size=8)
-    return set(marks["label"])
+    return dict(zip(marks["label"], marks["colour"], strict=True))

@@ -9,8 +9,7 @@ from scipy import sparse
 
 from bidsapp.anatomy import projection, spaces
 from bidsapp.anatomy.lobes import NOT_CORTEX
-from bidsapp.settings import PacSettings
-from bidsapp.vocabulary import BAND_COLUMNS, KC_STAGES, Floats, Integers, Mask, ordered_stages
+from bidsapp.vocabulary import Floats, Integers, Mask
 
 NO_TEMPLATE = "Nothing is drawn on the brain: that needs coordinates in an MNI or fsaverage space."
 
@@ -80,72 +79,15 @@ def _patients(
         yield own.index, *projection.weights(positions_of(own), target, radius)
 
 
-def pac_maps(channels: pd.DataFrame, rows: pd.DataFrame, label: str) -> MapSet:
-    """Arrange the rows' PAC outcome as a map for each stage and pair of bands."""
-    values = _pac_by_channel(channels, rows)
-    values.columns = [(f"stage-{s}_phase-{p}_amplitude-{a}", label) for s, p, a in values.columns]
-    return MapSet("pacmap", f"{label}, averaged over the sub-bands", values)
-
-
-def kc_maps(channels: pd.DataFrame) -> MapSet:
-    """Arrange the channels' K-complex amplitude and density as maps."""
-    names = [("desc-amplitude", "KC amplitude (uV)"), ("desc-density", "KC density (1/min)")]
-    about = "Geometric mean amplitude (uV) and number a minute of primary KCs in NREM sleep"
-    values = channels[["kc_amplitude", "kc_density"]].set_axis(names, axis="columns")
-    return MapSet("kcmap", about, values)
-
-
-def spindle_maps(channels: pd.DataFrame, rows: pd.DataFrame) -> MapSet:
-    """Arrange the rows' `value` as a map for each stage and `measure` of spindles or slow waves."""
-    values = by_measure_and_stage(channels, rows)
-    values.columns = [
-        (f"stage-{stage}_desc-{measure.title().replace('_', '')}", measure.replace("_", " "))
-        for measure, stage in values.columns
-    ]
-    about = "Density (1/min) and geometric mean amplitude (uV) of spindles and slow oscillations"
-    return MapSet("spindlemap", about, values)
-
-
-def by_measure_and_stage(channels: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """Tabulate the rows' `value` like the channels, with a column per measure and stage."""
-    return _by_channel(channels, rows, "value", ["measure", "stage"])
-
-
-def _pac_by_channel(channels: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    return _by_channel(channels, rows, "outcome", ["stage", *BAND_COLUMNS])
-
-
-def _by_channel(
+def by_channel(
     channels: pd.DataFrame, rows: pd.DataFrame, value: str, columns: list[str]
 ) -> pd.DataFrame:
+    """Average the rows' `value` into a table indexed like the channels, pivoted by `columns`."""
     numbered = channels[["participant", "channel"]].reset_index(names="row").merge(rows)
     return numbered.pivot_table(value, "row", columns)
-
-
-def with_kc_measures(channels: pd.DataFrame, kcs: pd.DataFrame, time: pd.DataFrame) -> pd.DataFrame:
-    """Add kc_amplitude and kc_density to a recording's confirmed channels."""
-    kcs = kcs[(kcs["source"] != "template") & kcs["stage"].isin(KC_STAGES)]
-    amplitude = np.exp(np.log(kcs["amplitude"]).groupby(kcs["channel"]).mean())
-    sums = time[time["stage"].isin(KC_STAGES)].groupby("channel")[["count", "seconds"]].sum()
-    density = 60 * sums["count"].astype(float) / sums["seconds"]
-    names = channels["channel"]
-    return channels.assign(kc_amplitude=names.map(amplitude), kc_density=names.map(density))
 
 
 def analysed_channels(channels: pd.DataFrame, participant: str) -> pd.DataFrame:
     """Keep a recording's analysed channels, in the form of the cohort's table."""
     good = channels[channels["status"] == "good"]
     return good.assign(participant=participant, channel=good["name"])
-
-
-def slow_pac(
-    channels: pd.DataFrame, rows: pd.DataFrame, settings: PacSettings
-) -> dict[str, pd.DataFrame]:
-    """Tabulate the PAC outcome by channel and stage, for each band pair with the slowest phase."""
-    found, by_channel = {}, _pac_by_channel(channels, rows)
-    for amplitude in settings.amplitude_bands:
-        pair = (settings.slowest_phase, amplitude)
-        own = {name[0]: by_channel[name] for name in by_channel.columns if name[1:] == pair}
-        if own:
-            found["-".join(pair)] = pd.DataFrame(own)[ordered_stages(own)].dropna(how="all")
-    return found

@@ -4,33 +4,36 @@ from functools import cache
 
 from matplotlib.figure import Figure
 
-from bidsapp.derivatives import kc_tables
-from bidsapp.derivatives import recording_tables as tables
-from bidsapp.derivatives.pac_tables import PAC
 from bidsapp.derivatives.record import SavedRecording
-from bidsapp.report.maps import channel_values
+from bidsapp.derivatives.schema import TableSpec
+from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.report.pages.brain_sections import Placement
 from bidsapp.report.pages.page import Page
 
-OLDER = "an earlier version wrote these results; run the level again to add it."
+FROM_EARLIER_RELEASE = "an earlier version wrote these results; run the level again to add it."
 
 
-class Results:
-    """One recording's saved results and its report page; each table is read once."""
+class RecordingResults:
+    """One recording's saved results and its report page.
 
-    def __init__(self, page: Page, saved: SavedRecording) -> None:
-        self.page, self.saved, self.settings = page, saved, saved.record.methods()
+    Attributes:
+        page: The patient's report.
+        saved: The results on disk.
+        settings: The settings with which they were made.
+        table: Returns one of their tables. A table is read only once.
+        all_channels: The table of channels, with those that were left out.
+        channels: The analysed channels, with the columns `participant` and `channel`.
+        placement: Draws values of those channels on the brain.
+    """
+
+    def __init__(self, page: Page, saved: SavedRecording, channel_table: TableSpec) -> None:
+        self.page = page
+        self.saved = saved
+        self.settings = saved.record.settings_used()
         self.table = cache(saved.table)
-        self.channels = channel_values.with_kc_measures(
-            channel_values.analysed_channels(self.table(tables.CHANNELS), saved.participant),
-            self.table(kc_tables.KC_EVENTS),
-            self.table(kc_tables.KC_SUMMARY),
-        )
-        self.placement = Placement(page, self.channels, self.settings.maps.radius, False)
-        pac = self.table(PAC).dropna(subset="mi")
-        self.pac = pac.assign(excess=pac["mi"] - pac["mi_surrogate"])
-        scaled = self.pac.assign(outcome=1000 * self.pac["excess"])
-        self.slow_pac = channel_values.slow_pac(self.channels, scaled, self.settings.pac)
+        self.all_channels = self.table(channel_table)
+        self.channels = analysed_channels(self.all_channels, saved.participant)
+        self.placement = Placement(page, self.channels, self.settings.maps.radius, is_group=False)
 
     def name(self, ending: str) -> str:
         """Return the start of the file names of one of the recording's figures."""

@@ -1,15 +1,15 @@
 """The cohort's table of channels, pooled over each patient's recordings."""
 
-import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.declared import all_analyses
 from bidsapp.anatomy.lobes import is_orbitofrontal, lobe_group, lobe_of
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import UsageError
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import EPILEPTIC_ZONES, ZONES, Info
+from bidsapp.vocabulary import ZONES, Info
 from bidsapp.workflows.cohort.pooling import differing_filters
 
 # The paper has ten regions; many more leave most with a single patient.
@@ -28,7 +28,7 @@ def cohort_channels(
     recordings: list[SavedRecording], settings: Settings, notes: list[str]
 ) -> pd.DataFrame:
     """Tabulate each patient's analysed channels once, over all their recordings."""
-    rows = _pooled(recordings, tables.CHANNELS)
+    rows = _pooled(recordings, all_analyses().channel_table)
     rows["lobe_group"] = _lobe_groups(rows)
     if region_column := settings.region_column:
         column = tables.region_column(region_column).name
@@ -57,39 +57,11 @@ def cohort_channels(
     channels["zone"] = by_channel["zone"].max().astype("str")
     deciding = rows.sort_values("zone", ascending=False, kind="stable")
     channels["zone_source"] = deciding.groupby(["participant", "channel"])["zone_source"].first()
-    for flag in ("kc_confirmed", "kc_selected", "hemisphere_conflict"):
-        channels[flag] = by_channel[flag].any().astype(bool)
-    for level in ("kc_threshold", "kc_background"):
-        logs = np.log(rows[level]).groupby([rows["participant"], rows["channel"]])
-        channels[level] = np.exp(logs.mean())
-    if (barred := channels["kc_selected"] & channels["zone"].isin(EPILEPTIC_ZONES)).any():
-        notes.append(
-            f"{barred.sum()} channels are left out of the K-complex models for their zone in "
-            "another recording. They still count in the spread of events where they were selected."
-        )
-    channels["kc_selected"] &= ~barred
-    _select_one_per_source(channels, rows, notes)
+    channels["hemisphere_conflict"] = by_channel["hemisphere_conflict"].any().astype(bool)
+    for added in all_analyses().cohort_columns:
+        added.pool_channels(rows, channels, notes)
     _roll_up(channels, settings, notes)
     return channels.reset_index()
-
-
-def _select_one_per_source(channels: pd.DataFrame, rows: pd.DataFrame, notes: list[str]) -> None:
-    """Deselect channels that show another selected one's source in any of the recordings."""
-    copies = rows.dropna(subset="kc_same_source")
-    # The commonest verdict comes first, in case recordings differ on which channel is the larger.
-    verdicts = copies.value_counts(["participant", "channel", "kc_same_source"]).sort_index()
-    n_deselected = 0
-    for participant, copy, original in verdicts.sort_values(ascending=False, kind="stable").index:
-        both = [(participant, copy), (participant, original)]
-        if channels["kc_selected"].reindex(both, fill_value=False).all():
-            channels.loc[(participant, copy), "kc_selected"] = False
-            n_deselected += 1
-    if n_deselected:
-        notes.append(
-            f"{n_deselected} channels are left out of the K-complex models, as they show the same "
-            "source as a selected channel in another recording. They still count in the spread of "
-            "events where they were selected."
-        )
 
 
 def _lobe_groups(rows: pd.DataFrame) -> pd.Series:

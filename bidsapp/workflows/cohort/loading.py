@@ -7,7 +7,7 @@ from bidsapp.derivatives.record import SavedRecording
 from bidsapp.errors import MissingInputError
 from bidsapp.selection import select
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import patients
+from bidsapp.vocabulary import format_patients
 
 
 def saved_recordings(output: OutputFolder, settings: Settings) -> list[SavedRecording]:
@@ -33,7 +33,9 @@ def absent_patients(
     absent -= {each.participant for each in recordings}
     if not absent or settings.participant_label:
         return []
-    return [f"In the dataset, but not in this cohort for lack of results: {patients(absent)}."]
+    return [
+        f"In the dataset, but not in this cohort for lack of results: {format_patients(absent)}."
+    ]
 
 
 def without_repeats(recordings: list[SavedRecording], notes: list[str]) -> list[SavedRecording]:

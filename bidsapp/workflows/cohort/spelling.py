@@ -11,18 +11,6 @@ from bidsapp.derivatives.recording_tables import CHANNELS
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.vocabulary import Info
 
-# The columns of a recording's tables whose cells name one channel.
-_NAME_COLUMNS = (
-    "second",
-    "kc_same_source",
-    "name",
-    "channel",
-    "anterior",
-    "posterior",
-    "first",
-    "last",
-)
-
 
 @dataclass(frozen=True)
 class _RespelledRecording(SavedRecording):
@@ -32,7 +20,7 @@ class _RespelledRecording(SavedRecording):
 
     def table(self, spec: TableSpec) -> pd.DataFrame:
         rows = super().table(spec)
-        for column in rows.columns.intersection(_NAME_COLUMNS):
+        for column in [column.name for column in spec.columns if column.names_channel]:
             rows[column] = rows[column].map(self.new_names).fillna(rows[column]).astype("str")
         return rows
 

@@ -1,19 +1,28 @@
 """All channels of one recording, screened and then analysed."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from bidsapp.analyses.declared import requested
 from bidsapp.dataset.channels.channel import Channel
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.opening import no_channel_error
-from bidsapp.dataset.recording import Recording, open_recording
+from bidsapp.dataset.recording import MarkReader, Recording, open_recording
 from bidsapp.preprocessing import screening
+from bidsapp.preprocessing.channel_steps import (
+    ChannelResult,
+    ChannelResults,
+    ChannelStep,
+    PreparedChannel,
+    ScreenedRecording,
+    StoredResult,
+)
 from bidsapp.preprocessing.downsampling import DownsampledSignals
 from bidsapp.preprocessing.muscle import fast_activity, find_muscle
-from bidsapp.preprocessing.screening import ChannelResults, ChannelStep, Screened, ScreenedRecording
+from bidsapp.preprocessing.screening import ScreenedChannel, SpikesElsewhere
 from bidsapp.preprocessing.spectrum_checks import check_spectra
 from bidsapp.preprocessing.staging import channels_to_measure, stage_recording
 from bidsapp.runtime.processes import Helpers
@@ -29,74 +38,123 @@ _READ, _SCREENED = 0.3, 0.5
 LEAST_FOR_HELPERS = 500_000_000
 
 
-class _Passed(NamedTuple):
-    """A channel that passed screening, with what is needed of it to judge all channels together."""
+@dataclass(frozen=True)
+class _PassedChannel:
+    """A channel that passed screening, with what is needed to judge all channels together."""
 
-    screened: Screened
+    screened: ScreenedChannel
     fast_activity: Floats | None
     epochs: ChannelEpochs | None
 
 
 def analyse_channels(
     recording: Recording,
-    steps: list[ChannelStep],
-    with_muscle: bool,
+    mark_readers: list[MarkReader],
     notes: list[str],
     scratch: Scratch,
     threads: Threads,
     advance: Callable[[float], None],
-) -> tuple[ScreenedRecording, list[ChannelResults]]:
-    """Screen every channel, then run each step on it; the results come per step."""
-    channels, settings = recording.kept_channels, recording.settings
-    mains, noisy = check_spectra(recording, channels, settings.artefacts, notes)
-    channels = [channel for channel in channels if channel.name not in noisy]
-    left_out = {c.name: c.left_out for c in recording.channels if c.left_out} | noisy
+) -> tuple[ScreenedRecording, dict[str, ChannelResults]]:
+    """Screen every channel, then run the channel step of every requested analysis on it.
+
+    `mark_readers` are those with which the recording was opened, and `advance` gets the share of
+    the work that is done. The results come by the name of their analysis.
+    """
+    settings = recording.settings
+    analyses = requested(settings)
+    steps = {analysis.name: analysis.participant.channel_step for analysis in analyses}
+    muscle_searches = {
+        analysis.name: analysis.participant.muscle_search(settings)
+        for analysis in analyses
+        if analysis.participant.muscle_search
+    }
+
+    # 1. Find the mains frequency, and leave out the contacts that record only noise.
+    mains, noisy = check_spectra(recording, recording.kept_channels, settings.artefacts, notes)
+    channels = [channel for channel in recording.kept_channels if channel.name not in noisy]
+    left_out = {
+        channel.name: channel.left_out for channel in recording.channels if channel.left_out
+    }
+    left_out |= noisy
     if not channels:
         raise no_channel_error(list(left_out.values()), recording.samples.path)
 
     downsampled = DownsampledSignals(recording, channels, mains, scratch)
     is_large = recording.samples.n_samples * len(channels) >= LEAST_FOR_HELPERS
-    reopen = partial(_reopen, recording.files, settings, steps)
-    with Helpers((threads.count - 1) * is_large, recording, reopen) as helpers:
+    n_helpers = threads.count - 1 if is_large else 0
+    reopen = partial(_reopen, recording.files, settings, mark_readers, steps)
+    with Helpers(n_helpers, recording, reopen) as helpers:
+        # 2. Read the samples once, into a scratch file of downsampled channels.
         downsampled.read_all(threads, _within(advance, 0, _READ))
-        sfreq = downsampled.sfreq
-        notes += downsampled.leave_out_steps(
-            [run.onset for run in recording.night.runs[1:]] if recording.night else []
-        )
+        later_runs = recording.night.runs[1:] if recording.night else []
+        notes += downsampled.leave_out_steps([run.onset for run in later_runs])
 
-        to_measure = channels_to_measure(recording, channels)
+        # 3. Screen every channel before any is analysed, as an analysis needs what others show.
+        for_staging = channels_to_measure(recording, channels)
 
-        def screen(index: int) -> _Passed | str:
-            wanted = (with_muscle, channels[index].name in to_measure)
-            own = (channels[index], *downsampled.channel(index))
-            return helpers.run(_screen_channel, wanted, sfreq, *own)
+        def screen(index: int) -> _PassedChannel | str:
+            signal, dropouts = downsampled.channel(index)
+            return helpers.run(
+                partial(
+                    _screen_channel,
+                    channel=channels[index],
+                    signal=signal,
+                    dropouts=dropouts,
+                    sfreq=downsampled.sfreq,
+                    with_fast_activity=bool(muscle_searches),
+                    with_epochs=channels[index].name in for_staging,
+                )
+            )
 
-        # Every channel is screened before any is analysed, as each needs what the others show.
-        checks = threads.map(screen, range(len(channels)), _within(advance, _READ, _SCREENED))
-        left_out |= {
-            c.name: why for c, why in zip(channels, checks, strict=True) if isinstance(why, str)
-        }
-        passed = {index: own for index, own in enumerate(checks) if not isinstance(own, str)}
+        outcomes = threads.map(screen, range(len(channels)), _within(advance, _READ, _SCREENED))
+        passed: dict[int, _PassedChannel] = {}
+        for index, outcome in enumerate(outcomes):
+            if isinstance(outcome, str):
+                left_out[channels[index].name] = outcome
+            else:
+                passed[index] = outcome
         if not passed:
             raise no_channel_error(list(left_out.values()), recording.samples.path)
-        measured = [(own.screened.channel, own.epochs) for own in passed.values() if own.epochs]
-        recording, staged = stage_recording(recording, measured, notes)
+
+        # 4. Find what needs all channels: the stages, and with those the zones and the muscle.
+        epochs = [
+            (found.screened.channel, found.epochs) for found in passed.values() if found.epochs
+        ]
+        recording, staged = stage_recording(recording, epochs, notes)
         screening.time_near_seizures(recording, notes)
         screened = {
-            channels[index].name: screening.with_zone(recording, own.screened)
-            for index, own in passed.items()
+            channels[index].name: screening.with_zone(recording, found.screened)
+            for index, found in passed.items()
         }
-        levels = [own.fast_activity for own in passed.values() if own.fast_activity is not None]
-        muscle, indices = find_muscle(recording, levels, sfreq, threads), list(passed)
-        del checks, passed, measured, levels
+        levels = [
+            found.fast_activity for found in passed.values() if found.fast_activity is not None
+        ]
+        muscle = {
+            name: find_muscle(recording, search, levels, downsampled.sfreq, threads)
+            for name, search in muscle_searches.items()
+        }
+        indices = list(passed)
+        del outcomes, passed, epochs, levels
 
-        def analyse(index: int) -> ChannelResults:
-            others = screening.others_spikes(channels[index], screened.values())
-            own = (screened[channels[index].name], downsampled.channel(index)[0], sfreq, others)
-            found = helpers.run(_analyse_channel, (recording.stages, steps), *own, muscle, mains)
-            return [(result, large and scratch.keep(large)) for result, large in found]
+        # 5. Analyse the channels.
+        def analyse(index: int) -> dict[str, StoredResult]:
+            signal, _dropouts = downsampled.channel(index)
+            results = helpers.run(
+                partial(
+                    _analyse_channel,
+                    stages=recording.stages,
+                    steps=steps,
+                    screened=screened[channels[index].name],
+                    signal=signal,
+                    sfreq=downsampled.sfreq,
+                    others=screening.others_spikes(channels[index], screened.values()),
+                    muscle=muscle,
+                    mains=mains,
+                )
+            )
+            return {name: _stored(result, scratch) for name, result in results.items()}
 
-        outcomes = threads.map(analyse, indices, _within(advance, _SCREENED, 1))
+        by_channel = threads.map(analyse, indices, _within(advance, _SCREENED, 1))
     if left_out:
         notes.append(
             Info(
@@ -104,15 +162,27 @@ def analyse_channels(
                 "the channel table gives the reasons."
             )
         )
-    whole = ScreenedRecording(
-        recording, screened, left_out, muscle, mains, staged, downsampled, threads
+    screened_recording = ScreenedRecording(
+        recording=recording,
+        screened=screened,
+        left_out=left_out,
+        muscle=muscle,
+        mains=mains,
+        staged=staged,
+        signals=downsampled,
+        threads=threads,
     )
-    return whole, list(map(list, zip(*outcomes, strict=True)))
+    return screened_recording, {name: [results[name] for results in by_channel] for name in steps}
 
 
-def _reopen(files: RecordingFiles, settings: Settings, _steps: list[ChannelStep]) -> Recording:
-    # Receiving the steps makes a helper import them while the samples are still being read.
-    return open_recording(files, settings)
+def _reopen(
+    files: RecordingFiles,
+    settings: Settings,
+    mark_readers: list[MarkReader],
+    _steps: dict[str, ChannelStep],
+) -> Recording:
+    # Receiving the steps makes a helper process import them while the samples are still being read.
+    return open_recording(files, settings, mark_readers)
 
 
 def _within(advance: Callable[[float], None], start: float, stop: float) -> Callable[[float], None]:
@@ -120,34 +190,56 @@ def _within(advance: Callable[[float], None], start: float, stop: float) -> Call
     return lambda share: advance(start + (stop - start) * share)
 
 
+def _stored(result: ChannelResult, scratch: Scratch) -> StoredResult:
+    if result.bulk is None:
+        return StoredResult(result.value)
+    return StoredResult(result.value, load_bulk=scratch.keep(result.bulk))
+
+
 def _screen_channel(
-    recording: Recording, wanted: tuple[bool, bool], sfreq: float, channel: Channel, *loaded: Any
-) -> _Passed | str:
-    """Screen a channel, and measure its fast activity and its epochs where they are `wanted`."""
-    signal, dropouts = loaded
-    found = screening.screen_channel(recording, channel, signal, dropouts, sfreq)
-    if isinstance(found, str):
-        return found
-    onsets = EPOCH * np.arange(count_epochs(recording.samples.duration))
-    return _Passed(
-        found,
-        fast_activity(found, signal, sfreq) if wanted[0] else None,
-        measure_epochs(signal, sfreq, found.usable, found.spike_times, onsets)
-        if wanted[1]
-        else None,
-    )
+    recording: Recording,
+    *,
+    channel: Channel,
+    signal: Floats,
+    dropouts: Intervals,
+    sfreq: float,
+    with_fast_activity: bool,
+    with_epochs: bool,
+) -> _PassedChannel | str:
+    """Screen one downsampled channel (µV), or return the reason why it is left out."""
+    screened = screening.screen_channel(recording, channel, signal, dropouts, sfreq)
+    if isinstance(screened, str):
+        return screened
+    levels = epochs = None
+    if with_fast_activity:
+        levels = fast_activity(screened, signal, sfreq)
+    if with_epochs:
+        onsets = EPOCH * np.arange(count_epochs(recording.samples.duration))
+        epochs = measure_epochs(signal, sfreq, screened.usable, screened.spike_times, onsets)
+    return _PassedChannel(screened, fast_activity=levels, epochs=epochs)
 
 
 def _analyse_channel(
     recording: Recording,
-    task: tuple[dict[str, Intervals], list[ChannelStep]],
-    screened: Screened,
+    *,
+    stages: dict[str, Intervals],
+    steps: dict[str, ChannelStep],
+    screened: ScreenedChannel,
     signal: Floats,
-    *rest: Any,
-) -> list[tuple[Any, Any]]:
-    """Run each step on one channel. `rest` are the remaining fields of a PreparedChannel."""
-    # A helper opened the recording before the model staged it.
-    stages, steps = task
-    signal = screening.bridged(signal, rest[0], screened.spoiled)
-    prepared = screening.PreparedChannel(recording.with_stages(stages), screened, signal, *rest)
-    return [step(prepared) for step in steps]
+    sfreq: float,
+    others: SpikesElsewhere,
+    muscle: dict[str, Intervals],
+    mains: float | None,
+) -> dict[str, ChannelResult]:
+    """Run the step of every analysis on one downsampled channel (µV)."""
+    prepared = PreparedChannel(
+        # A helper process opened the recording before the model staged it.
+        recording=recording.with_stages(stages),
+        screened=screened,
+        signal=screening.bridged(signal, sfreq, screened.spoiled),
+        sfreq=sfreq,
+        others=others,
+        muscle=muscle,
+        mains=mains,
+    )
+    return {name: step(prepared) for name, step in steps.items()}

@@ -3,10 +3,11 @@
 import re
 import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
+from typing import NamedTuple
 
-from bidsapp.analyses.declared import requested
+from bidsapp.analyses.declared import all_analyses, requested
 from bidsapp.dataset.channels.channel import Channel
 from bidsapp.dataset.channels.leads import BRAIN_TYPES
 from bidsapp.dataset.events.unused import Unused
@@ -25,50 +26,39 @@ _MOST_LABELS = 200
 _JOINER = "\0"
 
 
+class Description(NamedTuple):
+    """The dry run's text for a recording, and a run's error if the recording lacks stages."""
+
+    text: str
+    missing_stages: NoStagesError | None
+
+
 def describe_recording(
     files: RecordingFiles, settings: Settings, _advance: Callable[[float], None]
-) -> tuple[str, NoStagesError | None]:
-    """Write the dry run's text for a recording, and return the error if it lacks stages."""
-    recording = open_recording(files, settings)
-    kept = recording.kept_channels
-    counts, marks, samples = recording.channel_counts, recording.marks, recording.samples
-    types = " and ".join(f"{counts[kind]} {kind}" for kind in BRAIN_TYPES if counts[kind])
-    listed = (f"{counts[what]} {what}" for what in ("bad", "SOZ", "irritative", "located"))
-    zones = Counter(
-        "NoZ or EIZ by spike rate" if channel.zone_awaits_spike_rate else channel.zone or "n/a"
-        for channel in kept
-    )
-    n_located = sum(channel.position is not None for channel in kept)
-    n_regions = len({next(iter(channel.regions.values()), "") for channel in kept} - {""})
-    out_of_reach = ", ".join(feasibility.bands_out_of_reach(recording, settings))
+) -> Description:
+    """Describe a recording, and say which results it allows."""
+    recording = open_recording(files, settings, all_analyses().mark_readers)
     notes = once_per_night([*recording.notes, *feasibility.warnings(recording, settings)])
-    whole = {"N2": intervals.union([0, samples.duration])}
-    at_best = recording.with_stages(whole) if recording.awaits_stages else recording
-    answers = (each.feasibility(at_best) for each in requested(settings))
     lines = [
         *_run_lines(recording),
         *_stage_lines(recording),
-        f"marks: {len(marks.seizures)} seizures, {len(marks.unusable)} artefacts or stimulations, "
-        f"{len(marks.spikes)} spikes, {sum(map(len, recording.kc_marks.values()))} K-complexes",
-        f"listed: {types} signals; {', '.join(listed)}",
-        f"{len(kept)} channels: {_names(kept)}",
-        *_left_out_lines(recording.channels),
-        f"zones: {', '.join(f'{count} {zone}' for zone, count in zones.most_common())}",
-        f"coordinates: {n_located} channels, space {recording.space or 'n/a'}",
-        f"regions: {n_regions}, from {next(iter(kept[0].regions))}"
-        if n_regions
-        else "regions: none",
-        f"bands out of reach: {out_of_reach or 'none'}",
-        *(f"{name}: {answer}" for each in answers for name, answer in each.items()),
+        _mark_line(recording),
+        *_channel_lines(recording),
+        *_analysis_lines(recording),
         *(f"{'note' if isinstance(note, Info) else 'warning'}: {note}" for note in notes),
         *_unused_lines(recording.unused),
     ]
     wrapper = textwrap.TextWrapper(
-        _WIDTH, "  ", " " * 6, break_long_words=False, break_on_hyphens=False
+        width=_WIDTH,
+        initial_indent="  ",
+        subsequent_indent="      ",
+        break_long_words=False,
+        break_on_hyphens=False,
     )
+    samples = recording.samples
     title = f"{files.name}: {samples.duration / 60:.1f} min at {samples.sfreq:g} Hz"
     text = "\n".join([title, *map(wrapper.fill, lines)]).replace(_JOINER, " ")
-    return text, recording.scoring.missing
+    return Description(text, recording.scoring.missing)
 
 
 def without_repeats(text: str, name: str, said: set[str]) -> str:
@@ -91,15 +81,61 @@ def without_repeats(text: str, name: str, said: set[str]) -> str:
 
 
 def _run_lines(recording: Recording) -> list[str]:
-    runs = recording.night.runs if recording.night else []
-    listed = (f"run-{run.label} at {run.onset:.1f} s for {run.duration:.1f} s" for run in runs)
+    if not recording.night:
+        return []
+    runs = recording.night.runs
+    listed = [f"run-{run.label} at {run.onset:.1f} s for {run.duration:.1f} s" for run in runs]
     gaps = [
-        f"{gap:.1f} s after run-{before.label}".replace(" ", _JOINER)
+        f"{gap:.1f} s after run-{before.label}"
         for before, after in pairwise(runs)
         if (gap := after.onset - before.onset - before.duration) > 1e-6
     ]
-    joined = ", ".join(each.replace(" ", _JOINER) for each in listed)
-    return [f"{len(runs)} runs: {joined}", f"gaps: {', '.join(gaps) or 'none'}"] * bool(runs)
+    return [f"{len(runs)} runs: {_unbroken(listed)}", f"gaps: {_unbroken(gaps) or 'none'}"]
+
+
+def _mark_line(recording: Recording) -> str:
+    marks = recording.marks
+    counts = [
+        f"{len(marks.seizures)} seizures",
+        f"{len(marks.unusable)} artefacts or stimulations",
+        f"{len(marks.spikes)} spikes",
+    ]
+    for reader in all_analyses().mark_readers:
+        n_marks = sum(map(len, recording.event_marks[reader.kind].values()))
+        counts.append(f"{n_marks} {reader.plural}")
+    return f"marks: {', '.join(counts)}"
+
+
+def _channel_lines(recording: Recording) -> list[str]:
+    kept, counts = recording.kept_channels, recording.channel_counts
+    types = " and ".join(f"{counts[kind]} {kind}" for kind in BRAIN_TYPES if counts[kind])
+    listed = (f"{counts[what]} {what}" for what in ("bad", "SOZ", "irritative", "located"))
+    zones = Counter(
+        "NoZ or EIZ by spike rate" if channel.zone_awaits_spike_rate else channel.zone or "n/a"
+        for channel in kept
+    )
+    n_located = sum(channel.position is not None for channel in kept)
+    n_regions = len({next(iter(channel.regions.values()), "") for channel in kept} - {""})
+    regions = f"{n_regions}, from {next(iter(kept[0].regions))}" if n_regions else "none"
+    return [
+        f"listed: {types} signals; {', '.join(listed)}",
+        f"{len(kept)} channels: {_names(kept)}",
+        *_left_out_lines(recording.channels),
+        f"zones: {', '.join(f'{count} {zone}' for zone, count in zones.most_common())}",
+        f"coordinates: {n_located} channels, space {recording.space or 'n/a'}",
+        f"regions: {regions}",
+    ]
+
+
+def _analysis_lines(recording: Recording) -> list[str]:
+    if recording.awaits_stages:
+        # The answers are for the best case, as the model has not yet seen the signal.
+        recording = recording.with_stages({"N2": intervals.union([0, recording.samples.duration])})
+    return [
+        f"{result}: {answer}"
+        for analysis in requested(recording.settings)
+        for result, answer in analysis.participant.dry_run(recording).items()
+    ]
 
 
 def _stage_lines(recording: Recording) -> list[str]:
@@ -112,8 +148,8 @@ def _stage_lines(recording: Recording) -> list[str]:
     minutes = ", ".join(f"{stage} {seconds / 60:.1f}" for stage, seconds in within.items())
     lines = [f"minutes per stage: {minutes or 'none'}"]
     if any(seconds > within.get(stage, 0) + 1 for stage, seconds in scored.items()):
-        told = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in scored.items())
-        lines.append(f"seconds as scored, beyond the signal too: {told}")
+        listed = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in scored.items())
+        lines.append(f"seconds as scored, beyond the signal too: {listed}")
     return lines
 
 
@@ -123,11 +159,13 @@ def _unused_lines(unused: Unused) -> list[str]:
         listed = [
             f"{_printable(label)} ({count})" for label, count in counts.most_common(_MOST_LABELS)
         ]
-        listed += [f"and {len(counts) - len(listed)} more"] * (len(counts) > len(listed))
+        if len(counts) > len(listed):
+            listed.append(f"and {len(counts) - len(listed)} more")
         lines.append(f"not used, labels in {source}: {', '.join(listed)}")
     for source, columns in unused.columns.items():
         lines.append(f"not used, columns of {source}: {', '.join(map(_printable, columns))}")
-    lines += [f"not used, files: {', '.join(unused.files)}"] * bool(unused.files)
+    if unused.files:
+        lines.append(f"not used, files: {', '.join(unused.files)}")
     return lines or ["not used: nothing"]
 
 
@@ -141,8 +179,13 @@ def _left_out_lines(channels: list[Channel]) -> list[str]:
     for channel in channels:
         if channel.left_out:
             by_reason[channel.left_out.rpartition(": ")[2]].append(channel)
-    return [f"left out {_names(own)}: {reason}" for reason, own in by_reason.items()]
+    return [f"left out {_names(group)}: {reason}" for reason, group in by_reason.items()]
 
 
 def _names(channels: list[Channel]) -> str:
-    return ", ".join(channel.name.replace(" ", _JOINER) for channel in channels)
+    return _unbroken(channel.name for channel in channels)
+
+
+def _unbroken(items: Iterable[str]) -> str:
+    """Join items with commas, so that a line is wrapped only between two of them."""
+    return ", ".join(item.replace(" ", _JOINER) for item in items)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bidsapp import __version__
-from bidsapp.analyses.declared import requested
+from bidsapp.analyses.declared import all_analyses
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.recording import open_recording
 from bidsapp.derivatives.folder import OutputFolder
@@ -18,7 +18,7 @@ from bidsapp.vocabulary import Info
 from bidsapp.workflows.recording.channels import analyse_channels
 from bidsapp.workflows.recording.feasibility import warnings
 from bidsapp.workflows.recording.fingerprint import fingerprint_of, input_states
-from bidsapp.workflows.recording.outputs import recording_files
+from bidsapp.workflows.recording.outputs import recording_files, recording_outputs
 
 
 @dataclass(frozen=True)
@@ -53,17 +53,18 @@ def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
     settings = job.settings.keeping_analyses_of(saved.record.settings if saved else {})
     # Taken first, so that a file which changes meanwhile makes the results out of date.
     states = input_states(job.files, job.dataset, settings)
-    recording = open_recording(job.files, settings)
+    mark_readers = all_analyses().mark_readers
+    recording = open_recording(job.files, settings, mark_readers)
     if recording.scoring.missing:
         raise recording.scoring.missing
     notes = [*warnings(recording, settings), *recording.notes]
-    steps = [analysis.channel_step for analysis in requested(settings)]
-    with_muscle = any(analysis.needs_muscle for analysis in requested(settings))
+    model_staged = [job.files.name] if recording.scoring.source == "model" else []
     with Scratch(job.output.root, job.threads) as scratch:
-        whole, results = analyse_channels(
-            recording, steps, with_muscle, notes, scratch, job.threads, advance
+        screened, results = analyse_channels(
+            recording, mark_readers, notes, scratch, job.threads, advance
         )
-        contents = recording_files(whole, results, job.simulated, notes)
+        outputs = recording_outputs(screened, results, notes)
+        contents = recording_files(screened, outputs, job.simulated, model_staged)
     record = Record(
         entities=job.files.entities,
         source=job.files.signal.relative_to(job.dataset).as_posix(),
@@ -74,20 +75,19 @@ def _process(job: RecordingJob, advance: Callable[[float], None]) -> list[str]:
         settings=settings.of_participant_results(),
         duration=recording.samples.duration,
         sampling_frequency=recording.samples.sfreq,
-        power_line_frequency=whole.mains,
+        power_line_frequency=screened.mains,
         region_column=next(iter(recording.channels[0].regions), None),
         stage_seconds={
-            stage: intervals.total(time) for stage, time in whole.recording.stages.items()
+            stage: intervals.total(time) for stage, time in screened.recording.stages.items()
         },
         notes=notes,
         information=[note for note in notes if isinstance(note, Info)],
         endings=list(contents),
-        kc_marked=bool(recording.kc_marks),
-        kc_chance=True,
-        model_staged=[job.files.name] * (recording.scoring.source == "model"),
+        model_staged=model_staged,
         runs=[run.signal.relative_to(job.dataset).as_posix() for run in job.files.runs],
         night=job.files.timing.night,
         night_onset=None if job.files.runs else job.files.timing.onset,
+        **outputs.facts,
     )
     with job.output.lock(f"sub-{job.files.participant}"):
         save_recording(prefix := job.output.prefix(job.files.entities), record, contents)

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.declared import requested
+from bidsapp.analyses.declared import all_analyses, requested
 from bidsapp.analyses.protocol import Outputs
 from bidsapp.dataset.nights.joining import Run
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.preprocessing import screening
-from bidsapp.preprocessing.screening import ChannelResults, ScreenedRecording, interval_rows
+from bidsapp.preprocessing.channel_steps import ChannelResults, ScreenedRecording
+from bidsapp.preprocessing.screening import interval_rows
 from bidsapp.preprocessing.staging import Staged
 from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.report.maps.map_files import map_files
@@ -20,41 +21,57 @@ from bidsapp.workflows.recording.examples import example_traces
 from bidsapp.workflows.recording.review_sample import review_sample
 
 
-def recording_files(
-    whole: ScreenedRecording, results: list[ChannelResults], simulated: bool, notes: list[str]
-) -> dict[str, bytes]:
-    """Return every output file of a recording, by the ending of its name."""
-    channel_spec, channels = _channel_table(whole)
-    outputs = Outputs(channels, notes, {tables.SPIKES: _spike_table(whole)} | _time_tables(whole))
-    outputs.tables |= _staging_tables(whole.staged)
-    for analysis, own in zip(requested(whole.recording.settings), results, strict=True):
-        analysis.recording_step(whole, own, outputs)
-    good, radius = analysed_channels(outputs.channels, ""), whole.recording.settings.maps.radius
-    mapping = whole.threads.start(lambda: map_files(good, outputs.maps, radius, simulated, False))
+def recording_outputs(
+    screened: ScreenedRecording, results: dict[str, ChannelResults], notes: list[str]
+) -> Outputs:
+    """Tabulate the channels, spikes and stages, and have every analysis add its part."""
+    channel_spec, channels = _channel_table(screened)
+    outputs = Outputs(channels, notes)
+    outputs.tables[tables.SPIKES] = _spike_table(screened)
+    outputs.tables |= _time_tables(screened) | _staging_tables(screened.staged)
+    for analysis in requested(screened.recording.settings):
+        analysis.participant.recording_step(screened, results[analysis.name], outputs)
     outputs.tables[channel_spec] = outputs.channels
-    outputs.tables[tables.EXAMPLES] = example_traces(whole, outputs.tables)
-    outputs.tables[tables.REVIEW] = review_sample(whole, outputs.tables)
-    if night := whole.recording.night:
-        _add_runs(outputs, night.runs)
-    is_model = whole.recording.scoring.source == "model"
-    contents = outputs.table_files(simulated, [whole.recording.files.name] * is_model)
-    if not (maps := mapping()):
-        notes.append(Info("No brain maps: they need coordinates in an MNI or fsaverage space."))
+    return outputs
+
+
+def recording_files(
+    screened: ScreenedRecording, outputs: Outputs, simulated: bool, model_staged: list[str]
+) -> dict[str, bytes]:
+    """Add the traces and maps, and return every file of a recording by the ending of its name."""
+    recording, settings = screened.recording, screened.recording.settings
+    channels = analysed_channels(outputs.channels, "")
+    # Another thread makes the maps meanwhile.
+    wait_for_maps = screened.threads.start(
+        lambda: map_files(channels, outputs.maps, settings.maps.radius, simulated, False)
+    )
+    kinds = requested(settings).event_kinds
+    outputs.tables[tables.EXAMPLES] = example_traces(screened, kinds, outputs.tables)
+    outputs.tables[tables.REVIEW] = review_sample(screened, kinds, outputs.tables)
+    if recording.night:
+        _add_runs(outputs, recording.night.runs)
+    contents = outputs.table_files(simulated, model_staged)
+    maps = wait_for_maps()
+    if not maps:
+        outputs.notes.append(
+            Info("No brain maps: they need coordinates in an MNI or fsaverage space.")
+        )
     return contents | maps
 
 
 def _add_runs(outputs: Outputs, runs: list[Run]) -> None:
     """List a joined night's runs, and give every event its run and its onset there."""
-    listed = tables.RUNS.frame(pd.DataFrame(runs).rename(columns={"label": "run"}))
-    for spec in [each for each in outputs.tables if each.ending.endswith("_events")]:
-        events, wider = outputs.tables.pop(spec), spec.with_columns(*tables.RUN_COLUMNS)
-        own = listed.iloc[(listed["onset"].searchsorted(events["onset"], "right") - 1).clip(0)]
-        own = own.set_axis(events.index)
-        outputs.tables[wider] = events.assign(
-            run=own["run"], run_onset=events["onset"] - own["onset"]
+    run_table = tables.RUNS.frame(pd.DataFrame(runs).rename(columns={"label": "run"}))
+    for spec in [spec for spec in outputs.tables if spec.ending.endswith("_events")]:
+        events = outputs.tables.pop(spec)
+        run_indices = (run_table["onset"].searchsorted(events["onset"], "right") - 1).clip(0)
+        run_of_event = run_table.iloc[run_indices].set_axis(events.index)
+        with_runs = spec.with_columns(*tables.RUN_COLUMNS)
+        outputs.tables[with_runs] = events.assign(
+            run=run_of_event["run"], run_onset=events["onset"] - run_of_event["onset"]
         )
-        outputs.sidecars[wider] = outputs.sidecars.get(spec, {})
-    outputs.tables[tables.RUNS] = listed
+        outputs.sidecars[with_runs] = outputs.sidecars.get(spec, {})
+    outputs.tables[tables.RUNS] = run_table
 
 
 def _staging_tables(staged: Staged) -> dict[TableSpec, pd.DataFrame]:
@@ -70,16 +87,18 @@ def _staging_tables(staged: Staged) -> dict[TableSpec, pd.DataFrame]:
     return found
 
 
-def _time_tables(whole: ScreenedRecording) -> dict[TableSpec, pd.DataFrame]:
-    recording = whole.recording
+def _time_tables(screened: ScreenedRecording) -> dict[TableSpec, pd.DataFrame]:
+    recording = screened.recording
     stages = [
         interval_rows(time).assign(stage=stage, stage_source=recording.scoring.source)
         for stage, time in recording.stages.items()
     ]
-    span = intervals.union([0, recording.samples.duration])
+    all_time = intervals.union([0, recording.samples.duration])
     uses = [
-        interval_rows(intervals.subtract(span, each.usable)).assign(channel=name, use="excluded")
-        for name, each in whole.screened.items()
+        interval_rows(intervals.subtract(all_time, channel.usable)).assign(
+            channel=name, use="excluded"
+        )
+        for name, channel in screened.screened.items()
     ]
     return {
         spec: spec.stack(parts).sort_values("onset", kind="stable")
@@ -87,9 +106,10 @@ def _time_tables(whole: ScreenedRecording) -> dict[TableSpec, pd.DataFrame]:
     }
 
 
-def _channel_table(whole: ScreenedRecording) -> tuple[TableSpec, pd.DataFrame]:
-    recording, rows = whole.recording, []
-    spec = tables.CHANNELS.with_columns(*map(tables.region_column, recording.channels[0].regions))
+def _channel_table(screened: ScreenedRecording) -> tuple[TableSpec, pd.DataFrame]:
+    recording, rows = screened.recording, []
+    region_columns = map(tables.region_column, recording.channels[0].regions)
+    spec = all_analyses().channel_table.with_columns(*region_columns)
     for channel in recording.channels:
         row: dict[str, object] = {
             "name": channel.name,
@@ -107,29 +127,34 @@ def _channel_table(whole: ScreenedRecording) -> tuple[TableSpec, pd.DataFrame]:
         }
         if channel.position is not None:
             row |= dict(zip("xyz", channel.position, strict=True)) | {"space": recording.space}
-        row |= {tables.region_column(c).name: region for c, region in channel.regions.items()}
+        row |= {
+            tables.region_column(source).name: region for source, region in channel.regions.items()
+        }
         if channel.given_polarity:
-            row |= {"kc_polarity": channel.given_polarity, "kc_polarity_source": "overrides"}
-        if screened := whole.screened.get(channel.name):
+            row |= {
+                tables.POLARITY.name: channel.given_polarity,
+                tables.POLARITY_SOURCE.name: "overrides",
+            }
+        if analysed := screened.screened.get(channel.name):
             row |= {
                 "status": "good",
-                "zone": screened.zone,
-                "zone_source": screened.zone_source,
-                "usable_seconds": intervals.total(screened.usable),
-                "spike_rate": screened.spike_rate,
+                "zone": analysed.zone,
+                "zone_source": analysed.zone_source,
+                "usable_seconds": intervals.total(analysed.usable),
+                "spike_rate": analysed.spike_rate,
             }
         else:
-            row |= {"status": "bad", "status_description": whole.left_out[channel.name]}
+            row |= {"status": "bad", "status_description": screened.left_out[channel.name]}
             if channel.zone and not channel.zone_awaits_spike_rate:
                 row |= {"zone": channel.zone, "zone_source": "labels"}
         rows.append({name: None if value == "" else value for name, value in row.items()})
     return spec, spec.frame(rows)
 
 
-def _spike_table(whole: ScreenedRecording) -> pd.DataFrame:
+def _spike_table(screened: ScreenedRecording) -> pd.DataFrame:
     spikes = tables.SPIKES.stack(
-        [each.spikes.assign(channel=name) for name, each in whole.screened.items()]
+        [channel.spikes.assign(channel=name) for name, channel in screened.screened.items()]
     )
-    stages = screening.stage_at(whole.recording, spikes["peak_time"].to_numpy())
+    stages = screening.stage_at(screened.recording, spikes["peak_time"].to_numpy())
     spikes = spikes.assign(onset=spikes["peak_time"], duration=0.0, stage=stages)
     return spikes.sort_values(["onset", "channel"])

@@ -1,77 +1,96 @@
 """The moments that a reviewer is shown: detections drawn at random, and moments without any."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from bidsapp.derivatives.kc_tables import KC_EVENTS
-from bidsapp.derivatives.recording_tables import REVIEW, SPIKES
+from bidsapp.derivatives.event_kinds import EventKind
+from bidsapp.derivatives.recording_tables import REVIEW
 from bidsapp.derivatives.reviews import N_DETECTED, N_UNDETECTED
 from bidsapp.derivatives.schema import TableSpec
-from bidsapp.derivatives.spindle_tables import SPINDLE_EVENTS
+from bidsapp.preprocessing.channel_steps import ScreenedRecording
 from bidsapp.preprocessing.downsampling import DownsampledSignals
-from bidsapp.preprocessing.screening import ScreenedRecording, time_in
+from bidsapp.preprocessing.screening import time_in
 from bidsapp.runtime.seeds import generator
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import Floats
 
-# Each kind's table, the seconds shown, and the least rate of its traces (Hz).
-_KINDS = {
-    "kc": (KC_EVENTS, 8.0, 60),
-    "spike": (SPIKES, 3.0, 200),
-    "spindle": (SPINDLE_EVENTS, 5.0, 100),
-}
 _NEIGHBOURS = 2
-# An undetected moment lies this far from the channel's detections (s).
-_CLEAR = (-1.5, 1.5)
+# An undetected moment lies outside this time around the channel's detections (s).
+_AROUND_DETECTION = (-1.5, 1.5)
 
 
-def review_sample(whole: ScreenedRecording, found: dict[TableSpec, pd.DataFrame]) -> pd.DataFrame:
-    """Draw each detector's moments, and cut their traces on the channel and its neighbours."""
-    names, rows = list(whole.screened), []
-    for kind, (spec, seconds, rate) in _KINDS.items():
-        events = found.get(spec, spec.frame())
-        own = events[events["source"] == "detected"] if "source" in events else events
-        rng = generator(whole.recording.settings.seed, whole.recording.files.name, "review", kind)
-        drawn, hosts = (own.iloc[rng.permutation(len(own))[:N_DETECTED]] for _ in range(2))
-        moments = [(n, True, e.channel, e.peak_time) for n, e in enumerate(drawn.itertuples())]
-        for number, event in enumerate(
-            hosts[: min(N_UNDETECTED, -(-len(drawn) // 2))].itertuples()
-        ):
-            # On the channel and in the stage of any detection, so that neither gives it away.
-            time = whole.screened[event.channel].usable
-            if pd.notna(event.stage):
-                time = intervals.intersect(time, time_in(whole.recording, (event.stage,)))
-            peaks = events["peak_time"][events["channel"] == event.channel].to_numpy()
-            if len(time := intervals.subtract(time, intervals.around(peaks, _CLEAR))):
-                moment = intervals.at_seconds(time, rng.random(1) * intervals.total(time)).item()
-                moments.append((number, False, event.channel, moment))
-        for number, is_detected, channel, moment in moments:
-            index = names.index(channel)
-            row = {
-                "kind": kind,
-                "number": number,
-                "detected": is_detected,
-                "n_detections": len(own),
-            }
-            row |= {"time": moment, "channel": channel}
-            beside, middle = (
-                names[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1],
-                whole.screened[channel].channel,
-            )
-            for name in (
-                n for n in beside if n == channel or middle.is_next_to(whole.screened[n].channel)
-            ):
-                rows.append(
-                    row | {"shown": name} | _trace(whole.signals, name, moment, seconds, rate)
-                )
+class _Moment(NamedTuple):
+    """A moment to be judged. Its fields are columns of the review table."""
+
+    number: int
+    detected: bool
+    channel: str
+    time: float
+
+
+def review_sample(
+    screened: ScreenedRecording, kinds: list[EventKind], tables: dict[TableSpec, pd.DataFrame]
+) -> pd.DataFrame:
+    """Draw the moments of every kind, and cut their traces on the channel and its neighbours."""
+    rows = []
+    for kind in kinds:
+        events = detections = tables[kind.table]
+        if "source" in events:
+            detections = events[events["source"] == "detected"]
+        for moment in _draw_moments(screened, kind, events, detections):
+            about = moment._asdict() | {"kind": kind.name, "n_detections": len(detections)}
+            for name in _with_neighbours(screened, moment.channel):
+                trace = _trace(screened.signals, name, moment.time, kind)
+                rows.append(about | {"shown": name} | trace)
     return REVIEW.frame(rows)
 
 
+def _draw_moments(
+    screened: ScreenedRecording, kind: EventKind, events: pd.DataFrame, detections: pd.DataFrame
+) -> list[_Moment]:
+    """Draw some of the `detections`, and half as many moments that are clear of all `events`."""
+    recording = screened.recording
+    rng = generator(recording.settings.seed, recording.files.name, "review", kind.name)
+    drawn = detections.iloc[rng.permutation(len(detections))[:N_DETECTED]]
+    moments = [
+        _Moment(number=number, detected=True, channel=event.channel, time=event.peak_time)
+        for number, event in enumerate(drawn.itertuples())
+    ]
+    # An undetected moment takes the channel and stage of some detection, so neither gives it away.
+    n_undetected = min(N_UNDETECTED, math.ceil(len(drawn) / 2))
+    models = detections.iloc[rng.permutation(len(detections))[:n_undetected]]
+    for number, event in enumerate(models.itertuples()):
+        clear = screened.screened[event.channel].usable
+        if pd.notna(event.stage):
+            clear = intervals.intersect(clear, time_in(recording, (event.stage,)))
+        peaks = events["peak_time"][events["channel"] == event.channel].to_numpy()
+        clear = intervals.subtract(clear, intervals.around(peaks, _AROUND_DETECTION))
+        if len(clear):
+            time = intervals.at_seconds(clear, rng.random(1) * intervals.total(clear)).item()
+            moments.append(_Moment(number=number, detected=False, channel=event.channel, time=time))
+    return moments
+
+
+def _with_neighbours(screened: ScreenedRecording, name: str) -> list[str]:
+    """List a channel and its analysed neighbours, in the order of the montage."""
+    names = list(screened.screened)
+    index, channel = names.index(name), screened.screened[name].channel
+    return [
+        other
+        for other in names[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1]
+        if other == name or channel.is_next_to(screened.screened[other].channel)
+    ]
+
+
 def _trace(
-    signals: DownsampledSignals, name: str, time: float, seconds: float, rate: float
+    signals: DownsampledSignals, name: str, time: float, kind: EventKind
 ) -> dict[str, object]:
-    step = max(1, int(signals.sfreq // rate))
-    half = round(seconds / 2 * signals.sfreq / step)
+    """Return the `step` (s) and the `samples` (tenths of a µV) of a trace centred on `time` (s)."""
+    step = max(1, int(signals.sfreq // kind.review_rate))
+    half = round(kind.review_seconds / 2 * signals.sfreq / step)
     start = round(time * signals.sfreq) - half * step - step // 2
     values: Floats = signals.excerpt(name, start, start + (2 * half + 1) * step)
     means = values.reshape(-1, step).mean(axis=1)

@@ -50,7 +50,7 @@ function openEntries(participant, stamps, onFailure) {
 }
 
 for (const box of document.querySelectorAll(".review")) {
-  const { participant, stamp, items } = JSON.parse(box.dataset.review);
+  const { participant, polarityColumn, stamp, items } = JSON.parse(box.dataset.review);
   const canvas = box.querySelector("canvas"), pen = canvas.getContext("2d");
   const [question, status, trouble] = box.querySelectorAll("output");
   const entries = openEntries(participant, stamp.split(" "), () => {
@@ -127,7 +127,7 @@ for (const box of document.querySelectorAll(".review")) {
       ...items.map((item) => [participant, item.results, item.id, item.kind, verdictOn(item) ?? "n/a"]),
     ]),
     o: () => save("overrides", [
-      ["participant_id", "name", "kc_polarity", "exclude"],
+      ["participant_id", "name", polarityColumn, "exclude"],
       ...[...new Set(items.map((item) => item.channel))]
         .filter((name) => isRejected(name) || polarityOf(name))
         .map((name) => [participant, name, polarityOf(name) ?? "n/a", isRejected(name) ? "yes" : "n/a"]),

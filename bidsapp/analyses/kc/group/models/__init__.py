@@ -1,0 +1,1 @@
+"""The statistics of K-complexes over patients: tables in, tables out."""

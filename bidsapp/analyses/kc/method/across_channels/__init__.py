@@ -1,0 +1,1 @@
+"""K-complexes across channels: shared events, their order and their chance levels."""

@@ -1,0 +1,1 @@
+"""The K-complex analysis of one recording: its channels, then its tables."""

@@ -1,0 +1,1 @@
+"""The PAC analysis of a cohort, from the saved tables: its models and their tables."""

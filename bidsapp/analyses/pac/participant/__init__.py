@@ -1,0 +1,1 @@
+"""The PAC analysis of one recording: its channels, then its tables."""

@@ -1,0 +1,1 @@
+"""The spindle analysis of one recording: its channels, then its tables."""

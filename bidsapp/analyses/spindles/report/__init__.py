@@ -1,0 +1,1 @@
+"""What the reports say and show of the spindle analysis."""
