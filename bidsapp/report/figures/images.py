@@ -1,74 +1,93 @@
-"""A figure as files for a paper, and as a picture within a page."""
+"""Turning a figure into files for a paper, and into a picture within a page."""
 
 import base64
 import io
-import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterMathtext
 from PIL import Image
-from zlib_ng import zlib_ng
 
-from bidsapp.report.figures.rendering import render
-
-# A full-width figure then has 300 dpi across a journal's page.
-_DPI = 200
-_PIXELS_PER_METRE = round(_DPI / 0.0254)
+# A figure of the page's full width then has 300 dpi across a journal's page.
+DPI = 200
 _CSS_PIXELS_PER_INCH = 100
-# A larger PNG is shown as a JPEG, which keeps the page of a large implant small.
-_LARGEST_IN_PAGE = 400_000
+# The page shows a larger PNG as a JPEG, which keeps the page of a large implant small.
+_MAX_PNG_BYTES_IN_PAGE = 400_000
+_JPEG_QUALITY = 80
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A drawn figure."""
+    """A figure that has been drawn and encoded.
 
-    files: dict[str, bytes]  # by extension
-    address: str  # holds the picture itself
+    Attributes:
+        files: The contents of its files, by extension (".png", ".svg").
+        data_url: The picture as a `data:` URL, for an HTML page.
+        width: Its width on the page, in CSS pixels.
+        height: Its height on the page, in CSS pixels.
+    """
+
+    files: dict[str, bytes]
+    data_url: str
     width: int
     height: int
 
 
 def draw(figure: Figure) -> Callable[[], Picture]:
-    """Draw a figure now, and return the slow encoding as work that any thread may do.
+    """Draw a figure now, and return a function that encodes it.
 
-    There is a PNG, and also an SVG unless the figure holds images anyway.
+    Call this within `style.figure_style()`. The returned function does not use Matplotlib, so
+    another thread may run it. Every figure gets a PNG file. A figure without raster images also
+    gets an SVG file. Neither file holds a date, so the same figure gives the same bytes.
     """
-    figure.set_dpi(_DPI)
-    pixels, files = render(figure), {}
+    figure.set_dpi(DPI)
+    _allow_math_in_log_ticks(figure)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    # Journals refuse an alpha channel.
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    svg = None
     if not any(axes.images for axes in figure.axes):
-        figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
-        files[".svg"] = buffer.getvalue()
-    return partial(_compress, pixels, files)
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+        svg = buffer.getvalue()
+    return partial(_encode, image, svg)
 
 
-def _compress(rgba: np.ndarray, others: dict[str, bytes]) -> Picture:
-    size = rgba.shape[1], rgba.shape[0]
-    # Journals refuse an alpha channel, so the fourth byte is read as padding.
-    image = Image.frombuffer("RGBX", size, rgba, "raw", "RGBX", 0, 1)
-    kind, shown = "png", (png := _png(image))
-    if len(png) > _LARGEST_IN_PAGE:
-        image.save(buffer := io.BytesIO(), "jpeg", quality=80)
-        kind, shown = "jpeg", buffer.getvalue()
-    width, height = (round(side * _CSS_PIXELS_PER_INCH / _DPI) for side in size)
-    address = f"data:image/{kind};base64,{base64.b64encode(shown).decode()}"
-    return Picture({".png": png} | others, address, width, height)
+def _allow_math_in_log_ticks(figure: Figure) -> None:
+    """Let a log axis show its powers of ten, although the reports' style turns mathtext off."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+                for label in axis.get_ticklabels(which="both"):
+                    label.set_parse_math(True)
 
 
-def _png(image: Image.Image) -> bytes:
-    """Encode an RGB PNG. Pillow tries five filters on each row, for no gain on charts."""
-    # Rows that are a byte too long end in a zero, which tells the next one to have no filter.
-    rows = b"\0" + image.tobytes("raw", "RGB", 3 * image.width + 1)[:-1]
-    chunks = {
-        b"IHDR": struct.pack(">2I5B", *image.size, 8, 2, 0, 0, 0),
-        b"pHYs": struct.pack(">2IB", _PIXELS_PER_METRE, _PIXELS_PER_METRE, 1),
-        b"IDAT": zlib_ng.compress(rows, 2),
-        b"IEND": b"",
-    }
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        len(data).to_bytes(4) + name + data + zlib_ng.crc32(name + data).to_bytes(4)
-        for name, data in chunks.items()
+def _encode(image: Image.Image, svg: bytes | None) -> Picture:
+    png = io.BytesIO()
+    image.save(png, "png", dpi=(DPI, DPI))
+    files = {".png": png.getvalue()}
+    if svg is not None:
+        files[".svg"] = svg
+
+    if len(files[".png"]) <= _MAX_PNG_BYTES_IN_PAGE:
+        data_url = _data_url("image/png", files[".png"])
+    else:
+        jpeg = io.BytesIO()
+        image.save(jpeg, "jpeg", quality=_JPEG_QUALITY)
+        data_url = _data_url("image/jpeg", jpeg.getvalue())
+    return Picture(
+        files=files,
+        data_url=data_url,
+        width=round(image.width * _CSS_PIXELS_PER_INCH / DPI),
+        height=round(image.height * _CSS_PIXELS_PER_INCH / DPI),
     )
+
+
+def _data_url(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"

@@ -17,7 +17,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from numpy.typing import ArrayLike
 
-from bidsapp.report.figures.light_axes import LightAxes
 from bidsapp.vocabulary import ZONES, Floats
 
 NO_ZONE = "no zone"
@@ -86,14 +85,13 @@ def panels(
         "left": left / width, "right": 1 - right / width, "top": 1 - top / height,
         "bottom": bottom / height, "wspace": gaps[0] / each, "hspace": gaps[1] / size[1],
     }  # fmt: skip
-    options = {"subplot_kw": {"axes_class": LightAxes}} | options
     return figure, figure.subplots(n_rows, n_columns, squeeze=False, gridspec_kw=layout, **options)
 
 
 def canvas(width: float, height: float) -> tuple[Figure, Axes]:
     """Make a figure of one bare set of axes, measured in inches from its lower left corner."""
     figure = Figure((width, height))
-    axes = figure.add_axes(LightAxes(figure, (0, 0, 1, 1), xlim=(0, width), ylim=(0, height)))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
     axes.set_axis_off()
     return figure, axes
 
@@ -117,7 +115,7 @@ def colour_bar(figure: Figure, norm: Normalize, label: str, colours: str = COLOU
     width, height = figure.get_size_inches()
     share = min(0.72, 2.6 / height)
     box = (1 - 0.85 / width, (1 - share) / 2, 0.12 / width, share)
-    axes = figure.add_axes(LightAxes(figure, box))
+    axes = figure.add_axes(box)
     figure.colorbar(ScalarMappable(norm, colours), axes, extend="both").set_label(label, size=8)
     axes.tick_params(labelsize=8)
 

@@ -6,13 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 
 from bidsapp.report.figures import style
-from bidsapp.report.figures.light_axes import LightAxes
-from bidsapp.report.figures.rendering import add_picture
 
 _STAGE_ROWS = ("W", "REM", "sleep", "NREM", "N1", "N2", "N3")
 _NOT_ANALYSED = {"not analysed": "#f0f0f0"}
@@ -67,10 +64,12 @@ def hypnogram(
     colours = _NOT_ANALYSED | {use.label: use.colour for use in uses}
     image = (255 * to_rgba_array(list(colours.values()))).astype(np.uint8)[codes]
     extent = (0, duration / seconds, len(names) - 0.5, -0.5)
-    add_picture(bottom, image, extent)
+    bottom.imshow(image, extent=extent, aspect="auto", interpolation="nearest")
     bottom.set(xlim=extent[:2], ylim=extent[2:])
     step = -(-len(names) // _NAMED_CHANNELS)
-    bottom.set_yticks(range(0, len(names), step), map(style.short, names[::step]), size=7)
+    bottom.set_yticks(
+        range(0, len(names), step), [style.short(name) for name in names[::step]], size=7
+    )
     bottom.set(xlabel=f"Time ({unit})", ylabel="Channel")
     used = {use: colour for code, (use, colour) in enumerate(colours.items()) if code in codes}
     style.legend(figure, used, "s")
@@ -84,10 +83,17 @@ def _spectrogram(axes: Axes, rows: pd.DataFrame, duration: float) -> None:
     power = power.sub(power.median(axis="columns"), axis="index")
     image = power.reindex(columns=centres, method="ffill", tolerance=_EPOCH).to_numpy()
     extent = (0, 1, power.index[0] - 0.5, power.index[-1] + 0.5)
-    shown = ScalarMappable(Normalize(-8, 8), style.SIGNED_COLOUR_MAP)
-    add_picture(axes, shown.to_rgba(image[::-1], bytes=True), extent)
+    shown = axes.imshow(
+        image,
+        cmap=style.SIGNED_COLOUR_MAP,
+        norm=Normalize(-8, 8),
+        origin="lower",
+        extent=extent,
+        aspect="auto",
+        interpolation="nearest",
+    )
     axes.set(xlim=extent[:2], ylim=extent[2:], xticks=[], ylabel="Frequency (Hz)", facecolor="0.8")
-    bar = axes.inset_axes((1.01, 0, 0.012, 1), axes_class=LightAxes)
+    bar = axes.inset_axes((1.01, 0, 0.012, 1))
     axes.figure.colorbar(shown, bar, label="dB over median")
 
 

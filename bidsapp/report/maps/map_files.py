@@ -1,10 +1,11 @@
 """Channel values as GIFTI and NIfTI files, by the endings of their names."""
 
+import gzip
+
 import nibabel as nib
 import numpy as np
 import pandas as pd
 from nibabel.gifti.gifti import GiftiDataArray, GiftiImage, GiftiMetaData
-from zlib_ng import gzip_ng
 
 from bidsapp.anatomy import projection
 from bidsapp.anatomy.projection import HEMISPHERES, VOLUME
@@ -66,4 +67,4 @@ def _nifti(values: Floats, label: str) -> bytes:
     image.set_sform(grid.affine, code="mni")
     image.header.set_xyzt_units("mm")
     image.header["descrip"] = label
-    return gzip_ng.compress(image.to_bytes(), compresslevel=2, mtime=0)
+    return gzip.compress(image.to_bytes(), compresslevel=2, mtime=0)

@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 from bidsapp.anatomy.projection import HEMISPHERES, hemisphere_of, surface
 from bidsapp.anatomy.spaces import mni152_to_fsaverage
 from bidsapp.report.figures import style
-from bidsapp.report.figures.rendering import add_picture
 from bidsapp.report.maps import cortex
 from bidsapp.report.maps.channel_values import positions_of
 from bidsapp.vocabulary import Floats
@@ -79,7 +78,7 @@ def _show(
     top = bottom + len(rows) * _HEIGHT
     image = np.vstack([np.hstack(row) for row in rows])
     extent = (_LEFT, _LEFT + len(views) * _WIDTH, bottom, top)
-    add_picture(axes, image, extent)
+    axes.imshow(image, extent=extent, aspect="auto", interpolation="nearest")
     for column, (side, face) in enumerate(views):
         title = f"{HEMISPHERES[side].title()} {face}"
         axes.text(_LEFT + (column + 0.5) * _WIDTH, top + 0.03, title, ha="center", va="bottom")

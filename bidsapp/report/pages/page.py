@@ -103,7 +103,7 @@ class Page:
     def size(self) -> int:
         """Estimate the page's size in bytes from its pictures and tables so far."""
         cells = (row for kind, block in self._blocks if kind == "table" for row in block["rows"])
-        pictures = sum(len(result().address) for result in self._pictures.values())
+        pictures = sum(len(result().data_url) for result in self._pictures.values())
         return pictures + sum(len(cell.text) + _CELL_MARKUP for row in cells for cell in row)
 
     def save(self, path: Path, figures: Path | None, stamp: str = "") -> Path:

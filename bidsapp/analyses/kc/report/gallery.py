@@ -6,7 +6,6 @@ All are drawn on one canvas, as a set of axes for each would take minutes for a 
 from collections.abc import Mapping
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,7 +14,6 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from bidsapp.report.figures import style
-from bidsapp.report.figures.rendering import add_picture
 from bidsapp.vocabulary import Floats
 
 PER_FIGURE = 30
@@ -85,9 +83,16 @@ class _Cell:
     def show_power(self, axes: Axes, rows: pd.DataFrame) -> None:
         frequencies = rows["frequency"].unique()
         decibels = rows["power"].to_numpy().reshape(len(frequencies), -1)
-        colours = mpl.colormaps[style.SIGNED_COLOUR_MAP](_POWER(decibels), bytes=True)
         extent = (*self.x(_TIMES), *self._height_of(frequencies[[0, -1]]))
-        add_picture(axes, colours[::-1], extent, smooth=True)
+        axes.imshow(
+            decibels,
+            cmap=style.SIGNED_COLOUR_MAP,
+            norm=_POWER,
+            origin="lower",
+            extent=extent,
+            aspect="auto",
+            interpolation="bilinear",
+        )
 
     def label_strips(self, axes: Axes) -> None:
         ticks = [(self._height_of(hertz), f"{hertz}") for hertz in (10, 30, 70)]
