@@ -50,9 +50,11 @@ def format_patients(labels: Iterable[str]) -> str:
 
 def format_range(band: Band) -> str:
     """Write a band or range as low-high, for a message."""
-    return f"{band[0]:g}-{band[1]:g}"
+    low, high = band
+    return f"{low:g}-{high:g}"
 
 
 def run_order(name: str) -> list[str | int]:
     """Return the key that sorts names by their numbers, so that run-10 follows run-2."""
-    return [int(part) if n % 2 else part for n, part in enumerate(re.split("([0-9]+)", name))]
+    parts = re.split("([0-9]+)", name)
+    return [int(part) if re.fullmatch("[0-9]+", part) else part for part in parts]

@@ -28,8 +28,8 @@ Flags may also be spelled with underscores, and labels with or without their `su
 that has no session or task passes that filter.
 
 The group level takes the methods from the participant results. Of the settings here it uses the
-filters, `--analyses`, `--region-column`, `[maps]` and `[group]`; given `--pac-stages` or
-`--kc-stages`, it models only those stages."""
+filters, `--analyses`, `--primary`, `--region-column`, `[maps]` and `[group]`. If you give it
+`--pac-stages`, `--kc-stages` or `--spindle-stages`, it models only those stages."""
 EXIT_INTRO = """\
 One recording's failure does not stop the others. The run then ends with a list of the failures and
 the code of the first."""
@@ -41,7 +41,7 @@ def table(header, rows):
 
 def toml(value):
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + "}"
+        return "{" + ", ".join(f"{key} = {toml(inner)}" for key, inner in value.items()) + "}"
     if isinstance(value, tuple):
         return f"[{', '.join(map(toml, value))}]"
     return f"{value:g}" if isinstance(value, float) else json.dumps(value)
@@ -67,7 +67,10 @@ def settings_page():
         if isinstance(field.default, Section):
             section = type(field.default)
             parts += [f"## `[{name}]`", section.__doc__, settings_table(section, str)]
-    codes = [("0", "Done, perhaps with warnings."), *((str(n), s) for n, s in EXIT_CODES.items())]
+    codes = [
+        ("0", "Done, perhaps with warnings."),
+        *((str(code), meaning) for code, meaning in EXIT_CODES.items()),
+    ]
     return [*parts, "## Exit codes", EXIT_INTRO, table(("Code", "Meaning"), codes)]
 
 
@@ -79,7 +82,9 @@ def columns_page():
         ("group/", all_analyses().group_tables),
     ):
         for spec in specs:
-            rows = [(f"`{each.name}`", each.units, each.description) for each in spec.columns]
+            rows = [
+                (f"`{column.name}`", column.units, column.description) for column in spec.columns
+            ]
             heading = f"## `{prefix}{spec.ending}.tsv`"
             parts += [heading, spec.description, table(("Column", "Unit", "Meaning"), rows)]
     return parts

@@ -30,8 +30,8 @@ def table_files(spec: TableSpec, table: pd.DataFrame, metadata: dict[str, Any]) 
     table = spec.frame(table)
     parts = [("\t".join(table.columns) + "\n").encode()]
     for first in range(0, len(table), _ROWS_AT_ONCE):
-        some = table.iloc[first : first + _ROWS_AT_ONCE]
-        cells = [_cells(some[column.name], column) for column in spec.columns]
+        block = table.iloc[first : first + _ROWS_AT_ONCE]
+        cells = [_cells(block[column.name], column) for column in spec.columns]
         parts.append(("\n".join(map("\t".join, zip(*cells, strict=True))) + "\n").encode())
     sidecar = {"Description": spec.description} | metadata
     for column in spec.columns:

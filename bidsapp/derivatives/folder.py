@@ -61,19 +61,23 @@ class OutputFolder:
     def recordings(self, participant: str | None = None) -> list[SavedRecording]:
         """Open every complete set of recording results, or those of one patient."""
         folders = [self.root / f"sub-{participant}"] if participant else self.root.glob("sub-*")
-        records = sorted(path for each in folders for path in each.rglob(f"sub-*{RECORD_ENDING}"))
-        found = []
+        records = sorted(
+            path for folder in folders for path in folder.rglob(f"sub-*{RECORD_ENDING}")
+        )
+        recordings = []
         for path in records:
             # One that another run is replacing just now is among the unfinished.
             with suppress(FileNotFoundError):
-                found.append(SavedRecording.open(Path(str(path).removesuffix(RECORD_ENDING))))
-        return found
+                recordings.append(SavedRecording.open(Path(str(path).removesuffix(RECORD_ENDING))))
+        return recordings
 
     def unfinished(self) -> list[str]:
         """List the recordings whose results are half replaced, as after a killed run."""
         journals = self.root.glob(f"sub-*/**/.sub-*{RECORD_ENDING}{writing.JOURNAL}")
         records = (path.with_name(path.stem[1:]) for path in journals)
-        return sorted(p.name.removesuffix(RECORD_ENDING) for p in records if not p.exists())
+        return sorted(
+            path.name.removesuffix(RECORD_ENDING) for path in records if not path.exists()
+        )
 
     def lock(self, name: str, wait: bool = True) -> AbstractContextManager[bool]:
         """Lock the files of `sub-X` or `group` while any of them is written."""
@@ -84,15 +88,20 @@ class OutputFolder:
         for owner in owners:
             with self.lock(owner, wait=False) as is_free:
                 if is_free:
-                    for pattern in (f"{owner}/**/.*", f".{owner}.html"):
-                        for path in self.root.glob(pattern + writing.PARTIAL):
-                            path.unlink(missing_ok=True)
-                    for path in self.root.glob(f"{owner}/**/.*{writing.JOURNAL}"):
-                        if path.with_name(path.stem[1:]).exists():
-                            path.unlink()
+                    self._remove_temporary_files(owner)
+        # Taking a lock that nobody holds removes its file.
         for path in self.root.glob(".*.lock"):
             with suppress(PermissionError), locked(path, wait=False):
                 pass
+
+    def _remove_temporary_files(self, owner: str) -> None:
+        for pattern in (f"{owner}/**/.*", f".{owner}.html"):
+            for path in self.root.glob(pattern + writing.PARTIAL):
+                path.unlink(missing_ok=True)
+        for journal in self.root.glob(f"{owner}/**/.*{writing.JOURNAL}"):
+            # Without its record, a journal still lists the files that the next run must replace.
+            if journal.with_name(journal.stem[1:]).exists():
+                journal.unlink()
 
     def check(self, dataset: Path) -> None:
         """Refuse an output folder whose use would harm the dataset or another program's results."""

@@ -21,7 +21,7 @@ class GroupRecord(SetRecord):
 
     # The labels of each patient's recordings.
     recordings: dict[str, list[str]]
-    participant_warnings: tuple[str, ...] = ()  # those of the recordings, each once
+    participant_warnings: tuple[str, ...] = ()  # the recordings' warnings, with alike ones merged
     fingerprints: tuple[str, ...] = ()  # of the recordings' results
 
 
@@ -42,10 +42,12 @@ class SavedGroup:
 
     def warnings_of_age(self, output: OutputFolder) -> list[str]:
         """Warn if results that were pooled are no longer in the output folder as they were."""
+        if not self.record.fingerprints:
+            return []
         present: set[str] = set()
-        for label in self.record.recordings if self.record.fingerprints else ():
+        for label in self.record.recordings:
             with suppress(DataError):
-                present |= {each.record.fingerprint for each in output.recordings(label)}
+                present |= {saved.record.fingerprint for saved in output.recordings(label)}
         warning = (
             "The group's results are out of date: recordings behind them have been analysed again, "
             "removed or damaged. Run the group level again."

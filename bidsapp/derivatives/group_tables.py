@@ -10,10 +10,12 @@ STAGE = text("stage", "Sleep stage.")
 ZONE = text("zone", "SOZ, EIZ or NoZ.")
 DF = number("df", "Degrees of freedom; Satterthwaite's for a mixed model.")
 P = number("p", "Unadjusted p.")
-PARTICIPANTS = count("n_participants", "Patients behind the row.")
-CHANNELS = count("n_channels", "Channels behind the row.")
+PARTICIPANTS = count("n_participants", "Number of patients that the row rests on.")
+CHANNELS = count("n_channels", "Number of channels that the row rests on.")
 NOTE = text("note", "How the analysis was simplified, or why there is no result.")
-UNIT = text("unit", "patient, or channel as in the paper, whose p is too small.")
+UNIT = text(
+    "unit", "The unit of the test: patient, or channel as in the paper, where p is too small."
+)
 COHORT_CHANNELS = TableSpec(
     "cohort_channels",
     "One row per patient and analysed channel, however many recordings it appears in.",
@@ -26,9 +28,17 @@ COHORT_CHANNELS = TableSpec(
         ZONE,
         added_later(text("lobe", "The lobe of the channel's region.")),
         HEMISPHERE_CONFLICT,
-        added_later(text("zone_source", "labels, or spike_rate where that told EIZ from NoZ.")),
         added_later(
-            text("lobe_group", "What zones are adjusted for: the lobe, with mesial temporal apart.")
+            text(
+                "zone_source",
+                "labels, or spike_rate where the spike rate decided between EIZ and NoZ.",
+            )
+        ),
+        added_later(
+            text(
+                "lobe_group",
+                "The covariate of zone contrasts: the lobe, with mesial temporal apart.",
+            )
         ),
     ),
 )
@@ -38,27 +48,27 @@ COHORT_PARTICIPANTS = TableSpec(
     "One row per patient, over all of the patient's pooled recordings.",
     (
         PARTICIPANT,
-        count("n_recordings", "Recordings; a joined night is one."),
+        count("n_recordings", "Number of recordings; a joined night counts as one."),
         *(
             number(
                 f"minutes_{stage.lower()}",
                 f"Time analysed as {stage}. Of model-labelled stages, only confident epochs count; "
-                "`warnings` then has ranges for the sleep.",
+                "`warnings` then gives ranges for the sleep statistics.",
                 "min",
             )
             for stage in STAGES
         ),
         text("stage_source", "scored, assumed, or model for model-labelled."),
-        count("n_channels", "Channels analysed."),
-        count("n_left_out", "Channels left out in every recording."),
+        count("n_channels", "Number of analysed channels."),
+        count("n_left_out", "Number of channels that were left out in every recording."),
         number("percent_excluded", "Share of the analysed channels' recorded time left out.", "%"),
-        number("spike_rate", "Mean over the channels, in sleep if there is any.", "1/min"),
-        number("sampling_frequency", "The lowest of the recordings.", "Hz"),
+        number("spike_rate", "Mean spike rate of the channels, in sleep if there is any.", "1/min"),
+        number("sampling_frequency", "The lowest sampling rate of the recordings.", "Hz"),
         number("low_cutoff", "The highest high-pass filter that is stated.", "Hz"),
         number("high_cutoff", "The lowest low-pass filter that is stated.", "Hz"),
-        count("n_warnings", "Warnings in the patient's report."),
+        count("n_warnings", "Number of warnings in the patient's report."),
         text("outliers", "The columns in which the patient is far from the others."),
-        added_later(text("warnings", "The texts of those warnings.")),
+        added_later(text("warnings", "The texts of the patient's warnings.")),
     ),
 )
 
@@ -67,7 +77,7 @@ def interval(units: str = "") -> tuple[Column, Column]:
     """Declare the two columns of a confidence interval."""
     return (
         number("ci_low", "Lower end of the unadjusted 95% confidence interval.", units),
-        number("ci_high", "Its upper end.", units),
+        number("ci_high", "Upper end of the unadjusted 95% confidence interval.", units),
     )
 
 

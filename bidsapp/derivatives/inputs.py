@@ -11,8 +11,8 @@ def state_of(path: Path) -> str:
     """Describe an input file's state: a digest of text, or the size and time of samples."""
     if "*" in path.name:
         # A pattern stands for the names of a night's runs.
-        matches = (each for each in path.parent.glob(path.name) if each.suffix.lower() not in _TEXT)
-        names = sorted({each.name.partition(".")[0] for each in matches})
+        signals = (file for file in path.parent.glob(path.name) if file.suffix.lower() not in _TEXT)
+        names = sorted({file.name.partition(".")[0] for file in signals})
         return hashlib.sha256(" ".join(names).encode()).hexdigest() if names else ABSENT
     if not path.exists():
         return ABSENT
@@ -23,7 +23,7 @@ def state_of(path: Path) -> str:
 
 
 def compare(dataset: Path, states: dict[str, str]) -> tuple[list[Path], list[Path]]:
-    """List the input files that have changed, and those that only bear another time.
+    """List the input files that have changed, and those with only a new time of change.
 
     Files that are absent or empty now cannot be judged: results may travel without their data.
     """
@@ -31,6 +31,11 @@ def compare(dataset: Path, states: dict[str, str]) -> tuple[list[Path], list[Pat
     for name, earlier in states.items():
         path = dataset / name
         can_tell = "*" in name or (path.is_file() and path.stat().st_size)
-        if can_tell and (now := state_of(path)) not in (earlier, ABSENT):
-            (touched if now.split()[0] == earlier.split()[0] else changed).append(path)
+        if not can_tell or (now := state_of(path)) in (earlier, ABSENT):
+            continue
+        # A state begins with the size or the digest.
+        if now.split()[0] == earlier.split()[0]:
+            touched.append(path)
+        else:
+            changed.append(path)
     return changed, touched

@@ -1,4 +1,4 @@
-"""The saved results of one recording, and the record that vouches for them."""
+"""The saved results of one recording, and the record that lists and describes them."""
 
 import os
 from dataclasses import dataclass
@@ -20,7 +20,17 @@ RECORD_ENDING = "_record.json"
 
 
 class SetRecord(BaseModel):
-    """How a set of result files was made. It is written last; a set without one is void."""
+    """How a set of result files was made. It is written last; a set without one does not count.
+
+    Attributes:
+        version: The version of ieeg-sleep that wrote the set.
+        simulated: Whether the signals were simulated.
+        settings: The settings, as JSON values.
+        notes: The warnings and the information of the run.
+        information: The notes that are no warnings.
+        endings: The endings of the names of the set's files.
+        model_staged: The recordings whose stages are model-labelled.
+    """
 
     model_config = ConfigDict(
         alias_generator=to_pascal, populate_by_name=True, frozen=True, extra="allow"
@@ -30,9 +40,9 @@ class SetRecord(BaseModel):
     simulated: bool
     settings: dict[str, Any]
     notes: list[str]
-    information: list[str] = []  # those of the notes that are no warnings
+    information: list[str] = []
     endings: list[str]
-    model_staged: list[str] = []  # the recordings whose stages are model-labelled
+    model_staged: list[str] = []
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -155,11 +165,14 @@ def remove_superseded(prefix: Path, record: Record) -> list[str]:
         other = Path(str(path).removesuffix(RECORD_ENDING))
         if other == prefix or ("_run-" in other.name and not record.runs):
             continue
-        if not (saved := SavedRecording.find(other)) or not (record.runs or saved.record.runs):
+        saved = SavedRecording.find(other)
+        if saved is None or not (record.runs or saved.record.runs):
             continue
         # A night made of an earlier set of runs may share no file with any of today's.
-        earlier = saved.record.inputs
-        is_regrouped = any("*" in n and earlier.get(n, s) != s for n, s in record.inputs.items())
+        run_lists = {name: state for name, state in record.inputs.items() if "*" in name}
+        is_regrouped = any(
+            saved.record.inputs.get(name, state) != state for name, state in run_lists.items()
+        )
         if is_regrouped or saved.record.sources & record.sources:
             writing.replace_files({}, [path, *saved.paths()])
             removed.append(other.name)

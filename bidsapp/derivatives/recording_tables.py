@@ -16,7 +16,7 @@ CHANNEL = channel_name("channel", "Name of the bipolar channel.")
 STAGE = text("stage", "Sleep stage: W, N1, N2, N3, REM, or NREM or sleep if scored no finer.")
 PEAK_TIME = timestamp("peak_time", "Time of the peak, from the recording's start.")
 HEMISPHERE_CONFLICT = added_later(
-    flag("hemisphere_conflict", "Whether the dataset states the other side than x, where 0 is R.")
+    flag("hemisphere_conflict", "Whether the stated hemisphere contradicts the sign of x (0 is R).")
 )
 # The sign of a channel's downstate serves several analyses, and the user can give it. Its columns
 # are named after the analysis that can find it.
@@ -32,26 +32,30 @@ _REGION_PREFIX = "region_by_"
 
 def region_column(source: str) -> Column:
     """Declare the channel table's column for one of the dataset's anatomical columns."""
-    return text(_REGION_PREFIX + source.lower(), f"Region by the column, or source, {source}.")
+    return text(
+        _REGION_PREFIX + source.lower(), f"Region according to the column or source {source}."
+    )
 
 
 def region_sources(columns: list[str]) -> list[str]:
     """List the dataset's anatomical columns that a channel table carries."""
-    return [c.removeprefix(_REGION_PREFIX) for c in columns if c.startswith(_REGION_PREFIX)]
+    return [
+        name.removeprefix(_REGION_PREFIX) for name in columns if name.startswith(_REGION_PREFIX)
+    ]
 
 
 CHANNELS = TableSpec(
     "desc-bipolar_channels",
-    "One row per channel of the bipolar montage, with those left out.",
+    "One row per channel of the bipolar montage, including those left out.",
     (
         channel_name(
-            "name", "Lower contact minus higher, or the name of a channel recorded as bipolar."
+            "name", "The contact of lower number minus the next, or the name of a recorded pair."
         ),
         text("type", "SEEG, ECOG or DBS; OTHER for an input that is none of these."),
         text("units", "Unit in which the channel was analysed."),
         number("low_cutoff", "The recording's high-pass filter.", "Hz"),
         number("high_cutoff", "The recording's low-pass filter.", "Hz"),
-        text("group", "Shaft, strip or grid, going by the name."),
+        text("group", "Shaft, strip or grid, taken from the contacts' names."),
         text("anode", "The contact that is subtracted from."),
         text("cathode", "The contact that is subtracted."),
         text("status", "good if analysed, bad if left out."),
@@ -60,8 +64,10 @@ CHANNELS = TableSpec(
         text("space", "Coordinate space of x, y and z."),
         text("hemisphere", "L or R: from the sign of x where the space allows, else as stated."),
         text("region", "Region of the first contact in grey matter."),
-        text("zone", "SOZ, EIZ or NoZ."),
-        text("zone_source", "labels, or spike_rate where that told EIZ from NoZ."),
+        text("zone", "SOZ (seizure onset), EIZ (exclusively irritative) or NoZ (normal)."),
+        text(
+            "zone_source", "labels, or spike_rate where the spike rate decided between EIZ and NoZ."
+        ),
         number("usable_seconds", "Time left after flat stretches, artefacts and seizures.", "s"),
         number("spike_rate", "Spikes per usable minute of sleep (of any time, if none).", "1/min"),
         POLARITY,
@@ -73,7 +79,7 @@ CHANNELS = TableSpec(
 
 STRETCH = (
     timestamp("onset", "Start, from the recording's start."),
-    timestamp("duration", "Length."),
+    timestamp("duration", "Length of the stretch or event."),
 )
 STAGE_TIMES = TableSpec(
     "desc-stage_intervals",
@@ -91,8 +97,11 @@ HYPNOGRAM = TableSpec(
         *STRETCH,
         text("trial_type", "The model-labelled stage if it is confident, and else unscored."),
         text("guess", "The likeliest of W, N2, N3 and REM, however unsure; or unscored."),
-        number("confidence", "Its probability; 0 if there is none."),
-        *(number(f"p_{s.lower()}", f"Probability of {s}.") for s in ("W", "N2", "N3", "REM")),
+        number("confidence", "Probability of the stage in `guess`; 0 if the epoch is unscored."),
+        *(
+            number(f"p_{stage.lower()}", f"Probability of {stage}.")
+            for stage in ("W", "N2", "N3", "REM")
+        ),
         text("reason", "Why the epoch could not be staged."),
     ),
 )
@@ -103,7 +112,9 @@ SPECTROGRAM = TableSpec(
         STRETCH[0],
         number("frequency", "Frequency.", "Hz"),
         number(
-            "power", "Mean over up to 16 channels, or all that were staged; re 1 uV^2/Hz.", "dB"
+            "power",
+            "Mean power relative to 1 uV^2/Hz, over up to 16 channels or all that were staged.",
+            "dB",
         ),
     ),
 )
@@ -123,11 +134,11 @@ RUNS = TableSpec(
 )
 RUN_COLUMNS = (
     added_later(text("run", "The run in which the event begins.")),
-    added_later(timestamp("run_onset", "Its onset from that run's start.")),
+    added_later(timestamp("run_onset", "Onset of the event, from the start of its run.")),
 )
 EXAMPLES = TableSpec(
     "desc-example_traces",
-    "One row per sample of a few seconds around events drawn at random, less mains and offset.",
+    "One row per sample of the traces around random events. Mains and offset are removed.",
     (
         count("example", "Number of the excerpt."),
         text("kind", "The kind of event, or referential for the contacts behind an example."),
@@ -139,17 +150,17 @@ EXAMPLES = TableSpec(
 
 REVIEW = TableSpec(
     "desc-review_traces",
-    "One row per moment and channel of the review page: detections at random, and undetected "
-    "moments.",
+    "One row per moment and channel of the review page. The moments are random detections, and "
+    "random times without a detection.",
     (
         text("kind", "The kind of event."),
-        count("number", "Place of the moment in the random draw of its kind."),
+        count("number", "Rank of the moment in the random draw of its kind."),
         flag("detected", "Whether the detector found such an event there."),
-        count("n_detections", "All detections of the kind in the recording."),
+        count("n_detections", "Number of detections of this kind in the recording."),
         timestamp("time", "The moment, from the recording's start."),
         CHANNEL,
-        text("shown", "The channel of this trace: that one, or a neighbour."),
-        number("step", "Time between its samples, which are centred on the moment.", "s"),
+        text("shown", "The channel of this trace: `channel` itself, or a neighbour."),
+        number("step", "Time between the trace's samples, which are centred on the moment.", "s"),
         text("samples", "The signal in tenths of a microvolt, separated by spaces."),
     ),
 )

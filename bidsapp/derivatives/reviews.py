@@ -3,6 +3,7 @@
 import hashlib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.derivatives import files
@@ -21,8 +22,8 @@ VERDICTS = TableSpec(
         text("item", "Identifies the moment."),
         text("kind", "The kind of event."),
         text("verdict", "yes, no or unsure: whether the reviewer sees such an event."),
-        flag("detected", "Whether the detector found one."),
-        text("recording", "The recording."),
+        flag("detected", "Whether the detector found such an event at the moment."),
+        text("recording", "Name of the recording."),
         text("channel", "Name of the bipolar channel."),
         timestamp("time", "The moment, from the recording's start."),
     ),
@@ -33,41 +34,44 @@ _DIGITS = 12
 
 
 def review_traces(output: OutputFolder, participant: str) -> pd.DataFrame:
-    """Return a patient's sample of traces, in an order that gives nothing away.
+    """Return a patient's sample of traces, in an order that does not show which were detected.
 
-    Recordings contribute in proportion to their detections, so that each of those is as likely.
-    Each kind has its own stamp, `results`, so that adding an analysis voids no verdict.
+    Recordings contribute in proportion to their detections, so that every detection is as likely
+    to be shown. `item` identifies a moment. `results` identifies the sample of one kind of event,
+    so that adding an analysis leaves the verdicts on the other kinds valid.
     """
-    parts = [
-        each.table(REVIEW).assign(recording=each.prefix.name)
-        for each in output.recordings(participant)
+    no_traces = REVIEW.frame().assign(recording=pd.Series(dtype="str"))
+    by_recording = [
+        recording.table(REVIEW).assign(recording=recording.prefix.name)
+        for recording in output.recordings(participant)
     ]
-    rows = pd.concat(
-        [REVIEW.frame().assign(recording=pd.Series(dtype="str")), *parts], ignore_index=True
-    )
-    moments = rows.drop_duplicates(_MOMENT)
-    # A random start gives a recording of few detections its chance too.
-    firsts = moments.groupby(_MOMENT[:-1])["samples"].transform("first")
-    starts = [int(_digest(each)[1:], 16) / 16**_DIGITS for each in firsts]
-    place = ((moments["number"] + starts) / moments["n_detections"]).astype(float)
-    ranks = place.groupby([moments["kind"], moments["detected"]]).rank(method="first")
-    rows = rows.merge(
-        moments[_MOMENT][ranks <= moments["detected"].map({True: N_DETECTED, False: N_UNDETECTED})]
-    )
+    traces = pd.concat([no_traces, *by_recording], ignore_index=True)
+
+    # Systematic sampling over the recordings. The start, a digest taken as a random number from
+    # 0 to 1, gives a recording with few detections its chance too.
+    moments = traces.drop_duplicates(_MOMENT)
+    first_traces = moments.groupby(["recording", "kind", "detected"])["samples"].transform("first")
+    starts = [int(_digest(trace)[1:], 16) / 16**_DIGITS for trace in first_traces]
+    position = ((moments["number"] + starts) / moments["n_detections"]).astype(float)
+    ranks = position.groupby([moments["kind"], moments["detected"]]).rank(method="first")
+    n_shown = np.where(moments["detected"].astype(bool), N_DETECTED, N_UNDETECTED)
+    traces = traces.merge(moments[_MOMENT][ranks <= n_shown])
+
     stamps = {
-        kind: _digest(" ".join(map(str, own.to_numpy().ravel())))
-        for kind, own in rows.groupby("kind")
+        kind: _digest(" ".join(map(str, of_kind.to_numpy().ravel())))
+        for kind, of_kind in traces.groupby("kind")
     }
-    rows["results"] = [stamps[kind] for kind in rows["kind"]]
-    keys = rows[["results", *_MOMENT]].itertuples(index=False)
+    traces["results"] = [stamps[kind] for kind in traces["kind"]]
+    keys = traces[["results", *_MOMENT]].itertuples(index=False)
     items = [_digest(" ".join(map(str, key))) for key in keys]
-    return rows.assign(item=items).sort_values(["kind", "item"], kind="stable")
+    return traces.assign(item=items).sort_values(["kind", "item"], kind="stable")
 
 
 def same_moments(rows: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
     """Tell which rows are about a moment that is among the others, whatever its item."""
-    own, theirs = (pd.MultiIndex.from_frame(each[PLACE].astype(object)) for each in (rows, others))
-    return pd.Series(own.isin(theirs), rows.index)
+    places = pd.MultiIndex.from_frame(rows[PLACE].astype(object))
+    other_places = pd.MultiIndex.from_frame(others[PLACE].astype(object))
+    return pd.Series(places.isin(other_places), rows.index)
 
 
 def saved_verdicts(output: OutputFolder, participant: str) -> pd.DataFrame:
@@ -79,9 +83,11 @@ def saved_verdicts(output: OutputFolder, participant: str) -> pd.DataFrame:
 def save_verdicts(output: OutputFolder, participant: str, rows: pd.DataFrame) -> None:
     """Replace a patient's verdicts."""
     path = verdicts_path(output, participant)
-    simulated = any(each.record.simulated for each in output.recordings(participant))
+    simulated = any(saved.record.simulated for saved in output.recordings(participant))
     contents = files.table_files(VERDICTS, rows, {"Simulated": simulated})
-    replace_files({path.with_suffix(Path(name).suffix): each for name, each in contents.items()})
+    replace_files(
+        {path.with_suffix(Path(name).suffix): content for name, content in contents.items()}
+    )
 
 
 def verdicts_path(output: OutputFolder, participant: str) -> Path:

@@ -97,8 +97,10 @@ class TableSpec:
         if undeclared := set(frame.columns) - set(types):
             raise KeyError(f"{self.ending} declares no column {sorted(undeclared)}")
         frame = frame.reindex(columns=list(types)).reset_index(drop=True)
-        other = {name: types[name] for name, kind in frame.dtypes.items() if kind != types[name]}
-        return frame.astype(other) if other else frame
+        changes = {
+            name: types[name] for name, dtype in frame.dtypes.items() if dtype != types[name]
+        }
+        return frame.astype(changes) if changes else frame
 
     def stack(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
         """Join any number of pieces into this table."""

@@ -31,12 +31,12 @@ def replace_set(
 ) -> None:
     """Replace the files beside a record, whose names are `start` and a key of `contents`.
 
-    The record vouches for the set, so it is absent meanwhile. A journal then lists the files of
-    both sets, so that none is orphaned if the process is killed.
+    A set counts only with its record, so the record is absent meanwhile. A journal then lists the
+    files of both sets, so that none is orphaned if the process is killed.
     """
     journal = _hidden(record_path, JOURNAL)
     earlier = {*_endings(record_path), *_endings(journal)}
-    new = {record_path.with_name(start + ending): each for ending, each in contents.items()}
+    new = {record_path.with_name(start + ending): content for ending, content in contents.items()}
     listing = json_bytes({"Endings": sorted(earlier | set(contents))})
     # Everything is on disk before anything is replaced, so a full disk spoils nothing.
     with _staged(new | {journal: listing, record_path: json_bytes(record)}), _uninterrupted():
@@ -90,7 +90,7 @@ def _uninterrupted() -> Iterator[None]:
         return
     received: list[int] = []
     handlers = {
-        number: signal.signal(number, lambda own, _: received.append(own))
+        number: signal.signal(number, lambda caught, _frame: received.append(caught))
         for number in (signal.SIGINT, signal.SIGTERM)
     }
     try:
@@ -98,5 +98,5 @@ def _uninterrupted() -> Iterator[None]:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-        for each in received[:1]:
-            signal.raise_signal(each)
+        if received:
+            signal.raise_signal(received[0])

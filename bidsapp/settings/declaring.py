@@ -6,7 +6,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] >= pair[1]:
+    low, high = pair
+    if low >= high:
         raise ValueError("the first number must be below the second")
     return pair
 

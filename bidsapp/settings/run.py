@@ -33,13 +33,13 @@ class Settings(Section):
     """All settings of a run."""
 
     participant_label: tuple[str, ...] = option(
-        (), "Only these patients, or a file of them.", "selection", "LABEL"
+        (), "Only these patients. A file of labels also works.", "selection", "LABEL"
     )
     session_label: tuple[str, ...] = option((), "Only these sessions.", "selection", "LABEL")
     task: tuple[str, ...] = option((), "Only these tasks.", "selection", "LABEL")
     analyses: tuple[str, ...] = option(
         ("pac", "kc"),
-        "Analyses to run; spindles bring kc along.",
+        "Analyses to run; spindles also runs kc.",
         "selection",
         "{" + ",".join(ANALYSIS_NAMES) + "}",
         choices=ANALYSIS_NAMES,
@@ -78,7 +78,12 @@ class Settings(Section):
         None, "Label in the name of a separate file of stages.", "stages and regions", "LABEL"
     )
     stage_margin: float = option(
-        15.0, "PAC keeps this clear of stage changes.", "stages and regions", "SECONDS", "s", ge=0
+        15.0,
+        "Time on each side of a stage change that PAC leaves out.",
+        "stages and regions",
+        "SECONDS",
+        "s",
+        ge=0,
     )
     pac_stages: tuple[Stage, ...] = option(
         ("N1", "N2", "N3", "REM", "NREM", "sleep"),
@@ -115,7 +120,7 @@ class Settings(Section):
     )
 
     n_cpus: int | None = option(
-        None, "CPUs to use; unset, all that the job is allowed.", "running", "N", ge=1
+        None, "CPUs to use; by default, all that the job may use.", "running", "N", ge=1
     )
     dask_scheduler: str | None = option(
         None, "Run the recordings on this scheduler's workers.", "running", "ADDRESS"
@@ -127,7 +132,9 @@ class Settings(Section):
     dry_run: bool = option(False, "Show what would be analysed, and write nothing.", "running")
     skip_bids_validator: bool = option(False, "Do not run the validator, if installed.", "running")
     review: str | None = option(None, "Verdicts saved from a review page.", "running", "FILE")
-    no_reports: bool = option(False, "Draw no report; --reports-only can do so later.", "running")
+    no_reports: bool = option(
+        False, "Draw no report; --reports-only can draw them later.", "running"
+    )
     reports_only: bool = option(False, "Rebuild reports from saved results.", "running")
 
     dataset: DatasetSettings = DatasetSettings()
@@ -147,7 +154,9 @@ class Settings(Section):
         if not set(names) <= set(ANALYSIS_NAMES):
             raise ValueError(f"choose from {', '.join(ANALYSIS_NAMES)}")
         # The K-complex analysis tells which sign of a channel is the downstate.
-        return (*names, "kc") if "spindles" in names and "kc" not in names else names
+        if "spindles" in names and "kc" not in names:
+            return (*names, "kc")
+        return names
 
     @field_validator("primary")
     @classmethod
@@ -168,8 +177,10 @@ class Settings(Section):
         return self
 
     def keeping_analyses_of(self, earlier: dict[str, Any]) -> Self:
-        """Add the analyses of earlier results, which replacing those would else lose."""
-        analyses = {*self.analyses, *(() if self.overwrite else earlier.get("analyses", ()))}
+        """Add the analyses of earlier results, so that replacing those results loses none."""
+        analyses = set(self.analyses)
+        if not self.overwrite:
+            analyses.update(earlier.get("analyses", ()))
         ordered = tuple(name for name in ANALYSIS_NAMES if name in analyses)
         return self.model_copy(update={"analyses": ordered})
 

@@ -3,57 +3,67 @@
 import logging
 import re
 from collections import defaultdict
+from typing import NamedTuple
 
-from bidsapp.vocabulary import Info
+from bidsapp.vocabulary import Info, reworded
 
 log = logging.getLogger("bidsapp")
 _MOST_NAMED = 3
 _NUMBER = re.compile(r"\b\d+(?:\.\d+)?")
 # A recording's name, or a list of channels that ends a sentence.
 _NAMES = re.compile(r"sub-\S+|(?<=: )[^\s,]+(?:, [^\s,]+)*(?=\.$| \(see )")
-_OF_RUNS = re.compile(r"Run ([^\s:,]+(?:, [^\s:,]+)*): ")
+_OF_RUNS = re.compile(r"Run (?P<labels>[^\s:,]+(?:, [^\s:,]+)*): ")
+
+
+class _RecordingNote(NamedTuple):
+    recording: str
+    text: str
 
 
 def once_each(by_recording: dict[str, list[str]]) -> list[str]:
-    """Merge the recordings' notes that differ only in numbers and names, warnings first.
-
-    The note with the highest figures, or else the longest, stands for the others.
-    """
-    alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
-    for name, notes in sorted(by_recording.items()):
+    """Merge the recordings' notes that differ only in numbers and names. Warnings come first."""
+    alike: dict[str, list[_RecordingNote]] = defaultdict(list)
+    for recording, notes in sorted(by_recording.items()):
         for note in notes:
-            alike[_NUMBER.sub("", _NAMES.sub("", note))].append((name, note))
-    merged = []
-    for own in alike.values():
-        own.sort(key=lambda each: _size(each[1]), reverse=True)
-        names, first = list(dict.fromkeys(name for name, _ in own)), own[0][1]
-        is_everywhere = len(names) == len(by_recording) > _MOST_NAMED
-        if len({note for _, note in own}) > 1:
-            rest = f"all {len(names) - 1} other recordings" if is_everywhere else _named(names[1:])
-            others = f" Likewise, with their own details: {rest}." * bool(rest)
-            texts = (note for name, note in own if name == names[0])
-            merged.append(type(first)(f"{names[0]}: {' '.join(texts)}{others}"))
-        else:
-            where = f"All {len(names)} recordings" if is_everywhere else _named(names)
-            merged.append(type(first)(f"{where}: {first}"))
+            alike[_wording(note)].append(_RecordingNote(recording, note))
+    merged = [_merge(notes, n_recordings=len(by_recording)) for notes in alike.values()]
     return sorted(merged, key=lambda note: isinstance(note, Info))
+
+
+def _merge(notes: list[_RecordingNote], n_recordings: int) -> str:
+    """Let the note with the highest figures, or else the longest, stand for the others."""
+    notes = sorted(notes, key=lambda note: _size(note.text), reverse=True)
+    leading = notes[0]
+    recordings = list(dict.fromkeys(note.recording for note in notes))
+    is_everywhere = len(recordings) == n_recordings > _MOST_NAMED
+    if all(note.text == leading.text for note in notes):
+        where = f"All {n_recordings} recordings" if is_everywhere else _named(recordings)
+        return reworded(leading.text, f"{where}: {leading.text}")
+    texts = [note.text for note in notes if note.recording == leading.recording]
+    if is_everywhere:
+        texts.append(f"Likewise, with their own details: all {n_recordings - 1} other recordings.")
+    elif len(recordings) > 1:
+        texts.append(f"Likewise, with their own details: {_named(recordings[1:])}.")
+    return reworded(leading.text, f"{leading.recording}: {' '.join(texts)}")
 
 
 def once_per_night(notes: list[str]) -> list[str]:
     """Merge the notes on a night's runs that differ only in numbers and names."""
-    alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    first_notes: dict[str, str] = {}
+    further_runs: dict[str, list[str]] = defaultdict(list)
     for note in notes:
-        if found := _OF_RUNS.match(note):
-            alike[_NUMBER.sub("", _NAMES.sub("", note[found.end() :]))].append((found[1], note))
-        else:
-            alike[note].append(("", note))
+        start = _OF_RUNS.match(note)
+        wording = _wording(note[start.end() :]) if start else note
+        if wording not in first_notes:
+            first_notes[wording] = note
+        elif start:
+            further_runs[wording].append(start["labels"])
     merged = []
-    for (_, first), *others in alike.values():
-        runs = ", ".join(labels for labels, _ in others if labels)
-        if runs:
-            merged.append(type(first)(f"{first} Likewise, with their own details: run {runs}."))
+    for wording, note in first_notes.items():
+        if runs := ", ".join(further_runs[wording]):
+            merged.append(reworded(note, f"{note} Likewise, with their own details: run {runs}."))
         else:
-            merged.append(first)
+            merged.append(note)
     return merged
 
 
@@ -66,10 +76,18 @@ def tell(notes: list[str]) -> None:
             log.warning("%s", note)
 
 
+def _wording(note: str) -> str:
+    """Return a note without its names and numbers."""
+    return _NUMBER.sub("", _NAMES.sub("", note))
+
+
 def _size(note: str) -> tuple[list[float], int]:
+    """Return the key that sorts notes by their figures, and then by their length."""
     return list(map(float, _NUMBER.findall(_NAMES.sub("", note)))), len(note)
 
 
 def _named(names: list[str]) -> str:
-    rest = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {rest} more" * (rest > 0)
+    text = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        text += f" and {len(names) - _MOST_NAMED} more"
+    return text

@@ -46,7 +46,7 @@ def run_participant_level(dataset: Path, output: OutputFolder, settings: Setting
         _dry_run(dataset, settings)
     elif settings.reports_only:
         reviewed = import_verdicts(output, settings.review)
-        labels = {each.participant for each in saved_recordings(output, settings)}
+        labels = {recording.participant for recording in saved_recordings(output, settings)}
         with _executor(settings) as executor:
             failures = _write_reports(labels, output, settings, executor)
         _show_verdicts(output, reviewed, labels, settings)
@@ -66,7 +66,8 @@ def _dry_run(dataset: Path, settings: Settings) -> None:
     notes: list[str] = []
     recordings = find_recordings(dataset, settings, notes)
     invalid = _validate(dataset, settings, notes)
-    failures, skipped = [], []
+    failures = []
+    skipped = []
     said_by_night: dict[str, set[str]] = {}
     tasks = {files.name: partial(describe_recording, files, settings) for files in recordings}
     for files, outcome in zip(recordings, ThisMachine(1).run(tasks, lambda *_: None), strict=True):
@@ -102,7 +103,7 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: 
         if simulated:
             log.info(SIMULATED)
         invalid = _validate(dataset, settings, notes)
-        jobs = [RecordingJob(f, dataset, output, simulated, settings) for f in recordings]
+        jobs = [RecordingJob(files, dataset, output, simulated, settings) for files in recordings]
         output.tidy({f"sub-{files.participant}" for files in recordings})
         # Verdicts may be on the results that this run replaces, or on those that it makes.
         reviewed, refusal = _try_verdicts(output, settings)
@@ -111,9 +112,9 @@ def _analyse(dataset: Path, output: OutputFolder, settings: Settings, executor: 
         if refusal:
             reviewed, refusal = _try_verdicts(output, settings)
         outdated = [
-            x
-            for x in labels
-            if settings.overwrite or not has_current_report(output, x, settings.reports)
+            label
+            for label in labels
+            if settings.overwrite or not has_current_report(output, label, settings.reports)
         ]
         if settings.no_reports:
             # A page of earlier results would pass for these.
@@ -163,14 +164,15 @@ def _validate(dataset: Path, settings: Settings, notes: list[str]) -> set[Path]:
 
 def _blame_dataset(failures: list[Outcome], invalid: set[Path]) -> list[Outcome]:
     """Report an unreadable sidecar as invalid BIDS, where the validator also rejects it."""
-    return [
-        replace(each, error=InvalidBidsError(error.cause, error.remedy, error.path))
-        if type(error := each.error) in (DataError, NoHeaderError)
-        and error
-        and error.path in invalid
-        else each
-        for each in failures
-    ]
+    blamed = []
+    for failure in failures:
+        error = failure.error
+        if error and type(error) in (DataError, NoHeaderError) and error.path in invalid:
+            failure = replace(
+                failure, error=InvalidBidsError(error.cause, error.remedy, error.path)
+            )
+        blamed.append(failure)
+    return blamed
 
 
 def _is_skipped(files: RecordingFiles, outcome: Outcome) -> bool:
@@ -187,6 +189,7 @@ def _is_done(job: RecordingJob) -> bool:
 def _process(
     jobs: list[RecordingJob], executor: Executor
 ) -> tuple[list[RecordingFiles], list[Outcome]]:
+    """Run the jobs that are not up to date. Return the finished recordings, and the failures."""
     files = {job.files.name: job.files for job in jobs}
     finished = {job.files.name: Outcome(job.files.name) for job in jobs if _is_done(job)}
     threads = Threads(executor.cpus_per_task(len(jobs) - len(finished)))
@@ -195,7 +198,10 @@ def _process(
         for job in jobs
         if job.files.name not in finished
     }
-    done, failures, skipped, notes = [], [], [], dict[str, list[str]]()
+    done = []
+    failures = []
+    skipped = []
+    notes: dict[str, list[str]] = {}
     with Tracker("Recordings", len(jobs)) as tracker:
         for outcome in chain(finished.values(), executor.run(tasks, tracker.advance)):
             name = outcome.name
@@ -212,8 +218,10 @@ def _process(
                 for note in notes[name]:
                     log.debug("%s: %s", name, note)
     tell(once_each(notes))
-    # With nothing else to analyse, the missing stages are the failure.
-    return done, failures if done or failures else skipped
+    if not done and not failures:
+        # With nothing else to analyse, the missing stages are the failure.
+        failures = skipped
+    return done, failures
 
 
 def _write_reports(
@@ -229,7 +237,8 @@ def _write_reports(
     with Tracker("Reports", len(tasks)) as tracker:
         for outcome in executor.run(tasks, tracker.advance):
             tracker.finish(outcome.name, "failed" if outcome.error else "done")
-            failures += [outcome] if outcome.error else []
+            if outcome.error:
+                failures.append(outcome)
     return failures
 
 
@@ -244,7 +253,11 @@ def _report(
 
 
 def _raise_summary(failures: list[Outcome], n_tasks: int, what: str) -> None:
-    errors = {f.name: f.error for f in sorted(failures, key=lambda f: f.name) if f.error}
+    errors = {
+        failure.name: failure.error
+        for failure in sorted(failures, key=lambda failure: failure.name)
+        if failure.error
+    }
     for failure in failures:
         if isinstance(failure.error, InternalError):
             log.debug("%s\n%s", failure.name, failure.trace)

@@ -20,7 +20,7 @@ class OtherResultsError(DataError):
 
 
 def import_verdicts(output: OutputFolder, file: str | None) -> set[str]:
-    """Check a file of verdicts, only then add it to those kept, and return its patients."""
+    """Add a file of verdicts to those that are kept, if all are valid. Return its patients."""
     if file is None:
         return set()
     by_patient = defaultdict(list)
@@ -31,19 +31,20 @@ def import_verdicts(output: OutputFolder, file: str | None) -> set[str]:
     if not by_patient:
         raise DataError("It holds no verdict.", "Save it again from the review page.", path)
     answers = {label: _answers(rows) for label, rows in by_patient.items()}
-    known = {each.participant for each in output.recordings()}
+    known = {recording.participant for recording in output.recordings()}
     moments = {
-        label: _moments(output, label, rows, label in known) for label, rows in by_patient.items()
+        label: _moments(output, label, rows, has_results=label in known)
+        for label, rows in by_patient.items()
     }
-    for label, own in answers.items():
-        rows = moments[label].loc[list(own)].assign(verdict=own.values()).reset_index()
+    for label, by_item in answers.items():
+        rows = moments[label].loc[list(by_item)].assign(verdict=by_item.values()).reset_index()
         with output.lock(f"sub-{label}"):
             kept = reviews.saved_verdicts(output, label)
-            again = kept[reviews.same_moments(kept, rows)]
-            parts = [kept.drop(again.index), rows[list(kept.columns)]]
+            replaced = kept[reviews.same_moments(kept, rows)]
+            parts = [kept.drop(replaced.index), rows[list(kept.columns)]]
             reviews.save_verdicts(output, label, reviews.VERDICTS.stack(parts))
-        log.info("Read %d verdicts on sub-%s", len(own), label)
-        if n_changed := len(again) - len(again.merge(rows, on=[*reviews.PLACE, "verdict"])):
+        log.info("Read %d verdicts on sub-%s", len(by_item), label)
+        if n_changed := len(replaced) - len(replaced.merge(rows, on=[*reviews.PLACE, "verdict"])):
             log.warning("%d of them replace other verdicts on the same moments.", n_changed)
     return set(answers)
 
@@ -64,9 +65,11 @@ def _answers(rows: list[Row]) -> dict[str, str]:
     return answers
 
 
-def _moments(output: OutputFolder, label: str, rows: list[Row], is_known: bool) -> pd.DataFrame:
+def _moments(
+    output: OutputFolder, label: str, rows: list[Row], *, has_results: bool
+) -> pd.DataFrame:
     """Return a patient's moments by item, if all these rows are about them."""
-    traces = reviews.review_traces(output, label) if is_known else reviews.VERDICTS.frame()
+    traces = reviews.review_traces(output, label) if has_results else reviews.VERDICTS.frame()
     moments = traces.drop_duplicates("item").set_index("item")
     for row in rows:
         if row.text("results").lower() != moments["results"].get(row.text("item").lower()):

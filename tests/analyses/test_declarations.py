@@ -1,44 +1,79 @@
-"""The declarations are all that the levels need to know of an analysis."""
+"""The declarations are all that the shared packages know of an analysis."""
 
-from dataclasses import replace
-from typing import get_args
+import html
+import re
+from pathlib import Path
 
 import numpy as np
+import pytest
 
+import bidsapp
 from bidsapp.analyses import declared
-from bidsapp.derivatives.schema import TableSpec, number, text
-from bidsapp.settings import AnalysisName, Settings
+from bidsapp.settings import Settings
+from bidsapp.settings import run as run_settings
 from tests.support.datasets import add_recording, read_tsv
+from tests.support.toy_analysis import TOY
+
+PACKAGE = Path(bidsapp.__file__).parent
+NAMES = re.compile(r"(?<![a-z])(pac|kcs?|k-?complex\w*|spindles?|amiri|mccully)(?![a-z])", re.I)
+# The tuple, the settings, the public functions, and the demo's signals.
+MAY_NAME = ("analyses/declared.py", "settings/", "api/", "__init__.py", "simulate/")
+# Words of the users' files, a public column that several analyses share, and the program's title.
+OTHER_MENTIONS = {
+    "dataset/events/wording.py",
+    "dataset/channels/overrides.py",
+    "derivatives/recording_tables.py",
+    "cli/arguments.py",
+}
 
 
 def test_the_declared_analyses_are_those_of_the_settings():
-    assert tuple(each.name for each in declared.ANALYSES) == get_args(AnalysisName)
-    for each in declared.ANALYSES:
-        assert {each.name, each.stages_setting} <= Settings.model_fields.keys()
+    assert tuple(analysis.name for analysis in declared.ANALYSES) == run_settings.ANALYSIS_NAMES
+    for analysis in declared.ANALYSES:
+        assert {analysis.name, analysis.stages_setting} <= Settings.model_fields.keys()
 
 
-def test_another_declaration_runs_through_both_levels(run, tmp_path, monkeypatch):
-    own = TableSpec("desc-size_power", "", (text("channel", ""), number("sd", "")))
-    pooled = TableSpec("size", "", (number("sd", ""),))
-
-    def recording_step(_, results, outputs):
-        outputs.tables[own] = own.frame([row for row, _ in results])
-
-    def group_step(recordings, _, outputs):
-        outputs.tables[pooled] = pooled.frame(
-            {"sd": [r.table(own)["sd"].max() for r in recordings]}
+def test_shared_packages_name_no_analysis():
+    folders = tuple(f"analyses/{analysis.name}/" for analysis in declared.ANALYSES)
+    naming = set()
+    for path in PACKAGE.rglob("*"):
+        name = path.relative_to(PACKAGE).as_posix()
+        is_shared = path.suffix in (".py", ".js", ".html") and not name.startswith(
+            folders + MAY_NAME
         )
+        if is_shared and NAMES.search(path.read_text(encoding="utf-8")):
+            naming.add(name)
+    assert naming == OTHER_MENTIONS
 
-    size = replace(
-        declared.PAC,
-        tables=[own],
-        channel_step=lambda c: ({"channel": c.screened.channel.name, "sd": np.std(c.signal)}, None),
-        recording_step=recording_step,
-        group_step=group_step,
-    )
-    monkeypatch.setattr(declared, "ANALYSES", (size,))
-    wave = 100 * np.sin(np.arange(60_000) * 2 * np.pi * 7 / 1000)
-    add_recording(tmp_path / "bids", {"A1-A2": wave}, sfreq=1000)
+
+def test_an_analysis_of_one_module_appears_everywhere(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(declared, "ANALYSES", (*declared.ANALYSES, TOY))
+    monkeypatch.setattr(run_settings, "ANALYSIS_NAMES", (*run_settings.ANALYSIS_NAMES, TOY.name))
+    time, planted = np.arange(60_000) / 1000, [10.0, 20.0, 35.0]
+    signal = 30 * np.random.default_rng(0).normal(size=len(time))
+    for peak in planted:
+        signal += 400 * np.exp(-(((time - peak) / 0.1) ** 2))
+    bids, out = tmp_path / "bids", tmp_path / "out"
+    add_recording(bids, {"A1-A2": signal}, sfreq=1000)
+    options = ("--analyses", "peaks", "--n-cpus", "1")
+
+    code, printed = run(bids, out, "participant", "--dry-run", *options)
+    assert (code, "large peaks: yes, in N2" in printed) == (0, True)
     for level in ("participant", "group"):
-        assert run(tmp_path / "bids", tmp_path / "out", level)[0] == 0
-    assert abs(read_tsv(tmp_path / "out" / "group", "size")["sd"].item() - 100 / 2**0.5) < 1
+        assert run(bids, out, level, *options, reports=True)[0] == 0
+    assert read_tsv(out, "desc-peak_events")["peak_time"].tolist() == pytest.approx(
+        planted, abs=0.05
+    )
+    assert read_tsv(out / "group", "peak_counts")["n_peaks"].item() == 3
+
+    patient, group, review = (
+        html.unescape((out / name).read_text(encoding="utf-8"))
+        for name in ("sub-01.html", "group.html", "sub-01/sub-01_review.html")
+    )
+    assert "This recording has 3 large peaks." in patient
+    assert "Signals around large peaks drawn at random" in patient
+    assert "The cohort has 3 large peaks." in group
+    assert "Large peaks by recording." in group
+    assert all("Peaks above 300 µV were counted." in page for page in (patient, group))
+    # Three detections, and two moments without any.
+    assert len(re.findall(r'"kind": ?"large peak"', review)) == 5

@@ -65,7 +65,7 @@ def test_results_of_0_2_0_open_whole_and_yield_no_finding(run, released, tmp_pat
     assert ("A1-A2" in patient, "sharp transients" in patient) == (True, False)
 
     code, printed = run(tmp_path / "gone", released, "group", reports=True)
-    assert (code, "before version 0.3.0" in printed) == (0, True)
+    assert (code, "before version 0.6.0" in printed) == (0, True)
     for name, table in saved.items():
         pd.testing.assert_frame_equal(read_tsv(released, name)[table.columns], table, rtol=1e-4)
     rows = read_tsv(released, "pac_contrasts").query("model == 'mixed'")
@@ -79,7 +79,7 @@ def test_kcomplexes_of_0_2_0_keep_their_numbers_and_get_no_test_against_chance(
     saved = {name: read_tsv(released / "group", name) for name in names}
     paper = read_tsv(released, "kc_stage_events")
     code, printed = run(tmp_path / "gone", released, "group")
-    assert (code, "before version 0.4.0" in printed) == (0, True)
+    assert (code, "before version 0.7.0" in printed) == (0, True)
     for name, table in saved.items():
         again, keys = read_tsv(released / "group", name)[table.columns], list(table.columns[:4])
         again, table = (each.sort_values(keys, ignore_index=True) for each in (again, table))

@@ -12,14 +12,14 @@ from bidsapp.settings import Settings
 from bidsapp.vocabulary import ZONES, Info
 from bidsapp.workflows.cohort.pooling import differing_filters
 
-# The paper has ten regions; many more leave most with a single patient.
+# With more regions than this, most would have a single patient.
 _MOST_REGIONS = 12
 
 
 def _pooled(recordings: list[SavedRecording], spec: TableSpec) -> pd.DataFrame:
     """Stack one table of all recordings, with each patient's label."""
     return pd.concat(
-        [each.table(spec).assign(participant=each.participant) for each in recordings],
+        [saved.table(spec).assign(participant=saved.participant) for saved in recordings],
         ignore_index=True,
     )
 
@@ -40,7 +40,7 @@ def cohort_channels(
                 "this --region-column.",
             )
         rows["region"] = rows[column]
-    elif len(sources := {each.record.region_column for each in recordings} - {None}) > 1:
+    elif len(sources := {saved.record.region_column for saved in recordings} - {None}) > 1:
         notes.append(
             f"Regions come from different columns ({', '.join(sorted(map(str, sources)))}); "
             "choose one with --region-column."
@@ -55,19 +55,22 @@ def cohort_channels(
         )
     channels = by_channel.first()
     channels["zone"] = by_channel["zone"].max().astype("str")
+    # The source is that of the recording whose zone won.
     deciding = rows.sort_values("zone", ascending=False, kind="stable")
     channels["zone_source"] = deciding.groupby(["participant", "channel"])["zone_source"].first()
     channels["hemisphere_conflict"] = by_channel["hemisphere_conflict"].any().astype(bool)
     for added in all_analyses().cohort_columns:
         added.pool_channels(rows, channels, notes)
-    _roll_up(channels, settings, notes)
+    _assign_lobes(channels, settings, notes)
     return channels.reset_index()
 
 
 def _lobe_groups(rows: pd.DataFrame) -> pd.Series:
     # The atlas counts only where it is the main source, as a nearest label is often a neighbour's.
     stated = [
-        tables.region_column(s).name for s in tables.region_sources(list(rows)) if s != "atlas"
+        tables.region_column(source).name
+        for source in tables.region_sources(list(rows))
+        if source != "atlas"
     ]
     groups = [
         lobe_group([name for name in names if pd.notna(name)], lobe if pd.notna(lobe) else None)
@@ -76,26 +79,23 @@ def _lobe_groups(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(groups, rows.index, "str")
 
 
-def _roll_up(channels: pd.DataFrame, settings: Settings, notes: list[str]) -> None:
+def _assign_lobes(channels: pd.DataFrame, settings: Settings, notes: list[str]) -> None:
     """Give each channel its lobe, which is also its region where regions are too many to model."""
     names = channels["region"].dropna().unique()
     named = channels["region"].map({name: lobe_of(name) for name in names}).astype("str")
     channels["lobe"] = named.fillna(channels["lobe"])
-    level = settings.group.regions
-    if level == "lobes" or (
-        level == "auto" and not settings.region_column and len(names) > _MOST_REGIONS
-    ):
-        coarse = {
-            name: "Orbitofrontal" if is_orbitofrontal(name) else lobe_of(name) for name in names
-        }
-        unknown = sum(lobe is None for lobe in coarse.values())
-        if level == "lobes" or unknown <= len(names) / 2:
-            channels["region"] = channels["region"].map(coarse).astype("str")
-            notes.append(
-                Info(
-                    f"The {len(names)} regions were merged into lobes, with orbitofrontal cortex "
-                    f"apart (see group.regions)."
-                    + f" {unknown} of them name no lobe."
-                    * bool(unknown)
-                )
-            )
+    is_forced = settings.group.regions == "lobes"
+    is_automatic = settings.group.regions == "auto" and not settings.region_column
+    if not (is_forced or (is_automatic and len(names) > _MOST_REGIONS)):
+        return
+    lobes = {name: "Orbitofrontal" if is_orbitofrontal(name) else lobe_of(name) for name in names}
+    n_unknown = sum(lobe is None for lobe in lobes.values())
+    if is_forced or n_unknown <= len(names) / 2:
+        channels["region"] = channels["region"].map(lobes).astype("str")
+        note = (
+            f"The {len(names)} regions were merged into lobes, with orbitofrontal cortex apart "
+            "(see group.regions)."
+        )
+        if n_unknown:
+            note += f" {n_unknown} of them name no lobe."
+        notes.append(Info(note))

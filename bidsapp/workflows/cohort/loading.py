@@ -19,7 +19,7 @@ def saved_recordings(output: OutputFolder, settings: Settings) -> list[SavedReco
             "Run the participant level first, with this output folder.",
             output.root,
         )
-    return select(recordings, lambda each: each.record.entities, settings, "result", output.root)
+    return select(recordings, lambda saved: saved.record.entities, settings, "result", output.root)
 
 
 def absent_patients(
@@ -30,7 +30,7 @@ def absent_patients(
         return [f"There is no folder {dataset}, so patients without results cannot be named."]
     folders = (*dataset.glob("sub-*/ieeg"), *dataset.glob("sub-*/ses-*/ieeg"))
     absent = {folder.relative_to(dataset).parts[0].removeprefix("sub-") for folder in folders}
-    absent -= {each.participant for each in recordings}
+    absent -= {recording.participant for recording in recordings}
     if not absent or settings.participant_label:
         return []
     return [
@@ -40,12 +40,13 @@ def absent_patients(
 
 def without_repeats(recordings: list[SavedRecording], notes: list[str]) -> list[SavedRecording]:
     """Leave out the results of signal files that a joined night already holds."""
-    counted, repeats = set[str](), []
-    for each in sorted(recordings, key=lambda each: -len(each.record.runs)):
-        if counted & {*each.record.sources, each.record.night}:
-            repeats.append(each.prefix.name)
-        elif each.record.runs:
-            counted |= {*each.record.sources, each.prefix.name}
+    counted: set[str] = set()
+    repeats = []
+    for recording in sorted(recordings, key=lambda saved: -len(saved.record.runs)):
+        if counted & {*recording.record.sources, recording.record.night}:
+            repeats.append(recording.prefix.name)
+        elif recording.record.runs:
+            counted |= {*recording.record.sources, recording.prefix.name}
     if repeats:
         notes.append(f"Left out, as a joined night stands for them: {', '.join(repeats)}.")
-    return [each for each in recordings if each.prefix.name not in repeats]
+    return [recording for recording in recordings if recording.prefix.name not in repeats]

@@ -13,14 +13,18 @@ from bidsapp.settings import Settings
 
 def input_states(files: RecordingFiles, dataset: Path, settings: Settings) -> dict[str, str]:
     """Describe the state of every file that a recording reads, by its path."""
-    own = [Path(file) for file in (settings.overrides, settings.atlas) if file]
-    own += filter(None, [names_file(Path(settings.atlas))] if settings.atlas else [])
+    user_files = [Path(file) for file in (settings.overrides, settings.atlas) if file]
+    if settings.atlas and (names := names_file(Path(settings.atlas))):
+        user_files.append(names)
     states = {path.relative_to(dataset).as_posix(): state_of(path) for path in files.all_paths()}
     # What other recordings say of this one counts as an input too.
     if files.timing.seizures or files.timing.night or files.runs:
-        timings = [files.timing._replace(problem=None, sources=()), *(r.timing for r in files.runs)]
+        timings = [
+            files.timing._replace(problem=None, sources=()),
+            *(run.timing for run in files.runs),
+        ]
         states["(timing)"] = hashlib.sha256(json.dumps(timings).encode()).hexdigest()
-    return states | {str(path): state_of(path) for path in own}
+    return states | {str(path): state_of(path) for path in user_files}
 
 
 def fingerprint_of(states: dict[str, str], settings: Settings, simulated: bool) -> str:
