@@ -52,6 +52,9 @@ def test_every_setting_is_used():
 
 def test_a_setting_is_not_used_just_because_its_name_is():
     source = """
+class Settings:
+    spikes: SpikeSettings
+
 class KcSettings:
     def _is_valid(self):
         return self.alpha < 1

@@ -1,6 +1,6 @@
 """The settings of a run: its flags, and a section for each topic."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import field_validator, model_validator
 
@@ -14,7 +14,8 @@ from bidsapp.settings.primary import PAPERS_CONTRASTS, Contrast
 from bidsapp.settings.reports import MapSettings, ReportSettings
 from bidsapp.settings.spindles import SpindleSettings
 
-ANALYSIS_NAMES = ("pac", "kc", "spindles")
+AnalysisName = Literal["pac", "kc", "spindles"]
+ANALYSIS_NAMES = get_args(AnalysisName)
 Stage = Literal["W", "N1", "N2", "N3", "REM", "NREM", "sleep"]
 StageOrUnscored = Literal[Stage, "unscored"]
 MarkKind = Literal[
@@ -37,12 +38,11 @@ class Settings(Section):
     )
     session_label: tuple[str, ...] = option((), "Only these sessions.", "selection", "LABEL")
     task: tuple[str, ...] = option((), "Only these tasks.", "selection", "LABEL")
-    analyses: tuple[str, ...] = option(
+    analyses: tuple[AnalysisName, ...] = option(
         ("pac", "kc"),
         "Analyses to run; spindles also runs kc.",
         "selection",
         "{" + ",".join(ANALYSIS_NAMES) + "}",
-        choices=ANALYSIS_NAMES,
         min_length=1,
     )
     join_runs: bool = option(False, "Analyse the runs of a night as one recording.", "selection")
@@ -150,9 +150,7 @@ class Settings(Section):
 
     @field_validator("analyses")
     @classmethod
-    def _are_analyses(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        if not set(names) <= set(ANALYSIS_NAMES):
-            raise ValueError(f"choose from {', '.join(ANALYSIS_NAMES)}")
+    def _with_polarity(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         # The K-complex analysis tells which sign of a channel is the downstate.
         if "spindles" in names and "kc" not in names:
             return (*names, "kc")

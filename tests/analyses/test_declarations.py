@@ -3,6 +3,7 @@
 import html
 import re
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pytest
@@ -46,9 +47,20 @@ def test_shared_packages_name_no_analysis():
     assert naming == OTHER_MENTIONS
 
 
-def test_an_analysis_of_one_module_appears_everywhere(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(declared, "ANALYSES", (*declared.ANALYSES, TOY))
-    monkeypatch.setattr(run_settings, "ANALYSIS_NAMES", (*run_settings.ANALYSIS_NAMES, TOY.name))
+@pytest.fixture
+def with_toy():
+    """The two edits that add an analysis: its place in the tuple, and its name in the settings."""
+    names = (*run_settings.ANALYSIS_NAMES, TOY.name)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(declared, "ANALYSES", (*declared.ANALYSES, TOY))
+        patch.setattr(run_settings, "ANALYSIS_NAMES", names)
+        patch.setattr(Settings.model_fields["analyses"], "annotation", tuple[Literal[names], ...])
+        Settings.model_rebuild(force=True)
+        yield
+    Settings.model_rebuild(force=True)
+
+
+def test_an_analysis_of_one_module_appears_everywhere(run, tmp_path, with_toy):
     time, planted = np.arange(60_000) / 1000, [10.0, 20.0, 35.0]
     signal = 30 * np.random.default_rng(0).normal(size=len(time))
     for peak in planted:
