@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from bidsapp import stage_sleep
 from bidsapp.anatomy.implants import staging_limits
-from bidsapp.staging.agreement import disagreement
+from bidsapp.staging.agreement import hypnogram_warnings
 from bidsapp.staging.classify import stage_epochs
 from tests.support import staging
 from tests.support.atlas import stage_minutes_and_channels
@@ -249,7 +249,7 @@ def mayo(atlas):
             minutes,
             *(
                 note[:130]
-                for note in disagreement(epochs, staging.as_intervals(rows, 60 * minutes))
+                for note in hypnogram_warnings(epochs, staging.as_intervals(rows, 60 * minutes))
             ),
         )
 
@@ -260,7 +260,7 @@ def false_warnings(atlas):
         night = atlas.night(name, atlas.hypnograms[atlas.rng.integers(len(atlas.hypnograms))])
         rows = night[["onset", "duration"]].assign(stage=night["truth"])
         for minutes, own in warned.items():
-            own.append(bool(disagreement(night, staging.as_intervals(rows, 60 * minutes))))
+            own.append(bool(hypnogram_warnings(night, staging.as_intervals(rows, 60 * minutes))))
     print({f"shifted by {m} min": f"{sum(own)} of {len(own)} warned" for m, own in warned.items()})
 
 

@@ -14,54 +14,76 @@ from bidsapp.staging.classify import UNSCORED, stage_epochs
 from bidsapp.staging.features import EPOCH, ChannelEpochs
 from bidsapp.vocabulary import Floats
 
+# A channel needs this much signal (s) that is neither flat nor missing.
+_MIN_USABLE_SECONDS = EPOCH / 3
+
 
 def stage_sleep(signals: ArrayLike, sfreq: float) -> pd.DataFrame:
     """Stage sleep from intracranial signals, in epochs of 30 s.
 
-    `signals` are bipolar channels in microvolts, shaped (channels, samples), and `sfreq` is their
-    rate in Hz, at least 100. Samples that are NaN, flat or grossly artefactual are left out, and
-    spiking channels count less.
+    The stages are W, N2, N3 and REM. N1 is not scored, because the training data have none.
+    Samples that are NaN, flat or gross artefacts are left out, and channels with many spikes get
+    less weight.
 
-    Returns a row per whole epoch: `onset` and `duration` in seconds; `stage`, which is W, N2, N3 or
-    REM; `confidence`, its probability; and `p_w`, `p_n2`, `p_n3` and `p_rem`. There is no N1, as
-    the training data have none. An epoch of noise, or of flat or implausible signal, is
-    `unscored`, with a confidence of 0 and a `reason`.
-
-    Expect more errors, also in confident epochs, with under eight channels, only ECoG or only
-    temporal channels. Do not take sleep statistics from the confident epochs alone: they hold too
-    little REM and too much N3.
+    Expect more errors, also in confident epochs, with fewer than eight channels, with only ECoG,
+    or with only temporal channels. Do not compute sleep statistics from the confident epochs alone:
+    they hold too little REM and too much N3.
 
     The model was trained on the MNI Open iEEG Atlas, whose licence is non-commercial.
+
+    Args:
+        signals: Bipolar channels, shape (n_channels, n_samples), in microvolts.
+        sfreq: The sampling rate in Hz, at least 100.
+
+    Returns:
+        A row per whole epoch, with `onset` and `duration` in seconds, the most likely `stage`, its
+        probability as `confidence`, and the probabilities `p_w`, `p_n2`, `p_n3` and `p_rem`. An
+        epoch of noise, or of flat or implausible signal, has the stage `unscored`, a confidence
+        of 0 and a `reason`.
+
+    Raises:
+        ValueError: The signals have the wrong type or shape or are too short, or the rate is too
+            low.
     """
-    sfreq, rows = checked_rate(sfreq, features.LEAST_RATE), np.asanyarray(signals)
-    if rows.dtype.kind not in "fiu":
-        raise ValueError(f"The signals are of type {rows.dtype}. Give real numbers.")
-    if rows.ndim != 2 or not 0 < len(rows) <= rows.shape[1]:
-        raise ValueError(f"The signals have shape {rows.shape}. Give them as (channels, samples).")
-    if not (n_epochs := features.count_epochs(seconds := rows.shape[1] / sfreq)):
+    sfreq = checked_rate(sfreq, features.MIN_RATE)
+    samples = np.asanyarray(signals)
+    if samples.dtype.kind not in "fiu":
+        raise ValueError(f"The signals are of type {samples.dtype}. Give real numbers.")
+    if samples.ndim != 2 or not 0 < len(samples) <= samples.shape[1]:
         raise ValueError(
-            f"The signals are too short: {seconds:.3g} s, where {EPOCH:g} s are needed."
+            f"The signals have shape {samples.shape}. Give them as (channels, samples)."
         )
-    found = [_measure(row, sfreq, EPOCH * np.arange(n_epochs)) for row in rows]
-    if channels := [each for each in found if not isinstance(each, str)]:
+    duration = samples.shape[1] / sfreq
+    n_epochs = features.count_epochs(duration)
+    if not n_epochs:
+        raise ValueError(
+            f"The signals are too short: {duration:.3g} s, where {EPOCH:g} s are needed."
+        )
+
+    onsets = EPOCH * np.arange(n_epochs)
+    outcomes = [_measure_channel(signal, sfreq, onsets) for signal in samples]
+    channels = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    if channels:
         return stage_epochs(channels)
+
+    # No channel can be staged, so every epoch gets the commonest reason.
     unmeasured = np.full((n_epochs, len(features.NAMES)), np.nan)
-    epochs = stage_epochs([ChannelEpochs(unmeasured, unmeasured, 0)])
-    return epochs.assign(stage=UNSCORED, reason=max(found, key=found.count))
+    epochs = stage_epochs([ChannelEpochs(unmeasured, unmeasured, spike_rate=0)])
+    return epochs.assign(stage=UNSCORED, reason=max(outcomes, key=outcomes.count))
 
 
-def _measure(signal: Floats, sfreq: float, onsets: Floats) -> ChannelEpochs | str:
-    """Measure a channel's epochs, or say why it cannot be staged."""
+def _measure_channel(signal: Floats, sfreq: float, onsets: Floats) -> ChannelEpochs | str:
+    """Measure a channel's epochs, or return the reason why it cannot be staged."""
     settings = ArtefactSettings()
     try:
-        channel = prepare_channel(signal, sfreq, np.isfinite(signal), EPOCH / 3)
+        channel = prepare_channel(signal, sfreq, np.isfinite(signal), _MIN_USABLE_SECONDS)
     except ValueError:
         return "the signals are flat or missing"
-    intact = intervals.to_mask(channel.usable, channel.sfreq, len(channel.signal))
-    gross, amplitude = find_gross_artefacts(channel.signal, channel.sfreq, intact, settings)
-    least, most = settings.plausible_amplitude
-    if not least <= amplitude * channel.unit <= most:
-        return f"the amplitude is implausible: not within {least:g} to {most:g} µV"
-    usable = intervals.subtract(channel.usable, intervals.widen(gross, settings.margin))
-    scaled = channel.signal * np.float32(channel.unit)
-    return features.measure_epochs(scaled, channel.sfreq, usable, channel.spikes, onsets)
+    is_intact = intervals.to_mask(channel.usable, channel.sfreq, len(channel.signal))
+    gross = find_gross_artefacts(channel.signal, channel.sfreq, is_intact, settings)
+    lowest, highest = settings.plausible_amplitude
+    if not lowest <= gross.typical_amplitude * channel.unit <= highest:
+        return f"the amplitude is implausible: not within {lowest:g} to {highest:g} µV"
+    usable = intervals.subtract(channel.usable, intervals.widen(gross.time, settings.margin))
+    microvolts = channel.signal * np.float32(channel.unit)
+    return features.measure_epochs(microvolts, channel.sfreq, usable, channel.spikes, onsets)

@@ -1,8 +1,9 @@
-"""The one pass over a recording's samples, which downsamples each channel for the detectors."""
+"""The single pass over a recording's samples, which downsamples every channel for the detectors."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,99 +15,156 @@ from bidsapp.runtime.threads import Threads
 from bidsapp.settings import ArtefactSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import bridge, constant_runs, dropout_runs
-from bidsapp.signal.downsampling import Downsampler
+from bidsapp.signal.downsampling import Downsampler, Part
 from bidsapp.vocabulary import Floats, Intervals
 
-# A block is a part of the time, on as many channels as make about this many values. The parts lie
-# on a fixed grid, so this size changes no result.
+# A thread reads about this many values at once. The size decides only how many channels are read
+# together, and not where the time is cut, so it changes no result.
 BLOCK_VALUES = 32_000_000
-# A jump at a join is this many times any other within a second, and spoils this much each way (s).
-_STEP, _AT_STEP = 2.0, 1.0
+# Downsampled signals are stored as float32.
+_BYTES_PER_SAMPLE = 4
+# Where two runs meet, a change is a jump if it is this many times any other change within a second.
+_MIN_JUMP_RATIO = 2.0
+# This much time (s) is excluded on each side of a jump.
+_JUMP_MARGIN = 1.0
+
+
+class _Block(NamedTuple):
+    """What one thread reads at once: one part of the time, on several channels."""
+
+    channel_indices: range
+    part: Part
 
 
 def read_channels(
     samples: Samples, channels: Sequence[Channel], start: int, stop: int, settings: ArtefactSettings
 ) -> Iterator[tuple[Floats, Intervals]]:
-    """Read each channel's bipolar signal with its dropouts bridged, and those in samples."""
-    labels = list(dict.fromkeys(label for channel in channels for label in channel.inputs))
-    row_of = samples.fetch(labels, start, stop)
+    """Read channels at the recording's own sampling rate, and interpolate over their dropouts.
 
-    # Neighbouring pairs share a contact.
+    Args:
+        samples: The recording's signal file.
+        channels: The channels. One with two inputs is the first minus the second.
+        start: The first sample to read.
+        stop: The sample after the last.
+        settings: They say what is flat or clipped.
+
+    Yields:
+        For each channel, its signal, shape (stop - start,), in µV, and its dropouts, in samples
+        counted from `start`.
+    """
+    labels = list(dict.fromkeys(label for channel in channels for label in channel.inputs))
+    signal_of = samples.fetch(labels, start, stop)
+
+    # Neighbouring pairs share a contact, so the last two contacts are remembered.
     @lru_cache(2)
-    def contact(label: str) -> tuple[Floats, Intervals]:
-        signal = row_of(label)
+    def read_contact(label: str) -> tuple[Floats, Intervals]:
+        signal = signal_of(label)
         return signal, constant_runs(signal, samples.sfreq, settings)
 
     for channel in channels:
-        # A pair is lost where either contact is flat: the difference would be the other alone.
-        (signal, *other), flat = zip(*map(contact, channel.inputs), strict=True)
-        with np.errstate(invalid="ignore"):
-            signal = signal - other[0] if other else signal
-        lost = intervals.union(*flat, dropout_runs(signal, samples.sfreq, settings))
-        yield bridge(signal, intervals.to_mask(lost, 1, len(signal))) if len(lost) else signal, lost
+        # A pair is lost where either contact is flat, as it would show the other contact alone.
+        signals, flat_runs = zip(*map(read_contact, channel.inputs), strict=True)
+        signal = signals[0]
+        if len(signals) > 1:
+            with np.errstate(invalid="ignore"):
+                signal = signal - signals[1]
+        dropouts = intervals.union(*flat_runs, dropout_runs(signal, samples.sfreq, settings))
+        if len(dropouts):
+            signal = bridge(signal, intervals.to_mask(dropouts, 1, len(signal)))
+        yield signal, dropouts
 
 
 class DownsampledSignals:
-    """All channels at about 250 Hz. They wait in a scratch file, as a night outgrows memory."""
+    """A recording's channels at about 250 Hz, in µV and without mains.
+
+    They are kept in a scratch file, because a whole night does not fit in memory. Call `read_all`
+    before loading any.
+
+    Attributes:
+        sfreq: The sampling rate (Hz) after downsampling.
+    """
 
     def __init__(
         self, recording: Recording, channels: list[Channel], mains: float | None, scratch: Scratch
     ) -> None:
-        self._samples = samples = recording.samples
-        self._channels, self._settings = channels, recording.settings.artefacts
-        self._sampler, self._scratch = Downsampler(samples.sfreq, mains), scratch
-        self.sfreq = self._sampler.sfreq
-        self._n_bytes = 4 * math.ceil(samples.n_samples / self._sampler.step)
-        self._places = [scratch.reserve(self._n_bytes) for _ in channels]
+        self._samples = recording.samples
+        self._settings = recording.settings.artefacts
+        self._channels = channels
+        self._scratch = scratch
+        self._downsampler = Downsampler(self._samples.sfreq, mains)
+        self.sfreq = self._downsampler.sfreq
+        self._n_samples = math.ceil(self._samples.n_samples / self._downsampler.step)
+        self._offsets = [scratch.reserve(_BYTES_PER_SAMPLE * self._n_samples) for _ in channels]
         self._dropouts: list[list[Intervals]] = [[] for _ in channels]
 
     def read_all(self, threads: Threads, advance: Callable[[float], None]) -> None:
-        """Read the whole recording once, and downsample each channel into the scratch file."""
-        sampler, numbers = self._sampler, range(len(self._channels))
-        size = max(1, BLOCK_VALUES // (sampler.length + 2 * sampler.overlap))
+        """Downsample every channel into the scratch file. `advance` gets the share that is done."""
+        indices = range(len(self._channels))
+        samples_per_part = self._downsampler.length + 2 * self._downsampler.overlap
+        channels_per_block = max(1, BLOCK_VALUES // samples_per_part)
         blocks = [
-            (numbers[first : first + size], *part)
-            for part in sampler.parts(self._samples.n_samples)
-            for first in numbers[::size]
+            _Block(indices[first : first + channels_per_block], part)
+            for part in self._downsampler.parts(self._samples.n_samples)
+            for first in indices[::channels_per_block]
         ]
-        threads.map(lambda block: self._downsample(*block), blocks, advance)
+        threads.map(self._downsample_block, blocks, advance)
 
     def leave_out_steps(self, joins: list[float]) -> list[str]:
-        """Count it as a dropout where a channel jumps as one run follows another, and warn."""
-        samples, n_steps = self._samples, 0
+        """Add a dropout wherever a channel jumps between two runs.
+
+        Args:
+            joins: The times (s) at which one run follows another.
+
+        Returns:
+            A warning if there was any jump.
+        """
+        samples = self._samples
+        one_second = round(samples.sfreq)
+        n_jumps = 0
         for time in joins:
-            at, reach = round(time * samples.sfreq), round(samples.sfreq)
-            start, stop = max(at - reach, 0), min(at + reach, samples.n_samples)
-            pieces = read_channels(samples, self._channels, start, stop, self._settings)
-            for index, (signal, _) in enumerate(pieces):
+            join = round(time * samples.sfreq)
+            start = max(join - one_second, 0)
+            stop = min(join + one_second, samples.n_samples)
+            signals = read_channels(samples, self._channels, start, stop, self._settings)
+            for index, (signal, _dropouts) in enumerate(signals):
                 changes = np.abs(np.diff(signal))
-                if changes[at - start - 1] > _STEP * np.delete(changes, at - start - 1).max(
-                    initial=0
-                ):
-                    self._dropouts[index].append(np.array([[time - _AT_STEP, time + _AT_STEP]]))
-                    n_steps += 1
-        return [f"Signals jump where runs meet, in {n_steps} places that were left out."] * bool(
-            n_steps
-        )
+                at_join = join - start - 1
+                if changes[at_join] > _MIN_JUMP_RATIO * np.delete(changes, at_join).max(initial=0):
+                    excluded = np.array([[time - _JUMP_MARGIN, time + _JUMP_MARGIN]])
+                    self._dropouts[index].append(excluded)
+                    n_jumps += 1
+        if not n_jumps:
+            return []
+        return [f"Signals jump where runs meet, in {n_jumps} places that were left out."]
 
     def channel(self, index: int) -> tuple[Floats, Intervals]:
-        """Load one whole downsampled channel and its dropouts."""
-        signal = self._scratch.read(self._places[index], self._n_bytes).view(np.float32)
-        return signal, intervals.union(*self._dropouts[index])
+        """Load a channel's whole signal, shape (n_samples,), and its dropouts (s)."""
+        return self._load(index, 0, self._n_samples), intervals.union(*self._dropouts[index])
 
     def excerpt(self, name: str, start: int, stop: int) -> Floats:
-        """Load part of a downsampled channel, level beyond the recording's ends."""
-        place = self._places[[channel.name for channel in self._channels].index(name)]
-        first, last = max(start, 0), min(stop, self._n_bytes // 4)
-        held = self._scratch.read(place + 4 * first, 4 * (last - first)).view(np.float32)
-        return np.pad(held, (first - start, stop - last), "edge")
+        """Load a channel's samples from `start` to `stop`, counted at the downsampled rate.
 
-    def _downsample(self, numbers: range, read: slice, own: tuple[int, int]) -> None:
-        channels, start = [self._channels[index] for index in numbers], read.start + own[0]
-        pieces = read_channels(self._samples, channels, read.start, read.stop, self._settings)
-        for index, (signal, lost) in zip(numbers, pieces, strict=True):
-            part = np.ascontiguousarray(self._sampler.downsample_part(signal, own))
-            self._scratch.write(self._places[index] + 4 * (start // self._sampler.step), part.data)
-            if len(lost):
-                runs = intervals.intersect(lost, intervals.union(own)) + read.start
-                self._dropouts[index].append(runs / self._samples.sfreq)
+        Beyond the ends of the recording, the first or the last value is repeated.
+        """
+        index = [channel.name for channel in self._channels].index(name)
+        first = max(start, 0)
+        last = min(stop, self._n_samples)
+        return np.pad(self._load(index, first, last), (first - start, stop - last), "edge")
+
+    def _load(self, index: int, start: int, stop: int) -> Floats:
+        offset = self._offsets[index] + _BYTES_PER_SAMPLE * start
+        return self._scratch.read(offset, _BYTES_PER_SAMPLE * (stop - start)).view(np.float32)
+
+    def _downsample_block(self, block: _Block) -> None:
+        read, core = block.part
+        core_start, _core_stop = core
+        first_output = (read.start + core_start) // self._downsampler.step
+        channels = [self._channels[index] for index in block.channel_indices]
+        signals = read_channels(self._samples, channels, read.start, read.stop, self._settings)
+        for index, (signal, dropouts) in zip(block.channel_indices, signals, strict=True):
+            downsampled = np.ascontiguousarray(self._downsampler.downsample_part(signal, core))
+            offset = self._offsets[index] + _BYTES_PER_SAMPLE * first_output
+            self._scratch.write(offset, downsampled.data)
+            if len(dropouts):
+                in_core = intervals.intersect(dropouts, intervals.union(core)) + read.start
+                self._dropouts[index].append(in_core / self._samples.sfreq)

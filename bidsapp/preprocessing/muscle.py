@@ -1,4 +1,7 @@
-"""Muscle and movement artefacts, found in all of a recording's channels together."""
+"""Muscle and movement artefacts, found as fast activity that rises on many channels at once.
+
+Time is counted in the cells of `signal.bursts`, which are bins of about a quarter of a second.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,11 +14,11 @@ from bidsapp.runtime.threads import Threads
 from bidsapp.signal import bursts, intervals
 from bidsapp.vocabulary import Floats, Integers, Intervals
 
-# Fast activity changes with the stage and drifts, so its usual level is learned within one stage
-# from up to this much time (s).
-_LONGEST_STRETCH = 600.0
+# Fast activity drifts, and changes with the stage. So its usual level is measured within one stage,
+# in blocks of at most this length (s).
+_MAX_BLOCK = 600.0
 # With fewer channels, muscle cannot be told from a burst on one channel.
-_FEWEST_CHANNELS = 3
+_MIN_CHANNELS = 3
 
 
 @dataclass(frozen=True)
@@ -32,45 +35,71 @@ class MuscleSearch:
 
 
 def fast_activity(screened: ScreenedChannel, signal: Floats, sfreq: float) -> Floats:
-    """Measure one channel's fast activity per cell of time; zero where it is unusable."""
-    length, cell = _cell(sfreq)
-    levels = bursts.roughness(signal, length)
-    levels[~intervals.to_mask(intervals.widen(screened.usable, -cell), 1 / cell, len(levels))] = 0
+    """Measure one channel's fast activity in every cell.
+
+    Args:
+        screened: The channel, with its usable time.
+        signal: Its downsampled signal, shape (n_samples,), in µV.
+        sfreq: The sampling rate (Hz) of `signal`.
+
+    Returns:
+        Shape (n_cells,), in µV. It is zero in and beside unusable time.
+    """
+    cell_seconds = _cell_seconds(sfreq)
+    levels = bursts.roughness(signal, _cell_samples(sfreq))
+    usable = intervals.widen(screened.usable, -cell_seconds)
+    levels[~intervals.to_mask(usable, 1 / cell_seconds, len(levels))] = 0
     return levels
 
 
 def find_muscle(
     recording: Recording, search: MuscleSearch, levels: list[Floats], sfreq: float, threads: Threads
 ) -> Intervals:
-    """Find the time at which fast activity rises on many channels at once."""
-    threshold, cell = search.threshold, _cell(sfreq)[1]
-    if len(levels) < _FEWEST_CHANNELS or not threshold:
+    """Find the time in which fast activity rises on many channels at once.
+
+    Args:
+        recording: The recording, with its stages.
+        search: The stages to search, and the threshold.
+        levels: The `fast_activity` of every channel.
+        sfreq: The sampling rate (Hz) at which that was measured.
+        threads: The threads that share the work.
+
+    Returns:
+        The artefacts (s), with a margin of one cell on each side.
+    """
+    if len(levels) < _MIN_CHANNELS or not search.threshold:
         return intervals.union()
-    found = np.zeros(len(levels[0]), dtype=bool)
+    cell_seconds = _cell_seconds(sfreq)
+    is_muscle = np.zeros(len(levels[0]), dtype=bool)
 
-    def search_stretch(cells: Integers) -> None:
-        # Sums of such short numbers are exact, so the order of the channels does not matter.
-        scores = (bursts.cell_scores(each[cells]).astype(np.float16) for each in levels)
-        found[cells] = bursts.find_bursts(sum(scores, np.zeros(len(cells))), threshold)
+    def search_block(cells: Integers) -> None:
+        # Half-precision numbers add up exactly in double precision, so the order of the channels
+        # cannot change the result.
+        scores = (bursts.cell_scores(channel[cells]).astype(np.float16) for channel in levels)
+        is_muscle[cells] = bursts.find_bursts(sum(scores, np.zeros(len(cells))), search.threshold)
 
-    threads.map(search_stretch, _stretches(recording, search.stages, len(found), cell))
-    return intervals.widen(intervals.union(intervals.true_runs(found) * cell), cell)
-
-
-def _cell(sfreq: float) -> tuple[int, float]:
-    """Return the length of a cell of time, in samples and in seconds."""
-    length = round(bursts.CELL * sfreq)
-    return length, length / sfreq
+    threads.map(search_block, _blocks(recording, search.stages, len(is_muscle), cell_seconds))
+    muscle = intervals.union(intervals.true_runs(is_muscle) * cell_seconds)
+    return intervals.widen(muscle, cell_seconds)
 
 
-def _stretches(
-    recording: Recording, stages: tuple[str, ...], n_cells: int, cell: float
+def _cell_samples(sfreq: float) -> int:
+    return round(bursts.CELL * sfreq)
+
+
+def _cell_seconds(sfreq: float) -> float:
+    """Return the exact length of a cell, which is a whole number of samples."""
+    return _cell_samples(sfreq) / sfreq
+
+
+def _blocks(
+    recording: Recording, stages: tuple[str, ...], n_cells: int, cell_seconds: float
 ) -> list[Integers]:
-    """Group the cells of time whose fast activity is judged together."""
-    centres = (np.arange(n_cells) + 0.5) * cell
-    found: list[Integers] = []
+    """Divide each stage's cells into equal blocks, and return the cells' indices per block."""
+    centres = (np.arange(n_cells) + 0.5) * cell_seconds
+    blocks: list[Integers] = []
     for stage in recording.stages.keys() & stages:
         cells = np.flatnonzero(intervals.locate(recording.stages[stage], centres) >= 0)
         if len(cells):
-            found += np.array_split(cells, math.ceil(len(cells) * bursts.CELL / _LONGEST_STRETCH))
-    return found
+            blocks += np.array_split(cells, math.ceil(len(cells) * bursts.CELL / _MAX_BLOCK))
+    return blocks

@@ -1,1 +1,1 @@
-"""Processes, threads, dask, scratch files, progress and seeds. It knows no science."""
+"""How work is run: processes, threads, dask, scratch files, progress bars and random seeds."""

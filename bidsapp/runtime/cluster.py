@@ -1,4 +1,4 @@
-"""Running the same tasks on the workers of a dask.distributed scheduler."""
+"""Running tasks on the workers of a dask.distributed scheduler."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -12,28 +12,33 @@ from bidsapp.errors import InputOutputError, InternalError, UsageError
 from bidsapp.runtime.execution import OnProgress, Outcome, Task, attempt
 
 log = logging.getLogger("bidsapp")
-_CONNECTING = 5  # s
+_CONNECTION_TIMEOUT = 5  # s
 
 
 @dataclass(frozen=True)
 class Cluster:
-    """A connected scheduler. It gives the task of a worker that dies to another."""
+    """An `Executor` on a dask scheduler. If a worker dies, another worker repeats its task.
+
+    Attributes:
+        client: The connected `distributed.Client`.
+        n_cpus: The value of --n-cpus, or None if it was not given.
+    """
 
     client: Any
     n_cpus: int | None
 
     def cpus_per_task(self, _n_tasks: int) -> int:
-        """Return the threads per task on a dask worker, which only the user can know."""
+        """Return --n-cpus, or else 1. Only the user knows how many CPUs a dask worker has."""
         return self.n_cpus or 1
 
     def run(self, tasks: Mapping[str, Task], _on_progress: OnProgress) -> Iterator[Outcome]:
-        """Yield each task's outcome as it ends."""
+        """Yield each task's outcome when it ends. Workers report no progress within a task."""
         from distributed import KilledWorker, as_completed
 
         if tasks and not self.client.nthreads():
             log.info("The scheduler has no workers yet; waiting for them.")
         names = {
-            self.client.submit(_on_worker, name, task, __version__, pure=False): name
+            self.client.submit(_run_on_worker, name, task, __version__, pure=False): name
             for name, task in tasks.items()
         }
         for future in as_completed(names, loop=self.client.loop):
@@ -41,20 +46,22 @@ class Cluster:
                 outcome = future.result()
             except KilledWorker:
                 cause = "Each worker that tried it was ended, most likely for lack of memory."
-                outcome = Outcome(names[future], error=InternalError(cause, "Give each 2 GB."))
+                remedy = "Give each worker 2 GB."
+                outcome = Outcome(names[future], error=InternalError(cause, remedy))
             except (CancelledError, OSError) as error:
                 raise InputOutputError(
                     "The connection to the dask scheduler was lost.",
                     "Finished recordings are saved; start it again and rerun.",
                 ) from error
             except Exception as error:
-                raise _other_software(f"A worker could not load its task ({error}).") from error
+                cause = f"A worker could not load its task ({error})."
+                raise _environment_error(cause) from error
             yield outcome
 
 
 @contextmanager
 def connected(address: str, n_cpus: int | None) -> Iterator[Cluster]:
-    """Connect to a dask scheduler; leaving withdraws the tasks that have not begun."""
+    """Connect to a dask scheduler. Leaving the context cancels the tasks that have not begun."""
     try:
         from distributed import Client
     except ImportError as error:
@@ -62,13 +69,13 @@ def connected(address: str, n_cpus: int | None) -> Iterator[Cluster]:
             "--dask-scheduler needs dask, which is not installed.",
             'In the ieeg-sleep folder, run: pip install ".[dask]"',
         ) from error
-    # It logs, with tracebacks, what is told here in plain words.
+    # dask would log tracebacks of the errors that are reported below in plain words.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=_CONNECTING, set_as_default=False)
+        client = Client(address, timeout=_CONNECTION_TIMEOUT, set_as_default=False)
     except ValueError as error:
         remedy = "Write it as in tcp://HOST:8786."
-        raise UsageError(f"`{address}` is no address of a scheduler.", remedy) from error
+        raise UsageError(f"`{address}` is not the address of a scheduler.", remedy) from error
     except (OSError, RuntimeError, TypeError) as error:
         raise InputOutputError(
             f"No dask scheduler answers at {address}.",
@@ -80,12 +87,12 @@ def connected(address: str, n_cpus: int | None) -> Iterator[Cluster]:
         client.close()
 
 
-def _on_worker(name: str, task: Task, version: str) -> Outcome:
+def _run_on_worker(name: str, task: Task, version: str) -> Outcome:
     if version != __version__:
         cause = f"A worker has ieeg-sleep {__version__}, and this machine {version}."
-        return Outcome(name, error=_other_software(cause))
+        return Outcome(name, error=_environment_error(cause))
     return attempt(name, task, lambda *_: None)
 
 
-def _other_software(cause: str) -> UsageError:
+def _environment_error(cause: str) -> UsageError:
     return UsageError(cause, "Start the scheduler and its workers from this same environment.")

@@ -17,24 +17,29 @@ def is_compiling() -> bool:
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function with numba, caching the code if some folder can be written to."""
+    """Compile a function with numba. It then releases the interpreter lock while it runs.
+
+    The machine code is cached on disk. Where that is not possible, the function still works, and
+    is compiled again in every run.
+    """
     if not is_compiling():
         return function
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
+        # numba found no folder for its cache.
         return cast(Function, numba.njit(**_OPTIONS)(function))
 
     @wraps(function)
-    def call(*arguments: Any, **named: Any) -> Any:
+    def call(*arguments: Any, **keywords: Any) -> Any:
         nonlocal dispatcher
         try:
-            return dispatcher(*arguments, **named)
+            return dispatcher(*arguments, **keywords)
         except OSError:
-            # The loops touch no file, so the cache failed, as in a home over its quota.
+            # The loops open no file, so writing the cache failed, for example on a full disk.
             dispatcher = numba.njit(**_OPTIONS)(function)
-            return dispatcher(*arguments, **named)
+            return dispatcher(*arguments, **keywords)
 
-    # Another compiled function that calls this one gets the loop itself.
-    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_arguments, **_named: function)
+    # A compiled function cannot call the Python wrapper, so numba gets the original in its place.
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_arguments, **_keywords: function)
     return cast(Function, call)

@@ -1,4 +1,4 @@
-"""Further processes, which leave Ctrl-C to their parent and never outlive it."""
+"""Worker processes. They leave Ctrl-C to their parent, and they end when it ends."""
 
 import multiprocessing
 import os
@@ -20,24 +20,31 @@ SPAWNING = multiprocessing.get_context("spawn")
 State = TypeVar("State")
 Result = TypeVar("Result")
 
+# In a worker process, what its `prepare` function returned.
 _state: Any = None
 
 
 class Worker:
-    """One worker process. A shared pool would fail all its tasks if one were killed."""
+    """One worker process, which calls `prepare` once when it starts.
+
+    Each worker has a separate pool, because a shared pool fails all its tasks if one process dies.
+    """
 
     def __init__(self, prepare: Callable[[], object]) -> None:
-        self._pool = ProcessPoolExecutor(1, SPAWNING, _start, (prepare,))
+        self._pool = ProcessPoolExecutor(
+            max_workers=1, mp_context=SPAWNING, initializer=_start_worker, initargs=(prepare,)
+        )
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
-        """Run a function in the worker, shielding its start from Ctrl-C."""
+        """Run a function in the worker. The first call starts the process."""
         if sys.platform == "win32":
             return self._pool.submit(function, *arguments)
-        earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        # The new process inherits the blocked signal, so Ctrl-C cannot interrupt its start.
+        earlier_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
             return self._pool.submit(function, *arguments)
         finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+            signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
 
     def close(self) -> None:
         """Wait for the worker process to end."""
@@ -45,18 +52,25 @@ class Worker:
 
 
 class Helpers(Generic[State]):
-    """Processes to which threads pass their work, to be free of the interpreter lock.
+    """Processes to which threads pass their work, so that the interpreter lock does not slow it.
 
-    This process takes its turn too, with `state`. Each of the others makes its own.
+    Args:
+        count: The number of further processes. The calling process does a share of the work too.
+        state: The first argument of every function that runs in the calling process.
+        make_state: Each further process calls this once, to make an equal state for itself.
     """
 
     def __init__(self, count: int, state: State, make_state: Callable[[], State]) -> None:
-        # As under dask's nanny, a daemon may have no children.
-        count = 0 if multiprocessing.current_process().daemon else count
-        self._state, self._workers = state, [Worker(make_state) for _ in range(count)]
+        # A daemon process, such as a dask worker, may not start other processes.
+        if multiprocessing.current_process().daemon:
+            count = 0
+        self._state = state
+        self._workers = [Worker(make_state) for _ in range(count)]
+        # None stands for the calling process.
         self._idle: SimpleQueue[Worker | None] = SimpleQueue()
         self._idle.put(None)
         for worker in self._workers:
+            # An empty task makes the process start now.
             worker.submit(int)
             self._idle.put(worker)
 
@@ -88,11 +102,11 @@ def ended_error() -> InternalError:
     return InternalError(cause, "Lower --n-cpus.")
 
 
-def _start(prepare: Callable[[], object]) -> None:
+def _start_worker(prepare: Callable[[], object]) -> None:
     global _state
     free_memory_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Ending by an exception removes unfinished files.
+    # Exiting by an exception lets the task remove its unfinished files.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _state = prepare()

@@ -10,15 +10,16 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 log = logging.getLogger("bidsapp")
-# Off a terminal, a long task reports at most this often (s).
-_QUIET_FOR = 30.0
+# Without a terminal, a long task logs its progress at most this often (s).
+_LOG_INTERVAL = 30.0
 
 
 class Tracker:
-    """A display of how far a set of named tasks has come."""
+    """A display of the progress of named tasks. Use it as a context manager."""
 
     def __init__(self, title: str, n_tasks: int) -> None:
-        self._n_tasks, self._n_done = n_tasks, 0
+        self._n_tasks = n_tasks
+        self._n_done = 0
         self._bars = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
@@ -30,7 +31,7 @@ class Tracker:
         self._on_terminal = sys.stderr.isatty()
         self._overall = self._bars.add_task(title, total=n_tasks)
         self._running: dict[str, TaskID] = {}
-        self._last_told: dict[str, float] = {}
+        self._last_logged: dict[str, float] = {}
         self._finished: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -45,15 +46,15 @@ class Tracker:
             self._bars.stop()
 
     def advance(self, name: str, share: float) -> None:
-        """Show that a task has done this share of its work."""
+        """Show that a task has done this share of its work (0 to 1)."""
         if name in self._finished:
             return
         if name not in self._running:
             self._running[name] = self._bars.add_task(f"  {name}", total=1)
-            self._last_told[name] = time.monotonic()
+            self._last_logged[name] = time.monotonic()
         self._bars.update(self._running[name], completed=share)
-        if not self._on_terminal and time.monotonic() - self._last_told[name] > _QUIET_FOR:
-            self._last_told[name] = time.monotonic()
+        if not self._on_terminal and time.monotonic() - self._last_logged[name] > _LOG_INTERVAL:
+            self._last_logged[name] = time.monotonic()
             log.info("%s: %.0f%%", name, 100 * share)
 
     def finish(self, name: str, outcome: str) -> None:

@@ -1,4 +1,4 @@
-"""Scratch space for what a night would not let stay in memory."""
+"""A temporary file for the data of a whole night, which do not fit in memory."""
 
 import pickle
 import tempfile
@@ -18,13 +18,18 @@ Value = TypeVar("Value")
 class Scratch:
     """A scratch file without a name, so that even a killed run leaves nothing behind.
 
-    It belongs in the output folder, as /tmp is often small or held in memory.
+    Args:
+        folder: Where the file is made. Use the output folder, as the system's temporary folder is
+            often small or held in memory.
+        threads: With a spare thread, the file is closed in the background.
     """
 
     def __init__(self, folder: Path, threads: Threads = ONE) -> None:
         self._threads = threads
         self._file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
-        self._folder, self._lock, self._size = folder, threading.Lock(), 0
+        self._folder = folder
+        self._lock = threading.Lock()
+        self._size = 0
 
     def __enter__(self) -> Self:
         return self
@@ -39,14 +44,16 @@ class Scratch:
             self._size += n_bytes
             return self._size - n_bytes
 
-    def write(self, place: int, content: bytes | memoryview) -> None:
+    def write(self, offset: int, content: bytes | memoryview) -> None:
         """Write bytes to reserved room in the scratch file."""
-        left = memoryview(content).cast("B")
+        unwritten = memoryview(content).cast("B")
         try:
             with self._lock:
-                self._file.seek(place)
-                while left:
-                    left = left[self._file.write(left) :]
+                self._file.seek(offset)
+                # An unbuffered write may take only some of the bytes.
+                while unwritten:
+                    n_written = self._file.write(unwritten)
+                    unwritten = unwritten[n_written:]
         except OSError as error:
             raise InputOutputError(
                 f"Cannot write scratch data ({error.strerror}).",
@@ -54,20 +61,29 @@ class Scratch:
                 self._folder,
             ) from error
 
-    def read(self, place: int, n_bytes: int) -> np.ndarray:
-        """Read bytes back from the scratch file."""
+    def read(self, offset: int, n_bytes: int) -> np.ndarray:
+        """Read bytes back from the scratch file, as an array of uint8."""
         content = np.empty(n_bytes, dtype=np.uint8)
         with self._lock:
-            self._file.seek(place)
+            self._file.seek(offset)
             if self._file.readinto(content.data) < n_bytes:
                 raise InputOutputError("Scratch data were lost.", "Run again.", self._folder)
         return content
 
     def keep(self, value: Value) -> Callable[[], Value]:
-        """Write a value out, and return the function that reads it back."""
-        arrays: list[pickle.PickleBuffer] = []
-        rest = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
-        places = [(self.reserve(each.raw().nbytes), each.raw().nbytes) for each in arrays]
-        for (place, _), each in zip(places, arrays, strict=True):
-            self.write(place, each.raw())
-        return lambda: pickle.loads(rest, buffers=[self.read(*each).data for each in places])
+        """Move a value's arrays to the scratch file, and return a function that loads the value."""
+        # With protocol 5, pickle hands over the arrays' memory, so it is written without a copy.
+        buffers: list[pickle.PickleBuffer] = []
+        without_arrays = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+        locations = []
+        for buffer in buffers:
+            content = buffer.raw()
+            offset = self.reserve(content.nbytes)
+            self.write(offset, content)
+            locations.append((offset, content.nbytes))
+
+        def load() -> Value:
+            arrays = [self.read(offset, n_bytes).data for offset, n_bytes in locations]
+            return pickle.loads(without_arrays, buffers=arrays)
+
+        return load

@@ -1,4 +1,4 @@
-"""Sharing a loop among threads. NumPy, the FFT and the compiled loops run side by side."""
+"""Sharing a loop among threads. NumPy, the FFT and the compiled loops can run in parallel."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -21,11 +21,16 @@ class Threads:
         items: Iterable[Item],
         advance: Callable[[float], None] = lambda _: None,
     ) -> list[Result]:
-        """Apply a function to each item in threads, in order. An error stops further items."""
-        items, results = list(items), []
+        """Apply a function to every item, and return the results in the items' order.
+
+        `advance` gets the share of the items that is done. After an error, no further item starts.
+        """
+        items = list(items)
+        results = []
         pool = ThreadPoolExecutor(self.count)
         try:
-            for result in pool.map(function, items) if self.count > 1 else map(function, items):
+            pending = pool.map(function, items) if self.count > 1 else map(function, items)
+            for result in pending:
                 results.append(result)
                 advance(len(results) / len(items))
         finally:
@@ -33,7 +38,10 @@ class Threads:
         return results
 
     def start(self, work: Callable[[], Result]) -> Callable[[], Result]:
-        """Run `work` on a spare thread, and return a function that waits for its result."""
+        """Run `work` on a spare thread, and return a function that waits for its result.
+
+        With only one thread, the work is done at once.
+        """
         if self.count == 1:
             result = work()
             return lambda: result

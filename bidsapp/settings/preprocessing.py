@@ -6,61 +6,98 @@ from bidsapp.settings.declaring import Positive, Range, Section, setting
 class ArtefactSettings(Section):
     """Finding unusable time in the signal."""
 
-    flat_length: float = setting(0.1, "A constant run this long is flat.", "s", gt=0, le=2)
+    flat_length: float = setting(
+        0.1, "A signal that is constant for this long counts as flat.", "s", gt=0, le=2
+    )
     clip_length: float = setting(
-        0.02, "A constant run this long is clipped if it cuts off a steep peak.", "s", gt=0, le=2
+        0.02,
+        "A signal that is constant for this long at the top of a steep peak counts as clipped.",
+        "s",
+        gt=0,
+        le=2,
     )
     gross_ratio: float = setting(
         10.0,
-        "A second is a gross artefact when its amplitude or fast activity exceeds the channel's "
-        "90th percentile this many times.",
+        "A second is a gross artefact if its amplitude or fast activity is more than this many "
+        "times the channel's 90th percentile.",
         gt=1,
     )
     margin: float = setting(
-        0.5, "Also left out around unusable time and at both ends of a recording.", "s", ge=0
+        0.5,
+        "Time that is also left out on each side of unusable time, and at both ends of a "
+        "recording.",
+        "s",
+        ge=0,
     )
     noise_ratio: float = setting(
         15.0,
-        "A contact is noise when its power at 1-8 Hz over that at 30-75 Hz is below this, and "
-        "below a tenth of the median contact's; 0 keeps all.",
+        "A contact is left out as noise if the ratio of its power at 1-8 Hz to its power at "
+        "30-75 Hz is below this value, and below a tenth of the median contact's ratio. "
+        "0 keeps all contacts.",
         ge=0,
     )
     plausible_amplitude: Range = setting(
-        (0.5, 5000.0), "A channel's typical peak amplitude must lie in this range.", "µV"
+        (0.5, 5000.0),
+        "A channel is left out if its typical peak amplitude lies outside this range.",
+        "µV",
     )
 
 
 class SpikeSettings(Section):
     """Interictal spikes."""
 
-    band: Range = setting((10.0, 60.0), "Band of the envelope.", "Hz")
-    window: float = setting(5.0, "Window of the log-normal background.", "s", ge=1)
+    band: Range = setting((10.0, 60.0), "Band whose envelope is searched for spikes.", "Hz")
+    window: float = setting(
+        5.0, "Moving window in which a log-normal background is fitted to the envelope.", "s", ge=1
+    )
     threshold: Positive = setting(
-        2.0, "Multiple of the background's mode plus median that makes a peak a candidate."
+        2.0,
+        "A peak of the envelope is a candidate spike if it exceeds this multiple of the sum of the "
+        "background's mode and median.",
     )
     burst_ratio: Positive = setting(
-        0.5, "100 ms before or after its peak, the envelope must be down to this share."
+        0.5,
+        "100 ms before or after a candidate's peak, the envelope must have fallen to this share of "
+        "the peak.",
     )
     prominence: float = setting(
-        2.0, "Least height over the signal 30, 60 or 90 ms to either side, in robust SD.", ge=0
+        2.0,
+        "Minimum prominence of a candidate: its height above the signal 30, 60 or 90 ms to both "
+        "sides, in robust SD.",
+        ge=0,
     )
     sharpness: float = setting(
-        6.85, "Least geometric mean of that height and a matched filter's local contrast.", ge=0
+        6.85,
+        "Minimum sharpness of a candidate: the geometric mean of its prominence and of a matched "
+        "filter's response relative to the surrounding response.",
+        ge=0,
     )
     fast_threshold: float = setting(
-        12.0, "A brief 20-80 Hz peak of this many robust SD is a spike too; 0 seeks none.", ge=0
+        12.0,
+        "A brief peak of the 20-80 Hz signal is also a spike if it reaches this many robust SD. "
+        "0 turns this second detector off.",
+        ge=0,
     )
     fast_threshold_among_spikes: Positive = setting(
-        7.0, "The same, within 30 s of three spikes that needed no such help."
+        7.0,
+        "Lower threshold of the 20-80 Hz detector, in robust SD. It applies within 30 s of three "
+        "spikes that were found without it.",
     )
-    merge: Positive = setting(0.12, "Detections this close are one spike.", "s")
+    merge: Positive = setting(0.12, "Detections closer than this count as one spike.", "s")
     irritative_rate: Positive = setting(
-        2.0, "Rate from which a channel is EIZ, where only the SOZ is labelled.", "1/min"
+        2.0,
+        "If the dataset labels only the SOZ, another channel counts as EIZ from this spike rate.",
+        "1/min",
     )
 
 
 class StagingSettings(Section):
-    """Staging by the model, and its check of given hypnograms."""
+    """Automatic staging, and the check of given hypnograms."""
 
-    min_confidence: float = setting(0.8, "The analyses use epochs this confident.", ge=0, le=1)
+    min_confidence: float = setting(
+        0.8,
+        "An automatically staged epoch is analysed if its stage has at least this probability.",
+        ge=0,
+        le=1,
+    )
     check_hypnogram: bool = setting(True, "Warn where a given hypnogram disagrees with the signal.")

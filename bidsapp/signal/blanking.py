@@ -1,58 +1,91 @@
-"""Keeping what happens in dropped time from ringing into the time that is kept.
+"""Silencing excluded time before filtering, so that it cannot ring into the time that is kept.
 
-A filter 10 Hz wide rings for 200 ms and the mains notch for a second. A spike holds many times the
-gamma of its background, so dropping it after filtering would still leave coupling behind.
+A filter 10 Hz wide rings for 200 ms, and the mains notch for a second. A spike holds many times the
+gamma power of its background. If it were excluded only after filtering, its ringing would remain.
 """
 
 import numpy as np
 from scipy.linalg import solveh_banded
 
 from bidsapp.signal import intervals
-from bidsapp.signal.filters import NOTCH, Spectrum, ramp
+from bidsapp.signal.filters import NOTCH_END, Spectrum, ramp
 from bidsapp.vocabulary import Band, Floats, Intervals
 
-# Going into a dropped stretch, fast activity fades out between these times (s).
-_FADE = (0.02, 0.06)
-# Hum is measured in cells this long (s), and smoothed over them down to about 0.3 Hz.
-_HUM_CELL, _HUM_STIFFNESS = 0.1, 800.0
+# Fast activity fades out between these times (s) from either edge of an excluded interval.
+_FADE_START = 0.02
+_FADE_END = 0.06
+# The amplitude and phase of mains hum are measured in bins of this length (s).
+_HUM_BIN = 0.1
+# The penalty on their second differences. It smooths them down to about 0.3 Hz.
+_HUM_PENALTY = 800.0
 
 
 def blank_fast_activity(
     signal: Floats, sfreq: float, dropped: Intervals, band: Band, mains: float | None
 ) -> Floats:
-    """Remove what lies far below `band`, and silence the dropped stretches.
+    """High-pass filter a signal, and silence it within the excluded intervals.
 
-    Hum is carried on through them, as no notch could remove one that is switched off and on.
+    Mains hum is interpolated through those intervals, because a notch filter cannot remove hum that
+    is switched off and on.
+
+    Args:
+        signal: Shape (n_samples,).
+        sfreq: The sampling rate (Hz).
+        dropped: The excluded intervals (s).
+        band: The range (Hz) that will be analysed. What lies far below it is removed.
+        mains: The mains frequency (Hz), or None if there is no hum.
+
+    Returns:
+        The fast activity, shape (n_samples,), still with its hum.
     """
-    fast = Spectrum(signal, sfreq, 1.0).highpass(band[0] / 4, band[0])
+    low, high = band
+    fast = Spectrum(signal, sfreq, pad=1.0).highpass(low / 4, low)
     gain = np.ones_like(fast)
-    fade = 1 - ramp(np.arange(round(_FADE[1] * sfreq) + 1) / sfreq, *_FADE)
+    fade = 1 - ramp(np.arange(round(_FADE_END * sfreq) + 1) / sfreq, _FADE_START, _FADE_END)
     for start, stop in intervals.to_samples(dropped, sfreq).clip(0, len(fast)):
-        reach = min(len(fade), stop - start)
+        n_faded = min(len(fade), stop - start)
         gain[start:stop] = 0
-        gain[start : start + reach] = fade[:reach]
-        gain[stop - reach : stop] = np.maximum(gain[stop - reach : stop], fade[:reach][::-1])
+        gain[start : start + n_faded] = fade[:n_faded]
+        ending = slice(stop - n_faded, stop)
+        gain[ending] = np.maximum(gain[ending], fade[:n_faded][::-1])
     fast *= gain
     if mains:
-        harmonics = np.arange(mains, min(band[1] + NOTCH[1], sfreq / 2), mains)
-        fast += (1 - gain) * _hum(fast, gain, sfreq, harmonics)
+        harmonics = np.arange(mains, min(high + NOTCH_END, sfreq / 2), mains)
+        fast += (1 - gain) * _fit_hum(fast, gain, sfreq, harmonics)
     return fast
 
 
-def _hum(gated: Floats, gain: Floats, sfreq: float, harmonics: Floats) -> Floats:
-    """Fit hum to a signal that was multiplied by `gain`, smoothly across gaps of any length."""
-    length = round(_HUM_CELL * sfreq)
-    cells, weights = (np.pad(x, (0, -len(x) % length)).reshape(-1, length) for x in (gated, gain))
-    turns = 2j * np.pi * harmonics / sfreq
-    carriers = np.exp(np.outer(np.arange(length), turns)).astype(np.complex64).view(np.float32)
-    starts = np.exp(np.outer(np.arange(len(cells)) * length, turns))
-    seen = 2 * ((cells @ carriers).view(np.complex64) * starts).conj() / length
-    # Whittaker's smoother: least squares, with a penalty on second differences.
-    bands = np.zeros((3, len(cells)))
+def _fit_hum(silenced: Floats, gain: Floats, sfreq: float, harmonics: Floats) -> Floats:
+    """Fit mains hum to a signal that was multiplied by `gain`, smoothly across gaps of any length.
+
+    A complex array is viewed as pairs of real numbers here, so that the matrix products are real.
+
+    Returns:
+        The hum at all `harmonics` (Hz) together, shape (n_samples,).
+    """
+    # 1. Demodulate: measure the complex amplitude of each harmonic in each time bin.
+    length = round(_HUM_BIN * sfreq)
+    bins = _in_bins(silenced, length)
+    phase_steps = 2j * np.pi * harmonics / sfreq
+    carriers = np.exp(np.outer(np.arange(length), phase_steps))
+    carriers = carriers.astype(np.complex64).view(np.float32)
+    start_phases = np.exp(np.outer(np.arange(len(bins)) * length, phase_steps))
+    amplitudes = 2 * ((bins @ carriers).view(np.complex64) * start_phases).conj() / length
+
+    # 2. Smooth the amplitudes with Whittaker's smoother: least squares weighted by the gain, with a
+    # penalty on second differences. The matrix is banded, and is held as its three diagonals.
+    diagonals = np.zeros((3, len(bins)))
     for row, products in enumerate(([1, 4, 1], [-2, -2], [1])):
-        own = np.convolve(np.ones(len(cells) - 2), products)
-        bands[row, : len(own)] = _HUM_STIFFNESS * own
-    bands[0] += weights.mean(axis=1) + 1e-6
-    fitted = (solveh_banded(bands, seen, lower=True) * starts).conj()
-    hum = np.ascontiguousarray(fitted, np.complex64).view(np.float32) @ carriers.T
-    return hum.ravel()[: len(gated)]
+        penalty = np.convolve(np.ones(len(bins) - 2), products)
+        diagonals[row, : len(penalty)] = _HUM_PENALTY * penalty
+    diagonals[0] += _in_bins(gain, length).mean(axis=1) + 1e-6
+    smoothed = (solveh_banded(diagonals, amplitudes, lower=True) * start_phases).conj()
+
+    # 3. Modulate again.
+    hum = np.ascontiguousarray(smoothed, np.complex64).view(np.float32) @ carriers.T
+    return hum.ravel()[: len(silenced)]
+
+
+def _in_bins(values: Floats, length: int) -> Floats:
+    """Reshape to (n_bins, length), with zeros to fill the last bin."""
+    return np.pad(values, (0, -len(values) % length)).reshape(-1, length)

@@ -1,4 +1,9 @@
-"""Sets of time, held as sorted (start, stop) rows that do not touch."""
+"""Set operations on time intervals.
+
+A set of `Intervals` is an array of shape (n_intervals, 2). Each row is (start, stop), with the stop
+excluded. The rows are sorted, and neither overlap nor touch. `union` makes such a set from any
+rows, and the other functions expect one. The unit is seconds, but samples work as well.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,16 +12,19 @@ from bidsapp.vocabulary import Floats, Integers, Intervals, Mask
 
 
 def union(*sets: ArrayLike) -> Intervals:
-    """Merge intervals in any order into a sorted set; without arguments, the empty set."""
-    rows = np.concatenate([np.empty((0, 2)), *(np.asarray(each).reshape(-1, 2) for each in sets)])
-    rows = rows[rows[:, 1] > rows[:, 0]]
-    if not len(rows):
-        return rows
-    rows = rows[np.argsort(rows[:, 0])]
-    reach = np.maximum.accumulate(rows[:, 1])
-    opens = np.ones(len(rows) + 1, dtype=bool)
-    opens[1:-1] = rows[1:, 0] > reach[:-1]
-    return np.column_stack([rows[opens[:-1], 0], reach[opens[1:]]])
+    """Merge (start, stop) pairs, in any order, into one set. No argument gives the empty set."""
+    pairs = np.concatenate(
+        [np.empty((0, 2)), *(np.asarray(given).reshape(-1, 2) for given in sets)]
+    )
+    pairs = pairs[pairs[:, 1] > pairs[:, 0]]
+    if not len(pairs):
+        return pairs
+    pairs = pairs[np.argsort(pairs[:, 0])]
+    latest_stop = np.maximum.accumulate(pairs[:, 1])
+    # Entry i tells whether a gap lies before pair i. The last entry is the gap after all pairs.
+    is_gap = np.ones(len(pairs) + 1, dtype=bool)
+    is_gap[1:-1] = pairs[1:, 0] > latest_stop[:-1]
+    return np.column_stack([pairs[is_gap[:-1], 0], latest_stop[is_gap[1:]]])
 
 
 def subtract(kept: Intervals, removed: Intervals) -> Intervals:
@@ -25,59 +33,62 @@ def subtract(kept: Intervals, removed: Intervals) -> Intervals:
 
 
 def intersect(first: Intervals, second: Intervals) -> Intervals:
-    """Return the time that lies in both sets of intervals."""
+    """Return the time that lies in both sets."""
     return subtract(first, _complement(second))
 
 
 def widen(intervals: Intervals, margin: float) -> Intervals:
-    """Add a margin at both ends of each row; a negative one shrinks it."""
+    """Add a margin (s) at both ends of every interval. A negative margin shrinks them."""
     return union(intervals + np.array([-margin, margin]))
 
 
 def around(times: Floats, window: tuple[float, float]) -> Intervals:
-    """Return the time within a window of any of the given moments."""
+    """Return the union of a window around each time. (-0.1, 0.4) is 0.1 s before to 0.4 s after."""
     return union(times[:, None] + np.array(window))
 
 
 def total(intervals: Intervals) -> float:
-    """Sum the lengths of intervals, in seconds."""
+    """Return the summed length of the intervals."""
     return float(np.sum(intervals[:, 1] - intervals[:, 0]))
 
 
 def first_seconds(intervals: Intervals, seconds: float) -> Intervals:
-    """Take the first so many seconds of a set of intervals, or all of a shorter set."""
+    """Return the earliest part of a set whose total length is `seconds`, or a shorter set whole."""
     lengths = intervals[:, 1] - intervals[:, 0]
-    wanted = seconds - (np.cumsum(lengths) - lengths)
-    stops = np.minimum(intervals[:, 1], intervals[:, 0] + wanted)
+    still_needed = seconds - (np.cumsum(lengths) - lengths)
+    stops = np.minimum(intervals[:, 1], intervals[:, 0] + still_needed)
     return union(np.column_stack([intervals[:, 0], stops]))
 
 
 def at_seconds(intervals: Intervals, seconds: Floats) -> Floats:
-    """Find the times by which so many seconds of a set of intervals have passed."""
-    passed = np.cumsum(intervals[:, 1] - intervals[:, 0])
-    rows = np.searchsorted(passed, seconds).clip(max=len(passed) - 1)
-    return intervals[rows, 1] - (passed[rows] - seconds)
+    """Convert times that are counted along the joined intervals to times of the recording.
+
+    For the intervals 10-20 s and 50-60 s, 15 s along them is at 55 s.
+    """
+    cumulative = np.cumsum(intervals[:, 1] - intervals[:, 0])
+    index = np.searchsorted(cumulative, seconds).clip(max=len(cumulative) - 1)
+    return intervals[index, 1] - (cumulative[index] - seconds)
 
 
 def locate(intervals: Intervals, times: Floats) -> Integers:
-    """Find the interval that holds each time, or -1."""
+    """Return the index of the interval that holds each time, or -1 if none does."""
     edges_passed = np.searchsorted(intervals.ravel(), times, side="right")
     return np.where(edges_passed % 2 == 1, edges_passed // 2, -1)
 
 
 def covers(intervals: Intervals, starts: Floats, stops: Floats) -> Mask:
-    """Tell whether each stretch lies wholly within one interval."""
-    rows = locate(intervals, starts)
-    return (rows >= 0) & (rows == locate(intervals, stops))
+    """Tell for each start and stop whether both lie in the same interval."""
+    index = locate(intervals, starts)
+    return (index >= 0) & (index == locate(intervals, stops))
 
 
 def to_samples(intervals: Intervals, sfreq: float) -> Integers:
-    """Convert intervals to their (first, past the last) samples."""
+    """Round intervals (s) to samples. Each row is the first sample, and the one after the last."""
     return np.rint(intervals * sfreq).astype(np.int64)
 
 
 def to_mask(intervals: Intervals, sfreq: float, n_samples: int) -> Mask:
-    """Convert intervals to a mask that is true at the samples within them."""
+    """Convert intervals (s) to a mask of shape (n_samples,) that is true within them."""
     mask = np.zeros(n_samples, dtype=bool)
     for start, stop in to_samples(intervals, sfreq).clip(0, n_samples):
         mask[start:stop] = True
@@ -85,7 +96,7 @@ def to_mask(intervals: Intervals, sfreq: float, n_samples: int) -> Mask:
 
 
 def true_runs(mask: Mask) -> Integers:
-    """Find the (first, past the last) index of each run of true values."""
+    """Find the runs of true values. Each row is the first index, and the one after the last."""
     padded = np.concatenate([[False], mask, [False]])
     return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 

@@ -1,4 +1,7 @@
-"""Medians by sorting or selecting, which NumPy vectorises; its own median is much slower."""
+"""A fast median, and the robust standard deviation.
+
+NumPy vectorises sorting and partitioning, so they are much faster than `numpy.median`.
+"""
 
 from typing import Any
 
@@ -6,13 +9,16 @@ import numpy as np
 
 from bidsapp.vocabulary import Floats
 
-# From this length on, finding the middle alone is quicker than sorting.
-_LONG = 2000
+# The SD of a normal distribution, divided by its median absolute deviation (MAD).
+SD_PER_MAD = 1.4826
+# For more values than this, partitioning is faster than sorting.
+_LONGEST_SORTED = 2000
 
 
 def median(values: Floats) -> Any:
-    """Take the median along the last axis, of values that are all numbers."""
-    if (length := values.shape[-1]) > _LONG:
+    """Return the median along the last axis. The values must not hold NaN."""
+    length = values.shape[-1]
+    if length > _LONGEST_SORTED:
         ranked = np.partition(values, length // 2)
         return (ranked[..., : (length + 1) // 2].max(axis=-1) + ranked[..., length // 2]) / 2
     ranked = np.sort(values)
@@ -20,5 +26,5 @@ def median(values: Floats) -> Any:
 
 
 def robust_sd(values: Floats) -> float:
-    """Estimate the standard deviation from the median absolute deviation."""
-    return float(1.4826 * median(np.abs(values - median(values))))
+    """Estimate the standard deviation of 1-D values from their median absolute deviation."""
+    return float(SD_PER_MAD * median(np.abs(values - median(values))))

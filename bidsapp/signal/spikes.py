@@ -1,10 +1,12 @@
-"""Interictal spikes: the envelope detector of Janca et al. (2015), with a test of sharpness.
+"""Interictal spikes: the envelope detector of Janca et al. (2015), with tests of the shape.
 
-Those that it misses in runs and beside large slow waves are added from `fast_spikes`.
+That detector misses spikes in runs and beside large slow waves, so those of `fast_spikes` are
+added. docs/methods.md describes both.
 """
 
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,70 +15,132 @@ from scipy.ndimage import uniform_filter1d
 
 from bidsapp.runtime.compiled import compiled
 from bidsapp.settings import SpikeSettings
-from bidsapp.signal.fast_spikes import fast_band, fast_peaks, in_company
+from bidsapp.signal.fast_spikes import fast_band, fast_peaks, is_among_spikes
 from bidsapp.signal.filters import in_parts, mirrored, ramp
-from bidsapp.signal.peaks import around, peaks_above
-from bidsapp.signal.robust import median
+from bidsapp.signal.peaks import around, offsets_within, peaks_above
+from bidsapp.signal.robust import SD_PER_MAD, median
 from bidsapp.vocabulary import Floats, Integers, Mask
 
-# So many fit the CPU's cache.
-_STRETCHES_AT_ONCE, _PIECES_AT_ONCE = 20, 128
-# The matched filters pass nothing above this (Hz).
-_HIGHEST = 70.0
-# All in seconds. The background changes with the stage, so it is learned anew in each stretch.
-_STRETCH = 120.0
-_SPECTRUM_SEGMENT = 0.5
-_NEARBY, _NEARBY_STEP = 15.0, 0.075
-# The envelope's background is summed in cells this long.
-_CELL = 0.1
-# The piece around a candidate that the matched filters run over.
-_PIECE = 4.0
-# Narrow to wide spikes are back near their baseline this long before and after the peak.
-_FLANKS = (0.03, 0.06, 0.09)
-# Standard deviations of the Gaussians that stand for them in the matched filters.
-_WIDTHS = (0.006, 0.012, 0.024)
-_SURROUNDINGS = (0.08, 0.4)
-# The envelope of a spindle is still high this long before and after its peak.
-_BURST = 0.1
-# The waveform's peak lies this close to the envelope's.
+# The background changes with the sleep stage, so it is measured anew in blocks of this length (s).
+_BLOCK = 120.0
+# Batches of these sizes fit the CPU's cache.
+_BLOCKS_PER_BATCH = 20
+_CANDIDATES_PER_BATCH = 128
+
+# Candidates. The envelope's background is summed in bins of this length (s).
+_ENVELOPE_BIN = 0.1
+# The peak of the waveform lies within this time (s) of the peak of the envelope.
 _PEAK_SEARCH = 0.03
+# Brevity. This long (s) before and after its peak, the envelope of an oscillation is still high.
+_BREVITY_LAG = 0.1
+
+# Prominence. Narrow to wide spikes are near their baseline at these lags (s) from the peak.
+_FLANKS = (0.03, 0.06, 0.09)
+# The usual change of the signal is measured within this time (s) to either side, at this step (s).
+_PROMINENCE_WINDOW = 15.0
+_PROMINENCE_STEP = 0.075
+
+# Contrast. The matched filters model narrow to wide spikes as Gaussians with these SDs (s).
+_SPIKE_WIDTHS = (0.006, 0.012, 0.024)
+# Their gain rises over the first range (Hz), and falls over the second.
+_HIGH_PASS = (2, 6)
+_LOW_PASS = (50, 70.0)
+# They are whitened by the median spectrum of segments of this length (s).
+_SPECTRUM_SEGMENT = 0.5
+# They run over an excerpt of this length (s) around each candidate.
+_EXCERPT = 4.0
+# The response at the peak is compared with the mean response at these lags (s) to either side.
+_SURROUNDINGS = (0.08, 0.4)
+
+
+class _MatchedFilters(NamedTuple):
+    """The matched filters at one sampling rate, before whitening.
+
+    Attributes:
+        gains: Shape (n_widths, n_frequencies), at the frequencies of the background spectrum.
+        interpolation: Shape (n_frequencies, n_bins). It interpolates to an excerpt's FFT bins.
+        inverse: Shape (2 * n_bins, n_lags). It is the inverse FFT, from the real and imaginary part
+            of each bin to only the lags that are needed: those at the peak, then the surroundings.
+        half_length: Half the length of an excerpt, in samples.
+        n_peak_lags: The number of lags at the peak.
+    """
+
+    gains: Floats
+    interpolation: Floats
+    inverse: Floats
+    half_length: int
+    n_peak_lags: int
+
+
+class _SegmentTransform(NamedTuple):
+    """The Fourier transform of a short segment, with detrending and tapering, as a matrix.
+
+    Attributes:
+        frequencies: Shape (n_frequencies,), in Hz.
+        matrix: Shape (2 * n_frequencies, n_samples): the real parts, then the imaginary parts.
+    """
+
+    frequencies: Floats
+    matrix: Floats
 
 
 def detect_spikes(signal: Floats, sfreq: float, usable: Mask, settings: SpikeSettings) -> Floats:
-    """Detect spikes in a downsampled channel's usable samples, as peak times in seconds."""
-    n_stretches = max(1, round(len(signal) / sfreq / _STRETCH))
-    edges, overlap = np.linspace(0, len(signal), n_stretches + 1, dtype=int), round(_NEARBY * sfreq)
-    sharp, fast, heights = [], [], []
-    for first in range(0, n_stretches, _STRETCHES_AT_ONCE):
-        own = edges[first : first + _STRETCHES_AT_ONCE + 1]
-        padded = slice(max(0, own[0] - overlap), own[-1] + overlap)
-        piece, searched = signal[padded], (sfreq, usable[padded], own - padded.start, settings)
-        parts = list(in_parts(piece, sfreq))
-        envelope = np.concatenate([np.abs(part.analytic(settings.band)) for part in parts])
-        sharp.append(padded.start + _sharp_peaks(piece, envelope, *searched))
-        passed = np.concatenate([part.bandpass(fast_band(sfreq)) for part in parts])
-        peaks, height = fast_peaks(piece, passed, *searched)
-        fast.append(padded.start + _waveform_peaks(piece, sfreq, peaks))
-        heights.append(height)
+    """Detect the interictal spikes of one channel.
 
-    found, others = np.unique(np.concatenate(sharp)), np.concatenate(fast)
+    Args:
+        signal: Shape (n_samples,), downsampled and without mains. Gain and sign do not matter.
+        sfreq: The sampling rate (Hz), usually about 250.
+        usable: Shape (n_samples,), true at the samples that are searched and give the background.
+        settings: The thresholds.
+
+    Returns:
+        The times (s) of the spikes' peaks, in order.
+    """
+    # 1. Run both detectors, on a batch of blocks at a time.
+    n_blocks = max(1, round(len(signal) / sfreq / _BLOCK))
+    block_edges = np.linspace(0, len(signal), n_blocks + 1, dtype=int)
+    overlap = round(_PROMINENCE_WINDOW * sfreq)
+    envelope_spikes, fast_candidates, fast_heights = [], [], []
+    for first in range(0, n_blocks, _BLOCKS_PER_BATCH):
+        edges = block_edges[first : first + _BLOCKS_PER_BATCH + 1]
+        batch = slice(max(0, edges[0] - overlap), edges[-1] + overlap)
+        edges = edges - batch.start
+        samples = signal[batch]
+        spectra = list(in_parts(samples, sfreq))
+
+        envelope = np.concatenate([np.abs(part.analytic(settings.band)) for part in spectra])
+        peaks = _envelope_spikes(samples, envelope, sfreq, usable[batch], edges, settings)
+        envelope_spikes.append(batch.start + peaks)
+
+        fast = np.concatenate([part.bandpass(fast_band(sfreq)) for part in spectra])
+        peaks, heights = fast_peaks(samples, fast, sfreq, usable[batch], edges, settings)
+        fast_candidates.append(batch.start + _waveform_peaks(samples, sfreq, peaks))
+        fast_heights.append(heights)
+    spikes = np.unique(np.concatenate(envelope_spikes))
     if not settings.fast_threshold:
-        return found / sfreq
-    clear = np.concatenate(heights) >= settings.fast_threshold
-    found = _joined(found, others[clear & usable[others]], settings.merge * sfreq)
-    likely = in_company(others / sfreq, found / sfreq) & usable[others]
-    return _joined(found, others[likely], settings.merge * sfreq) / sfreq
+        return spikes / sfreq
+
+    # 2. Add the high peaks of the second detector.
+    candidates = np.concatenate(fast_candidates)
+    is_high = np.concatenate(fast_heights) >= settings.fast_threshold
+    merge_distance = settings.merge * sfreq
+    spikes = _add_spikes(spikes, candidates[is_high & usable[candidates]], merge_distance)
+
+    # 3. Add its lower peaks where several spikes are near.
+    is_likely = is_among_spikes(candidates / sfreq, spikes / sfreq) & usable[candidates]
+    return _add_spikes(spikes, candidates[is_likely], merge_distance) / sfreq
 
 
-def _joined(peaks: Integers, others: Integers, distance: float) -> Integers:
-    """Add to sorted peaks those of the others that are not the same spike again."""
-    others = np.sort(others)
-    first, last = (np.searchsorted(peaks, others + side * distance) for side in (-1, 1))
-    others = others[first == last]
-    return np.union1d(peaks, others[np.diff(others, prepend=-np.inf) >= distance])
+def _add_spikes(spikes: Integers, candidates: Integers, distance: float) -> Integers:
+    """Add to the sorted spikes the candidates that have no spike within `distance` samples."""
+    candidates = np.sort(candidates)
+    first = np.searchsorted(spikes, candidates - distance)
+    last = np.searchsorted(spikes, candidates + distance)
+    new = candidates[first == last]
+    return np.union1d(spikes, new[np.diff(new, prepend=-np.inf) >= distance])
 
 
-def _sharp_peaks(
+def _envelope_spikes(
     signal: Floats,
     envelope: Floats,
     sfreq: float,
@@ -84,25 +148,38 @@ def _sharp_peaks(
     edges: Integers,
     settings: SpikeSettings,
 ) -> Integers:
-    """Find the peaks of the envelope that are spikes. Normal sleep lifts it too.
+    """Find the peaks of the envelope that have the shape of a spike, in samples.
 
-    A spike must besides be brief, which a spindle is not, and sharp, which a K-complex is not.
+    Normal sleep lifts the envelope too. A spike differs from a sleep oscillation by being brief,
+    and from a slow wave by being sharp. Only peaks between the first and the last of the blocks'
+    `edges` are returned.
     """
+    # 1. Find the candidates.
     candidates = _envelope_peaks(envelope, sfreq, usable, settings)
-    sides = around(envelope, candidates, round(_BURST * sfreq) * np.array([-1, 1]))
+
+    # 2. Brevity: the envelope must be low on at least one side.
+    sides = around(envelope, candidates, round(_BREVITY_LAG * sfreq) * np.array([-1, 1]))
     candidates = candidates[sides.min(axis=1) <= settings.burst_ratio * envelope[candidates]]
 
+    # 3. Prominence: the waveform must both rise and fall.
     peaks = _waveform_peaks(signal, sfreq, candidates)
     prominence = _prominence(signal, sfreq, usable, peaks)
-    prominent, contrast = (prominence >= settings.prominence) & usable[peaks], np.zeros(len(peaks))
-    backgrounds = np.full((len(peaks), len(_segment_transform(sfreq)[0])), np.nan)
+    is_prominent = (prominence >= settings.prominence) & usable[peaks]
+
+    # 4. Contrast: measure the prominent peaks against the background spectrum of their block.
+    backgrounds = np.full((len(peaks), len(_segment_transform(sfreq).frequencies)), np.nan)
     for start, stop in pairwise(edges):
-        if (own := prominent & (peaks >= start) & (peaks < stop)).any():
-            backgrounds[own] = _background_spectrum(signal[start:stop], sfreq, usable[start:stop])
+        in_block = is_prominent & (peaks >= start) & (peaks < stop)
+        if in_block.any():
+            block = slice(start, stop)
+            backgrounds[in_block] = _background_spectrum(signal[block], sfreq, usable[block])
     tested = np.flatnonzero(np.isfinite(backgrounds[:, 0]))
-    for first in range(0, len(tested), _PIECES_AT_ONCE):
-        own = tested[first : first + _PIECES_AT_ONCE]
-        contrast[own] = _contrast(signal, backgrounds[own], sfreq, candidates[own])
+    contrast = np.zeros(len(peaks))
+    for first in range(0, len(tested), _CANDIDATES_PER_BATCH):
+        batch = tested[first : first + _CANDIDATES_PER_BATCH]
+        contrast[batch] = _contrast(signal, backgrounds[batch], sfreq, candidates[batch])
+
+    # 5. Sharpness is the geometric mean of prominence and contrast.
     return peaks[(contrast > 0) & (np.sqrt(prominence * contrast) >= settings.sharpness)]
 
 
@@ -110,133 +187,173 @@ def _envelope_peaks(
     envelope: Floats, sfreq: float, usable: Mask, settings: SpikeSettings
 ) -> Integers:
     """Find the envelope's peaks above the threshold of a local log-normal background."""
-    cell = max(1, round(_CELL * sfreq))
-    logs = np.maximum(envelope, np.finfo(np.float32).tiny)
-    sums = _cell_sums(np.log(logs, out=logs), usable, cell)
-    share, first, second = uniform_filter1d(sums, round(settings.window * sfreq / cell) | 1)
-    mean = first / np.maximum(share, 1e-6)
-    variance = np.maximum(second / np.maximum(share, 1e-6) - mean**2, 0)
-    limits = (settings.threshold * (np.exp(mean - variance) + np.exp(mean))).astype(np.float32)
+    # The mean and variance of the log envelope in a moving window, over its usable samples.
+    bin_length = max(1, round(_ENVELOPE_BIN * sfreq))
+    log_envelope = np.maximum(envelope, np.finfo(np.float32).tiny)
+    np.log(log_envelope, out=log_envelope)
+    odd_window = round(settings.window * sfreq / bin_length) | 1
+    count, total, squares = uniform_filter1d(
+        _bin_sums(log_envelope, usable, bin_length), odd_window
+    )
+    count = np.maximum(count, 1e-6)
+    mean = total / count
+    variance = np.maximum(squares / count - mean**2, 0)
+
+    mode_plus_median = np.exp(mean - variance) + np.exp(mean)
+    thresholds = (settings.threshold * mode_plus_median).astype(np.float32)
     distance = round(settings.merge * sfreq)
-    peaks = peaks_above(envelope, limits.repeat(cell)[: len(envelope)], distance)
+    peaks = peaks_above(envelope, thresholds.repeat(bin_length)[: len(envelope)], distance)
     return peaks[usable[peaks]]
 
 
 @compiled
-def _cell_sums(values: Floats, usable: Mask, cell: int) -> Floats:
-    """Count the usable values of each cell, and sum them and their squares: (3, cells)."""
-    sums = np.zeros((3, -(-len(values) // cell)))
+def _bin_sums(values: Floats, usable: Mask, bin_length: int) -> Floats:
+    """Return the count, sum and sum of squares of each bin's usable values, shape (3, n_bins)."""
+    sums = np.zeros((3, (len(values) + bin_length - 1) // bin_length))
     for index in range(sums.shape[1]):
-        own, kept = values[index * cell :][:cell], usable[index * cell :][:cell]
+        bin_values = values[index * bin_length :][:bin_length]
+        is_usable = usable[index * bin_length :][:bin_length]
         count = total = squares = 0.0
-        for sample in range(len(own)):
-            if kept[sample]:
-                count, total, squares = count + 1, total + own[sample], squares + own[sample] ** 2
-        sums[0, index], sums[1, index], sums[2, index] = count, total, squares
+        for sample in range(len(bin_values)):
+            if is_usable[sample]:
+                count += 1
+                total += bin_values[sample]
+                squares += bin_values[sample] ** 2
+        sums[0, index] = count
+        sums[1, index] = total
+        sums[2, index] = squares
     return sums
 
 
 def _waveform_peaks(signal: Floats, sfreq: float, candidates: Integers) -> Integers:
-    reach = round(_PEAK_SEARCH * sfreq)
-    near = np.arange(-reach, reach + 1)
-    before, at, after = (around(signal, candidates, near + lag) for lag in (-reach, 0, reach))
-    peaks = candidates + near[np.abs(2 * at - before - after).argmax(axis=1)]
+    """Move each candidate to the nearby sample at which the signal is most curved."""
+    offsets = offsets_within(_PEAK_SEARCH, sfreq)
+    lag = offsets[-1]
+    before = around(signal, candidates, offsets - lag)
+    at = around(signal, candidates, offsets)
+    after = around(signal, candidates, offsets + lag)
+    peaks = candidates + offsets[np.abs(2 * at - before - after).argmax(axis=1)]
     return peaks.clip(0, len(signal) - 1)
 
 
 def _prominence(signal: Floats, sfreq: float, usable: Mask, peaks: Integers) -> Floats:
-    """Measure the lesser of each peak's rise and fall, in robust SD of nearby changes."""
-    step = max(1, round(_NEARBY_STEP * sfreq))
-    half, best = round(_NEARBY * sfreq / step), np.zeros(len(peaks))
-    for lag in (round(flank * sfreq) for flank in _FLANKS):
-        counted = usable[lag::step] & usable[:-lag:step]
-        changes = np.full(len(signal) // step + 2 * half + 1, np.inf, dtype=np.float32)
-        own = np.abs(signal[lag::step] - signal[:-lag:step])
-        np.copyto(changes[half : half + len(own)], own, "same_kind", counted)
-        slopes = signal[peaks, None] - around(signal, peaks, np.array([-lag, lag]))
-        turns = np.flatnonzero(slopes.prod(axis=1) > 0)
-        starts, n_counted = peaks[turns] // step, np.r_[0, np.isfinite(changes).cumsum()]
-        (ranked := sliding_window_view(changes, 2 * half + 1)[starts]).sort()
-        middles = (n_counted[starts + 2 * half + 1] - n_counted[starts]) // 2
-        usual, height = (
-            1.4826 * ranked[np.arange(len(turns)), middles],
-            np.abs(slopes[turns]).min(axis=1),
+    """Measure the smaller of each peak's rise and fall, at the best of three lags.
+
+    The unit is the robust SD of the signal's changes over the same lag, in the surrounding 30 s.
+    """
+    step = max(1, round(_PROMINENCE_STEP * sfreq))
+    half_window = round(_PROMINENCE_WINDOW * sfreq / step)
+    window = 2 * half_window + 1
+    prominence = np.zeros(len(peaks))
+    for flank in _FLANKS:
+        lag = round(flank * sfreq)
+        # A peak counts only if the signal turns there: both sides are lower, or both higher.
+        flank_heights = signal[peaks, None] - around(signal, peaks, np.array([-lag, lag]))
+        turning = np.flatnonzero(flank_heights.prod(axis=1) > 0)
+        height = np.abs(flank_heights[turning]).min(axis=1)
+
+        # The absolute change over the lag, at every step. Unusable changes and the padding at both
+        # ends are infinite, so that they sort last.
+        all_changes = np.abs(signal[lag::step] - signal[:-lag:step])
+        changes = np.full(len(signal) // step + window, np.inf, dtype=np.float32)
+        np.copyto(
+            changes[half_window : half_window + len(all_changes)],
+            all_changes,
+            casting="same_kind",
+            where=usable[lag::step] & usable[:-lag:step],
         )
-        best[turns] = np.maximum(best[turns], height / np.where(usual > 0, usual, np.inf))
-    return best
+
+        # The median of the usable changes in the window around each peak.
+        starts = peaks[turning] // step
+        ranked = sliding_window_view(changes, window)[starts]
+        ranked.sort()
+        n_usable_before = np.r_[0, np.isfinite(changes).cumsum()]
+        middles = (n_usable_before[starts + window] - n_usable_before[starts]) // 2
+        sd = SD_PER_MAD * ranked[np.arange(len(turning)), middles]
+        prominence[turning] = np.maximum(prominence[turning], height / np.where(sd > 0, sd, np.inf))
+    return prominence
 
 
 def _contrast(signal: Floats, backgrounds: Floats, sfreq: float, peaks: Integers) -> Floats:
-    """Measure the best matched filter's response at each peak, over its local mean.
+    """Divide the best matched filter's response at each peak by its mean response nearby.
 
-    The filters discount the frequencies at which the channel is active anyway, such as spindles.
+    Args:
+        signal: Shape (n_samples,).
+        backgrounds: Shape (n_peaks, n_frequencies), the background power at each peak.
+        sfreq: The sampling rate (Hz).
+        peaks: Shape (n_peaks,), in samples and in order.
     """
-    shapes, interpolation, inverse, half, n_near = _matched_filters(sfreq)
-    matched = shapes / backgrounds[:, None]
-    matched = (matched / matched.max(axis=-1, keepdims=True)).astype(np.float32)
-    gains = (matched.reshape(-1, len(interpolation)) @ interpolation).reshape(
-        *matched.shape[:2], -1
-    )
-    stretch = mirrored(signal, peaks[0] - half, peaks[-1] + half)
-    pieces = sliding_window_view(stretch, 2 * half)[peaks - peaks[0]]
-    # Level ends make no step where the transform wraps around.
-    pieces -= pieces[:, :1]
-    pieces -= pieces[:, -1:] * np.linspace(0, 1, 2 * half, dtype=pieces.dtype)
-    passed = fft.rfft(pieces)[:, None, : gains.shape[-1]] * gains
-    responses = np.abs(passed.view(pieces.dtype).reshape(-1, len(inverse)) @ inverse)
-    contrasts = responses[:, :n_near].max(axis=1) / responses[:, n_near:].mean(axis=1)
-    return contrasts.reshape(len(peaks), -1).max(axis=1)
+    # 1. Whiten the filters, so that the channel's usual rhythms get little weight.
+    filters = _matched_filters(sfreq)
+    whitened = filters.gains / backgrounds[:, None]
+    whitened = (whitened / whitened.max(axis=-1, keepdims=True)).astype(np.float32)
+    gains = whitened.reshape(-1, len(filters.interpolation)) @ filters.interpolation
+    gains = gains.reshape(len(peaks), len(_SPIKE_WIDTHS), -1)
+
+    # 2. Cut out the excerpts. With both ends at zero, there is no step where the FFT wraps around.
+    half = filters.half_length
+    span = mirrored(signal, peaks[0] - half, peaks[-1] + half)
+    excerpts = sliding_window_view(span, 2 * half)[peaks - peaks[0]]
+    excerpts -= excerpts[:, :1]
+    excerpts -= excerpts[:, -1:] * np.linspace(0, 1, 2 * half, dtype=excerpts.dtype)
+
+    # 3. Filter. The responses have shape (n_peaks * n_widths, n_lags).
+    passed = fft.rfft(excerpts)[:, None, : gains.shape[-1]] * gains
+    real_pairs = passed.view(excerpts.dtype).reshape(-1, len(filters.inverse))
+    responses = np.abs(real_pairs @ filters.inverse)
+    at_peak = responses[:, : filters.n_peak_lags].max(axis=1)
+    nearby = responses[:, filters.n_peak_lags :].mean(axis=1)
+    return (at_peak / nearby).reshape(len(peaks), -1).max(axis=1)
 
 
 @cache
-def _matched_filters(sfreq: float) -> tuple[Floats, Floats, Floats, int, int]:
-    """Build the matched filters: their gains, their spread over bins, and their way back to time.
+def _matched_filters(sfreq: float) -> _MatchedFilters:
+    frequencies = _segment_transform(sfreq).frequencies
+    bandpass = ramp(frequencies, *_HIGH_PASS) * (1 - ramp(frequencies, *_LOW_PASS))
+    gaussian_spectra = np.exp(-2 * (np.pi * np.outer(_SPIKE_WIDTHS, frequencies)) ** 2)
 
-    That matrix gives the lags near the peak, and then its surroundings. Half a piece's length and
-    the number of near lags follow.
-    """
-    frequencies = _segment_transform(sfreq)[0]
-    passed = ramp(frequencies, 2, 6) * (1 - ramp(frequencies, 50, _HIGHEST))
-    shapes = passed * np.exp(-2 * (np.pi * np.outer(_WIDTHS, frequencies)) ** 2)
-    half = fft.next_fast_len(round(_PIECE * sfreq / 2), real=True)
-    bins = np.linspace(0, sfreq / 2, half + 1)
+    half_length = fft.next_fast_len(round(_EXCERPT * sfreq / 2), real=True)
+    bins = np.linspace(0, sfreq / 2, half_length + 1)
     bins = bins[bins <= frequencies[-1]]
-    spread = [np.interp(bins, frequencies, row, right=0) for row in np.eye(len(frequencies))]
-    near = np.arange(-round(_PEAK_SEARCH * sfreq), round(_PEAK_SEARCH * sfreq) + 1)
-    after = np.arange(*np.rint(np.multiply(_SURROUNDINGS, sfreq)).astype(int))
-    # What the real and the imaginary part of each bin add to each of those lags.
-    parts = np.eye(2 * len(bins)).view(complex)
-    inverse = fft.irfft(parts, 2 * half)[:, half + np.r_[near, -after, after]]
-    return (
-        shapes,
-        np.array(spread, np.float32),
-        np.ascontiguousarray(inverse, np.float32),
-        half,
-        len(near),
+    interpolation = [np.interp(bins, frequencies, row, right=0) for row in np.eye(len(frequencies))]
+
+    peak_lags = offsets_within(_PEAK_SEARCH, sfreq)
+    later_lags = np.arange(*np.rint(np.multiply(_SURROUNDINGS, sfreq)).astype(int))
+    lags = np.r_[peak_lags, -later_lags, later_lags]
+    # Each row is a spectrum with a single 1, in the real or the imaginary part of one bin.
+    unit_spectra = np.eye(2 * len(bins)).view(complex)
+    inverse = fft.irfft(unit_spectra, 2 * half_length)[:, half_length + lags]
+    return _MatchedFilters(
+        gains=bandpass * gaussian_spectra,
+        interpolation=np.array(interpolation, np.float32),
+        inverse=np.ascontiguousarray(inverse, np.float32),
+        half_length=half_length,
+        n_peak_lags=len(peak_lags),
     )
 
 
 def _background_spectrum(signal: Floats, sfreq: float, usable: Mask) -> Floats | float:
-    """Measure median power at the matched filters' frequencies; NaN if none."""
-    transform = _segment_transform(sfreq)[1]
+    """Return the median power of the usable segments, shape (n_frequencies,), or else NaN."""
+    transform = _segment_transform(sfreq).matrix
     length = transform.shape[1]
-    whole = len(signal) // length * length
-    segments = signal[:whole].reshape(-1, length)[usable[:whole].reshape(-1, length).all(axis=1)]
+    n_samples = len(signal) // length * length
+    is_usable = usable[:n_samples].reshape(-1, length).all(axis=1)
+    segments = signal[:n_samples].reshape(-1, length)[is_usable]
     if not len(segments):
         return np.nan
-    real, imaginary = np.split((transform @ (segments - segments[:, :1]).T) ** 2, 2)
-    power = median(real + imaginary)
-    # Without a floor, a band that the amplifier has emptied would get all the weight.
+    real_squared, imaginary_squared = np.split((transform @ (segments - segments[:, :1]).T) ** 2, 2)
+    power = median(real_squared + imaginary_squared)
+    # Without a floor, a band that the amplifier's filters have removed would get all the weight.
     return np.maximum(power, 1e-6 * power.max()) if power.max() > 0 else np.nan
 
 
 @cache
-def _segment_transform(sfreq: float) -> tuple[Floats, Floats]:
-    """Build the frequencies, and the matrix that detrends, tapers and transforms."""
+def _segment_transform(sfreq: float) -> _SegmentTransform:
     length = round(_SPECTRUM_SEGMENT * sfreq)
     time = np.linspace(-1, 1, length)
     detrending = np.eye(length) - 1 / length - np.outer(time, time) / (time @ time)
     frequencies = np.linspace(0, sfreq / 2, length + 1)
-    kept = frequencies <= _HIGHEST
-    rows = fft.rfft(detrending * np.hanning(length), 2 * length).T[kept]
-    return frequencies[kept], np.vstack([rows.real, rows.imag]).astype(np.float32)
+    is_passed = frequencies <= max(_LOW_PASS)
+    transform = fft.rfft(detrending * np.hanning(length), 2 * length).T[is_passed]
+    matrix = np.vstack([transform.real, transform.imag]).astype(np.float32)
+    return _SegmentTransform(frequencies[is_passed], matrix)

@@ -1,1 +1,1 @@
-"""The demo cohort and its planted answers. It shares no code with the analyses."""
+"""The simulated demo cohort, with known effects. It shares no code with the analyses."""

@@ -22,7 +22,7 @@ _README = f"""{_NAME}
 Every signal here is simulated; no patient was recorded. sourcedata/ lists what was planted:
 each bipolar channel's zone, polarity, coupling and K-complex size, and each event's peak time.
 """
-_LABELS = {
+_COLUMN_DESCRIPTIONS = {
     "region": "Anatomical region.",
     "soz": "Whether the contact lies in the seizure onset zone.",
     "irritative": "Whether the contact shows interictal spikes.",
@@ -30,30 +30,36 @@ _LABELS = {
 
 
 def write_cohort(root: Path, n_patients: int = planted.N_PATIENTS, seed: int = 0) -> None:
-    """Simulate the patients into a new folder, or over an earlier demo cohort."""
-    _claim(root)
+    """Simulate the patients into a new folder, or over an earlier demo cohort.
+
+    The recordings are in turn EDF and BrainVision files. sourcedata/ lists what was planted.
+    """
+    _prepare_folder(root)
     truth: dict[str, list[pd.DataFrame]] = {"channels": [], "events": []}
     for patient in range(n_patients):
-        rng, label = np.random.default_rng([seed, patient]), f"sim{patient + 1:02}"
+        rng = np.random.default_rng([seed, patient])
+        label = f"sim{patient + 1:02}"
         contacts = implant.place_contacts(patient, rng)
         sources = implant.place_sources(contacts, rng)
         signals, events = night.simulate_night(contacts, sources, rng)
         path = mne_bids.BIDSPath(subject=label, task="sleep", datatype="ieeg", root=root)
+        file_format = "BrainVision" if patient % 2 else "EDF"
         with mne.use_log_level("error"):
-            _write_recording(path, contacts, signals, "BrainVision" if patient % 2 else "EDF")
+            _write_recording(path, contacts, signals, file_format)
         _write_electrodes(path, contacts)
         truth["channels"].append(sources.assign(participant=label))
         truth["events"].append(events.assign(participant=label))
     (root / "sourcedata").mkdir(exist_ok=True)
-    for name, parts in truth.items():
-        _write_table(root / "sourcedata" / f"planted_{name}.tsv", pd.concat(parts))
+    for name, tables in truth.items():
+        _write_table(root / "sourcedata" / f"planted_{name}.tsv", pd.concat(tables))
     (root / "README").write_text(_README, encoding="utf-8")
 
 
-def _claim(root: Path) -> None:
+def _prepare_folder(root: Path) -> None:
+    """Create the folder and the dataset's description. Refuse a folder that holds other data."""
     description = root / "dataset_description.json"
-    ours = description.is_file() and _NAME.encode() in description.read_bytes()
-    if root.is_dir() and any(root.iterdir()) and not ours:
+    is_demo = description.is_file() and _NAME.encode() in description.read_bytes()
+    if root.is_dir() and any(root.iterdir()) and not is_demo:
         raise OutputError(
             "The folder holds something other than a demo cohort.", "Choose a new folder.", root
         )
@@ -93,18 +99,18 @@ def _write_recording(
 
 
 def _write_electrodes(path: mne_bids.BIDSPath, contacts: pd.DataFrame) -> None:
-    """Write electrode files with zones and regions, for which mne-bids has no place."""
+    """Replace the electrode files of mne-bids, which cannot write zones and regions."""
     for ending in ("electrodes.*", "coordsystem.json"):
         for placeholder in path.directory.glob(f"*_{ending}"):
             placeholder.unlink()
     stem = path.directory / f"sub-{path.subject}_space-{_SPACE}"
     table = contacts.replace({"soz": {True: "yes", False: "no"}}).assign(size=5.0)
     table = table.replace({"irritative": {True: "yes", False: "no"}})
-    columns = ["name", "x", "y", "z", "size", "group", "hemisphere", *_LABELS]
+    columns = ["name", "x", "y", "z", "size", "group", "hemisphere", *_COLUMN_DESCRIPTIONS]
     _write_table(Path(f"{stem}_electrodes.tsv"), table[columns])
     _write_json(
         Path(f"{stem}_electrodes.json"),
-        {column: {"Description": text} for column, text in _LABELS.items()},
+        {column: {"Description": text} for column, text in _COLUMN_DESCRIPTIONS.items()},
     )
     _write_json(
         Path(f"{stem}_coordsystem.json"),

@@ -13,7 +13,7 @@ from bidsapp.anatomy.implants import staging_limits
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.report.pages.night_statistics import add_statistics, range_warnings
 from bidsapp.report.pages.page import Page
-from bidsapp.report.pages.sleep_ranges import PROBABILITIES, in_words
+from bidsapp.report.pages.sleep_ranges import PROBABILITIES, format_ranges
 from tests.support.datasets import read_tsv
 from tests.support.nights import write_scans
 from tests.support.staging import ranges_beside_truth, wake_then_sleep, write
@@ -37,7 +37,7 @@ def test_unsure_epochs_widen_only_the_ranges_that_they_can_change():
         (100, "N2", [0, 0.4, 0.6, 0]),
         (100, "REM", [0.05, 0.05, 0.05, 0.85]),
     )
-    words = in_words(rows[["low", "high"]].T)
+    words = format_ranges(rows[["low", "high"]].T)
     assert words["total sleep (min)"] == "388 to 412"
     assert words["N3 (% of sleep)"] == "0 to 28"
     assert words["REM (% of sleep)"] == "22 to 28"
@@ -52,7 +52,7 @@ def test_a_day_of_wake_that_looks_like_rem_is_not_counted_as_sleep():
 def test_epochs_without_a_stage_may_be_of_any():
     rows = ranges_of((100, "N2", SURE["N2"]), (50, "REM", [np.nan] * 4))
     assert rows["holds"].all()
-    assert in_words(rows[["low", "high"]].T)["REM latency (min)"] == "95 or more"
+    assert format_ranges(rows[["low", "high"]].T)["REM latency (min)"] == "95 or more"
 
 
 @settings(max_examples=10, deadline=None)

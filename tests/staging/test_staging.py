@@ -12,7 +12,7 @@ from scipy import signal
 
 from bidsapp import stage_sleep
 from bidsapp.report.pages.sleep_statistics import sleep_statistics
-from bidsapp.staging.agreement import disagreement
+from bidsapp.staging.agreement import hypnogram_warnings
 from bidsapp.staging.classify import stage_epochs
 from bidsapp.staging.features import BANDS, measure_epochs
 from bidsapp.staging.model import Model, shipped_model
@@ -156,9 +156,9 @@ def test_patients_that_the_model_has_not_met_are_staged(held_out):
 def test_a_shifted_hypnogram_of_a_real_night_is_warned_of_and_the_true_one_is_not(real_data):
     signals, rows = staging.mayo_night(real_data)
     epochs = stage_sleep(signals, 250)
-    assert disagreement(epochs, staging.as_intervals(rows, 0)) == []
+    assert hypnogram_warnings(epochs, staging.as_intervals(rows, 0)) == []
     for minutes in (-60, -5, 5, 25, 60, 150):
-        (note,) = disagreement(epochs, staging.as_intervals(rows, 60 * minutes))
+        (note,) = hypnogram_warnings(epochs, staging.as_intervals(rows, 60 * minutes))
         assert float(note.split("shift of ")[1].split()[0]) == pytest.approx(-minutes, abs=1)
 
 
@@ -176,7 +176,8 @@ def test_model_stages_are_used_labelled_and_can_be_given_back(run, tmp_path):
     ]
     page = (out / "sub-01.html").read_text()
     assert all(
-        text in page for text in ("partly circular", "MNI Open iEEG Atlas", "each is a range")
+        text in page
+        for text in ("partly circular", "MNI Open iEEG Atlas", "each statistic is a range")
     )
 
     table = next(out.rglob("*autostage_events.tsv"))

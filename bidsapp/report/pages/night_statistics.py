@@ -1,4 +1,8 @@
-"""A night's sleep statistics from its saved runs: exact if it is scored, and else as ranges."""
+"""A night's sleep statistics, from the saved results of its runs.
+
+A scored night gets exact values, and a model-labelled night gets ranges. The model's stages come
+from --auto-stage, or from the model's hypnogram file, which the user has copied into the dataset.
+"""
 
 from itertools import accumulate
 
@@ -9,18 +13,18 @@ from bidsapp.anatomy.implants import staging_limits
 from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.report.pages.page import Page
-from bidsapp.report.pages.sleep_ranges import PROBABILITIES, in_words, sleep_ranges
+from bidsapp.report.pages.sleep_ranges import PROBABILITIES, format_ranges, sleep_ranges
 from bidsapp.report.pages.sleep_statistics import sleep_statistics
 
-_EPOCH = 30.0
-_CAPTION = "Sleep statistics, from the start of the recording and not from lights off."
-_RANGES = (
-    "The stages are model-labelled, so each is a range that allows for the model's errors. In test "
-    "nights assembled from other patients, about 9 of 10 such ranges held the true value. "
-    "Recorded time without a stage may be of any stage. The model has no N1."
+_EPOCH = 30.0  # s
+_CAPTION = "Sleep statistics, counted from the start of the recording and not from lights off."
+_MODEL_CAPTION = (
+    "The stages are model-labelled, so each statistic is a range that allows for the model's "
+    "errors. In test nights assembled from other patients, about 9 of 10 such ranges held the true "
+    "value. Recorded time without a stage may be of any stage. The model does not score N1."
 )
-_GIVEN_BACK = (
-    "The model's hypnogram was given back as the scoring, and its stages are taken as correct. "
+_REUSED_HYPNOGRAM_CAPTION = (
+    "The scoring is a copy of the model's hypnogram, and its stages are taken as correct. "
     "The ranges allow for time without a stage and a small margin, but not for the model's "
     "errors, so the true values can lie well outside them."
 )
@@ -32,7 +36,10 @@ def has_start_times(runs: list[SavedRecording]) -> bool:
 
 
 def place_runs(runs: list[SavedRecording]) -> tuple[list[float], float]:
-    """Return each run's onset and the night's length (s); end to end without start times."""
+    """Return each run's onset in the night (s), and the night's length (s).
+
+    Runs whose start times are unknown are placed end to end.
+    """
     lengths = [run.record.duration for run in runs]
     if has_start_times(runs):
         onsets = [run.record.night_onset or 0.0 for run in runs]
@@ -42,18 +49,19 @@ def place_runs(runs: list[SavedRecording]) -> tuple[list[float], float]:
 
 
 def along_night(parts: list[pd.DataFrame], onsets: list[float]) -> pd.DataFrame:
-    """Stack a table of each run, with onsets from the night's start."""
+    """Concatenate one table per run, and add the run's onset (s) to its column `onset`."""
     placed = zip(parts, onsets, strict=True)
     return pd.concat(
-        [rows.assign(onset=rows["onset"] + onset) for rows, onset in placed], ignore_index=True
+        [table.assign(onset=table["onset"] + onset) for table, onset in placed], ignore_index=True
     )
 
 
 def add_statistics(page: Page, runs: list[SavedRecording]) -> None:
     """Add a night's table of sleep statistics."""
     if _is_model_labelled(runs):
-        meaning = _GIVEN_BACK if any(map(_is_given_back, runs)) else _RANGES
-        page.table(pd.DataFrame([_ranges(runs)]), f"{_CAPTION} {meaning}")
+        is_reused = any(map(_reuses_model_hypnogram, runs))
+        meaning = _REUSED_HYPNOGRAM_CAPTION if is_reused else _MODEL_CAPTION
+        page.table(pd.DataFrame([_range_texts(runs)]), f"{_CAPTION} {meaning}")
         return
     onsets, duration = place_runs(runs)
     stages = along_night([run.table(tables.STAGE_TIMES) for run in runs], onsets)
@@ -61,14 +69,14 @@ def add_statistics(page: Page, runs: list[SavedRecording]) -> None:
 
 
 def range_warnings(name: str, runs: list[SavedRecording]) -> list[str]:
-    """Warn that a model-labelled night's minutes per stage are not its sleep, and give that."""
+    """Warn that model-labelled minutes per stage are not sleep statistics, and give the ranges."""
     if not _is_model_labelled(runs):
         return []
-    ranges = _ranges(runs)
-    if any(map(_is_given_back, runs)):
+    ranges = _range_texts(runs)
+    if any(map(_reuses_model_hypnogram, runs)):
         opening = (
-            "the model's hypnogram was given back, and its errors are not allowed for. If its "
-            "stages are correct, the recording has"
+            "the scoring is a copy of the model's hypnogram, and the range does not allow for the "
+            "model's errors. If its stages are correct, the recording has"
         )
     else:
         opening = (
@@ -86,42 +94,49 @@ def _is_model_labelled(runs: list[SavedRecording]) -> bool:
     return any(run.record.model_staged for run in runs)
 
 
-def _is_given_back(run: SavedRecording) -> bool:
+def _reuses_model_hypnogram(run: SavedRecording) -> bool:
     """Tell whether the stages came from a file of the model's, which the user may have edited."""
     return bool(run.record.model_staged) and run.table(tables.HYPNOGRAM).empty
 
 
-def _ranges(runs: list[SavedRecording]) -> pd.Series:
+def _range_texts(runs: list[SavedRecording]) -> pd.Series:
+    """Compute the night's ranges, as text by the name of the statistic."""
     onsets, duration = place_runs(runs)
-    epochs, scored = zip(*map(_epochs_and_scored, runs), strict=True)
-    channels = (run.table(tables.CHANNELS) for run in runs if run.record.model_staged)
-    is_limited = any(staging_limits(rows[rows["status"] == "good"]) for rows in channels)
+    channel_tables = [run.table(tables.CHANNELS) for run in runs if run.record.model_staged]
+    is_limited = any(staging_limits(table[table["status"] == "good"]) for table in channel_tables)
     ranges = sleep_ranges(
-        along_night(list(epochs), onsets),
-        along_night(list(scored), onsets),
-        duration,
+        epochs=along_night([_uncertain_epochs(run) for run in runs], onsets),
+        scored=along_night([_certain_stages(run) for run in runs], onsets),
+        duration=duration,
         limited_implant=is_limited,
     )
-    return in_words(ranges)
+    return format_ranges(ranges)
 
 
-def _epochs_and_scored(run: SavedRecording) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Split a run into epochs whose stage is uncertain, and stretches that count as scored."""
-    scored = run.table(tables.STAGE_TIMES)[["onset", "duration", "stage"]]
+def _certain_stages(run: SavedRecording) -> pd.DataFrame:
+    """Return the intervals that count as scored. A run that --auto-stage has staged has none."""
+    stages = run.table(tables.STAGE_TIMES)[["onset", "duration", "stage"]]
+    return stages[:0] if len(run.table(tables.HYPNOGRAM)) else stages
+
+
+def _uncertain_epochs(run: SavedRecording) -> pd.DataFrame:
+    """Return the epochs whose stage is uncertain, with the model's probabilities or else NaN."""
     epochs = run.table(tables.HYPNOGRAM)[["onset", "duration", *PROBABILITIES]]
-    if len(epochs):
-        scored = scored[:0]
-    elif run.record.model_staged:
-        # The model's hypnogram was given back, and its unsure epochs may still have no stage.
+    if _reuses_model_hypnogram(run):
+        # The epochs of which the model was unsure may still have no stage.
         onsets = _EPOCH * np.arange(run.record.duration // _EPOCH)
-        whole = pd.DataFrame({"onset": onsets, "duration": _EPOCH}).reindex(columns=epochs.columns)
-        epochs = whole[~_lies_in(whole, scored)]
-    joined = run.table(tables.RUNS)
-    return epochs[_lies_in(epochs, joined)] if len(joined) else epochs, scored
+        epochs = pd.DataFrame({"onset": onsets, "duration": _EPOCH}).reindex(columns=epochs.columns)
+        epochs = epochs[~_lies_in(epochs, run.table(tables.STAGE_TIMES))]
+    # In a joined night, the epochs in the gaps between its runs were not recorded.
+    joined_runs = run.table(tables.RUNS)
+    if len(joined_runs):
+        epochs = epochs[_lies_in(epochs, joined_runs)]
+    return epochs
 
 
-def _lies_in(epochs: pd.DataFrame, stretches: pd.DataFrame) -> np.ndarray:
-    """Tell the epochs whose middle lies in one of the stretches."""
-    middles = (epochs["onset"] + epochs["duration"] / 2).to_numpy()[:, None]
-    starts = stretches["onset"].to_numpy()
-    return ((middles >= starts) & (middles < starts + stretches["duration"].to_numpy())).any(axis=1)
+def _lies_in(epochs: pd.DataFrame, intervals: pd.DataFrame) -> np.ndarray:
+    """Tell which epochs have their midpoint in an interval. Both have `onset` and `duration`."""
+    midpoints = (epochs["onset"] + epochs["duration"] / 2).to_numpy()[:, None]
+    starts = intervals["onset"].to_numpy()
+    stops = starts + intervals["duration"].to_numpy()
+    return ((midpoints >= starts) & (midpoints < stops)).any(axis=1)
