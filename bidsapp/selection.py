@@ -19,16 +19,30 @@ def select(
 ) -> list[Item]:
     """Keep the items that have one of the labels, or lack the entity, as the BIDS App rules ask.
 
-    Every label must match one, so that a typo drops no patient.
+    Args:
+        items: Signal files, or saved results.
+        entities_of: Returns the BIDS entities of an item.
+        settings: The settings with the participant, session and task filters.
+        what: The name of an item in the error message.
+        folder: The folder that the error message names.
+
+    Raises:
+        NoMatchError: A label matches no item. A typing mistake must not silently drop a patient.
     """
-    filters = {"sub": settings.participant_label, "ses": settings.session_label}
-    for key, labels in (filters | {"task": settings.task}).items():
+    filters = {
+        "sub": settings.participant_label,
+        "ses": settings.session_label,
+        "task": settings.task,
+    }
+    for key, labels in filters.items():
         if not labels:
             continue
+        wanted = {label.removeprefix(f"{key}-") for label in labels}
+        present = [entities_of(item).get(key, "") for item in items]
         # Tasks are spelled in either case within one dataset; patients could differ by case alone.
-        fold = str.lower if key == "task" else str
-        wanted = {fold(label.removeprefix(f"{key}-")) for label in labels}
-        present = [fold(entities_of(item).get(key, "")) for item in items]
+        if key == "task":
+            wanted = {label.lower() for label in wanted}
+            present = [label.lower() for label in present]
         if any(present) and (unknown := wanted - set(present)):
             known = ", ".join(sorted(set(present) - {""}))
             raise NoMatchError(

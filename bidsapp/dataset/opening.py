@@ -1,4 +1,4 @@
-"""One signal file with its channels, from its header and sidecars."""
+"""Opening one signal file: its channels and events, from its header and sidecars."""
 
 import re
 from collections import Counter
@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from bidsapp.dataset.channels.channel import Channel, describe_channels
-from bidsapp.dataset.channels.channel_counts import count_channels
 from bidsapp.dataset.channels.electrodes import Electrodes, read_electrodes
 from bidsapp.dataset.channels.grids import read_layouts, shaft_of
-from bidsapp.dataset.channels.leads import Lead, list_leads, named_header
+from bidsapp.dataset.channels.leads import Lead, count_channels, list_leads, named_header
 from bidsapp.dataset.channels.montage import build_montage
 from bidsapp.dataset.channels.names import contact_of, split_pairs
 from bidsapp.dataset.channels.overrides import Overrides, read_overrides
@@ -26,13 +25,30 @@ from bidsapp.dataset.sidecars.tables import Table, read_table
 from bidsapp.errors import DataError, NoStagesError
 from bidsapp.settings import Settings
 
-_SHORTEST_EPOCH = 0.1  # s
+# An EpochLength below this is ignored, as no real epoch is so short (s).
+_SHORTEST_EPOCH = 0.1
+# The sidecar may differ from the signal file by this much without a warning.
+_RATE_TOLERANCE = 0.001  # share of the sampling rate
+_DURATION_TOLERANCE = 2.0  # s
+# Values of the column `group` that name a kind of electrode, and not one electrode.
+_ELECTRODE_KINDS = {"grid", "strip", "depth", "seeg", "ecog"}
 _BIPOLAR = re.compile(r"bipolar|(next|adjacent|neighbou?ring) (contact|electrode|channel)")
 
 
 @dataclass(frozen=True)
 class Opened:
-    """The signals and channels of one file, or of a night's files once they are joined."""
+    """The signals and channels of one file, or of a night's files once they are joined.
+
+    Attributes:
+        channels: The channels of the bipolar montage, including those that are left out.
+        channel_counts: The listed signals by type, and how many are bad, SOZ or located.
+        sidecar: The content of ieeg.json, with its keys in lower case.
+        space: The coordinate space of the channels' positions.
+        contact_tables: channels.tsv and every electrodes.tsv.
+        scored: The stages and the tables of events.
+        joins: The times (s) at which pieces of signal were put end to end.
+        lacks_joins: Whether the sidecar says that the signal is in pieces, but no join is known.
+    """
 
     header: Header
     samples: Samples
@@ -43,12 +59,16 @@ class Opened:
     overrides: Overrides
     contact_tables: list[Table]
     scored: Scored
-    joins: list[float]  # where pieces of signal were put end to end
-    lacks_joins: bool  # the sidecar speaks of pieces, and the file shows none
+    joins: list[float]
+    lacks_joins: bool
 
 
 def open_file(files: RecordingFiles, settings: Settings, notes: list[str]) -> Opened:
-    """Read one signal file's header, channels and events."""
+    """Read one signal file's header, channels and events, but none of its samples.
+
+    Warnings for the user are added to `notes`.
+    """
+    # 1. Read the header and the sidecars.
     if files.signal.suffix.lower() not in READERS and not files.may_be_sleep:
         raise NoStagesError("Its format is not read.", "Convert it if it is sleep.", files.signal)
     header = read_header(files.signal)
@@ -60,24 +80,29 @@ def open_file(files: RecordingFiles, settings: Settings, notes: list[str]) -> Op
     overrides = read_overrides(settings.overrides, files.participant, notes)
     electrodes = read_electrodes(files.electrodes, settings.dataset.space, overrides, notes)
 
+    # 2. Match the file's signals with channels.tsv, and find those that are intracranial.
     header = named_header(header, table, notes)
     layouts = read_layouts(sidecar, electrodes, _electrode_names(header, table, electrodes))
 
     def is_implanted(name: str) -> bool:
-        ends = split_pairs([name]).get(name, (name,))
-        is_located = any(contact_of(each) in electrodes.positions for each in (name, *ends))
+        candidates = (name, *split_pairs([name]).get(name, ()))
+        is_located = any(contact_of(candidate) in electrodes.positions for candidate in candidates)
         return is_located or shaft_of(name) in layouts.named or overrides.includes(name)
 
     leads = list_leads(header, table, overrides, is_implanted, notes)
+
+    # 3. Form the bipolar channels, and give them their positions, regions, zones and filters.
     montage = build_montage(leads, sidecar, electrodes, layouts, settings.dataset, notes)
-    _refuse_unclear_reference(sidecar, any(len(d.leads) == 2 for d in montage), files, settings)
+    if any(derivation.is_subtraction for derivation in montage):
+        _refuse_if_already_bipolar(sidecar, files, settings)
     cutoffs = cutoffs_in_sidecar(sidecar, notes)
     channels = describe_channels(montage, table, electrodes, cutoffs, overrides, settings, notes)
-    notes += _unmatched(channels, electrodes, overrides)
+    notes += _warn_of_unmatched_names(channels, electrodes, overrides)
+
+    # 4. Prepare to read the samples, and find where the signal is not continuous.
     samples = _open_samples(header, leads, channels)
     _compare_with_sidecar(samples, sidecar, notes)
-
-    joins = _joins(header, sidecar, samples)
+    joins = _find_joins(header, sidecar, samples)
     is_in_pieces = str(sidecar.get("recordingtype")).lower() in ("epoched", "discontinuous")
     return Opened(
         header=header,
@@ -95,21 +120,22 @@ def open_file(files: RecordingFiles, settings: Settings, notes: list[str]) -> Op
 
 
 def no_channel_error(reasons: list[str], signal: Path) -> DataError:
-    """Make the error for a recording whose every channel was left out."""
+    """Make the error for a recording whose every channel was left out, from their reasons."""
     commonest = Counter(reason.rpartition(": ")[2] for reason in reasons).most_common(3)
-    told = "; ".join(f"{count} because {reason}" for reason, count in commonest)
+    summary = "; ".join(f"{count} because {reason}" for reason, count in commonest)
     return DataError(
-        f"No channel can be analysed. Left out: {told or 'the file has none'}.",
+        f"No channel can be analysed. Left out: {summary or 'the file has none'}.",
         "Check the names, types, units and status in the signal file and channels.tsv.",
         signal,
     )
 
 
-def _refuse_unclear_reference(
-    sidecar: dict[str, Any], subtracts: bool, files: RecordingFiles, settings: Settings
+def _refuse_if_already_bipolar(
+    sidecar: dict[str, Any], files: RecordingFiles, settings: Settings
 ) -> None:
+    """Refuse to subtract signals that may be bipolar already, according to the sidecar."""
     reference = str(sidecar.get("ieegreference")).lower()
-    if subtracts and _BIPOLAR.search(reference) and settings.dataset.montage == "auto":
+    if _BIPOLAR.search(reference) and settings.dataset.montage == "auto":
         raise DataError(
             "iEEGReference mentions a bipolar montage, but the names are those of single contacts.",
             'Set montage = "bipolar" or "referential" under [dataset] in the --config file.',
@@ -118,39 +144,49 @@ def _refuse_unclear_reference(
 
 
 def _electrode_names(header: Header, table: Table | None, electrodes: Electrodes) -> set[str]:
-    """List the shafts and groups by which a layout may name an electrode."""
-    labels = [each.label for each in header.inputs] + [
-        row.name for row in (table.rows if table else ())
-    ]
-    tables = [*filter(None, [table]), *electrodes.tables]
-    groups = {group.lower() for each in tables for group in each.peek("group")}
-    return set(map(shaft_of, labels)) | groups - {"grid", "strip", "depth", "seeg", "ecog"}
+    """List the shafts and groups by which a grid layout may name an electrode."""
+    names = [signal.label for signal in header.inputs]
+    contact_tables = list(electrodes.tables)
+    if table:
+        names += [row.name for row in table.rows]
+        contact_tables.append(table)
+    groups = {group.lower() for source in contact_tables for group in source.peek("group")}
+    return set(map(shaft_of, names)) | (groups - _ELECTRODE_KINDS)
 
 
-def _joins(header: Header, sidecar: dict[str, Any], samples: Samples) -> list[float]:
-    """Find the times at which pieces of signal were put end to end."""
-    joins, length = set(header.joins), number_in(sidecar, "EpochLength", "s") or 0
-    if str(sidecar.get("recordingtype")).lower() == "epoched" and length >= _SHORTEST_EPOCH:
-        joins |= set(np.arange(length, samples.duration - 1 / samples.sfreq, length).tolist())
+def _find_joins(header: Header, sidecar: dict[str, Any], samples: Samples) -> list[float]:
+    """Find the times (s) at which pieces of signal were put end to end."""
+    joins = set(header.joins)
+    epoch_length = number_in(sidecar, "EpochLength", "s") or 0
+    if str(sidecar.get("recordingtype")).lower() == "epoched" and epoch_length >= _SHORTEST_EPOCH:
+        last_sample = samples.duration - 1 / samples.sfreq
+        joins |= set(np.arange(epoch_length, last_sample, epoch_length).tolist())
     return sorted(joins)
 
 
-def _unmatched(channels: list[Channel], electrodes: Electrodes, overrides: Overrides) -> list[str]:
+def _warn_of_unmatched_names(
+    channels: list[Channel], electrodes: Electrodes, overrides: Overrides
+) -> list[str]:
     """Warn of names in electrodes.tsv or the overrides that match no channel."""
     notes = []
-    lost = [each.name for each in channels if each.position is None and not each.left_out]
-    if lost and electrodes.positions:
+    unlocated = [
+        channel.name for channel in channels if channel.position is None and not channel.left_out
+    ]
+    if unlocated and electrodes.positions:
         notes.append(
-            f"{len(lost)} channels have no position, such as {', '.join(lost[:5])}. Where "
-            "electrodes.tsv spells a contact differently, --overrides can rename it."
+            f"{len(unlocated)} channels have no position, such as {', '.join(unlocated[:5])}. "
+            "Where electrodes.tsv spells a contact differently, --overrides can rename it."
         )
-    known = {contact for each in channels for contact in (contact_of(each.name), *each.contacts)}
+    known = {
+        contact for channel in channels for contact in (contact_of(channel.name), *channel.contacts)
+    }
     if unused := overrides.unused(known):
         notes.append(f"These names of --overrides match no channel: {', '.join(unused)}.")
     return notes
 
 
 def _open_samples(header: Header, leads: list[Lead], channels: list[Channel]) -> Samples:
+    """Prepare to read the signals of the channels that are kept."""
     needed = {label for channel in channels if not channel.left_out for label in channel.inputs}
     if not needed:
         raise no_channel_error([channel.left_out for channel in channels], header.path)
@@ -163,9 +199,10 @@ def _open_samples(header: Header, leads: list[Lead], channels: list[Channel]) ->
 
 
 def _compare_with_sidecar(samples: Samples, sidecar: dict[str, Any], notes: list[str]) -> None:
+    """Warn if the sidecar states another sampling rate or duration than the signal file has."""
     for key, actual, unit, tolerance in (
-        ("SamplingFrequency", samples.sfreq, "Hz", 0.001 * samples.sfreq),
-        ("RecordingDuration", samples.duration, "s", 2.0),
+        ("SamplingFrequency", samples.sfreq, "Hz", _RATE_TOLERANCE * samples.sfreq),
+        ("RecordingDuration", samples.duration, "s", _DURATION_TOLERANCE),
     ):
         stated = number_in(sidecar, key, unit.lower())
         if stated and abs(stated - actual) > tolerance:

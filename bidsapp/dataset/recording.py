@@ -22,6 +22,10 @@ from bidsapp.dataset.sidecars.tables import says_yes
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Info, Intervals
 
+_MAINS_FREQUENCIES = (50, 60)  # Hz
+# A mark may start this long after the end of the signal without a warning (s).
+_LATE_MARK_TOLERANCE = 1
+
 
 @dataclass(frozen=True)
 class MarkReader:
@@ -43,7 +47,20 @@ class MarkReader:
 
 @dataclass(frozen=True)
 class Recording:
-    """Everything about a recording but its samples, which `samples` reads on demand."""
+    """Everything about a recording but its samples, which `samples` reads on demand.
+
+    Attributes:
+        channels: The channels of the bipolar montage, including those that are left out.
+        channel_counts: The listed signals by type, and how many are bad, SOZ or located.
+        scoring: The sleep stages and their source.
+        marks: The dataset's marks of seizures, stimulation, artefacts and spikes.
+        event_marks: The marks that each MarkReader read, by its kind and then by channel.
+        space: The coordinate space of the channels' positions.
+        stated_mains: The sidecar's PowerLineFrequency, if it is 50 or 60 Hz.
+        unused: The labels, columns and files that were seen and not used.
+        notes: Warnings and information for the user.
+        night: The runs, if the recording is a joined night.
+    """
 
     files: RecordingFiles
     settings: Settings
@@ -52,21 +69,21 @@ class Recording:
     channel_counts: Counter[str]
     scoring: Scoring
     marks: Marks
-    event_marks: dict[str, dict[str, Intervals]]  # by the kind of a MarkReader, then by channel
+    event_marks: dict[str, dict[str, Intervals]]
     space: str
     stated_mains: float | None
     unused: Unused
     notes: list[str]
-    night: Night | None  # where runs were joined
+    night: Night | None
 
     @property
     def stages(self) -> dict[str, Intervals]:
-        """The time in each stage."""
+        """The intervals (s) of each sleep stage."""
         return self.scoring.stages
 
     @property
     def awaits_stages(self) -> bool:
-        """Whether its stages are yet to be found by the model."""
+        """Whether its stages are yet to be scored by automatic staging."""
         return self.scoring.source == "model" and not self.stages
 
     def with_stages(self, stages: dict[str, Intervals]) -> Self:
@@ -79,58 +96,82 @@ class Recording:
         return [channel for channel in self.channels if not channel.left_out]
 
     def bandwidth(self, channel: Channel) -> float:
-        """Return the highest frequency that a channel holds."""
+        """Return the highest frequency (Hz) that a channel holds."""
         return min(self.samples.sfreq / 2, channel.high_cutoff or np.inf)
 
 
 def open_recording(
     files: RecordingFiles, settings: Settings, mark_readers: Iterable[MarkReader] = ()
 ) -> Recording:
-    """Read the header and the sidecars. A recording without stages opens too."""
+    """Read the header and the sidecars of a recording. It can be opened even without stages.
+
+    Args:
+        files: The files of one recording, or of the runs of a night that are to be joined.
+        settings: The settings of the run.
+        mark_readers: The readers of the marks that the requested analyses take from the dataset.
+    """
+    # 1. Open the signal file, or join the files of a night.
     notes: list[str] = []
     night = join_runs(files, settings, notes) if files.runs else None
     opened = night.opened if night else open_file(files, settings, notes)
-    samples, channels, sources = opened.samples, opened.channels, opened.scored.sources
-    scoring = settle_scoring(files, opened.scored, samples.duration, settings, notes)
-    known = {contact for channel in channels for contact in channel.contacts}
-    rows = marked_rows(sources, files.entities.get("task", ""), known, opened.overrides, settings)
+    duration = opened.samples.duration
+    sources = opened.scored.sources
+
+    # 2. Decide which sleep stages apply.
+    scoring = settle_scoring(files, opened.scored, duration, settings, notes)
+
+    # 3. Read the marks of seizures, stimulation, artefacts and spikes.
+    contacts = {contact for channel in opened.channels for contact in channel.contacts}
+    task = files.entities.get("task", "")
+    rows_by_kind = marked_rows(sources, task, contacts, opened.overrides, settings)
     if not scoring.missing or opened.scored.path:
-        check_shared_tables(files, opened.scored, rows, samples.duration, notes)
-    marks = read_marks(rows, sources, known, settings.dataset, notes)
+        check_shared_tables(files, opened.scored, rows_by_kind, duration, notes)
+    marks = read_marks(rows_by_kind, sources, contacts, settings.dataset, notes)
     marks.unusable += map(Mark.at_join, opened.joins)
     marks.other_seizures += [
-        Mark(start, stop, (), kind) for start, stop, kind in files.timing.seizures
+        Mark(start, stop, (), is_generalised)
+        for start, stop, is_generalised in files.timing.seizures
     ]
-    notes += _about_pieces(opened, bool(rows["join"]))
-    _check_marks(rows, opened.sidecar, samples.duration, notes)
+    notes += _describe_joins_and_gaps(opened, has_marked_joins=bool(rows_by_kind["join"]))
+    _check_marks(rows_by_kind, opened.sidecar, duration, notes)
+
+    # 4. Read the marks that the analyses ask for.
     event_marks = {
-        reader.kind: reader.read(rows[reader.kind], channels, samples.duration, settings, notes)
+        reader.kind: reader.read(
+            rows_by_kind[reader.kind], opened.channels, duration, settings, notes
+        )
         for reader in mark_readers
     }
+
+    # 5. List what the dataset offers and nothing has read.
+    event_files = {source.table.path for source in sources}
+    stray_files = [path for path in files.strays if path not in event_files]
+    unused = find_unused(sources, opened.contact_tables, stray_files, notes)
+
+    if night:
+        scoring = replace(scoring, stages=night.without_gaps(scoring.stages))
     mains = number_in(opened.sidecar, "PowerLineFrequency", "hz")
-    read = {source.table.path for source in sources}
-    strays = [path for path in files.strays if path not in read]
-    unused = find_unused(sources, opened.contact_tables, strays, notes)
     return Recording(
         files=files,
         settings=settings,
-        samples=samples,
-        channels=channels,
+        samples=opened.samples,
+        channels=opened.channels,
         channel_counts=opened.channel_counts,
-        scoring=replace(scoring, stages=night.without_gaps(scoring.stages)) if night else scoring,
+        scoring=scoring,
         marks=marks,
         event_marks=event_marks,
         space=opened.space,
-        stated_mains=mains if mains in (50, 60) else None,
+        stated_mains=mains if mains in _MAINS_FREQUENCIES else None,
         unused=unused,
         notes=list(dict.fromkeys(notes)),
         night=night,
     )
 
 
-def _about_pieces(opened: Opened, are_marked: bool) -> list[str]:
+def _describe_joins_and_gaps(opened: Opened, *, has_marked_joins: bool) -> list[str]:
+    """Write the notes about a signal that is not continuous."""
     notes = []
-    if opened.lacks_joins and not are_marked:
+    if opened.lacks_joins and not has_marked_joins:
         notes.append(
             f"RecordingType is {str(opened.sidecar.get('recordingtype')).lower()}, but nothing "
             "says where the pieces meet, so their steps may pass for spikes or slow waves. Give "
@@ -146,16 +187,20 @@ def _about_pieces(opened: Opened, are_marked: bool) -> list[str]:
 
 
 def _check_marks(
-    rows: dict[str, list[MarkedRow]], sidecar: dict[str, Any], duration: float, notes: list[str]
+    rows_by_kind: dict[str, list[MarkedRow]],
+    sidecar: dict[str, Any],
+    duration: float,
+    notes: list[str],
 ) -> None:
-    if says_yes(str(sidecar.get("electricalstimulation"))) and not rows["stimulation"]:
+    """Warn of stimulation that is not marked, and of marks after the end of the signal."""
+    if says_yes(str(sidecar.get("electricalstimulation"))) and not rows_by_kind["stimulation"]:
         notes.append(
             "The sidecar says ElectricalStimulation, but no mark of it was read, so it was not "
             "left out. --mark-map gives a label that meaning."
         )
     kinds = ("seizure", "stimulation", "artefact", "spike")
-    in_seconds = [row for kind in kinds for row in rows[kind] if not row.source.clock]
-    if n_late := sum(row.start > duration + 1 for row in in_seconds):
+    in_seconds = [row for kind in kinds for row in rows_by_kind[kind] if not row.source.clock]
+    if n_late := sum(row.start > duration + _LATE_MARK_TOLERANCE for row in in_seconds):
         notes.append(
             f"{n_late} marks lie after the signal's end; check that onsets are in seconds."
         )

@@ -1,4 +1,4 @@
-"""The BIDS validator's opinion of a dataset, where it is installed."""
+"""Running the BIDS validator on a dataset, if the validator is installed."""
 
 import json
 import os
@@ -26,7 +26,7 @@ def validate(root: Path) -> Verdict:
         return Verdict()
     from deno import find_deno_bin
 
-    # Its own launcher would also let it write files and use the network.
+    # The package's launcher would let the validator write files and use the network.
     script = Path(package.origin).with_name("bids-validator.js")
     command = [find_deno_bin(), "run", "--no-prompt", "--allow-read", "--allow-env", str(script)]
     try:
@@ -43,9 +43,9 @@ def validate(root: Path) -> Verdict:
         return Verdict("The BIDS validator gave no verdict; --skip-bids-validator saves its time.")
     if not codes:
         return Verdict()
-    found = ", ".join(f"{code} ({count})" for code, count in codes.most_common())
+    summary = ", ".join(f"{code} ({count})" for code, count in codes.most_common())
     paths = {root / str(issue.get("location")).lstrip("/") for issue in errors}
     return Verdict(
-        f"The BIDS validator reports {found}. Run bids-validator-deno for the details.",
+        f"The BIDS validator reports {summary}. Run bids-validator-deno for the details.",
         {path for path in paths if path.suffix in (".tsv", ".json")},
     )

@@ -1,10 +1,14 @@
-"""The signals of the file joined by name with channels.tsv, and which of them can be used."""
+"""The signals of a file, matched by name with channels.tsv, and which of them can be used.
+
+A lead is one recorded signal. The montage makes bipolar channels from leads.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from bidsapp.dataset.channels import labels, names
+from bidsapp.dataset.channels.electrodes import Electrodes
 from bidsapp.dataset.channels.overrides import Overrides
 from bidsapp.dataset.formats.header import Header, Input, microvolts_in
 from bidsapp.dataset.sidecars.tables import Row, Table
@@ -12,32 +16,41 @@ from bidsapp.errors import DataError
 from bidsapp.vocabulary import Info
 
 BRAIN_TYPES = ("SEEG", "ECOG", "DBS")
+# EDF cuts off a longer name (characters).
 _EDF_LABEL_LENGTH = 16
 
 
 @dataclass(frozen=True)
 class Lead:
-    """One recorded signal: a contact against the reference, or a ready-made pair."""
+    """One recorded signal: a contact against the reference, or a pair that is already bipolar.
+
+    Attributes:
+        row: Its row in channels.tsv, if it has one.
+        input: Its signal in the file, if it has one.
+        not_intracranial: The reason why it is no intracranial signal, or an empty string.
+        defect: The reason why an intracranial signal cannot be used, or an empty string.
+    """
 
     name: str
     type: str
     row: Row | None
     input: Input | None
     microvolts_per_unit: float | None = None
-    foreign: str = ""  # why it is no intracranial signal
-    defect: str = ""  # why an intracranial signal cannot be used
+    not_intracranial: str = ""
+    defect: str = ""
 
     @property
     def reference(self) -> str:
         """The reference of the signal, from channels.tsv or else the signal file."""
-        own = self.row.text("reference") if self.row else ""
-        return own or (self.input.reference.strip() if self.input else "")
+        if self.row and self.row.text("reference"):
+            return self.row.text("reference")
+        return self.input.reference.strip() if self.input else ""
 
 
 def named_header(header: Header, channels: Table | None, notes: list[str]) -> Header:
     """Name the signals from channels.tsv, in order, where the file only numbers them."""
     listed = {row.name for row in channels.rows} if channels else set()
-    if header.is_named or listed >= {each.label for each in header.inputs}:
+    if header.is_named or listed >= {signal.label for signal in header.inputs}:
         return header
     if channels is None or len(channels.rows) != len(header.inputs):
         raise DataError(
@@ -47,7 +60,7 @@ def named_header(header: Header, channels: Table | None, notes: list[str]) -> He
         )
     notes.append("The signal file has no names, so they were taken from channels.tsv, in order.")
     pairs = zip(header.inputs, channels.rows, strict=True)
-    return replace(header, inputs=[replace(each, label=row.name) for each, row in pairs])
+    return replace(header, inputs=[replace(signal, label=row.name) for signal, row in pairs])
 
 
 def list_leads(
@@ -57,49 +70,95 @@ def list_leads(
     is_implanted: Callable[[str], bool],
     notes: list[str],
 ) -> list[Lead]:
-    """List every signal that the file or channels.tsv names, in the table's order.
+    """List every signal that the file or channels.tsv names, and say which cannot be used.
 
-    One that `is_implanted` is kept even if its name is that of an auxiliary input.
+    Args:
+        header: The signal file.
+        channels: channels.tsv, if the recording has one.
+        overrides: The user's table, which can rename contacts.
+        is_implanted: Tells whether the dataset shows that a name is an implanted contact. Such a
+            contact is kept even if its name is that of an auxiliary or scalp input.
+        notes: Gets the warnings for the user.
+
+    Returns:
+        The leads in the order of channels.tsv, and then those that only the file has.
     """
     if channels is None:
         notes.append("There is no channels.tsv, so all signals count as good depth contacts.")
-        leads = [_lead(overrides.name_for(e.label), "SEEG", None, e) for e in header.inputs]
+        leads = [
+            _make_lead(overrides.name_for(signal.label), "SEEG", None, signal)
+            for signal in header.inputs
+        ]
     else:
-        leads = _join(header, channels, overrides)
-    leads = _without_twins(
-        _at_one_rate(_without_others(_without_placeholders(leads), is_implanted))
-    )
-    if kept := [e.name for e in leads if e.row and labels.is_bad_for_epilepsy(e.row)]:
+        leads = _match_with_table(header, channels, overrides)
+    leads = _flag_spare_inputs(leads)
+    leads = _flag_auxiliary_and_scalp(leads, is_implanted)
+    leads = _flag_other_rates(leads)
+    leads = _flag_repeated_names(leads)
+    if kept := [lead.name for lead in leads if lead.row and labels.is_bad_for_epilepsy(lead.row)]:
         notes.append(Info(f"Marked bad only for being epileptic, and so kept: {', '.join(kept)}."))
     return leads
 
 
-def _join(header: Header, channels: Table, overrides: Overrides) -> list[Lead]:
-    by_label = {each.label: each for each in header.inputs}
+def count_channels(leads: list[Lead], electrodes: Electrodes) -> Counter[str]:
+    """Count the intracranial signals as the dataset lists them, before any is left out.
+
+    The keys are the types, and `bad`, `SOZ`, `irritative` and `located`.
+    """
+    listed = [lead for lead in leads if lead.type in BRAIN_TYPES]
+    pairs = names.split_pairs([lead.name for lead in listed])
+    counts = Counter(lead.type for lead in listed)
+    for lead in listed:
+        contact = names.contact_of(lead.name)
+        pair = [names.contact_of(name) for name in pairs.get(lead.name, ())]
+        rows = [row for key in (contact, *pair) for row in electrodes.rows.get(key, [])]
+        if lead.row:
+            rows.append(lead.row)
+        is_pair_located = bool(pair) and all(end in electrodes.positions for end in pair)
+        counts["bad"] += bool(lead.row and labels.is_called_bad(lead.row))
+        counts["SOZ"] += labels.is_soz(rows)
+        counts["irritative"] += labels.is_irritative(rows)
+        counts["located"] += contact in electrodes.positions or is_pair_located
+    return counts
+
+
+def _match_with_table(header: Header, channels: Table, overrides: Overrides) -> list[Lead]:
+    """Find the signal of each row of channels.tsv, and add the signals that no row names."""
+    by_label = {signal.label: signal for signal in header.inputs}
     by_contact = defaultdict(list)
-    for each in header.inputs:
-        by_contact[names.contact_of(each.label)].append(each)
-    cut = Counter(row.name[:_EDF_LABEL_LENGTH].strip() for row in channels.rows)
+    for signal in header.inputs:
+        by_contact[names.contact_of(signal.label)].append(signal)
+    is_edf = header.path.suffix.lower() in (".edf", ".bdf")
+    edf_label_counts = Counter(_as_edf_label(row.name) for row in channels.rows)
+
     leads = []
     for row in channels.rows:
-        alike, start = by_contact[names.contact_of(row.name)], row.name[:_EDF_LABEL_LENGTH].strip()
-        match = by_label.get(row.name) or (alike[0] if len(alike) == 1 else None)
-        if match is None and header.path.suffix.lower() in (".edf", ".bdf") and cut[start] == 1:
-            match = by_label.get(start)
-        leads.append(_lead(overrides.name_for(row.name), row.text("type").upper(), row, match))
-    listed = {lead.input.label for lead in leads if lead.input}
+        # Try the exact name, then another spelling of the contact, then the name as EDF cuts it.
+        match = by_label.get(row.name)
+        same_contact = by_contact[names.contact_of(row.name)]
+        if match is None and len(same_contact) == 1:
+            match = same_contact[0]
+        if match is None and is_edf and edf_label_counts[_as_edf_label(row.name)] == 1:
+            match = by_label.get(_as_edf_label(row.name))
+        leads.append(_make_lead(overrides.name_for(row.name), row.text("type").upper(), row, match))
+    matched = {lead.input.label for lead in leads if lead.input}
     return leads + [
-        Lead(each.label, "OTHER", None, each, foreign="not listed in channels.tsv")
-        for each in header.inputs
-        if each.label not in listed
+        Lead(signal.label, "OTHER", None, signal, not_intracranial="not listed in channels.tsv")
+        for signal in header.inputs
+        if signal.label not in matched
     ]
 
 
-def _lead(name: str, kind: str, row: Row | None, signal: Input | None) -> Lead:
-    if kind not in BRAIN_TYPES:
-        return Lead(name, "OTHER", row, signal, foreign=f"its type is {kind or 'missing'}")
+def _as_edf_label(name: str) -> str:
+    return name[:_EDF_LABEL_LENGTH].strip()
+
+
+def _make_lead(name: str, channel_type: str, row: Row | None, signal: Input | None) -> Lead:
+    if channel_type not in BRAIN_TYPES:
+        reason = f"its type is {channel_type or 'missing'}"
+        return Lead(name, "OTHER", row, signal, not_intracranial=reason)
     if signal is None:
-        return Lead(name, kind, row, signal, defect="it is not in the signal file")
+        return Lead(name, channel_type, row, signal, defect="it is not in the signal file")
     unit = signal.microvolts_per_unit or microvolts_in(row.text("units") if row else "")
     if row and labels.is_marked_bad(row):
         defect = "it is marked bad in channels.tsv"
@@ -107,64 +166,66 @@ def _lead(name: str, kind: str, row: Row | None, signal: Input | None) -> Lead:
         defect = "neither the signal file nor channels.tsv gives its unit"
     else:
         defect = signal.defect
-    return Lead(name, kind, row, signal, unit, defect=defect)
+    return Lead(name, channel_type, row, signal, microvolts_per_unit=unit, defect=defect)
 
 
-def _without_placeholders(leads: list[Lead]) -> list[Lead]:
-    """Drop Nihon Kohden's unused inputs (POL -1) and its repeated reference ($A3)."""
-    present = {names.contact_of(lead.name) for lead in leads}
+def _flag_spare_inputs(leads: list[Lead]) -> list[Lead]:
+    """Flag Nihon Kohden's unused inputs (POL -1) and its copies of the reference ($A3)."""
+    contacts = {names.contact_of(lead.name) for lead in leads}
 
-    def is_placeholder(name: str) -> bool:
-        contact = names.contact_of(name)
-        return contact.shaft in ("-", "pol-") or (
-            contact.shaft.startswith("$") and (contact.shaft[1:], contact.number) in present
-        )
+    def flagged(lead: Lead) -> Lead:
+        shaft, number = names.contact_of(lead.name)
+        is_unused = shaft in ("-", "pol-")
+        is_copy = shaft.startswith("$") and (shaft[1:], number) in contacts
+        if (is_unused or is_copy) and not lead.not_intracranial:
+            return replace(lead, not_intracranial="its name is that of an amplifier's spare input")
+        return lead
 
-    return [
-        replace(lead, foreign=lead.foreign or "its name is that of an amplifier's spare input")
-        if is_placeholder(lead.name)
-        else lead
-        for lead in leads
-    ]
+    return [flagged(lead) for lead in leads]
 
 
-def _without_others(leads: list[Lead], is_implanted: Callable[[str], bool]) -> list[Lead]:
-    shafts = defaultdict(list)
+def _flag_auxiliary_and_scalp(leads: list[Lead], is_implanted: Callable[[str], bool]) -> list[Lead]:
+    """Flag the leads whose type is intracranial but whose name is not, such as EKG1 or Fp1."""
+    names_by_shaft = defaultdict(list)
     for lead in leads:
-        shafts[names.contact_of(lead.name).shaft].append(lead.name)
+        names_by_shaft[names.contact_of(lead.name).shaft].append(lead.name)
 
-    def judged(lead: Lead) -> Lead:
-        shaft, kind = shafts[names.contact_of(lead.name).shaft], ""
-        if names.is_not_brain(lead.name) and not names.is_on_shaft(lead.name, shaft):
-            kind = "a non-brain input"
-        elif names.is_scalp(shaft):
-            kind = "a scalp electrode"
-        if lead.foreign or not kind or any(map(is_implanted, shaft)):
+    def flagged(lead: Lead) -> Lead:
+        shaft_names = names_by_shaft[names.contact_of(lead.name).shaft]
+        if names.is_not_brain(lead.name) and not names.is_on_shaft(lead.name, shaft_names):
+            reason = "its name is that of a non-brain input"
+        elif names.is_scalp(shaft_names):
+            reason = "its name is that of a scalp electrode"
+        else:
             return lead
-        return replace(lead, foreign=f"its name is that of {kind}")
+        if lead.not_intracranial or any(map(is_implanted, shaft_names)):
+            return lead
+        return replace(lead, not_intracranial=reason)
 
-    return list(map(judged, leads))
+    return [flagged(lead) for lead in leads]
 
 
-def _at_one_rate(leads: list[Lead]) -> list[Lead]:
+def _flag_other_rates(leads: list[Lead]) -> list[Lead]:
+    """Flag the usable leads that lack the commonest sampling rate. In a tie, the higher wins."""
     rates = {
         index: lead.input.sfreq
         for index, lead in enumerate(leads)
-        if lead.input and not (lead.foreign or lead.defect)
+        if lead.input and not (lead.not_intracranial or lead.defect)
     }
     counts = Counter(rates.values())
-    usual = max(counts, key=lambda rate: (counts[rate], rate), default=0.0)
-    return [
-        replace(lead, defect=f"it is sampled at {rates[index]:g} Hz, the others at {usual:g} Hz")
-        if rates.get(index, usual) != usual
-        else lead
-        for index, lead in enumerate(leads)
-    ]
+    usual_rate = max(counts, key=lambda rate: (counts[rate], rate), default=0.0)
+    flagged = list(leads)
+    for index, rate in rates.items():
+        if rate != usual_rate:
+            defect = f"it is sampled at {rate:g} Hz, the others at {usual_rate:g} Hz"
+            flagged[index] = replace(leads[index], defect=defect)
+    return flagged
 
 
-def _without_twins(leads: list[Lead]) -> list[Lead]:
-    counts = Counter(names.contact_of(lead.name) for lead in leads if not lead.foreign)
-    renumbered = names.renumbered_twins([lead.name for lead in leads])
+def _flag_repeated_names(leads: list[Lead]) -> list[Lead]:
+    """Flag the leads that name the same contact, as it is unknown which of them is right."""
+    counts = Counter(names.contact_of(lead.name) for lead in leads if not lead.not_intracranial)
+    renumbered = names.renumbered_duplicates([lead.name for lead in leads])
     return [
         replace(lead, defect="more than one channel has this name")
         if counts[names.contact_of(lead.name)] > 1 or lead.name in renumbered

@@ -8,54 +8,69 @@ from bidsapp.anatomy.contacts import REFERENCE, SEGMENT, Contact, bare, contact_
 
 __all__ = ["Contact", "bare", "contact_of"]
 
+# Endings of a name that stand for the average reference.
 _AVERAGE = ("av", "avg", "ave", "avr", "average", "car")
 _NOT_BRAIN = re.compile(
     r"(e[ck]g|emg|eog|chin|dc|spo2|etco2|osat|pulse|pleth|resp|trig(ger)?|event|status|mkr)"
     r"[lr]?[\d+-]*"
 )
 _SCALP = re.compile(r"fp[12]|f[3478]|c[34]|p[34]|o[12]|t[3-8]")
-# Percept's pairs of the contacts 0 to 3, which some converters write as one number.
+# The Medtronic Percept records pairs of its contacts 0 to 3. Some converters write a pair as one
+# number, such as 02 or 13.
 _PAIR_NUMBERS = {1, 2, 3, 12, 13, 23}
+# A name is repeated at most this often in a file. A longer series is a shaft, as L14-0 to L14-3.
+_MAX_DUPLICATES = 3
 
 
 def reference_in(name: str) -> str:
-    """Return the reference that a name ends in. -Ref counts as none, as exports vary."""
-    found = REFERENCE.search(name.strip())
-    suffix = (found[1] or found[2]).lower() if found else ""
-    return "average" if suffix in _AVERAGE else "" if suffix == "ref" else suffix
+    """Return the reference that a name ends in, in lower case, or an empty string."""
+    match = REFERENCE.search(name.strip())
+    if not match:
+        return ""
+    suffix = (match[1] or match[2]).lower()
+    if suffix in _AVERAGE:
+        return "average"
+    # Exports add -Ref to some names and not to others, so it says nothing about the reference.
+    return "" if suffix == "ref" else suffix
 
 
-def are_adjacent(first: str, second: str) -> bool:
+def are_adjacent(first_name: str, second_name: str) -> bool:
     """Tell whether two names are those of neighbouring contacts or segments on one shaft."""
-    one, other = contact_of(first), contact_of(second)
-    if one.electrode != other.electrode or one.number is None or other.number is None:
+    first = contact_of(first_name)
+    second = contact_of(second_name)
+    if first.electrode != second.electrode or first.number is None or second.number is None:
         return False
-    if one.is_segment and other.is_segment and one.shaft != other.shaft:
-        return one.number == other.number
-    return abs(one.number - other.number) == 1
+    # Segments that face in different directions are neighbours only at the same level.
+    if first.is_segment and second.is_segment and first.shaft != second.shaft:
+        return first.number == second.number
+    return abs(first.number - second.number) == 1
 
 
 def may_number_pairs(names: Sequence[str]) -> bool:
-    """Tell whether the numbers inside a shaft's names may be two contacts each, as 02 and 13."""
+    """Tell whether the numbers inside a shaft's names may stand for pairs, as 02 and 13 do."""
     contacts = list(map(contact_of, names))
     numbers = {contact.number for contact in contacts if contact.has_number_inside}
     return numbers <= _PAIR_NUMBERS and bool(numbers - {1, 2, 3})
 
 
-def renumbered_twins(names: Sequence[str]) -> set[str]:
+def renumbered_duplicates(names: Sequence[str]) -> set[str]:
     """Find the names that MNE made for signals of one label, as A3-0 and A3-1 for A3."""
-    found = {name: m for name in names if (m := re.fullmatch(r"(.*\d\D*)-(\d+)", name))}
-    shafts = {contact_of(name).shaft for name in names if name not in found}
-    numbers: dict[str, set[int]] = {}
-    for match in found.values():
-        numbers.setdefault(match[1], set()).add(int(match[2]))
-    # A shaft of its own has more contacts, and no like names without the suffix.
-    stems = {
+    stem_of = {}
+    suffixes_by_stem: dict[str, set[int]] = {}
+    for name in names:
+        if match := re.fullmatch(r"(?P<stem>.*\d\D*)-(?P<suffix>\d+)", name):
+            stem_of[name] = match["stem"]
+            suffixes_by_stem.setdefault(match["stem"], set()).add(int(match["suffix"]))
+    other_shafts = {contact_of(name).shaft for name in names if name not in stem_of}
+    # The stem may instead be the name of a shaft. It then has more contacts, and the file has no
+    # names such as A2 and A4 beside it.
+    duplicated = {
         stem
-        for stem, own in numbers.items()
-        if {0, 1} <= own and (len(own) <= 3 or contact_of(stem).shaft in shafts)
+        for stem, suffixes in suffixes_by_stem.items()
+        if {0, 1} <= suffixes
+        and (len(suffixes) <= _MAX_DUPLICATES or contact_of(stem).shaft in other_shafts)
     }
-    return {name for name, match in found.items() if match[1] in stems}
+    return {name for name, stem in stem_of.items() if stem in duplicated}
 
 
 def shaft_label(name: str) -> str:
@@ -91,7 +106,7 @@ def is_scalp(shaft_names: Sequence[str]) -> bool:
 
 
 def _numbered_word(name: str) -> str:
-    """Return a name in lower case; of one with its number inside, only the word up to that."""
+    """Return a name in lower case. If text follows its number, return only the numbered word."""
     text = bare(name).lower()
     word = re.search(r"[a-z]*\d+", text)
     return word[0] if word and contact_of(name).has_number_inside else text
@@ -102,24 +117,32 @@ def split_pairs(names: Sequence[str]) -> dict[str, tuple[str, str]]:
 
     LAF14-1, LAF14-2, ... are contacts of the shaft LAF14, and RAF-A1 is one contact.
     """
-    halves = {name: [part.strip() for part in bare(name).split("-")] for name in names}
-    stems = Counter(parts[0] for parts in halves.values())
+    pieces_by_name = {name: [piece.strip() for piece in bare(name).split("-")] for name in names}
+    stem_counts = Counter(pieces[0] for pieces in pieces_by_name.values())
     pairs = {}
-    for name, parts in halves.items():
-        middle = len(parts) // 2
-        first, second = "-".join(parts[:middle]), "-".join(parts[middle:])
-        number = contact_of(first).number
-        if len(parts) % 2 or number is None:
+    for name, pieces in pieces_by_name.items():
+        # The contacts' names may hold hyphens too, so the name is split at its middle hyphen.
+        if len(pieces) % 2:
             continue
-        if not second.isdecimal():
-            other = contact_of(second)
-            # In LFP_0-1_L, 1_L is no name of a contact.
-            is_fragment = other.has_number_inside and not second[0].isalpha()
-            is_fragment &= other.electrode != contact_of(first).electrode
-            if other.number is not None and not is_fragment:
+        middle = len(pieces) // 2
+        first = "-".join(pieces[:middle])
+        second = "-".join(pieces[middle:])
+        anode = contact_of(first)
+        if anode.number is None:
+            continue
+        if second.isdecimal():
+            # The short form, A1-2.
+            is_next_number = second.lstrip("0") == str(anode.number + 1)
+            if is_next_number and stem_counts[first] == 1 and not anode.has_number_inside:
+                pairs[name] = (first, shaft_label(first) + second)
+        else:
+            # The full form, A1-A2. In LFP_0-1_L, however, 1_L is not the name of a contact.
+            cathode = contact_of(second)
+            is_fragment = (
+                cathode.has_number_inside
+                and not second[0].isalpha()
+                and cathode.electrode != anode.electrode
+            )
+            if cathode.number is not None and not is_fragment:
                 pairs[name] = (first, second)
-        elif contact_of(first).has_number_inside:
-            continue
-        elif stems[first] == 1 and second.lstrip("0") == str(number + 1):
-            pairs[name] = (first, shaft_label(first) + second)
     return pairs

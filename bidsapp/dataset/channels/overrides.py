@@ -10,7 +10,9 @@ from bidsapp.dataset.sidecars.tables import Row, read_table
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import ZONES
 
-_COLUMNS = ("new_name", "zone", "region", "kc_polarity", "exclude")
+# The column with the sign of a channel's downstate.
+_POLARITY = "kc_polarity"
+_COLUMNS = ("new_name", "zone", "region", _POLARITY, "exclude")
 _SIGNS = {"-1": -1, "negative": -1, "1": 1, "+1": 1, "positive": 1}
 
 
@@ -21,13 +23,15 @@ class Overrides:
     rows: dict[Contact, Row] = field(default_factory=dict)
 
     def name_for(self, name: str) -> str:
-        """Return the name that a channel of the dataset is to bear."""
+        """Return the new name of a channel, or its name in the dataset if it is not renamed."""
         row = self.rows.get(contact_of(name))
-        renamed = row and contact_of(row.name) == contact_of(name)
-        return (row.text("new_name") if row and renamed else "") or name
+        # A row is also listed under its new name, and a channel of that name is not renamed.
+        if row and contact_of(row.name) == contact_of(name):
+            return row.text("new_name") or name
+        return name
 
     def cell(self, name: str, column: str) -> str:
-        """Return what the overrides say of a contact or pair; a zone in its usual spelling."""
+        """Return a cell of a contact's or pair's row. A zone is spelled SOZ, EIZ or NoZ."""
         row = self.rows.get(contact_of(name))
         text = row.text(column) if row else ""
         if row and text and column == "zone":
@@ -51,15 +55,16 @@ class Overrides:
         """Return the sign that the overrides give to a bipolar channel's downstate."""
         for contact in map(contact_of, contacts):
             row = self.rows.get(contact)
-            if row and row.text("kc_polarity") and contact != contact_of(name):
+            if row and row.text(_POLARITY) and contact != contact_of(name):
                 remedy = f"Name the pair, as in {name}."
-                raise row.error("`kc_polarity` is given for a single contact.", remedy)
-        if not (text := self.cell(name, "kc_polarity")):
+                raise row.error(f"`{_POLARITY}` is given for a single contact.", remedy)
+        if not (text := self.cell(name, _POLARITY)):
             return None
+        # A spreadsheet may write -1 as '-1, as -1.0 or with a typographic minus.
         spelled = re.sub(r"^'|[.,]0+$", "", text.lower().replace("\u2212", "-"))
         if spelled not in _SIGNS:
             row = self.rows[contact_of(name)]
-            raise row.error("`kc_polarity` is neither -1 nor 1.", "Write one, or n/a.")
+            raise row.error(f"`{_POLARITY}` is neither -1 nor 1.", "Write one, or n/a.")
         return _SIGNS[spelled]
 
     def values(self, column: str) -> set[str]:
@@ -76,7 +81,8 @@ def read_overrides(file: str | None, participant: str, notes: list[str]) -> Over
     """Read one patient's overrides. Rows without a participant_id hold for everyone."""
     if file is None:
         return Overrides()
-    table = read_table(path := Path(file), ["name"], notes, "rows")
+    path = Path(file)
+    table = read_table(path, ["name"], notes, "rows")
     if not any(map(table.has, _COLUMNS)):
         raise DataError("The table overrides nothing.", f"Add one of: {', '.join(_COLUMNS)}.", path)
     rows: dict[Contact, Row] = {}
@@ -86,7 +92,9 @@ def read_overrides(file: str | None, participant: str, notes: list[str]) -> Over
         contact = contact_of(re.sub(r"^'(?='*[=+\-@\"])", "", row.name))
         if label in ("", participant.lower()) and rows.setdefault(contact, row) != row:
             raise row.error("this name was already given.", "Keep one of its rows.")
-    renamed = {contact_of(new): row for row in rows.values() if (new := row.text("new_name"))}
+    renamed = {
+        contact_of(row.text("new_name")): row for row in rows.values() if row.text("new_name")
+    }
     return Overrides(
         rows | {contact: row for contact, row in renamed.items() if contact not in rows}
     )

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bidsapp.anatomy import spaces
-from bidsapp.anatomy.atlas import load_atlas
+from bidsapp.anatomy.atlas import Atlas, load_atlas
 from bidsapp.dataset.channels import labels
 from bidsapp.dataset.channels.electrodes import Electrodes
 from bidsapp.dataset.channels.overrides import Overrides
@@ -16,7 +16,10 @@ _ATLAS = "atlas"
 
 
 class Regions:
-    """The sources of regions in one recording, the one in force first."""
+    """The sources of regions in one recording: columns of its tables, and an atlas.
+
+    The first source is the one in use. The others are kept so that the group level can switch.
+    """
 
     def __init__(
         self,
@@ -26,59 +29,78 @@ class Regions:
         settings: Settings,
         notes: list[str],
     ) -> None:
-        self._overrides, self._space, self._atlas = overrides, electrodes.space, None
-        chosen = (settings.region_column or (_ATLAS if settings.atlas else "")).lower()
-        # By column, the tables in which it holds regions and not just names.
-        self._tables: dict[str, list[Table]] = {}
-        for column in labels.region_columns(tables, chosen):
-            for table in tables:
-                if column != chosen and labels.holds_contact_names(table, column):
-                    notes.append(
-                        Info(
-                            f"Column `{column}` of {table.path.name} names contacts or their "
-                            "shafts, so it gives no regions. --region-column can ask for it."
-                        )
-                    )
-                elif column in labels.region_columns([table], chosen):
-                    self._tables.setdefault(column, []).append(table)
-        self._sources = list(self._tables)
-        if spaces.is_template(self._space) and electrodes.positions and _ATLAS not in self._sources:
-            self._atlas = load_atlas(Path(settings.atlas) if settings.atlas else None)
-            self._sources.append(_ATLAS)
-        elif chosen == _ATLAS and _ATLAS not in self._sources:
-            notes.append(
-                Info("No regions come from the atlas: it needs coordinates in a template space.")
-            )
+        self._overrides = overrides
+        self._space = electrodes.space
+        chosen = (settings.region_column or "").lower()
+        if not chosen and settings.atlas:
+            chosen = _ATLAS
+
+        # 1. Find the columns that hold regions.
+        self._tables_by_column = _find_region_columns(tables, chosen, notes)
+        sources = list(self._tables_by_column)
+
+        # 2. Add the atlas, unless the dataset has a column of that name.
+        self._atlas: Atlas | None = None
+        if _ATLAS not in sources:
+            if spaces.is_template(self._space) and electrodes.positions:
+                self._atlas = load_atlas(Path(settings.atlas) if settings.atlas else None)
+                sources.append(_ATLAS)
+            elif chosen == _ATLAS:
+                message = (
+                    "No regions come from the atlas: it needs coordinates in a template space."
+                )
+                notes.append(Info(message))
+
+        # 3. Put the chosen source first.
         if chosen and chosen != _ATLAS and not any(table.has(chosen) for table in tables):
             raise DataError(
                 f"Neither electrodes.tsv nor channels.tsv has a column `{settings.region_column}`.",
-                f"Give --region-column one that exists: {', '.join(self._sources) or 'none'}.",
+                f"Give --region-column one that exists: {', '.join(sources) or 'none'}.",
                 tables[0].path if tables else None,
             )
-        first = (
-            [chosen]
-            if chosen
-            else self._sources[:1] or ["region"] * bool(overrides.values("region"))
-        )
-        self._sources = list(dict.fromkeys([*first, *self._sources]))
+        if chosen:
+            sources = list(dict.fromkeys([chosen, *sources]))
+        elif not sources and overrides.values("region"):
+            sources = ["region"]
+        self._sources = sources
+
         if self._atlas and not self._atlas.names:
             notes.append(
                 f"No file beside {self._atlas.name} names its labels, so they give no lobes."
             )
-        if self._atlas and self._sources[0] == _ATLAS:
+        if self._atlas and sources[0] == _ATLAS:
             notes.append(Info(f"Regions were looked up in the atlas {self._atlas.name}."))
 
     def of(
-        self, name: str, contacts: dict[str, list[Row]], position: Floats | None
+        self, name: str, rows_by_contact: dict[str, list[Row]], position: Floats | None
     ) -> dict[str, str]:
-        """Return a channel's region by each source. The user's override replaces them all."""
-        given = (self._overrides.cell(each, "region") for each in (name, *contacts))
-        if region := next(filter(None, given), ""):
-            return dict.fromkeys(self._sources, region)
-        rows = [row for own in contacts.values() for row in own]
+        """Return a channel's region by each source. A region in --overrides replaces them all."""
+        for pair_or_contact in (name, *rows_by_contact):
+            if given_region := self._overrides.cell(pair_or_contact, "region"):
+                return dict.fromkeys(self._sources, given_region)
+        rows = [row for contact_rows in rows_by_contact.values() for row in contact_rows]
         regions = dict.fromkeys(self._sources, "")
-        for column, tables in self._tables.items():
+        for column, tables in self._tables_by_column.items():
             regions[column] = labels.region_of([row for row in rows if row.table in tables], column)
         if self._atlas and position is not None:
             regions[_ATLAS] = self._atlas.region_at(spaces.to_mni152(position, self._space))
         return regions
+
+
+def _find_region_columns(
+    tables: list[Table], chosen: str, notes: list[str]
+) -> dict[str, list[Table]]:
+    """Find the columns that hold regions, in order of preference, each with its tables."""
+    tables_by_column: dict[str, list[Table]] = {}
+    for column in labels.region_columns(tables, chosen):
+        for table in tables:
+            if column != chosen and labels.holds_contact_names(table, column):
+                notes.append(
+                    Info(
+                        f"Column `{column}` of {table.path.name} names contacts or their "
+                        "shafts, so it gives no regions. --region-column can ask for it."
+                    )
+                )
+            elif column in labels.region_columns([table], chosen):
+                tables_by_column.setdefault(column, []).append(table)
+    return tables_by_column

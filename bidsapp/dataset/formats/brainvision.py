@@ -1,6 +1,11 @@
-"""BrainVision. MNE ignores the samples' offset and byte order, so it reads text samples alone."""
+"""BrainVision files.
+
+Binary samples are read here, because MNE ignores their offset and byte order. MNE is used only
+for samples that are stored as text.
+"""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -15,59 +20,93 @@ from bidsapp.dataset.sidecars.filters import cutoffs_in_text
 from bidsapp.dataset.sidecars.text import read_text, require_file
 from bidsapp.errors import DataError
 
-_TYPES = {"int_16": "i2", "uint_16": "u2", "int_32": "i4", "ieee_float_32": "f4"}
+_DTYPES = {"int_16": "i2", "uint_16": "u2", "int_32": "i4", "ieee_float_32": "f4"}
+# The entries of a header or marker file, by section and key in lower case.
 _Sections = dict[str, dict[str, str]]
 
 
 def brainvision_header(path: Path) -> Header:
-    """Describe a .vhdr file. Its siblings hold the samples and markers, whatever names it gives."""
-    data, text = path.with_suffix(".eeg"), read_text(path, "header").text
-    if not data.exists() and path.with_suffix(".dat").exists():
-        data = path.with_suffix(".dat")
-    require_file(data)
-    settings, _, comment = text.partition("[Comment]")
-    sections = _sections(settings)
+    """Describe a .vhdr file.
+
+    The samples and markers are read from the files with the same stem. The file names inside the
+    header are ignored, as they are often not updated when a recording is renamed.
+    """
+    # 1. Read the header.
+    text = read_text(path, "header").text
+    data_file = path.with_suffix(".eeg")
+    if not data_file.exists() and path.with_suffix(".dat").exists():
+        data_file = path.with_suffix(".dat")
+    require_file(data_file)
+    entries, _, comment = text.partition("[Comment]")
+    sections = _parse_sections(entries)
     common = sections["common infos"]
-    limits.check("channels", n_channels := int(common["numberofchannels"]), path)
+    n_channels = int(common["numberofchannels"])
+    limits.check("channels", n_channels, path)
     if not common.get("datatype", "timedomain").lower().startswith("timedomain"):
         raise DataError("The file holds spectra, not samples.", EXPORT_AGAIN, path)
-    sfreq, notes = 1e6 / _number(common["samplinginterval"]), list[str]()
+    sfreq = 1e6 / _number(common["samplinginterval"])  # the interval is in microseconds
+
+    # 2. Describe the signals.
+    notes: list[str] = []
     if common.get("dataformat", "binary").lower() == "binary":
-        read, n_samples = _binary(data, sections, n_channels, notes)
+        read, n_samples = _open_binary_samples(data_file, sections, n_channels, notes)
     else:
-        read, n_samples = _ascii(path, data)
-    cutoffs, inputs = _cutoffs(comment), []
+        read, n_samples = _open_text_samples(path, data_file)
+    cutoffs = _read_cutoffs(comment)
+    inputs = []
     for number in range(1, n_channels + 1):
-        label, reference, step, unit = _cells(sections["channel infos"][f"ch{number}"], 4)
-        scale, own = (microvolts_in(unit or "uV"), _number(step or "1")), cutoffs.get(number, ())
+        label, reference, resolution, unit = _cells(sections["channel infos"][f"ch{number}"], 4)
         inputs.append(
-            Input(label, sfreq, n_samples, *scale, reference=reference, cutoffs=tuple(own))
+            Input(
+                label=label,
+                sfreq=sfreq,
+                n_stored=n_samples,
+                microvolts_per_unit=microvolts_in(unit or "uV"),
+                gain=_number(resolution or "1"),
+                reference=reference,
+                cutoffs=tuple(cutoffs.get(number, ())),
+            )
         )
-    markers = path.with_suffix(".vmrk")
-    text = read_text(markers, "table").text if markers.is_file() else ""
-    rows, start = _markers(text, inputs), _start(text)
-    joins = [each.onset for each in rows if each.text.startswith("New Segment") and each.onset > 0]
-    if length := int(common.get("segmentdatapoints") or 0):
-        joins = sorted({*joins, *(np.arange(length, n_samples, length) / sfreq).tolist()})
-    rows = [each for each in rows if not each.text.startswith("New Segment")]
+
+    # 3. Read the markers. The start of a new segment is a join, and not an event.
+    marker_file = path.with_suffix(".vmrk")
+    marker_text = read_text(marker_file, "table").text if marker_file.is_file() else ""
+    annotations = []
+    joins = []
+    for marker in _read_markers(marker_text, inputs):
+        if not marker.text.startswith("New Segment"):
+            annotations.append(marker)
+        elif marker.onset > 0:
+            joins.append(marker.onset)
+    if segment_length := int(common.get("segmentdatapoints") or 0):
+        segment_starts = np.arange(segment_length, n_samples, segment_length) / sfreq
+        joins = sorted({*joins, *segment_starts.tolist()})
     return Header(
-        path, inputs, read, annotations=lambda: rows, joins=joins, notes=notes, start=start
+        path=path,
+        inputs=inputs,
+        read_stored=read,
+        annotations=lambda: annotations,
+        joins=joins,
+        notes=notes,
+        start=_read_start_time(marker_text),
     )
 
 
-def _sections(text: str) -> _Sections:
+def _parse_sections(text: str) -> _Sections:
     sections: _Sections = {}
-    own: dict[str, str] = {}
+    section: dict[str, str] = {}
     for line in map(str.strip, text.split("\n")):
         if line.startswith("["):
-            own = sections.setdefault(line.strip("[]").lower(), {})
+            section = sections.setdefault(line.strip("[]").lower(), {})
         elif "=" in line and not line.startswith(";"):
             key, _, value = line.partition("=")
-            own[key.strip().lower()] = value.strip()
+            section[key.strip().lower()] = value.strip()
     return sections
 
 
 def _cells(line: str, count: int) -> list[str]:
+    """Split an entry at its commas into exactly `count` cells, adding empty ones if needed."""
+    # BrainVision writes a comma inside a cell as \1.
     cells = [cell.replace(r"\1", ",").strip() for cell in line.split(",")]
     return [*cells, *[""] * count][:count]
 
@@ -76,40 +115,49 @@ def _number(text: str) -> float:
     return float(text.replace(",", "."))
 
 
-def _binary(
-    data: Path, sections: _Sections, n_channels: int, notes: list[str]
+def _open_binary_samples(
+    data_file: Path, sections: _Sections, n_channels: int, notes: list[str]
 ) -> tuple[Reader, int]:
+    """Return a reader of binary samples, and the number of samples per channel."""
     infos = sections["common infos"] | sections.get("binary infos", {})
     if any(int(infos.get(key) or 0) for key in ("segmentheadersize", "channeloffset")):
-        raise DataError("Its samples are interrupted by segment headers.", EXPORT_AGAIN, data)
-    kind = _TYPES[infos.get("binaryformat", "int_16").lower()]
-    # By the specification, the byte order applies to whole numbers alone.
-    is_big = infos.get("usebigendianorder", "").lower() == "yes" and kind != "f4"
-    dtype = (">" if is_big else "<") + kind
-    offset, trailer = (int(infos.get(key) or 0) for key in ("dataoffset", "trailersize"))
-    held = max(0, data.stat().st_size - offset - trailer) // (np.dtype(dtype).itemsize * n_channels)
-    stated = int(infos.get("datapoints") or 0) or held
+        raise DataError("Its samples are interrupted by segment headers.", EXPORT_AGAIN, data_file)
+    value_type = _DTYPES[infos.get("binaryformat", "int_16").lower()]
+    # By the specification, the byte order applies only to integers.
+    is_big_endian = infos.get("usebigendianorder", "").lower() == "yes" and value_type != "f4"
+    dtype = f">{value_type}" if is_big_endian else f"<{value_type}"
+    offset = int(infos.get("dataoffset") or 0)
+    trailer = int(infos.get("trailersize") or 0)
+    n_bytes = max(0, data_file.stat().st_size - offset - trailer)
+    n_present = n_bytes // (np.dtype(dtype).itemsize * n_channels)
+    n_stated = int(infos.get("datapoints") or 0) or n_present
     if infos.get("dataorientation", "").lower() == "vectorized":
-        if stated > held:
-            raise DataError("The file is shorter than its header says.", EXPORT_AGAIN, data)
-        return sequential_reader(data, dtype, stated, offset), stated
-    if stated != held:
+        if n_stated > n_present:
+            raise DataError("The file is shorter than its header says.", EXPORT_AGAIN, data_file)
+        return sequential_reader(data_file, dtype, n_stated, offset), n_stated
+    if n_stated != n_present:
         notes.append(
             "The .eeg file's length differs from what its header says; all of it was used."
         )
-    return interleaved_reader(data, dtype, n_channels, offset), held
+    return interleaved_reader(data_file, dtype, n_channels, offset), n_present
 
 
-def _ascii(path: Path, data: Path) -> tuple[Reader, int]:
-    overrides = {"data_fname": data, "marker_fname": False}
+def _open_text_samples(path: Path, data_file: Path) -> tuple[Reader, int]:
+    """Return a reader of samples that are stored as text, and the number of samples per channel."""
+    overrides = {"data_fname": data_file, "marker_fname": False}
     raw = mne.io.read_raw_brainvision(path, eog=(), overrides=overrides, verbose="error")
-    scales, in_volts = np.array([c["cal"] * c["range"] for c in raw.info["chs"]]), mne_reader(raw)
-    return lambda rows, *span: in_volts(rows, *span) / scales[list(rows), None], int(raw.n_times)
+    volts_per_value = np.array([channel["cal"] * channel["range"] for channel in raw.info["chs"]])
+    read_volts = mne_reader(raw)
+
+    def read(indices: Sequence[int], start: int, stop: int) -> np.ndarray:
+        return read_volts(indices, start, stop) / volts_per_value[list(indices), None]
+
+    return read, int(raw.n_times)
 
 
-def _cutoffs(comment: str) -> dict[int, list[float]]:
-    """Read each channel's filter cutoffs from the recorder's tables in the header."""
-    found: dict[int, list[float]] = {}
+def _read_cutoffs(comment: str) -> dict[int, list[float]]:
+    """Read the filter cutoffs (Hz), by channel number, from the tables in the header's comment."""
+    cutoffs: dict[int, list[float]] = {}
     columns: list[str] = []
     for line in comment.lower().split("\n"):
         cells = re.split(r"\s{2,}|\t", line.strip())
@@ -121,28 +169,32 @@ def _cutoffs(comment: str) -> dict[int, list[float]]:
         for column, cell in zip(columns[::-1], cells[::-1], strict=False):
             if "cutoff" in column and cells[0].isdecimal():
                 unit = "s" if "[s]" in column else "hz"
-                found.setdefault(int(cells[0]), []).extend(cutoffs_in_text(f"hp {cell} {unit}"))
-    return found
+                cutoffs.setdefault(int(cells[0]), []).extend(cutoffs_in_text(f"hp {cell} {unit}"))
+    return cutoffs
 
 
-def _start(markers: str) -> datetime | None:
+def _read_start_time(markers: str) -> datetime | None:
     """Read the clock time of the segment that begins with the first sample."""
     with suppress(ValueError):
-        if found := re.search(r"=\s*New Segment,[^,]*,\s*[01],[^,]*,[^,]*,\s*(\d{20})", markers):
-            return datetime.strptime(found[1], "%Y%m%d%H%M%S%f")
+        if stamp := re.search(r"=\s*New Segment,[^,]*,\s*[01],[^,]*,[^,]*,\s*(\d{20})", markers):
+            return datetime.strptime(stamp[1], "%Y%m%d%H%M%S%f")
     return None
 
 
-def _markers(text: str, inputs: list[Input]) -> list[Annotation]:
-    found, sfreq = [], inputs[0].sfreq
-    for line in _sections(text).get("marker infos", {}).values():
+def _read_markers(text: str, inputs: list[Input]) -> list[Annotation]:
+    """Read the markers of a .vmrk file. A marker on one channel gets `@@CHANNEL` added."""
+    sfreq = inputs[0].sfreq
+    markers = []
+    for line in _parse_sections(text).get("marker infos", {}).values():
         kind, label, position, size, channel = _cells(line, 5)
         if not position.isdecimal():
             continue
-        # The type of a comment says nothing, and that of a trigger keeps S 1 from being a stage.
-        label = label if kind.lower() == "comment" else f"{kind}/{label}".strip("/")
+        # The marker's type stays in the label, so that the trigger `S 1` is not read as stage 1.
+        if kind.lower() != "comment":
+            label = f"{kind}/{label}".strip("/")
         if channel.isdecimal() and 0 < int(channel) <= len(inputs):
             label += f"@@{inputs[int(channel) - 1].label}"
+        # Positions count from 1, and a size of one sample means an instant.
         length = int(size) if size.isdecimal() and int(size) > 1 else 0
-        found.append(Annotation((int(position) - 1) / sfreq, length / sfreq, label))
-    return found
+        markers.append(Annotation((int(position) - 1) / sfreq, length / sfreq, label))
+    return markers

@@ -1,20 +1,22 @@
 """EDF and EDF+, and BDF, which differs in having three bytes per value.
 
-MNE joins the records of EDF+D and misreads units, and it and edfio refuse common flaws in fields
-that are not needed here. Both also take all channels to read one.
+These formats are read here, and not by MNE or edfio, for three reasons. MNE drops the gaps of
+EDF+D and misreads units. Both libraries refuse common flaws in fields that are not needed here.
+Both also load all channels in order to read one.
 """
 
-import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from bidsapp.dataset.formats import header
+from bidsapp.dataset.formats.edf_records import HEADER_BLOCK_BYTES, Records
 from bidsapp.dataset.formats.header import Annotation, Header, Input, decoded
 from bidsapp.dataset.sidecars import limits
 from bidsapp.dataset.sidecars.filters import cutoffs_in_text
@@ -22,225 +24,230 @@ from bidsapp.dataset.sidecars.tables import as_number
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import Floats, Integers
 
-_BLOCK = 256  # bytes of header for the file, and for each signal
-_FIELDS = {
+# The places of the fields in the header's first block.
+_START_TIME = slice(168, 184)
+_SUBTYPE = slice(193, 197)  # the end of EDF+C, EDF+D, BDF+C or BDF+D
+_N_RECORDS = slice(236, 244)
+_RECORD_SECONDS = slice(244, 252)
+_N_SIGNALS = slice(252, 256)
+# The fields that the header has for each signal, in order, with their widths in bytes.
+_SIGNAL_FIELDS = {
     "label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8,
     "digital_min": 8, "digital_max": 8, "filters": 80, "n_samples": 8, "reserved": 32,
 }  # fmt: skip
-# Records are sorted into signals in pieces that fit the CPU's cache.
-_PIECE_VALUES = 800_000
-_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
-# By the file's first character.
+# The file's first character tells EDF from BDF.
 _BYTES_PER_VALUE = {"0": 2, "\xff": 3}
-_TIMED_LIST = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
-# MNE fills the last record of an export with the last value, and marks that time so.
-_PADDING = b"BAD_ACQ_SKIP"
+_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+# A time-stamped annotation list of EDF+. Each of its texts ends in the byte 0x14.
+_ANNOTATION_LIST = re.compile(
+    rb"(?P<onset>[+-][\d.]+)(?:\x15(?P<duration>[\d.]*))?\x14(?P<texts>[^\x00]*)"
+)
+# MNE pads the last record of an export with the last value, and gives that time this annotation.
+_PADDING_LABEL = b"BAD_ACQ_SKIP"
+# The annotation is taken for padding if it ends this close to the end of the file (s).
+_PADDING_TOLERANCE = 1e-4
+
+
+class _Scale(NamedTuple):
+    """The conversion of a signal's stored integers to its unit, or the reason why it is unknown."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+    defect: str = ""
 
 
 def edf_header(path: Path) -> Header:
     """Describe an EDF or BDF file, with the number of records that it in fact holds."""
+    # 1. Read the header, and separate the signals with samples from those with annotations.
     with path.open("rb") as file:
-        general = file.read(_BLOCK).decode("latin-1")
-        n_signals, record_seconds = int(_number(general[252:])), _number(general[244:252])
+        first_block = file.read(HEADER_BLOCK_BYTES).decode("latin-1")
+        n_signals = int(_number(first_block[_N_SIGNALS]))
+        record_seconds = _number(first_block[_RECORD_SECONDS])
         limits.check("channels", n_signals, path)
         fields = {
             name: [decoded(file.read(width)).strip(" \0") for _ in range(n_signals)]
-            for name, width in _FIELDS.items()
+            for name, width in _SIGNAL_FIELDS.items()
         }
-    sizes = [int(_number(text)) for text in fields["n_samples"]]
+    samples_per_record = [int(_number(text)) for text in fields["n_samples"]]
     labels = fields["label"]
-    annotating = [index for index, label in enumerate(labels) if label in _ANNOTATIONS]
-    signals = [index for index in range(n_signals) if index not in annotating]
-    # A file of annotations alone gives its records no length.
-    if min(sizes) < 0 or not sum(sizes) or (signals and not record_seconds > 0):
+    annotation_signals = [
+        index for index, label in enumerate(labels) if label in _ANNOTATION_LABELS
+    ]
+    signals = [index for index in range(n_signals) if index not in annotation_signals]
+    if min(samples_per_record) < 0 or not sum(samples_per_record):
         raise ValueError("not EDF")
-    records = _Records(path, sizes, _BYTES_PER_VALUE[general[0]])
-    claimed = general[236:244].strip(" \0")
+    # Records may have no duration only in a file that holds nothing but annotations.
+    if signals and not record_seconds > 0:
+        raise ValueError("not EDF")
+
+    # 2. Find when the samples really start and end.
+    records = Records(path, samples_per_record, _BYTES_PER_VALUE[first_block[0]])
     notes = []
-    if claimed != str(records.count):
+    if first_block[_N_RECORDS].strip(" \0") != str(records.count):
         notes.append(
             "The signal file's length differs from what its header says; "
             f"the {records.count * record_seconds:g} s that it holds were used."
         )
-    origin = _first_record_time(records, annotating, bool(signals))
+    origin = _first_record_time(records, annotation_signals, has_samples=bool(signals))
     if abs(origin) >= 1:
         notes.append(
             f"The first record is stamped {origin:g} s after the start time in the header, so the "
             "signal was taken to start then."
         )
-    is_continuous = general[193:197] != "DF+D"
+    is_continuous = first_block[_SUBTYPE] != "DF+D"
     padding = 0.0
     if signals and is_continuous:
-        padding = _padding(records, annotating, origin, record_seconds)
-    repeats = Counter(labels)
+        padding = _padding_seconds(records, annotation_signals, origin, record_seconds)
+
+    # 3. Describe the signals.
+    label_counts = Counter(labels)
     inputs = []
     for index in signals:
-        gain, offset, defect = _scale(fields, index)
-        if repeats[labels[index]] > 1:
+        scale = _read_scale(fields, index)
+        defect = scale.defect
+        if label_counts[labels[index]] > 1:
             defect = "its label appears more than once in the signal file"
-        rate = sizes[index] / record_seconds
-        n_stored = sizes[index] * records.count - round(padding * rate)
-        unit = header.microvolts_in(fields["unit"][index])
-        cutoffs = cutoffs_in_text(fields["filters"][index])
-        inputs.append(Input(labels[index], rate, n_stored, unit, gain, offset, defect, "", cutoffs))
+        sfreq = samples_per_record[index] / record_seconds
+        inputs.append(
+            Input(
+                label=labels[index],
+                sfreq=sfreq,
+                n_stored=samples_per_record[index] * records.count - round(padding * sfreq),
+                microvolts_per_unit=header.microvolts_in(fields["unit"][index]),
+                gain=scale.gain,
+                offset=scale.offset,
+                defect=defect,
+                cutoffs=cutoffs_in_text(fields["filters"][index]),
+            )
+        )
+
+    # 4. Samples, gaps and annotations are read only when they are asked for.
+    def read(indices: Sequence[int], start: int, stop: int) -> np.ndarray:
+        return records.read([signals[index] for index in indices], start, stop)
 
     @cache
     def record_times() -> Floats:
-        stamps = map(_TIMED_LIST.match, records.texts(annotating[0]) if annotating else [b""])
-        times = np.array([float(stamp[1]) if stamp else np.nan for stamp in stamps])
-        if np.isnan(times).any():
-            raise DataError("This EDF+D file lacks its records' times.", header.EXPORT_AGAIN, path)
-        return times
+        return _read_record_times(records, annotation_signals, path)
 
     def runs(index: int) -> Integers:
         if is_continuous:
-            return np.zeros((1, 2), dtype=np.int64)
-        firsts = np.arange(records.count) * sizes[signals[index]]
-        return header.runs_from(firsts, record_times(), inputs[index].sfreq, path)
+            return header.without_gaps(index)
+        first_samples = np.arange(records.count) * samples_per_record[signals[index]]
+        return header.runs_from(first_samples, record_times(), inputs[index].sfreq, path)
 
     def annotations() -> list[Annotation]:
-        found = _annotations(records, annotating, origin)
+        events = _read_annotations(records, annotation_signals, origin)
         if not padding:
-            return found
-        last_record = (records.count - 1) * record_seconds
-        return [row for row in found if row.text != _PADDING.decode() or row.onset < last_record]
+            return events
+        last_record_onset = (records.count - 1) * record_seconds
+        return [
+            event
+            for event in events
+            if event.text != _PADDING_LABEL.decode() or event.onset < last_record_onset
+        ]
 
-    start = _start(general[168:184])
+    start = _parse_start_time(first_block[_START_TIME])
     return Header(
-        path,
-        inputs,
-        lambda indices, start, stop: records.read([signals[i] for i in indices], start, stop),
-        runs,
-        annotations,
+        path=path,
+        inputs=inputs,
+        read_stored=read,
+        runs=runs,
+        annotations=annotations,
         notes=notes,
-        start=start and start + timedelta(seconds=origin),
+        start=start + timedelta(seconds=origin) if start else None,
     )
-
-
-class _Records:
-    """A reader of EDF records that takes only the bytes of the signals asked for."""
-
-    def __init__(self, path: Path, sizes: list[int], n_bytes: int) -> None:
-        self._path, self._sizes, self._n_bytes = path, sizes, n_bytes
-        self._edges = np.r_[0, np.cumsum(sizes)].tolist()
-        self._start = _BLOCK * (len(sizes) + 1)
-        self.count = max(0, (path.stat().st_size - self._start) // (n_bytes * self._edges[-1]))
-
-    def read(self, signals: Sequence[int], start: int, stop: int) -> np.ndarray:
-        size = self._sizes[signals[0]]
-        first, last = start // size, -(-stop // size)
-        left, right = self._edges[min(signals)], self._edges[max(signals) + 1]
-        values = np.empty(
-            (len(signals), last - first, size), dtype="i2" if self._n_bytes == 2 else "i4"
-        )
-        n_at_once = max(1, _PIECE_VALUES // (right - left))
-        for record in range(first, last, n_at_once):
-            span = self._as_values(self._span(record, min(record + n_at_once, last), left, right))
-            for row, signal in zip(values[:, record - first :], signals, strict=True):
-                place = self._edges[signal] - left
-                row[: len(span)] = span[:, place : place + size]
-        return values.reshape(len(signals), -1)[:, start - first * size :][:, : stop - start]
-
-    def texts(self, signal: int) -> Iterator[bytes]:
-        for first in range(0, self.count, 1024):
-            last = min(first + 1024, self.count)
-            yield from map(bytes, self._span(first, last, *self._edges[signal : signal + 2]))
-
-    def text(self, signal: int, record: int) -> bytes:
-        return bytes(self._span(record, record + 1, *self._edges[signal : signal + 2]))
-
-    def _as_values(self, span: np.ndarray) -> np.ndarray:
-        if self._n_bytes == 2:
-            return span.view("<i2")
-        # In the upper three bytes of four, the sign stays in its place.
-        padded = np.zeros((len(span), span.shape[1] // 3, 4), np.uint8)
-        padded[..., 1:] = span.reshape(len(span), -1, 3)
-        return padded.view("<i4")[..., 0] >> 8
-
-    def _span(self, first: int, last: int, left: int, right: int) -> np.ndarray:
-        span = np.empty((last - first, self._n_bytes * (right - left)), dtype=np.uint8)
-        width = self._edges[-1]
-        with self._path.open("rb", buffering=0) as file:
-            whole = right - left == width
-            for record, row in enumerate([span.reshape(-1)] if whole else span, first):
-                file.seek(self._start + self._n_bytes * (record * width + left), os.SEEK_SET)
-                if file.readinto(row.data) < row.nbytes:
-                    raise DataError("The file became shorter.", "Run again.", self._path)
-        return span
 
 
 def _number(text: str) -> float:
     return float(text.strip(" \0").replace(",", "."))
 
 
-def _start(text: str) -> datetime | None:
+def _parse_start_time(text: str) -> datetime | None:
+    """Parse the header's `dd.mm.yyhh.mm.ss`, or return None if it is no valid time."""
     try:
         day, month, year, hour, minute, second = map(int, re.findall(r"\d\d", text))
+        # EDF's years of two digits run from 1985 to 2084. Some writers give a second of 60.
         year += 1900 if year >= 85 else 2000
         return datetime(year, month, day, hour, minute, min(second, 59))
     except ValueError:
         return None
 
 
-def _scale(fields: dict[str, list[str]], index: int) -> tuple[float, float, str]:
+def _read_scale(fields: dict[str, list[str]], index: int) -> _Scale:
+    """Compute a signal's gain and offset from its physical and digital ranges."""
     try:
-        low, high, digital_low, digital_high = (
-            _number(fields[f"{kind}_{end}"][index])
-            for kind in ("physical", "digital")
-            for end in ("min", "max")
-        )
-        gain = (high - low) / (digital_high - digital_low)
+        physical_min = _number(fields["physical_min"][index])
+        physical_max = _number(fields["physical_max"][index])
+        digital_min = _number(fields["digital_min"][index])
+        digital_max = _number(fields["digital_max"][index])
+        gain = (physical_max - physical_min) / (digital_max - digital_min)
     except (ValueError, ZeroDivisionError):
         gain = 0.0
     if not gain or not np.isfinite(gain):
-        return (
-            1.0,
-            0.0,
-            "its range in the EDF header is zero or unreadable, so its scale is unknown",
+        return _Scale(
+            defect="its range in the EDF header is zero or unreadable, so its scale is unknown"
         )
-    return gain, low - gain * digital_low, ""
+    return _Scale(gain=gain, offset=physical_min - gain * digital_min)
 
 
-def _first_record_time(records: _Records, annotating: list[int], has_samples: bool) -> float:
-    """Read by how many seconds the file starts after the header's time, which has no fraction."""
-    if not annotating or not records.count:
+def _first_record_time(
+    records: Records, annotation_signals: list[int], *, has_samples: bool
+) -> float:
+    """Read how many seconds after the header's start time, a whole second, the file starts."""
+    if not annotation_signals or not records.count:
         return 0.0
-    stamp = _TIMED_LIST.search(records.text(annotating[0], 0))
+    stamp = _ANNOTATION_LIST.search(records.text(annotation_signals[0], 0))
     if not stamp:
         return 0.0
-    seconds = as_number(stamp[1].decode()) or 0.0
-    # A record's own stamp has an empty text. Some writers leave it out, and begin with an event.
-    is_own = not stamp[3].split(b"\x14")[0]
+    seconds = as_number(stamp["onset"].decode()) or 0.0
+    # A record's time stamp has an empty text. Some writers leave it out, and begin with an event.
+    is_record_stamp = not stamp["texts"].split(b"\x14")[0]
     is_fraction = 0 <= seconds < 1
     if has_samples:
-        return seconds if is_own or is_fraction else 0.0
+        return seconds if is_record_stamp or is_fraction else 0.0
     # Without samples, a record may be stamped with the time of its first event.
-    return seconds if is_own and is_fraction else 0.0
+    return seconds if is_record_stamp and is_fraction else 0.0
 
 
-def _padding(
-    records: _Records, annotating: list[int], origin: float, record_seconds: float
+def _read_record_times(records: Records, annotation_signals: list[int], path: Path) -> Floats:
+    """Read the time stamp (s) of every record of an EDF+D file."""
+    if annotation_signals:
+        stamps = map(_ANNOTATION_LIST.match, records.texts(annotation_signals[0]))
+        times = np.array([float(stamp["onset"]) if stamp else np.nan for stamp in stamps])
+        if not np.isnan(times).any():
+            return times
+    raise DataError("This EDF+D file lacks its records' times.", header.EXPORT_AGAIN, path)
+
+
+def _padding_seconds(
+    records: Records, annotation_signals: list[int], origin: float, record_seconds: float
 ) -> float:
-    """Read how many seconds of the last record are marked as filling."""
+    """Read how many seconds at the end of the last record are marked as padding."""
+    if not records.count:
+        return 0.0
     end = origin + records.count * record_seconds
-    for signal in annotating if records.count else ():
-        for onset, duration, texts in _TIMED_LIST.findall(records.text(signal, records.count - 1)):
-            if texts.rstrip(b"\x14") == _PADDING:
+    for signal in annotation_signals:
+        last_record = records.text(signal, records.count - 1)
+        for onset, duration, texts in _ANNOTATION_LIST.findall(last_record):
+            if texts.rstrip(b"\x14") == _PADDING_LABEL:
                 length = as_number(duration.decode()) or 0.0
                 stop = (as_number(onset.decode()) or 0.0) + length
-                if length < record_seconds and abs(stop - end) < 1e-4:
+                if length < record_seconds and abs(stop - end) < _PADDING_TOLERANCE:
                     return length
     return 0.0
 
 
-def _annotations(records: _Records, signals: list[int], origin: float) -> list[Annotation]:
-    found = []
-    for signal in signals:
+def _read_annotations(
+    records: Records, annotation_signals: list[int], origin: float
+) -> list[Annotation]:
+    """Read all annotations. `origin` is the time stamp (s) of the first sample."""
+    annotations = []
+    for signal in annotation_signals:
         for content in records.texts(signal):
-            for onset, duration, texts in _TIMED_LIST.findall(content):
-                found += [
+            for onset, duration, texts in _ANNOTATION_LIST.findall(content):
+                annotations += [
                     Annotation(float(onset) - origin, float(duration or 0), decoded(text))
                     for text in texts.split(b"\x14")
                     if text
                 ]
-    return found
+    return annotations

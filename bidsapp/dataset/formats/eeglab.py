@@ -13,42 +13,63 @@ from bidsapp.dataset.sidecars import limits
 from bidsapp.dataset.sidecars.text import require_file
 from bidsapp.errors import DataError
 
+# An .fdt file holds single-precision values.
+_FDT_VALUE_BYTES = 4
+# While MNE loads the samples from a .set file, a value takes up to this much memory.
+_LOADED_VALUE_BYTES = 16
+
 
 def eeglab_header(path: Path) -> Header:
     """Describe a .set file, whose samples are in microvolts."""
-    data = path.with_suffix(".fdt")
-    if data.is_symlink():
-        require_file(data)
+    fdt_file = path.with_suffix(".fdt")
+    if fdt_file.is_symlink():
+        require_file(fdt_file)
     raw = _open(path)
-    limits.check("channels", len(raw.ch_names), path)
-    n_samples, notes, source = int(raw.n_times), [], Path(raw.filenames[0] or path)
-    if source.suffix == ".fdt":
+    n_channels = len(raw.ch_names)
+    limits.check("channels", n_channels, path)
+    n_samples = int(raw.n_times)
+    notes = []
+    data_file = Path(raw.filenames[0] or path)
+    has_fdt_file = data_file.suffix == ".fdt"
+    if has_fdt_file:
         # After renaming, the name in the header may be that of another recording's samples.
-        source = data if data.exists() else source
-        read, gain = interleaved_reader(source, "<f4", len(raw.ch_names)), 1.0
-        if (held := source.stat().st_size // (4 * len(raw.ch_names))) < n_samples:
-            n_samples = held
+        if fdt_file.exists():
+            data_file = fdt_file
+        read = interleaved_reader(data_file, "<f4", n_channels)
+        gain = 1.0
+        n_present = data_file.stat().st_size // (_FDT_VALUE_BYTES * n_channels)
+        if n_present < n_samples:
+            n_samples = n_present
             notes.append("The .fdt file is shorter than its header says; what it holds was used.")
     else:
-        read, gain = mne_reader(raw), 1e6
+        read = mne_reader(raw)
+        gain = 1e6  # MNE returns volts
+        gigabytes = max(_LOADED_VALUE_BYTES * n_samples * n_channels / 1e9, 0.1)
         notes.append(
             "The samples lie inside the .set file, so they are loaded whole, which takes up to "
-            f"{max(16 * n_samples * len(raw.ch_names) / 1e9, 0.1):.1f} GB of memory. Save long "
-            "recordings with an .fdt file."
+            f"{gigabytes:.1f} GB of memory. Save long recordings with an .fdt file."
         )
-    references = _references(path, source.suffix == ".fdt")
+    references = _read_references(path, has_fdt_file=has_fdt_file)
     inputs = [
-        Input(name, raw.info["sfreq"], n_samples, 1.0, gain, reference=references.get(name, ""))
+        Input(
+            label=name,
+            sfreq=raw.info["sfreq"],
+            n_stored=n_samples,
+            microvolts_per_unit=1.0,
+            gain=gain,
+            reference=references.get(name, ""),
+        )
         for name in raw.ch_names
     ]
-    events = raw.annotations
-    rows = list(map(Annotation, events.onset.tolist(), events.duration, events.description))
-    joins = [each.onset for each in rows if each.text == "boundary" and each.onset > 0]
-    rows = [each for each in rows if each.text != "boundary"]
-    return Header(path, inputs, read, annotations=lambda: rows, joins=joins, notes=notes)
+    stored = raw.annotations
+    events = list(map(Annotation, stored.onset.tolist(), stored.duration, stored.description))
+    joins = [event.onset for event in events if event.text == "boundary" and event.onset > 0]
+    annotations = [event for event in events if event.text != "boundary"]
+    return Header(path, inputs, read, annotations=lambda: annotations, joins=joins, notes=notes)
 
 
 def _open(path: Path) -> Any:
+    """Open a .set file with MNE, which needs a further library for MATLAB 7.3 files."""
     with path.open("rb") as file:
         if b"7.3" in file.read(20):
             import_extra("pymatreader", "eeglab", path)
@@ -62,11 +83,15 @@ def _open(path: Path) -> Any:
         ) from error
 
 
-def _references(path: Path, is_small: bool) -> dict[str, str]:
-    """Read each channel's reference, which MNE leaves out; not from MATLAB 7.3 files."""
+def _read_references(path: Path, *, has_fdt_file: bool) -> dict[str, str]:
+    """Read each channel's reference, which MNE leaves out. A MATLAB 7.3 file gives none."""
     with suppress(NotImplementedError, KeyError, TypeError, AttributeError):
-        names = ["chanlocs", "EEG"] if is_small else ["chanlocs"]
+        # The variable EEG is loaded only if it does not hold the samples too.
+        names = ["chanlocs", "EEG"] if has_fdt_file else ["chanlocs"]
         content = loadmat(path, variable_names=names, simplify_cells=True, appendmat=False)
-        channels = content.get("EEG", content)["chanlocs"]
-        return {c["labels"]: c["ref"] for c in channels if isinstance(c.get("ref"), str)}
+        return {
+            channel["labels"]: channel["ref"]
+            for channel in content.get("EEG", content)["chanlocs"]
+            if isinstance(channel.get("ref"), str)
+        }
     return {}

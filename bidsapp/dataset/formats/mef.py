@@ -17,7 +17,9 @@ from bidsapp.dataset.sidecars.text import require_file
 from bidsapp.errors import DataError
 from bidsapp.vocabulary import Integers
 
+# MEF3 stores events as records with a type of four letters.
 _RECORD_LABELS = {"Seiz": "seizure", "ESti": "stimulation"}
+_SYSTEM_LOG = "SyLg"
 
 
 def mef_header(path: Path) -> Header:
@@ -32,19 +34,22 @@ def mef_header(path: Path) -> Header:
         cause = "The recording is encrypted or damaged."
         raise DataError(cause, "Export it again, without a password.", path) from error
     channels = dict(sorted(session.session_md["time_series_channels"].items()))
-    inputs = [_input(name, channel) for name, channel in channels.items()]
+    inputs = [_describe_channel(name, channel) for name, channel in channels.items()]
     lock = threading.Lock()
 
     def blocks(name: str) -> tuple[Integers, Integers]:
         """Return the first stored sample and the time in microseconds of a channel's blocks."""
         _, sizes, _, times = session.get_channel_toc(name)
         # Where a segment starts at the recording's time offset, pymef counts its times from zero.
-        start = int(channels[name]["channel_specific_metadata"]["earliest_start_time"][0])
-        return np.cumsum(sizes) - sizes, times + (times < start / 2) * (start - times[0])
+        channel_start = _start_time(channels[name])
+        times = np.where(times < channel_start / 2, times + (channel_start - times[0]), times)
+        return np.cumsum(sizes) - sizes, times
 
     @cache
     def origin() -> int:
-        return min(int(blocks(each.label)[1][0]) for each in inputs if each.n_stored)
+        """Return the time of the recording's first sample, in microseconds since 1970."""
+        all_blocks = (blocks(signal.label) for signal in inputs if signal.n_stored)
+        return min(int(times[0]) for _first_samples, times in all_blocks)
 
     def read(indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         with lock:
@@ -52,54 +57,66 @@ def mef_header(path: Path) -> Header:
             return np.array(session.read_ts_channels_sample(names, [start, stop]))
 
     def runs(index: int) -> Integers:
-        (firsts, times), sfreq = blocks(inputs[index].label), inputs[index].sfreq
-        found = header.runs_from(firsts, (times - origin()) / 1e6, sfreq, path)
-        return found + np.array([0, round((times[0] - origin()) / 1e6 * sfreq)])
+        first_samples, times = blocks(inputs[index].label)
+        sfreq = inputs[index].sfreq
+        stretches = header.runs_from(first_samples, (times - origin()) / 1e6, sfreq, path)
+        # This channel may start later than the recording.
+        delay = round((times[0] - origin()) / 1e6 * sfreq)
+        return stretches + np.array([0, delay])
 
     start = None
     with suppress(ValueError, OverflowError):
-        stamps = (c["channel_specific_metadata"]["earliest_start_time"] for c in channels.values())
-        start = datetime(1970, 1, 1) + timedelta(microseconds=min(int(each[0]) for each in stamps))
+        earliest = min(map(_start_time, channels.values()))
+        start = datetime(1970, 1, 1) + timedelta(microseconds=earliest)
     return Header(
-        path,
-        inputs,
-        read,
-        runs,
-        lambda: _annotations(session, origin()),
+        path=path,
+        inputs=inputs,
+        read_stored=read,
+        runs=runs,
+        annotations=lambda: _read_annotations(session, origin()),
         start=start,
         utc_offset=timedelta(0),
     )
 
 
-def _input(name: str, channel: dict[str, Any]) -> Input:
+def _start_time(channel: dict[str, Any]) -> int:
+    """Return a channel's start time, in microseconds since 1970."""
+    return int(channel["channel_specific_metadata"]["earliest_start_time"][0])
+
+
+def _describe_channel(name: str, channel: dict[str, Any]) -> Input:
+    # pymef reads beyond its memory if segments count their samples from zero, or overlap.
+    # The segments' first samples are therefore renumbered in its metadata.
     n_stored = 0
-    # pymef reads beyond its memory where segments count their samples from zero, or overlap.
     for _, segment in sorted(channel["segments"].items()):
         segment["section_2"]["start_sample"] = n_stored
         n_stored += int(segment["section_2"]["number_of_samples"][0])
-    (about,) = channel["section_2"]
+    (metadata,) = channel["section_2"]
     return Input(
-        name,
-        float(about["sampling_frequency"]),
-        n_stored,
-        header.microvolts_in(decoded(about["units_description"])),
-        # The format's mark for "not given" is zero.
-        float(about["units_conversion_factor"]) or 1.0,
-        reference=decoded(about["reference_description"]),
-        cutoffs=tuple(float(about[f"{end}_frequency_filter_setting"]) for end in ("low", "high")),
+        label=name,
+        sfreq=float(metadata["sampling_frequency"]),
+        n_stored=n_stored,
+        microvolts_per_unit=header.microvolts_in(decoded(metadata["units_description"])),
+        # In MEF3, a factor of zero means "not given".
+        gain=float(metadata["units_conversion_factor"]) or 1.0,
+        reference=decoded(metadata["reference_description"]),
+        cutoffs=(
+            float(metadata["low_frequency_filter_setting"]),
+            float(metadata["high_frequency_filter_setting"]),
+        ),
     )
 
 
-def _annotations(session: Any, origin: int) -> list[Annotation]:
-    records = (
-        session.read_records() if "records" in session.session_md.get("records_info", ()) else []
-    )
+def _read_annotations(session: Any, origin: int) -> list[Annotation]:
+    """Read a session's events. `origin` is the time of its first sample, in microseconds."""
+    if "records" not in session.session_md.get("records_info", ()):
+        return []
     return [
         Annotation(
-            (int(each.get("earliest_onset", each["time"])) - origin) / 1e6,
-            max(int(each.get("duration", 0)), 0) / 1e6,
-            _RECORD_LABELS.get(each["type"]) or str(each.get("text") or each["type"]),
+            onset=(int(record.get("earliest_onset", record["time"])) - origin) / 1e6,
+            duration=max(int(record.get("duration", 0)), 0) / 1e6,
+            text=_RECORD_LABELS.get(record["type"]) or str(record.get("text") or record["type"]),
         )
-        for each in records
-        if "time" in each and each["type"] != "SyLg"
+        for record in session.read_records()
+        if "time" in record and record["type"] != _SYSTEM_LOG
     ]

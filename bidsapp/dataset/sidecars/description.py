@@ -6,7 +6,12 @@ from bidsapp.dataset.sidecars.json_files import read_json
 
 
 def read_origin(root: Path) -> tuple[dict[str, str], bool]:
-    """Read a dataset's entry for SourceDatasets, and whether its Keywords call it simulated."""
+    """Read where a dataset comes from.
+
+    Returns:
+        The dataset's URL and DOI, as an entry for SourceDatasets, and whether its Keywords
+        include "simulated".
+    """
     path = root / "dataset_description.json"
     description = read_json([path]) if path.exists() else {}
     source = {"URL": root.resolve().as_uri()}

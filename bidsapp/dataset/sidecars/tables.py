@@ -19,14 +19,19 @@ _YES = {"yes", "y", "true", "1", "1.0", "1,0", "x"}
 _NO = {"no", "n", "false", "0", "0.0", "0,0", "none", "-"}
 DELIMITERS = "\t;,|"
 _PADDING = " \0\t\xa0\u200b\ufeff"
-_LONGEST_TITLE = _LONGEST_CELL = 20  # lines
-_USUAL_WIDTH = 50  # columns
+# The header is sought within this many lines of text.
+_LONGEST_TITLE = 20
+# A cell in quotes may span this many lines.
+_LONGEST_CELL = 20
+# In a table with more columns than this, a further column takes memory only if a row reaches it.
+_USUAL_WIDTH = 50
 _SAVE_TSV = "Save the file as tab-separated text whose first line names the columns."
-_NUMERIC = (
+_NUMERIC_COLUMNS = (
     "onset", "duration", "end", "x", "y", "z", "low_cutoff", "high_cutoff", "sampling_frequency",
 )  # fmt: skip
-# In 1,234 or 1.234, the mark may as well part thousands as decimals.
+# A number in which `mark` may separate thousands, such as 1,234 or 1.234.
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+"
+# A number in which `mark` may be the decimal mark.
 _DECIMAL = r"[+-]?[\d{other} ]*\{mark}\d+([eE][+-]?\d+)?"
 
 
@@ -36,12 +41,19 @@ class NoHeaderError(DataError):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A table's cells, without their padding. Column names are matched in any letter case."""
+    """A table's cells, without their padding. Column names are matched in any letter case.
+
+    Attributes:
+        columns: The columns' names, as the file spells them.
+        lines: Each row's line number in the file, from 1.
+        cells: Each column's cells, by the `column_key` of its name.
+        read: The keys of the columns that were used. The dry run lists the other columns.
+    """
 
     path: Path
     columns: list[str]
     lines: list[int] = field(repr=False)
-    cells: dict[str, Sequence[str]] = field(repr=False)  # by column, in lower case
+    cells: dict[str, Sequence[str]] = field(repr=False)
     read: set[str] = field(default_factory=set, repr=False)
 
     def has(self, column: str) -> bool:
@@ -54,7 +66,7 @@ class Table:
         return [Row(self, index) for index in range(len(self.lines))]
 
     def distinct(self, column: str) -> set[str]:
-        """Return the distinct texts of a column."""
+        """Return the distinct texts of a column, and record that the column was read."""
         self.read.add(column_key(column))
         return self.peek(column)
 
@@ -67,13 +79,11 @@ class Table:
         return self.cells[column_key(column)][index]
 
     def indices_where(self, column: str, wanted: Callable[[str], object]) -> list[int]:
-        """Find the indices of the rows with a wanted text, judging each text only once."""
+        """Find the indices of the rows with a wanted text, testing each distinct text only once."""
         texts = set(filter(wanted, self.peek(column)))
-        return (
-            [i for i, text in enumerate(self.cells[column_key(column)]) if text in texts]
-            if texts
-            else []
-        )
+        if not texts:
+            return []
+        return [index for index, text in enumerate(self.cells[column_key(column)]) if text in texts]
 
     def rows_where(self, column: str, wanted: Callable[[str], object]) -> list["Row"]:
         """Return the rows with a wanted text in a column."""
@@ -81,23 +91,20 @@ class Table:
 
     def unread(self) -> list[str]:
         """List the columns that hold something, and that nothing has read."""
-        return [
-            n for n in self.columns if column_key(n) not in {*self.read, "name"} and self.peek(n)
-        ]
+        used = {*self.read, "name"}
+        return [name for name in self.columns if column_key(name) not in used and self.peek(name)]
 
     @cached_property
     def decimal_marks(self) -> str:
-        """The marks that some number in the table shows to be decimal ones."""
-        texts = set().union(*map(self.peek, _NUMERIC))
-        shown = ""
-        for mark, other in (".,", ",."):
-            decimal, grouped = (
-                re.compile(pattern.format(mark=mark, other=other))
-                for pattern in (_DECIMAL, _GROUPED)
-            )
+        """The characters, of point and comma, that are clearly a decimal mark in some number."""
+        texts = set().union(*map(self.peek, _NUMERIC_COLUMNS))
+        marks = ""
+        for mark, other in ((".", ","), (",", ".")):
+            decimal = re.compile(_DECIMAL.format(mark=mark, other=other))
+            grouped = re.compile(_GROUPED.format(mark=mark))
             if any(decimal.fullmatch(text) and not grouped.fullmatch(text) for text in texts):
-                shown += mark
-        return shown
+                marks += mark
+        return marks
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,7 +122,8 @@ class Row:
     def text(self, *columns: str) -> str:
         """Return the first filled cell of these columns, or an empty string."""
         for column in columns:
-            cells = self.table.cells.get(key := column_key(column))
+            key = column_key(column)
+            cells = self.table.cells.get(key)
             self.table.read.add(key)
             if cells and is_filled(cells[self.index]):
                 return cells[self.index]
@@ -148,16 +156,23 @@ class Row:
         return DataError(f"Line {self.table.lines[self.index]}: {cause}", remedy, self.table.path)
 
     def _with_decimal_point(self, text: str, column: str) -> str:
+        """Rewrite a number with a decimal point and without thousands separators."""
         if "," in text and "." in text:
-            thousands, decimal = (",", ".") if text.index(",") < text.index(".") else (".", ",")
-            whole, _, fraction = text.partition(decimal)
-            grouped = re.fullmatch(_GROUPED.format(mark=thousands), whole)
-            return f"{whole.replace(thousands, '')}.{fraction}" if grouped else text
+            # The first of the two marks separates the thousands.
+            thousands, decimal = sorted(",.", key=text.index)
+            integer_part, _, fraction = text.partition(decimal)
+            if not re.fullmatch(_GROUPED.format(mark=thousands), integer_part):
+                return text
+            return f"{integer_part.replace(thousands, '')}.{fraction}"
         mark = "," if "," in text else "."
         if mark in text and re.fullmatch(_GROUPED.format(mark=mark), text):
-            # BIDS prescribes the point, so it is doubted only beside decimal commas.
-            shown = self.table.decimal_marks
-            if shown != "," if mark == "," else "," in shown:
+            # The other numbers of the table must show what the mark in 1,234 or 1.234 means.
+            if mark == ",":
+                is_ambiguous = self.table.decimal_marks != ","
+            else:
+                # BIDS prescribes the point, so it is doubted only beside decimal commas.
+                is_ambiguous = "," in self.table.decimal_marks
+            if is_ambiguous:
                 raise self.error(
                     f"in `{column}`, {text} may have a decimal mark or a thousands separator.",
                     "Write numbers with a decimal point and no separators, as in 1234.5.",
@@ -166,7 +181,14 @@ class Row:
 
 
 def read_table(path: Path, required: Sequence[str], notes: list[str], limit: str) -> Table:
-    """Read a table that must have the given columns, and no more rows than the named limit."""
+    """Read a table from a text file.
+
+    Args:
+        path: The file.
+        required: The columns that the table must have, in lower case. They identify its header.
+        notes: Gets the warnings about the file.
+        limit: The key of the largest number of rows in `limits.LIMITS`.
+    """
     with limits.within_memory(path):
         return table_in(read_lines(path, notes, limit), path, required, notes, limit)
 
@@ -178,7 +200,7 @@ def read_lines(path: Path, notes: list[str], limit: str) -> list[str]:
         notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check its accents.")
     text = decoded.text.rstrip("\n")
     # A title and empty lines are no rows, so the exact count must wait until the header is found.
-    if (n_breaks := text.count("\n")) > 2 * (limits.LIMITS[limit][0] + _LONGEST_TITLE):
+    if (n_breaks := text.count("\n")) > 2 * (limits.LIMITS[limit].maximum + _LONGEST_TITLE):
         limits.check(limit, n_breaks, path)
     lines = text.split("\n")
     limits.check("line", max(map(len, lines)), path)
@@ -189,11 +211,11 @@ def table_in(
     lines: list[str], path: Path, required: Sequence[str], notes: list[str], limit: str
 ) -> Table:
     """Find the table with the given columns in a file's lines."""
-    n_above, delimiter = _find_header(lines, required, path)
-    limits.check(limit, sum(map(has_text, islice(lines, n_above + 1, None))), path)
-    if any(map(has_text, lines[:n_above])):
+    header_index, delimiter = _find_header(lines, required, path)
+    limits.check(limit, sum(map(has_text, islice(lines, header_index + 1, None))), path)
+    if any(map(has_text, lines[:header_index])):
         notes.append(f"In {path.name}, the text above the columns' names was taken for a title.")
-    rows = split_rows(lines, n_above, delimiter, path)
+    rows = split_rows(lines, header_index, delimiter, path)
     _, header = next(rows)
     # Tables that were put end to end repeat their header.
     body = ((number, cells) for number, cells in rows if cells != header)
@@ -207,42 +229,43 @@ def table_of(
     notes: list[str],
     required: Sequence[str] = (),
 ) -> Table:
-    """Make a table of rows, each with its line number and cells."""
+    """Make a table from its header and its rows. Each row is a line number and the cells."""
     limits.check("columns", len(header), path)
     keys = list(map(column_key, header))
     if repeated := sorted({key for key in keys if key and keys.count(key) > 1}):
         raise DataError(f"The column {repeated[0][:40]} appears twice.", "Remove one.", path)
-    numbers: list[int] = []
-    short, width = [], len(keys) - (not keys[-1])
-    # In a very wide table, a column takes memory only once a row reaches it.
-    n_kept = max([_USUAL_WIDTH, *(keys.index(key) + 1 for key in required)])
-    columns: list[list[str]] = [[] for _ in keys[:n_kept]]
-    most_cells = limits.LIMITS["cells"][0]
-    for number, cells in rows:
+    # A delimiter at the end of the header gives a last column without a name.
+    n_expected_cells = len(keys) if keys[-1] else len(keys) - 1
+    n_initial_columns = max([_USUAL_WIDTH, *(keys.index(key) + 1 for key in required)])
+    columns: list[list[str]] = [[] for _ in keys[:n_initial_columns]]
+    max_cells = limits.LIMITS["cells"].maximum
+    line_numbers: list[int] = []
+    short_lines = []
+    for line_number, cells in rows:
         if any(cells[len(keys) :]):
             raise DataError(
-                f"Line {number}: there are more cells than columns.",
+                f"Line {line_number}: there are more cells than columns.",
                 "Remove the stray delimiter; beside commas, a decimal comma needs quotes.",
                 path,
             )
-        if len(cells) < width:
-            short.append(number)
+        if len(cells) < n_expected_cells:
+            short_lines.append(line_number)
         n_columns = max(len(columns), min(len(cells), len(keys)))
-        if (n_cells := n_columns * (len(numbers) + 1)) > most_cells:
+        if (n_cells := n_columns * (len(line_numbers) + 1)) > max_cells:
             limits.check("cells", n_cells, path)
         while len(columns) < n_columns:
-            columns.append([""] * len(numbers))
-        numbers.append(number)
+            columns.append([""] * len(line_numbers))
+        line_numbers.append(line_number)
         cells += [""] * (n_columns - len(cells))
         for column, cell in zip(columns, cells, strict=False):
             column.append(cell)
-    if short:
+    if short_lines:
         notes.append(
-            f"In {path.name}, {len(short)} rows lack their last cells, which count as n/a; "
-            f"the first is line {short[0]}."
+            f"In {path.name}, {len(short_lines)} rows lack their last cells, which count as n/a; "
+            f"the first is line {short_lines[0]}."
         )
     cells_by_key: dict[str, Sequence[str]] = dict(zip(keys, columns, strict=False))
-    return Table(path, [name for name in header if name], numbers, cells_by_key)
+    return Table(path, [name for name in header if name], line_numbers, cells_by_key)
 
 
 def has_text(line: str) -> bool:
@@ -266,7 +289,7 @@ def column_key(column: str) -> str:
 
 
 def is_filled(text: str) -> bool:
-    """Tell whether a cell holds more than a word for nothing, such as n/a."""
+    """Tell whether a cell holds a value, and is not empty, n/a or the like."""
     return text.lower() not in _MISSING
 
 
@@ -281,9 +304,9 @@ def says_no(text: str) -> bool:
 
 
 def _find_header(lines: list[str], required: Sequence[str], path: Path) -> tuple[int, str]:
-    """Find the header's line, and the delimiter that parts it into most columns."""
+    """Find the index of the header's line, and the delimiter that gives it most columns."""
     filled = (index for index, line in enumerate(lines) if has_text(line))
-    for index, _ in zip(filled, range(_LONGEST_TITLE), strict=False):
+    for index in islice(filled, _LONGEST_TITLE):
         widths = {}
         for delimiter in DELIMITERS:
             _, cells = next(split_rows(lines[index : index + 1], 0, delimiter, path), (0, []))
@@ -297,31 +320,34 @@ def _find_header(lines: list[str], required: Sequence[str], path: Path) -> tuple
 def split_rows(
     lines: list[str], first: int, delimiter: str, path: Path
 ) -> Iterator[tuple[int, list[str]]]:
-    """Split the filled lines into cells, keeping their line numbers."""
-    number = first
-    while number < len(lines):
-        cells, n_lines = lines[number].split(delimiter), 1
-        if '"' in lines[number]:
+    """Yield the line number (from 1) and the cells of each filled row, from `lines[first]` on."""
+    index = first
+    while index < len(lines):
+        if '"' in lines[index]:
             try:
-                cells, n_lines = _quoted_row(lines[number : number + _LONGEST_CELL], delimiter)
+                cells, n_lines = _quoted_row(lines[index : index + _LONGEST_CELL], delimiter)
             except csv.Error as error:
-                cause = f"Line {number + 1} is not text: {error}."
+                cause = f"Line {index + 1} is not text: {error}."
                 raise DataError(cause, _SAVE_TSV, path) from error
+        else:
+            cells = lines[index].split(delimiter)
+            n_lines = 1
         cells = [cell.strip(_PADDING) for cell in cells]
         if any(cells):
-            yield number + 1, cells
-        number += n_lines
+            yield index + 1, cells
+        index += n_lines
 
 
 def _quoted_row(lines: list[str], delimiter: str) -> tuple[list[str], int]:
-    """Read one row with quotes, and count its lines. A stray quote swallows no later row."""
+    """Return the cells of a row that has quotes, and the number of lines that the row spans."""
     options: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
     reader = csv.reader((f"{line}\n" for line in lines), **options)
     cells = next(reader)
-    broken = [cell for cell in cells if "\n" in cell]
-    if not broken:
+    multiline_cells = [cell for cell in cells if "\n" in cell]
+    if not multiline_cells:
         return cells, 1
     is_closed = not cells[-1].endswith("\n")
-    if is_closed and not any(delimiter in cell for cell in broken):
+    if is_closed and not any(delimiter in cell for cell in multiline_cells):
         return [cell.replace("\n", " ") for cell in cells], reader.line_num
+    # The quote is a stray one, which must not pull later rows into its cell.
     return [cell.strip('"') for cell in lines[0].split(delimiter)], 1
