@@ -2,19 +2,21 @@
 
 from os import PathLike
 
-INTERRUPTED, CLOSED_PIPE = 130, 141
+# A shell reports these codes for the signals SIGINT and SIGPIPE.
+INTERRUPTED = 130
+CLOSED_PIPE = 141
 EXIT_CODES = {
     16: "The input is not a BIDS dataset, or a sidecar is both invalid and unreadable.",
     17: "The analysis level is unknown.",
     18: "A participant, session or task filter matches nothing.",
     64: "An argument or setting is wrong, or the output folder lies in the input.",
-    65: "A file cannot be read rightly, a recording has no stages, or results cannot be pooled.",
+    65: "A file is damaged or unclear, a recording has no stages, or results cannot be pooled.",
     66: "An input is missing: the folder, its iEEG, or participant results for the group level.",
-    70: "A fault of ieeg-sleep, or a worker ended by the system; the log has the details.",
+    70: "ieeg-sleep has a fault, or the system ended a worker. The log has the details.",
     73: "The output folder cannot be created, or belongs to another program.",
     74: "Reading or writing failed, as on a full disk, or the dask scheduler does not answer.",
     INTERRUPTED: "The run was interrupted.",
-    CLOSED_PIPE: "What was printed had no reader, as behind `head`.",
+    CLOSED_PIPE: "The program that read the printed output, such as `head`, closed the pipe.",
 }
 
 
@@ -57,7 +59,7 @@ class UsageError(AppError):
 
 
 class DataError(AppError):
-    """A file is there but cannot be read rightly."""
+    """A file is there but is damaged or ambiguous."""
 
     exit_code = 65
 
@@ -91,7 +93,7 @@ class InputOutputError(AppError):
 
 
 def as_app_error(error: Exception) -> AppError:
-    """Put any exception into words for the user."""
+    """Convert any exception to an error with a cause, a remedy and an exit code."""
     if isinstance(error, AppError):
         return error
     if isinstance(error, OSError):

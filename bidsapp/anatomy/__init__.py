@@ -1,1 +1,1 @@
-"""Coordinate spaces, and projection to the template's surface and volume."""
+"""Contact names, regions, coordinate spaces, and projection to the template brain."""

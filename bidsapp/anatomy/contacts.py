@@ -4,10 +4,12 @@ import re
 from typing import NamedTuple
 
 _PREFIX = re.compile(r"^(eeg|seeg|ecog|pol)\s+", re.IGNORECASE)
-# A reference without a number is told from a part of the name by the contact's number before it.
+# The reference at the end of a name: a usual word such as -Ref, or any letters that follow the
+# contact's number, as in A1-LE.
 REFERENCE = re.compile(r"\s*-\s*(ref\d*|av|avg|car)$|(?<=\d)\s*-\s*([a-z]+)$", re.IGNORECASE)
 _NUMBER_AT_END = re.compile(r"(.*?\D|)(\d{1,6})")
-# A name that calls itself bipolar, or ends in a sign as Micromed's inputs do, numbers a pair.
+# A name such as LFP_R_01_STN. The number is that of a pair, and so does not match, if the name
+# contains "bip" or ends in + or - as Micromed's inputs do.
 _NUMBER_INSIDE = re.compile(r"(?!.*bip)(\D*)(\d{1,6})(\D+)(?<![+-])")
 # The letter of a directional contact's segment, after its number.
 SEGMENT = r"[_.]?[a-d](?![a-z])"
@@ -16,8 +18,9 @@ SEGMENT = r"[_.]?[a-d](?![a-z])"
 class Contact(NamedTuple):
     """A name reduced to what identifies it. Without a number, `shaft` is the whole name.
 
-    Where text follows the number, a space marks the number's place in `shaft`. So the segments 2a
-    and 3a of a directional lead have one `shaft`, and 2b has another.
+    `POL A01-Ref` becomes ("a", 1). If text follows the number, a space marks the number's place in
+    `shaft`: L2a becomes ("l a", 2). So the segments 2a and 3a of a directional lead have the same
+    `shaft`, and 2b has another.
     """
 
     shaft: str

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-# The first that matches counts, so the names that mention two lobes come early.
+# These patterns are sought in a name's letters, in lower case. The first match counts, so the
+# names that mention two lobes come early.
 _PATTERNS = {
     "white|^wm|hypointens|ventricle|latvent|callosum|^cc(ant|mid|cent|post)|plexus|fornix": None,
     "thal|caudate|putamen|pallid|accumb|^nacc|claustr|ventraldc|brainstem|nigra": "Subcortical",
@@ -39,9 +40,14 @@ def lobe_of(region: str) -> str | None:
 
 
 def lobe_group(regions: Sequence[str], lobe: str | None) -> str | None:
-    """Return the anatomical group that zones are adjusted for; the main region comes first.
+    """Return the anatomical group of a channel, which is a covariate when zones are compared.
 
-    It is the lobe, with mesial temporal parts apart, or else the region. White matter has none.
+    Args:
+        regions: The channel's region by each source, with the source in use first.
+        lobe: The channel's lobe, if it is known.
+
+    Returns:
+        "Mesial temporal", or else the lobe, or else the region. White matter gives None.
     """
     if regions and _WHITE_MATTER.search(regions[0]):
         return None
@@ -56,5 +62,5 @@ def is_hippocampus_or_amygdala(region: str) -> bool:
 
 
 def is_orbitofrontal(region: str) -> bool:
-    """Tell whether a region is orbitofrontal, the reference of Mak-McCully et al."""
+    """Tell whether a region is orbitofrontal cortex."""
     return bool(_ORBITOFRONTAL.search(region))

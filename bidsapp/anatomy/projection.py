@@ -18,16 +18,26 @@ from bidsapp.vocabulary import Floats, Integers, Mask
 HEMISPHERES = {"L": "left", "R": "right"}
 VOLUME = "volume"
 _VOXEL_MM = 2
-# The template's mesh closes over the thalamus and corpus callosum, with no thickness there (mm).
-_LEAST_THICKNESS = 1.0
+# The template's mesh also covers the thalamus and corpus callosum, but has no thickness there.
+# A vertex counts as cortex from this thickness on (mm).
+_MIN_THICKNESS = 1.0
 
 
 @dataclass(frozen=True)
 class Surface:
-    """One hemisphere of fsaverage5."""
+    """One hemisphere of fsaverage5.
+
+    Attributes:
+        pial: The vertices of the pial surface in mm, shaped (vertices, 3).
+        middle: The same vertices, halfway through the cortex.
+        inflated: The same vertices on the inflated surface.
+        faces: The vertex indices of the triangles, shaped (triangles, 3).
+        sulcal_depth: FreeSurfer's sulcal depth, shaped (vertices,).
+        is_cortex: False for the vertices of the medial wall, shaped (vertices,).
+    """
 
     pial: Floats
-    middle: Floats  # halfway through the cortex
+    middle: Floats
     inflated: Floats
     faces: Integers
     sulcal_depth: Floats
@@ -48,12 +58,18 @@ def surface(hemisphere: str) -> Surface:
     from nilearn.datasets import fetch_surf_fsaverage
     from nilearn.surface import load_surf_data, load_surf_mesh
 
-    files, side = fetch_surf_fsaverage("fsaverage5"), HEMISPHERES[hemisphere]
-    meshes = [load_surf_mesh(files[f"{kind}_{side}"]) for kind in ("pial", "white", "infl")]
-    pial, white, inflated = (np.array(each.coordinates, dtype=float) for each in meshes)
-    depth, thickness = (load_surf_data(files[f"{kind}_{side}"]) for kind in ("sulc", "thick"))
-    is_cortex = thickness >= _LEAST_THICKNESS
-    return Surface(pial, (pial + white) / 2, inflated, meshes[0].faces, depth, is_cortex)
+    files = fetch_surf_fsaverage("fsaverage5")
+    side = HEMISPHERES[hemisphere]
+    meshes = {kind: load_surf_mesh(files[f"{kind}_{side}"]) for kind in ("pial", "white", "infl")}
+    vertices = {kind: np.array(mesh.coordinates, dtype=float) for kind, mesh in meshes.items()}
+    return Surface(
+        pial=vertices["pial"],
+        middle=(vertices["pial"] + vertices["white"]) / 2,
+        inflated=vertices["infl"],
+        faces=meshes["pial"].faces,
+        sulcal_depth=load_surf_data(files[f"sulc_{side}"]),
+        is_cortex=load_surf_data(files[f"thick_{side}"]) >= _MIN_THICKNESS,
+    )
 
 
 @cache
@@ -76,40 +92,59 @@ def n_points(target: str) -> int:
 
 
 def weights(positions: Floats, target: str, radius: float) -> tuple[Integers, sparse.csr_array]:
-    """Find the points of a surface or volume near MNI152 positions, and each one's weight there.
+    """Find the points of a surface or volume near channels, and each channel's weight there.
 
-    The weights are shaped (points, positions). A position counts only within the radius, in its
-    own hemisphere, and on the surface only at cortex.
+    The weight is a Gaussian of the distance, with a standard deviation of half the radius. A
+    channel counts only within the radius and in its hemisphere, and on a surface only at cortex.
+
+    Args:
+        positions: The channels' MNI152 positions in mm, shaped (channels, 3).
+        target: `L` or `R` for the surface of a hemisphere, or VOLUME.
+        radius: The largest distance (mm) at which a channel counts.
+
+    Returns:
+        The indices of the vertices or voxels that any channel reaches, shaped (points,), and the
+        weights, shaped (points, channels).
     """
-    points, columns = [np.empty(0, int)], [np.empty(0, int)]
+    find_points = _voxels_near if target == VOLUME else _vertices_near
+    # Each list starts with an empty array, so that it can be concatenated even without channels.
+    points = [np.empty(0, int)]
+    channels = [np.empty(0, int)]
     distances: list[Floats] = [np.empty(0)]
-    for column, side in enumerate(hemisphere_of(positions)):
+    for channel, side in enumerate(hemisphere_of(positions)):
         if target in (side, VOLUME):
-            find = _voxels_near if target == VOLUME else _vertices_near
-            near, distance = find(positions[column], side, radius)
-            points.append(near)
-            columns.append(np.full(len(near), column))
-            distances.append(distance)
+            near_points, near_distances = find_points(positions[channel], side, radius)
+            points.append(near_points)
+            channels.append(np.full(len(near_points), channel))
+            distances.append(near_distances)
     gaussian = np.exp(-2 * (np.concatenate(distances) / radius) ** 2)
-    near, rows = np.unique(np.concatenate(points), return_inverse=True)
-    places = (rows, np.concatenate(columns))
-    return near, sparse.csr_array((gaussian, places), (len(near), len(positions)))
+    reached, rows = np.unique(np.concatenate(points), return_inverse=True)
+    shape = (len(reached), len(positions))
+    return reached, sparse.csr_array((gaussian, (rows, np.concatenate(channels))), shape)
 
 
 def is_near_cortex(positions: Floats, radius: float) -> Mask:
     """Tell for each MNI152 position whether a cortical vertex lies within the radius."""
-    return sum(weights(positions, side, radius)[1].sum(axis=0) for side in HEMISPHERES) > 0
+    is_near = np.zeros(len(positions), dtype=bool)
+    for side in HEMISPHERES:
+        _vertices, side_weights = weights(positions, side, radius)
+        is_near |= side_weights.sum(axis=0) > 0
+    return is_near
 
 
 def _vertices_near(position: Floats, side: str, radius: float) -> tuple[Integers, Floats]:
-    mesh, centre = surface(side), mni152_to_fsaverage(position)
+    """Return the indices of the cortical vertices within the radius, and their distances (mm)."""
+    mesh = surface(side)
+    centre = mni152_to_fsaverage(position)
     near = np.array(_tree(side).query_ball_point(centre, radius), dtype=int)
     near = near[mesh.is_cortex[near]]
     return near, np.linalg.norm(mesh.middle[near] - centre, axis=1)
 
 
 def _voxels_near(position: Floats, side: str, radius: float) -> tuple[Integers, Floats]:
-    brain, affine = grid().brain, grid().affine
+    """Return the indices of a hemisphere's voxels within the radius, and their distances (mm)."""
+    brain = grid().brain
+    affine = grid().affine
     voxels, distances = voxels_within(brain, affine, position, radius)
     kept = (apply_affine(affine, voxels)[:, 0] < 0) == (side == "L")
     # Voxels are counted in the order of a NIfTI file.

@@ -14,13 +14,14 @@ _MNI305_TO_MNI152 = np.array(
         [0.0, 0.0, 0.0, 1.0],
     ]
 )
-# A box around the template's head, with room for contacts in the skull (mm).
-_HEAD = np.array([[-90.0, -125.0, -75.0], [90.0, 90.0, 105.0]])
+# The corners of a box around the template's head, with room for contacts in the skull (mm).
+_HEAD_MIN = np.array([-90.0, -125.0, -75.0])
+_HEAD_MAX = np.array([90.0, 90.0, 105.0])
 _SPELLINGS = (
     "ACPC", "ScanRAS", "Talairach", "Other", "Pixels", "MNI305", "MNIColin27", "MNI152Lin",
     "IXI549Space", "fsLR", "NIHPD",
     "fsaverage", "fsaverageSym", "MNI152NLin6Sym", "MNI152NLin6Asym",
-    *(f"MNI152NLin2009{v}{kind}" for v in "abc" for kind in ("Sym", "Asym")),
+    *(f"MNI152NLin2009{version}{kind}" for version in "abc" for kind in ("Sym", "Asym")),
 )  # fmt: skip
 
 
@@ -45,7 +46,7 @@ def is_ras(space: str) -> bool:
 
 
 def to_mni152(positions: Floats, space: str) -> Floats:
-    """Convert template positions (n, 3) to MNI152, whose variants a map cannot tell apart."""
+    """Convert template positions (n, 3) to MNI152. All variants of MNI152 count as the same."""
     return apply_affine(_MNI305_TO_MNI152, positions) if _is_mni305(space) else positions
 
 
@@ -55,8 +56,8 @@ def mni152_to_fsaverage(positions: Floats) -> Floats:
 
 
 def beyond_template(positions: Floats) -> Floats:
-    """Measure how far each position lies outside the template's head, in mm."""
-    return np.maximum(_HEAD[0] - positions, positions - _HEAD[1]).max(axis=1)
+    """Measure how far (mm) positions (n, 3) lie outside the template's head; negative inside."""
+    return np.maximum(_HEAD_MIN - positions, positions - _HEAD_MAX).max(axis=1)
 
 
 def _is_mni305(space: str) -> bool:

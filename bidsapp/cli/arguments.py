@@ -10,25 +10,27 @@ from bidsapp import __version__
 from bidsapp.errors import UsageError
 from bidsapp.settings import Settings
 
+# The levels by the names that the command accepts. BIDS Apps also know `subject` and `dataset`.
 LEVELS = {
     "participant": "participant",
     "group": "group",
     "subject": "participant",
     "dataset": "group",
 }
+# The options whose value is the path of a file.
 FILE_OPTIONS = ("overrides", "atlas", "review")
 DESCRIPTIONS = {
     "program": "Phase-amplitude coupling and K-complexes in intracranial sleep recordings.",
     "caution": "Research software, not a medical device.",
     "bids_dir": "An iEEG-BIDS dataset.",
     "output_dir": "Where the results go.",
-    "level": "Run participant first.",
-    "config": "Any option, and the finer settings. Flags win.",
+    "level": "The analysis level. Run participant before group.",
+    "config": "A TOML file with any option and further settings. Flags override it.",
 }
 
 
 class Parser(argparse.ArgumentParser):
-    """An argument parser that reports mistakes as our own errors, with the usage exit code."""
+    """An argument parser that reports mistakes as a UsageError, which has its own exit code."""
 
     def error(self, message: str) -> NoReturn:
         """Raise a usage error instead of exiting."""
@@ -90,14 +92,16 @@ def build_parser(descriptor: Callable[[], str]) -> Parser:
     groups: dict[str, Any] = {}
     for name, field in options().items():
         extra: Any = field.json_schema_extra
-        if (title := extra["group"]) not in groups:
+        title = extra["group"]
+        if title not in groups:
             groups[title] = parser.add_argument_group(title)
-        how: dict[str, Any] = {"dest": name, "metavar": extra["metavar"]}
+        keywords: dict[str, Any] = {"dest": name, "metavar": extra["metavar"]}
         if field.annotation is bool:
-            how = {"dest": name, "action": "store_true"}
+            keywords = {"dest": name, "action": "store_true"}
         elif is_list(field):
-            how |= {"nargs": "+", "action": "extend"}
-        groups[title].add_argument(flag_of(name), help=help_of(field), **how)
+            keywords |= {"nargs": "+", "action": "extend"}
+        groups[title].add_argument(flag_of(name), help=help_of(field), **keywords)
         if "_" in name:
-            groups[title].add_argument(f"--{name}", help=argparse.SUPPRESS, **how)
+            # Many BIDS Apps spell their flags with underscores, so that spelling is accepted too.
+            groups[title].add_argument(f"--{name}", help=argparse.SUPPRESS, **keywords)
     return parser

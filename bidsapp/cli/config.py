@@ -14,10 +14,12 @@ from bidsapp.dataset.sidecars.text import read_text
 from bidsapp.errors import MissingInputError, UsageError
 from bidsapp.settings import Section, Settings
 
-# With an example of each.
+# The flags that take KEY=VALUE items, each with an example for error messages.
 _MAPPINGS = {"stage_map": "2=N2 5=REM", "mark_map": "Aura=seizure"}
+# The options that take labels, or a file of labels.
 _FILTERS = ("participant_label", "session_label", "task")
-# By pydantic's type of error. Only a range has a fixed number of values.
+# Our wording of pydantic's types of error. The first two can only come from a range, as no other
+# setting has a fixed number of values.
 _CAUSES = {
     "missing": "give two numbers, as in [1, 4]",
     "too_long": "give two numbers, as in [1, 4]",
@@ -30,73 +32,92 @@ _CAUSES = {
 
 def load_settings(config: Path | None, flags: dict[str, Any]) -> Settings:
     """Merge the settings: flags override the TOML file, which overrides the defaults."""
-    flags = flags | {name: _mapping(name, flags[name]) for name in _MAPPINGS if name in flags}
-    given = _lower_case_names(read_toml(config, set(_homes())), config) if config else {}
-    given = _with_files(given, config.parent if config else Path()) | _with_files(flags, Path())
+    flags = flags | {name: _parse_mapping(name, flags[name]) for name in _MAPPINGS if name in flags}
+    from_file: dict[str, Any] = {}
+    if config:
+        from_file = _lower_case_names(read_toml(config, set(_places_of_settings())), config)
+        from_file = _resolve_files(from_file, config.parent)
+    given = from_file | _resolve_files(flags, Path())
+    # A choice in the wrong letter case is corrected, and the settings are then checked again.
     while True:
         try:
             return Settings.model_validate(given)
         except ValidationError as error:
-            if not _respell(given, error.errors()[0]):
-                raise _explain(error.errors()[0], flags, config) from error
+            problem = error.errors()[0]
+            if not _correct_spelling(given, problem):
+                raise _explain(problem, flags, config) from error
 
 
-def _lower_case_names(given: dict[str, Any], config: Path, top: bool = True) -> dict[str, Any]:
+def _lower_case_names(
+    given: dict[str, Any], config: Path, *, is_top_level: bool = True
+) -> dict[str, Any]:
     """Lower the case of setting and section names, but not of bands and stage codes."""
     lowered: dict[str, Any] = {}
     for written, value in given.items():
-        if (name := written.strip().lower()) in lowered:
+        name = written.strip().lower()
+        if name in lowered:
             raise UsageError(f"`{name}` is given twice.", "Keep one.", config)
-        is_section = top and name not in _MAPPINGS and isinstance(value, dict)
-        lowered[name] = _lower_case_names(value, config, False) if is_section else value
+        is_section = is_top_level and name not in _MAPPINGS and isinstance(value, dict)
+        if is_section:
+            lowered[name] = _lower_case_names(value, config, is_top_level=False)
+        else:
+            lowered[name] = value
     return lowered
 
 
-def _with_files(given: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Make the settings' file paths absolute, as workers may run elsewhere."""
-    found = {}
+def _resolve_files(given: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Make file paths absolute, and read files of labels. Relative paths start from `folder`."""
+    resolved = dict(given)
     for name in FILE_OPTIONS:
         if isinstance(given.get(name), str):
-            found[name] = path = (folder / given[name]).absolute()
+            # Workers may run in another folder.
+            path = (folder / given[name]).absolute()
             if not path.is_file():
                 raise MissingInputError("No such file.", f"Check {flag_of(name)}.", path)
-    labels = {
-        name: [label for each in given[name] for label in _labels(each, folder, name)]
-        for name in _FILTERS
-        if isinstance(given.get(name), list)
-    }
-    return given | {name: str(path) for name, path in found.items()} | labels
+            resolved[name] = str(path)
+    for name in _FILTERS:
+        if isinstance(given.get(name), list):
+            resolved[name] = [
+                label for value in given[name] for label in _labels_in(value, folder, name)
+            ]
+    return resolved
 
 
-def _labels(value: Any, folder: Path, name: str) -> list[Any]:
-    """Read a file with a label per line, where the value has a point or a slash."""
+def _labels_in(value: Any, folder: Path, option: str) -> list[Any]:
+    """Return the value as a label. If it has a point or a slash, read it as a file of labels."""
     if not isinstance(value, str) or not re.search(r"[./\\]", value):
         return [value]
-    if not (path := folder / value).is_file():
+    path = folder / value
+    if not path.is_file():
         raise MissingInputError(
-            "No such file.", f"Give {flag_of(name)} labels, or a file of them.", path
+            "No such file.", f"Give {flag_of(option)} labels, or a file of them.", path
         )
     lines = (line.partition("#")[0].strip() for line in read_text(path, "table").text.split("\n"))
-    firsts = (re.split(r"[\s,;]", line)[0].strip('"') for line in lines if line)
-    if not (labels := [each for each in firsts if not each.lower().endswith("_id")]):
+    first_cells = (re.split(r"[\s,;]", line)[0].strip('"') for line in lines if line)
+    # The file may be a table such as participants.tsv, whose header is no label.
+    labels = [cell for cell in first_cells if not cell.lower().endswith("_id")]
+    if not labels:
         raise UsageError("The file lists no label.", "Write one per line.", path)
     return labels
 
 
-def _respell(given: Any, problem: ErrorDetails) -> bool:
-    """Put right a choice that differs only in letter case or padding."""
+def _correct_spelling(given: dict[str, Any], problem: ErrorDetails) -> bool:
+    """Correct, in `given`, a choice that differs only in case or padding. Tell whether it did."""
     if problem["type"] != "literal_error":
         return False
+    *outer_keys, last_key = problem["loc"]
     for choice in re.findall(r"'(\w+)'", problem["ctx"]["expected"]):
         if choice.lower() == str(problem["input"]).strip().lower():
-            for key in problem["loc"][:-1]:
-                given = given[key]
-            given[problem["loc"][-1]] = choice
+            container: Any = given
+            for key in outer_keys:
+                container = container[key]
+            container[last_key] = choice
             return True
     return False
 
 
-def _mapping(name: str, items: list[str]) -> dict[str, str]:
+def _parse_mapping(name: str, items: list[str]) -> dict[str, str]:
+    """Parse the KEY=VALUE items of a flag."""
     mapping: dict[str, str] = {}
     for item in items:
         key, _, meaning = item.strip().rpartition("=")
@@ -107,8 +128,10 @@ def _mapping(name: str, items: list[str]) -> dict[str, str]:
 
 
 def _explain(problem: ErrorDetails, flags: dict[str, Any], config: Path | None) -> UsageError:
-    place = [part for part in problem["loc"] if isinstance(part, str)]
-    name, cause = ".".join(place), _cause(problem)
+    """Convert pydantic's error to one that names the flag, or the setting and its file."""
+    place = [key for key in problem["loc"] if isinstance(key, str)]
+    name = ".".join(place)
+    cause = _cause(problem)
     if problem["type"] == "extra_forbidden":
         return UsageError(f"There is no setting `{name}`.", _suggestion(place[-1]), config)
     if not place:
@@ -131,19 +154,21 @@ def _cause(problem: ErrorDetails) -> str:
     return f"{cause}, not {problem['input']!r}"
 
 
-def _homes() -> dict[str, list[str]]:
-    """Map each setting's name to the sections that have it."""
-    homes: dict[str, list[str]] = {}
+def _places_of_settings() -> dict[str, list[str]]:
+    """Map each setting's name to where it can stand in the TOML file, in words for a message."""
+    places: dict[str, list[str]] = {}
     for name, field in Settings.model_fields.items():
-        homes.setdefault(name, []).append(f"`{name}`, above any [section]")
+        places.setdefault(name, []).append(f"`{name}`, above any [section]")
         if isinstance(field.default, Section):
-            homes[name] = [f"[{name}]"]
+            places[name] = [f"[{name}]"]
             for inner in type(field.default).model_fields:
-                homes.setdefault(inner, []).append(f"`{inner}` under [{name}]")
-    return homes
+                places.setdefault(inner, []).append(f"`{inner}` under [{name}]")
+    return places
 
 
 def _suggestion(mistyped: str) -> str:
-    homes = _homes()
-    close = difflib.get_close_matches(mistyped.lower(), homes, n=1)
-    return f"Did you mean {' or '.join(homes[close[0]])}?" if close else "See docs/settings.md."
+    places = _places_of_settings()
+    close = difflib.get_close_matches(mistyped.lower(), places, n=1)
+    if not close:
+        return "See docs/settings.md."
+    return f"Did you mean {' or '.join(places[close[0]])}?"

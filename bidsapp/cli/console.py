@@ -20,12 +20,15 @@ class _Console(logging.Handler):
         try:
             print(label + record.getMessage(), file=sys.stderr, flush=True)
         except BrokenPipeError:
-            # Nobody reads on, but the results are still wanted, and the log has the messages.
+            # The pipe was closed. The run goes on, and the log file still gets the messages.
             _silence(sys.stderr)
 
 
 def run_command(command: Callable[[Sequence[str] | None], None], argv: Sequence[str] | None) -> int:
-    """Run a command and return its exit code. Without `argv`, the process is its own."""
+    """Run a command and return its exit code.
+
+    If `argv` is None, the command was started from a shell, and so it may set up the process.
+    """
     console = _Console(logging.INFO)
     log.setLevel(logging.DEBUG)
     log.propagate = False
@@ -51,7 +54,7 @@ def run_command(command: Callable[[Sequence[str] | None], None], argv: Sequence[
 
 
 def _is_closed(stream: TextIO) -> bool:
-    """Tell whether a stream's reader has gone, as `head` does."""
+    """Tell whether the program that reads a stream, such as `head`, has closed it."""
     if not hasattr(select, "poll"):
         return True
     poll = select.poll()
@@ -60,5 +63,5 @@ def _is_closed(stream: TextIO) -> bool:
 
 
 def _silence(stream: TextIO) -> None:
-    # Python would else fail again when it flushes the stream at exit.
+    # Otherwise Python would fail again when it flushes the stream at exit.
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

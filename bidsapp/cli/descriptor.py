@@ -12,12 +12,6 @@ from bidsapp.errors import EXIT_CODES
 
 # The ids that the BIDS execution specification reserves.
 _RESERVED = {"participant_label": "SubjectLabel", "task": "TaskLabel"}
-_OUTPUTS = (
-    ("Derivatives", "", "The BIDS derivative dataset."),
-    ("ParticipantReports", "/sub-*.html", "A report for each patient."),
-    ("GroupReport", "/group.html", "The group's report."),
-    ("GroupResults", "/group", "The group's tables, maps and figures."),
-)
 
 
 def descriptor_text() -> str:
@@ -25,18 +19,19 @@ def descriptor_text() -> str:
     text = arguments.DESCRIPTIONS
     inputs = [
         _input("InputDataset", "File", text["bids_dir"], list=True) | {"max-list-entries": 1},
-        # bosh mounts the inputs that are files, and no others.
+        # The output folder is a File too, as Boutiques mounts only the inputs of that type.
         _input("OutputLocation", "File", text["output_dir"]),
         _input("AnalysisLevel", "String", text["level"]) | {"value-choices": [*arguments.LEVELS]},
         *(_option(name, field) for name, field in arguments.options().items()),
-        _flagged("Config", "File", text["config"], "--config"),
-        _flagged("Help", "Flag", "Show the help and exit.", "--help"),
-        _flagged("ToolVersion", "Flag", "Show the version and exit.", "--version"),
+        _optional_input("Config", "File", text["config"], "--config"),
+        _optional_input("Help", "Flag", "Show the help and exit.", "--help"),
+        _optional_input("ToolVersion", "Flag", "Show the version and exit.", "--version"),
     ]
     outputs = [
-        {"id": name, "name": name, "description": about, "optional": True, "list": "*" in path}
-        | {"path-template": f"[OutputLocation]{path}"}
-        for name, path, about in _OUTPUTS
+        _output("Derivatives", "", "The BIDS derivative dataset."),
+        _output("ParticipantReports", "/sub-*.html", "A report for each patient."),
+        _output("GroupReport", "/group.html", "The group's report."),
+        _output("GroupResults", "/group", "The group's tables, maps and figures."),
     ]
     content = {
         "name": "ieeg-sleep",
@@ -44,8 +39,8 @@ def descriptor_text() -> str:
         "schema-version": "0.5",
         "description": f"{text['program']} {text['caution']}",
         "author": "The ieeg-sleep developers",
-        "command-line": " ".join(["ieeg-sleep", *(each["value-key"] for each in inputs)]),
-        # bosh makes the default shell a login shell, which resets the image's PATH.
+        "command-line": " ".join(["ieeg-sleep", *(entry["value-key"] for entry in inputs)]),
+        # Boutiques makes the default shell a login shell, which resets the image's PATH.
         "shell": "/bin/bash",
         "inputs": inputs,
         "output-files": outputs,
@@ -68,14 +63,31 @@ def _input(name: str, kind: str, text: str, **more: Any) -> dict[str, Any]:
     return described | {"type": kind, "value-key": f"[{name}]", "optional": False} | more
 
 
-def _flagged(name: str, kind: str, text: str, flag: str) -> dict[str, Any]:
+def _output(name: str, path: str, text: str) -> dict[str, Any]:
+    return {
+        "id": name,
+        "name": name,
+        "description": text,
+        "optional": True,
+        "list": "*" in path,
+        "path-template": f"[OutputLocation]{path}",
+    }
+
+
+def _optional_input(name: str, kind: str, text: str, flag: str) -> dict[str, Any]:
     return _input(name, kind, text, optional=True) | {"command-line-flag": flag}
 
 
 def _option(name: str, field: FieldInfo) -> dict[str, Any]:
+    """Describe a setting that is also a flag, as an input of Boutiques."""
     types = _types_in(field.annotation)
-    kind = "Flag" if bool in types else "Number" if {int, float} & {*types} else "String"
-    entry = _flagged(
+    if bool in types:
+        kind = "Flag"
+    elif int in types or float in types:
+        kind = "Number"
+    else:
+        kind = "String"
+    entry = _optional_input(
         _RESERVED.get(name, to_pascal(name)),
         "File" if name in arguments.FILE_OPTIONS else kind,
         arguments.help_of(field),
@@ -96,4 +108,5 @@ def _types_in(annotation: Any) -> list[Any]:
     """List the plain types and literal values within a type annotation."""
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
-    return [inner for each in get_args(annotation) for inner in _types_in(each)] or [annotation]
+    inner_types = [inner for argument in get_args(annotation) for inner in _types_in(argument)]
+    return inner_types or [annotation]

@@ -30,7 +30,8 @@ def run_level(level: str, dataset: Path, output: Path, settings: Settings) -> No
         log.warning(
             "NUMBA_DISABLE_JIT is set, so the analyses are far slower. Unset it for real data."
         )
-    dataset, folder = dataset.resolve(), OutputFolder(output.resolve())
+    dataset = dataset.resolve()
+    folder = OutputFolder(output.resolve())
     if level == "participant":
         from bidsapp.workflows.participant import run_participant_level
 
@@ -42,14 +43,16 @@ def run_level(level: str, dataset: Path, output: Path, settings: Settings) -> No
 
 
 def _parse_and_run(argv: Sequence[str] | None) -> None:
-    # argparse would take -1=unscored for a flag, but takes nothing that holds a space for one.
-    words = [
-        re.sub(r"^(?=-[\d.]+=)", " ", word) for word in (sys.argv[1:] if argv is None else argv)
-    ]
+    if argv is None:
+        argv = sys.argv[1:]
+    # argparse would take `-1=unscored` for a flag. A space before it makes it a value.
+    words = [re.sub(r"^(?=-[\d.]+=)", " ", word) for word in argv]
     flags = vars(build_parser(descriptor_text).parse_args(words))
-    dataset, output, level = (flags.pop(name) for name in ("bids_dir", "output_dir", "level"))
+    dataset = Path(flags.pop("bids_dir"))
+    output = Path(flags.pop("output_dir"))
+    level = flags.pop("level")
     if level not in LEVELS:
         raise UnknownLevelError(f"There is no level `{level}`.", "Choose participant or group.")
     config = flags.pop("config", None)
     settings = load_settings(None if config is None else Path(config), flags)
-    run_level(LEVELS[level], Path(dataset), Path(output), settings)
+    run_level(LEVELS[level], dataset, output, settings)

@@ -1,4 +1,4 @@
-"""What only a command may change: the state of its own process."""
+"""Setting up the command's process. The Python interface leaves its caller's process alone."""
 
 import atexit
 import os
@@ -14,11 +14,12 @@ from bidsapp.runtime.memory import free_memory_rarely
 def prepare_process() -> None:
     """Set up the command's own process, before the numerical libraries are imported."""
     free_memory_rarely()
-    # A cluster's scheduler ends a job by SIGTERM, which is then as tidy as Ctrl-C.
+    # A cluster's scheduler ends a job with SIGTERM. It is handled like Ctrl-C, which cleans up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if not os.access(os.path.expanduser("~"), os.W_OK):  # noqa: PTH111, as Path.home() may raise
         # Matplotlib, numba, MNE and deno keep caches there, and containers often have none.
-        os.environ["HOME"] = home = _temporary_folder()
+        home = _temporary_folder()
+        os.environ["HOME"] = home
         atexit.register(shutil.rmtree, home, ignore_errors=True)
 
 

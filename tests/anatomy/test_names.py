@@ -66,8 +66,13 @@ def names_in(path):
 
 
 def by_number(table):
-    spans = ((lobe, span.split("-")) for lobe, own in table.items() for span in own.split())
-    return {n: lobe for lobe, ends in spans for n in range(int(ends[0]), int(ends[-1]) + 1)}
+    """Turn {lobe: "1-3 7"} into the lobe of each label number."""
+    lobes = {}
+    for lobe, spans in table.items():
+        for span in spans.split():
+            first, _, last = span.partition("-")
+            lobes |= dict.fromkeys(range(int(first), int(last or first) + 1), lobe)
+    return lobes
 
 
 def wrong(expected):
@@ -107,7 +112,7 @@ def test_aal(atlas, table):
 def test_a_placeholder_is_no_region(tmp_path, word):
     regions = {"region": [word, "hippocampus", word, word]}
     channels = kept(opened(tmp_path, ["A1", "A2", "B1", "B2"], electrodes=regions))
-    assert [each.regions["region"] for each in channels.values()] == ["hippocampus", ""]
+    assert [channel.regions["region"] for channel in channels.values()] == ["hippocampus", ""]
 
 
 @pytest.mark.parametrize(("z", "n_located"), [(106, 3), (160, 2)])
@@ -115,7 +120,7 @@ def test_one_stray_contact_costs_no_other_its_place(tmp_path, z, n_located):
     electrodes = {"x": [25, 29, -44, -49, 44, 49], "y": 20, "z": [101, z, 10, 10, 10, 10]}
     recording = opened(tmp_path, ["A1", "A2", "B1", "B2", "D1", "D2"], electrodes=electrodes)
     assert recording.space == "MNI152NLin2009aSym"
-    assert sum(each.position is not None for each in kept(recording).values()) == n_located
+    assert sum(channel.position is not None for channel in kept(recording).values()) == n_located
 
 
 @pytest.mark.parametrize(

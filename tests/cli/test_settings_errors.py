@@ -21,7 +21,9 @@ from tests.support.processes import COMMAND
 FIELDS = dict(options())
 for section, outer in Settings.model_fields.items():
     if isinstance(outer.default, Section):
-        FIELDS |= {f"{section}.{n}": f for n, f in type(outer.default).model_fields.items()}
+        FIELDS |= {
+            f"{section}.{name}": field for name, field in type(outer.default).model_fields.items()
+        }
 BOUNDS = {
     "gt": (0, "greater than"),
     "ge": (-1, "greater than or equal to"),

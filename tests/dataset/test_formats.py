@@ -152,7 +152,7 @@ def test_labels_cut_at_16_characters(tmp_path):
 def test_stages_in_latin_1_annotations_with_a_start_at_second_60(tmp_path):
     edf = Path(f"{add_recording(tmp_path, events=())}_ieeg.edf")
     rows = [(0, 30, "Sleep stage 2"), (5, 4, "artefact @"), (30, 30, "Sleep stage R")]
-    formats.write_edf(edf, SIGNALS, SFREQ, annotations=[edfio.EdfAnnotation(*r) for r in rows])
+    formats.write_edf(edf, SIGNALS, SFREQ, annotations=[edfio.EdfAnnotation(*row) for row in rows])
     edf.write_bytes(edf.read_bytes().replace(b"artefact @", b"artefact \xe9"))
     formats.patch(edf, 176, b"23.59.60")
     recording = reopen(tmp_path)
@@ -225,8 +225,8 @@ def test_nwb_without_names_takes_them_from_the_table(edf, tmp_path):
 @pytest.mark.parametrize("extension", list(formats.WRITERS))
 def test_a_damaged_file_of_any_format_is_named(run, tmp_path, extension):
     path = Path(f"{add_recording(tmp_path / 'bids', extension=extension)}_ieeg{extension}")
-    for each in path.rglob("*.tmet") if path.is_dir() else [path]:
-        each.write_bytes(b"garbage" * 10)
+    for file in path.rglob("*.tmet") if path.is_dir() else [path]:
+        file.write_bytes(b"garbage" * 10)
     code, printed = run(tmp_path / "bids", tmp_path / "out", "participant")
     assert (code, path.name in printed) == (65, True)
 

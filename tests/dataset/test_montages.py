@@ -61,8 +61,10 @@ def test_every_pair_is_two_neighbours_whatever_the_references(tmp_path, referenc
             text = text.replace(f"={name},,", f"={name},{other},")
         path.write_text(text, "utf-8")
     elif place == "set":
-        content = {k: v for k, v in scipy.io.loadmat(path).items() if not k.startswith("__")}
-        columns = [np.array(list(each), object) for each in (references, references.values())]
+        content = {
+            key: value for key, value in scipy.io.loadmat(path).items() if not key.startswith("__")
+        }
+        columns = [np.array(list(column), object) for column in (references, references.values())]
         content["chanlocs"] = np.rec.fromarrays(columns, names=["labels", "ref"])
         scipy.io.savemat(path, content, appendmat=False)
     assert are_true_pairs(reopen(tmp_path)) == pairs
@@ -89,11 +91,11 @@ def test_names_with_references_numbers_alone_or_renumbered(tmp_path, names, pair
     assert list(kept(opened(tmp_path, names))) == pairs
 
 
-def test_numbered_contacts_are_parted_by_group_or_else_warned_of(tmp_path):
+def test_numbered_contacts_are_split_by_group_or_else_warned_of(tmp_path):
     names = list("123456")
     assert noted(opened(tmp_path, names), "may span two electrodes")
     channels = kept(opened(tmp_path, names, channels={"group": list("aaabbb")}))
-    assert {n: c.shaft for n, c in channels.items()} == {
+    assert {name: channel.shaft for name, channel in channels.items()} == {
         "1-2": "a",
         "2-3": "a",
         "4-5": "b",
@@ -121,7 +123,7 @@ def test_no_pair_spans_two_groups_whatever_the_names(tmp_path, stem, table, grou
 
 
 @pytest.mark.parametrize("groups", [["A", None, "A", None], ["A1", "A2", "A3", "A4"]])
-def test_groups_that_name_no_second_electrode_part_nothing(tmp_path, groups):
+def test_groups_that_name_no_second_electrode_split_nothing(tmp_path, groups):
     recording = opened(tmp_path, ["A1", "A2", "A3", "A4"], channels={"group": groups})
     assert list(kept(recording)) == ["A1-A2", "A2-A3", "A3-A4"]
 

@@ -25,7 +25,7 @@ def copied(real_data, tmp_path):
 
     def copy(name):
         source = real_data / "openneuro-sidecars"
-        for path in filter(lambda each: each.is_file(), (source / name).rglob("*")):
+        for path in filter(lambda path: path.is_file(), (source / name).rglob("*")):
             target = tmp_path / "bids" / path.relative_to(source / name)
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, target)
@@ -50,7 +50,9 @@ def test_the_dry_run_counts_as_the_facts_do(run, copied, tmp_path, name):
         text = printed.split(path.name.removesuffix("_ieeg.edf") + ": ")[1].split("\n\n")[0]
         listed = re.search(r"listed: (.*)", text)[1]
         counts = {what: int(count) for count, what in re.findall(r"(\d+) (\w+)", listed)}
-        found = [counts.get(w, 0) for w in ("SEEG", "ECOG", "bad", "SOZ", "irritative", "located")]
+        found = [
+            counts.get(key, 0) for key in ("SEEG", "ECOG", "bad", "SOZ", "irritative", "located")
+        ]
         keys = ("seeg", "ecog", "bad", "soz", "irritative", "xyz_normalised")
         assert found == [facts[key] or 0 for key in keys], path.name
         assert f"marks: {facts['seizures']} seizures" in text
@@ -89,7 +91,9 @@ def test_sets_without_stages_run_through_both_levels_and_keep_their_soz(
     ],
 )
 def test_the_hypnograms_of_scalp_sets(copied, tmp_path, name, settings, seconds):
-    path, _, facts = next(each for each in copied(name) if "acq-psg" in each[0].name.lower())
+    path, facts = next(
+        (path, facts) for path, _, facts in copied(name) if "acq-psg" in path.name.lower()
+    )
     path.parent.rename(path.parent.with_name("ieeg"))
     root, stem = tmp_path / "bids", path.name.removesuffix("_eeg.edf")
     stem = add_recording(root, name=stem, events=())

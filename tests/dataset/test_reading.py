@@ -61,7 +61,7 @@ def test_no_pair_spans_a_missing_or_bad_contact_or_two_shafts(tmp_path):
     recording = opened(tmp_path, names, channels={"status": status})
     assert list(kept(recording)) == ["A1-A2", "A4-A5", "A'8-A'9"]
     assert "A6: it is marked bad" in next(
-        c.left_out for c in recording.channels if c.name == "A5-A6"
+        channel.left_out for channel in recording.channels if channel.name == "A5-A6"
     )
 
 
@@ -75,8 +75,8 @@ def test_zones_regions_and_midpoints(tmp_path):
     electrodes = {"x": [-10, -15, -20, -25, -30], "y": 8, "z": 4, "soz": ["yes", *["no"] * 4]}
     electrodes |= {"irritative": [1, 1, 1, 0, 0], "region": ["WM", "a", "a", "b", "b"]}
     channels = kept(opened(tmp_path, [f"A{n}" for n in range(1, 6)], electrodes=electrodes))
-    assert [each.zone for each in channels.values()] == ["SOZ", "EIZ", "EIZ", "NoZ"]
-    assert [each.regions["region"] for each in channels.values()] == ["a", "a", "a", "b"]
+    assert [channel.zone for channel in channels.values()] == ["SOZ", "EIZ", "EIZ", "NoZ"]
+    assert [channel.regions["region"] for channel in channels.values()] == ["a", "a", "a", "b"]
     assert (channels["A1-A2"].position.tolist(), channels["A1-A2"].hemisphere) == (
         [-12.5, 8, 4],
         "L",
@@ -142,7 +142,10 @@ def test_the_users_table_overrides_names_zones_and_regions(tmp_path):
     recording = reopen(root, overrides=str(table))
     assert list(kept(recording)) == ["LT1-LT2", "LT2-LT3"]
     assert zones(recording) == ["NoZ", "EIZ"]
-    assert [each.regions["region"] for each in kept(recording).values()] == ["insula", "temporal"]
+    assert [channel.regions["region"] for channel in kept(recording).values()] == [
+        "insula",
+        "temporal",
+    ]
     assert kept(recording)["LT1-LT2"].position[0] == -32.5
     assert noted(recording, "match no channel: Z9.")
 
@@ -157,7 +160,7 @@ def test_the_users_table_excludes_contacts_and_pairs_and_gives_polarities(tmp_pa
     names = [f"A{n}" for n in range(1, 7)]
     recording = opened(tmp_path / "bids", names, {"overrides": str(table)})
     assert reasons(recording) == dict.fromkeys(["A1-A2", "A3-A4"], "it is excluded by --overrides")
-    assert [each.given_polarity for each in kept(recording).values()] == [-1, 1, None]
+    assert [channel.given_polarity for channel in kept(recording).values()] == [-1, 1, None]
 
 
 @pytest.mark.parametrize(
@@ -230,7 +233,8 @@ def test_tables_are_joined_across_spellings_but_never_by_likeness(tmp_path):
     electrodes = {"name": ["lent1", "LENT02", "LT1", "LT2"], "x": [20, 25, 30, 35], "y": 1, "z": 1}
     names = ["POL LENT 1", "POL LENT 2", "LTem1", "LTem2"]
     located = [
-        c.position is not None for c in opened(tmp_path, names, electrodes=electrodes).channels
+        channel.position is not None
+        for channel in opened(tmp_path, names, electrodes=electrodes).channels
     ]
     assert located == [True, False]
 

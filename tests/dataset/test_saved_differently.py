@@ -69,8 +69,14 @@ def write_dataset(root):
 def understood(root):
     recording = reopen(root)
     channels = [
-        (c.name.lower(), c.position.tolist(), c.zone, c.regions["region"].lower(), c.high_cutoff)
-        for c in kept(recording).values()
+        (
+            channel.name.lower(),
+            channel.position.tolist(),
+            channel.zone,
+            channel.regions["region"].lower(),
+            channel.high_cutoff,
+        )
+        for channel in kept(recording).values()
     ]
     facts = (recording.space, recording.stated_mains, noted(recording, "is 99.5 s"))
     return channels, stages_of(recording), recording.marks, facts
@@ -106,7 +112,7 @@ def test_a_line_break_or_stray_quote_in_a_cell_moves_no_other(tmp_path, region):
     add_recording(tmp_path, electrodes={"x": 1})
     rows = ["name\tregion\tsoz", f"A1\t{region}\tyes", 'A2\t"b"\tno', "A3\tb\tno"]
     next(tmp_path.rglob("*electrodes.tsv")).write_text("\n".join(rows))
-    found = [(each.regions["region"], each.zone) for each in reopen(tmp_path).channels]
+    found = [(channel.regions["region"], channel.zone) for channel in reopen(tmp_path).channels]
     assert found == [("middle gyrus", "SOZ"), ("b", "NoZ")]
 
 
@@ -120,7 +126,7 @@ def test_a_comma_that_may_part_thousands_is_refused(tmp_path):
 def test_a_huge_sidecar_is_refused_unread(tmp_path, ending, limit):
     with Path(f"{add_recording(tmp_path)}_{ending}").open("r+b") as file:
         file.truncate(10**11)
-    with pytest.raises(DataError, match=f"the limit is {limits.LIMITS[limit][0]}"):
+    with pytest.raises(DataError, match=f"the limit is {limits.LIMITS[limit].maximum}"):
         reopen(tmp_path)
 
 

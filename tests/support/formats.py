@@ -14,12 +14,18 @@ _EDF_FIELDS = {
 
 
 def write_edf(path, signals, sfreq, unit="uV", annotations=None):
-    edf = [edfio.EdfSignal(x, sfreq, label=n, physical_dimension=unit) for n, x in signals.items()]
+    edf = [
+        edfio.EdfSignal(samples, sfreq, label=name, physical_dimension=unit)
+        for name, samples in signals.items()
+    ]
     edfio.Edf(edf, annotations=annotations).write(path)
 
 
 def write_bdf(path, signals, sfreq, annotations=None):
-    bdf = [edfio.BdfSignal(x, sfreq, label=n, physical_dimension="uV") for n, x in signals.items()]
+    bdf = [
+        edfio.BdfSignal(samples, sfreq, label=name, physical_dimension="uV")
+        for name, samples in signals.items()
+    ]
     edfio.Bdf(bdf, annotations=annotations).write(path)
 
 
@@ -67,7 +73,9 @@ def write_eeglab(path, signals, sfreq, with_fdt=False):
     export_set(str(path), data * 1e-6, sfreq, list(signals))
     if with_fdt:
         data.T.astype("<f4").tofile(path.with_suffix(".fdt"))
-        content = {k: v for k, v in scipy.io.loadmat(path).items() if not k.startswith("__")}
+        content = {
+            key: value for key, value in scipy.io.loadmat(path).items() if not key.startswith("__")
+        }
         scipy.io.savemat(path, content | {"data": path.with_suffix(".fdt").name}, appendmat=False)
 
 
