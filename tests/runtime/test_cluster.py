@@ -13,7 +13,8 @@ from tests.support.processes import add_patients, finish, results, start, wait_u
 distributed = pytest.importorskip("distributed")
 
 
-def dask(stack, *arguments):
+def start_dask(stack, *arguments):
+    """Start a dask command on the loopback interface. It is killed when `stack` closes."""
     command = [sys.executable, "-m", "dask", *map(str, arguments)]
     options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     process = stack.enter_context(subprocess.Popen(command + options, stderr=subprocess.DEVNULL))
@@ -21,17 +22,17 @@ def dask(stack, *arguments):
     return process
 
 
-def test_the_results_are_the_local_ones_though_a_worker_dies(run, tmp_path):
+def test_results_equal_the_local_ones_even_if_a_worker_dies(run, tmp_path):
     bids, out, file = tmp_path / "bids", tmp_path / "cluster", tmp_path / "scheduler.json"
     add_patients(bids, ["01", "02", "03", "04"], seconds=240)
     with ExitStack() as stack:
-        dask(stack, "scheduler", "--port", 0, "--scheduler-file", file)
+        start_dask(stack, "scheduler", "--port", 0, "--scheduler-file", file)
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
         options = ("--nthreads", 1, "--no-nanny", "--local-directory", tmp_path)
         # Both are ready before the first task comes, or one might do them all.
         ready = ("--preload", "bidsapp.workflows.participant")
-        workers = [dask(stack, "worker", address, *options, *ready) for _ in range(2)]
+        workers = [start_dask(stack, "worker", address, *options, *ready) for _ in range(2)]
         with distributed.Client(address, set_as_default=False) as observer:
             observer.wait_for_workers(2, timeout=120)
         client = start(bids, out, "participant", "--dask-scheduler", address)

@@ -1,4 +1,4 @@
-"""The sleep statistics of model-labelled nights are ranges, and hard implants are warned of."""
+"""The sleep statistics of model-labelled nights are ranges, and limited implants get a warning."""
 
 import re
 import shutil
@@ -19,60 +19,62 @@ from tests.support.nights import write_scans
 from tests.support.staging import ranges_beside_truth, wake_then_sleep, write
 
 STAGES = ["W", "N2", "N3", "REM"]
-SURE = dict(zip(STAGES, np.eye(4), strict=True))
+CERTAIN = dict(zip(STAGES, np.eye(4), strict=True))
 
 
-def ranges_of(*parts):
-    """From parts of a night, as (minutes, true stage, the probabilities of STAGES)."""
-    rows = [(stage, *chances) for minutes, stage, chances in parts for _ in range(2 * minutes)]
-    epochs = pd.DataFrame(rows, columns=["truth", *PROBABILITIES])
+def ranges_of(*periods):
+    """Compute a night's ranges. A period is (minutes, true stage, the probabilities of STAGES)."""
+    records = []
+    for minutes, stage, probabilities in periods:
+        records += [(stage, *probabilities)] * (2 * minutes)
+    epochs = pd.DataFrame(records, columns=["truth", *PROBABILITIES])
     epochs = epochs.assign(onset=30.0 * epochs.index, duration=30.0, stage="unused")
     return ranges_beside_truth(epochs, limited_implant=False).set_index("statistic")
 
 
 def test_unsure_epochs_widen_only_the_ranges_that_they_can_change():
-    rows = ranges_of(
-        (20, "W", SURE["W"]),
-        (200, "N2", SURE["N2"]),
+    ranges = ranges_of(
+        (20, "W", CERTAIN["W"]),
+        (200, "N2", CERTAIN["N2"]),
         (100, "N2", [0, 0.4, 0.6, 0]),
         (100, "REM", [0.05, 0.05, 0.05, 0.85]),
     )
-    words = format_ranges(rows[["low", "high"]].T)
-    assert words["total sleep (min)"] == "388 to 412"
-    assert words["N3 (% of sleep)"] == "0 to 28"
-    assert words["REM (% of sleep)"] == "22 to 28"
+    texts = format_ranges(ranges[["low", "high"]].T)
+    assert texts["total sleep (min)"] == "388 to 412"
+    assert texts["N3 (% of sleep)"] == "0 to 28"
+    assert texts["REM (% of sleep)"] == "22 to 28"
 
 
 def test_a_day_of_wake_that_looks_like_rem_is_not_counted_as_sleep():
-    rows = ranges_of((400, "N2", SURE["N2"]), (1040, "W", [0.4, 0, 0, 0.6]))
-    assert rows.loc["total sleep (min)", "holds"]
-    assert rows.loc["total sleep (min)", "high"] < 480
+    ranges = ranges_of((400, "N2", CERTAIN["N2"]), (1040, "W", [0.4, 0, 0, 0.6]))
+    assert ranges.loc["total sleep (min)", "holds"]
+    assert ranges.loc["total sleep (min)", "high"] < 480
 
 
 def test_epochs_without_a_stage_may_be_of_any():
-    rows = ranges_of((100, "N2", SURE["N2"]), (50, "REM", [np.nan] * 4))
-    assert rows["holds"].all()
-    assert format_ranges(rows[["low", "high"]].T)["REM latency (min)"] == "95 or more"
+    ranges = ranges_of((100, "N2", CERTAIN["N2"]), (50, "REM", [np.nan] * 4))
+    assert ranges["holds"].all()
+    assert format_ranges(ranges[["low", "high"]].T)["REM latency (min)"] == "95 or more"
 
 
 @settings(max_examples=10, deadline=None)
 @given(st.lists(st.tuples(st.integers(1, 12), st.sampled_from(STAGES)), min_size=1, max_size=5))
-def test_the_ranges_of_a_model_that_is_right_hold_the_truth(parts):
-    rows = ranges_of(*((minutes, stage, SURE[stage]) for minutes, stage in parts))
-    if {stage for _, stage in parts} <= {"W", "REM"}:
-        rows = rows[~rows.index.str.contains("% of sleep")]
-    assert rows["holds"].all()
+def test_the_ranges_of_a_model_that_is_right_hold_the_truth(periods):
+    ranges = ranges_of(*((minutes, stage, CERTAIN[stage]) for minutes, stage in periods))
+    if {stage for _, stage in periods} <= {"W", "REM"}:
+        ranges = ranges[~ranges.index.str.contains("% of sleep")]
+    assert ranges["holds"].all()
 
 
-@pytest.mark.parametrize("chances", [[0.6, 0.3, 0, 0.1], [0.1, 0.05, 0, 0.85]])
-def test_wake_without_confident_nrem_may_have_no_sleep_and_has_no_composition(chances):
-    rows = ranges_of((30, "W", SURE["W"]), (30, "W", chances))
-    assert rows.loc["total sleep (min)", "low"] == 0
-    assert rows.filter(like="% of sleep", axis="index")[["low", "high"]].isna().all(axis=None)
+@pytest.mark.parametrize("probabilities", [[0.6, 0.3, 0, 0.1], [0.1, 0.05, 0, 0.85]])
+def test_wake_without_confident_nrem_may_have_no_sleep_and_has_no_composition(probabilities):
+    ranges = ranges_of((30, "W", CERTAIN["W"]), (30, "W", probabilities))
+    assert ranges.loc["total sleep (min)", "low"] == 0
+    assert ranges.filter(like="% of sleep", axis="index")[["low", "high"]].isna().all(axis=None)
 
 
 @pytest.mark.parametrize(
-    ("types", "regions", "lobes", "said"),
+    ("types", "regions", "lobes", "expected"),
     [
         ("SEEG", "a", ["Temporal"] * 6 + ["Frontal"] * 4, []),
         ("SEEG", "a", ["Temporal"] * 4 + [None] * 6, ["temporal"]),
@@ -81,9 +83,9 @@ def test_wake_without_confident_nrem_may_have_no_sleep_and_has_no_composition(ch
         ("ECOG", "a", ["Temporal"] * 3, ["channels", "ECoG", "temporal"]),
     ],
 )
-def test_an_implants_limits_are_named(types, regions, lobes, said):
+def test_an_implants_limits_are_named(types, regions, lobes, expected):
     channels = pd.DataFrame({"lobe": lobes, "type": types, "region": regions})
-    assert [limit.split()[-1] for limit in staging_limits(channels)] == said
+    assert [limit.split()[-1] for limit in staging_limits(channels)] == expected
 
 
 def sleep_range(text):
@@ -92,9 +94,11 @@ def sleep_range(text):
 
 @pytest.mark.parametrize("options", [(), ("--join-runs",)])
 def test_a_night_of_runs_has_ranges_that_leave_out_its_gap(run, tmp_path, options):
-    bids, out, times = tmp_path / "bids", tmp_path / "out", {}
+    bids, out = tmp_path / "bids", tmp_path / "out"
+    implant = {"type": "ECOG", "region": "fusiform"}
+    times = {}
     for number, start in ((1, 0), (2, 840)):
-        name, implant = f"sub-01_task-sleep_run-{number}", {"type": "ECOG", "region": "fusiform"}
+        name = f"sub-01_task-sleep_run-{number}"
         stem = write(bids, wake_then_sleep(), name=name, channels=implant)
         times[stem.with_name(f"{name}_ieeg.vhdr")] = start
     write_scans(bids, times)
@@ -106,20 +110,23 @@ def test_a_night_of_runs_has_ranges_that_leave_out_its_gap(run, tmp_path, option
     assert low <= 4 <= high <= 9
 
 
-def test_a_hypnogram_given_back_with_unsure_epochs_still_has_ranges(run, tmp_path):
-    stem, out = write(bids := tmp_path / "bids", wake_then_sleep()), tmp_path / "out"
-    assert (
-        "The implant" not in run(bids, out, "participant", "--auto-stage", "--analyses", "pac")[1]
-    )
-    shutil.copy(next(out.rglob("*autostage_events.tsv")), table := f"{stem}_events.tsv")
-    rows = pd.read_csv(table, sep="\t")
-    rows.loc[:3, "trial_type"] = "unscored"
-    rows.to_csv(table, sep="\t", index=False, na_rep="n/a")
+def test_a_reused_model_hypnogram_with_unscored_epochs_still_has_ranges(run, tmp_path):
+    bids, out = tmp_path / "bids", tmp_path / "out"
+    stem = write(bids, wake_then_sleep())
+    _, printed = run(bids, out, "participant", "--auto-stage", "--analyses", "pac")
+    assert "The implant" not in printed
+    table = f"{stem}_events.tsv"
+    shutil.copy(next(out.rglob("*autostage_events.tsv")), table)
+    epochs = pd.read_csv(table, sep="\t")
+    epochs.loc[:3, "trial_type"] = "unscored"
+    epochs.to_csv(table, sep="\t", index=False, na_rep="n/a")
     assert run(bids, out, "participant", "--analyses", "pac")[0] == 0
-    (warning,) = range_warnings("night", runs := OutputFolder(out).recordings("01"))
+    runs = OutputFolder(out).recordings("01")
+    (warning,) = range_warnings("night", runs)
     assert sleep_range(warning) == (1, 4)
     assert "If its stages are correct" in warning
-    add_statistics(page := Page("", False), runs)
+    page = Page("", False)
+    add_statistics(page, runs)
     text = page.save(tmp_path / "page.html", tmp_path / "none").read_text(encoding="utf-8")
     assert "taken as correct" in text
     assert "9 of 10" not in text

@@ -1,7 +1,6 @@
-"""The stager invents no sleep, and its stages reach the tables as model-labelled."""
+"""Automatic staging finds no sleep in noise or wake, and marks its stages as model-labelled."""
 
 import json
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -25,20 +24,27 @@ from tests.support.staging import RATE, simulated, wake_then_sleep, write
 
 @pytest.fixture(scope="module")
 def held_out(real_data):
-    """A model of every other patient of the atlas, and the features of the rest."""
-    examples = [staging.examples(own) for _, own in stage_minutes(real_data / "mni-atlas")]
-    return staging.train(examples[::2]), [features for features, _ in examples[1::2]]
+    """A model trained on every other patient of the atlas, and the held-out patients' features."""
+    examples = [staging.examples(minutes) for _, minutes in stage_minutes(real_data / "mni-atlas")]
+    return staging.train(examples[::2]), [patient.recorded for patient in examples[1::2]]
 
 
 def test_band_power_is_that_of_scipys_spectrogram():
     x = simulated("W")[0]
-    found = measure_epochs(x, RATE, np.array([[0, 120.0]]), np.empty(0), np.array([30.0]))
-    f, _, power = signal.spectrogram(x[30 * RATE : 60 * RATE], RATE, "hann", 2 * RATE, RATE)
-    logs = np.array(
-        [np.log(power[(f > low) & (f < high)].mean(axis=0)).mean() for low, high in BANDS]
+    measured = measure_epochs(x, RATE, np.array([[0, 120.0]]), np.empty(0), np.array([30.0]))
+    frequencies, _, power = signal.spectrogram(
+        x[30 * RATE : 60 * RATE], RATE, "hann", 2 * RATE, RATE
     )
-    assert np.allclose(found.features[0, : len(BANDS)], logs - logs.mean(), atol=1e-3)
-    assert np.allclose(found.spectrogram[0, 9], 10 * np.log10(power[f == 10].mean()), atol=1e-3)
+    logs = np.array(
+        [
+            np.log(power[(frequencies > low) & (frequencies < high)].mean(axis=0)).mean()
+            for low, high in BANDS
+        ]
+    )
+    assert np.allclose(measured.features[0, : len(BANDS)], logs - logs.mean(), atol=1e-3)
+    assert np.allclose(
+        measured.spectrogram[0, 9], 10 * np.log10(power[frequencies == 10].mean()), atol=1e-3
+    )
 
 
 def test_each_whole_epoch_gets_a_stage_and_probabilities():
@@ -77,15 +83,16 @@ def test_gain_sign_and_order_change_nothing(order, gains):
         ),
     ],
 )
-def test_what_is_no_brain_signal_is_unscored_with_the_reason(make, reason):
+def test_what_is_not_brain_signal_is_unscored_with_the_reason(make, reason):
     rng = np.random.default_rng(1)
     epochs = stage_sleep([make(rng) for _ in range(4)], RATE)
     assert (set(epochs["stage"]), set(epochs["confidence"])) == ({"unscored"}, {0})
     assert epochs["reason"].str.contains(reason).all()
 
 
-def test_noise_in_some_epochs_or_channels_is_left_out_alone():
-    rng, signals = np.random.default_rng(2), np.hstack([simulated("W"), simulated("N3", 1)])
+def test_noise_in_some_epochs_or_channels_does_not_spoil_the_others():
+    rng = np.random.default_rng(2)
+    signals = np.hstack([simulated("W"), simulated("N3", 1)])
     brown = staging.high_passed(3 * rng.normal(size=(14, 240 * RATE)).cumsum(axis=1), 0.3)
     interrupted = np.hstack([simulated("W"), brown[:8, : 120 * RATE]])
     assert stage_sleep(interrupted, RATE)["stage"].tolist() == [*"WWWW", *["unscored"] * 4]
@@ -95,7 +102,8 @@ def test_noise_in_some_epochs_or_channels_is_left_out_alone():
 
 def test_a_flat_epoch_and_a_dead_channel_spoil_no_other():
     signals = wake_then_sleep()
-    signals[0], signals[:, 150 * RATE : 180 * RATE] = 0, 0
+    signals[0] = 0
+    signals[:, 150 * RATE : 180 * RATE] = 0
     assert stage_sleep(signals, RATE)["stage"].tolist() == [*"WWWW", "N3", "unscored", "N3", "N3"]
 
 
@@ -114,56 +122,56 @@ def test_bad_input_gets_its_cause(signals, sfreq, cause):
         stage_sleep(signals, sfreq)
 
 
-def test_the_model_is_its_table():
+def test_the_model_is_read_back_from_its_table():
     table = shipped_model().table()
     assert Model.of_table(table).table().equals(table)
 
 
 @pytest.mark.realdata
-def test_ranges_hold_the_sleep_statistics_of_patients_that_the_model_has_not_met(
-    held_out, real_data
-):
+def test_ranges_hold_the_sleep_statistics_of_held_out_patients(held_out, real_data):
     model, patients = held_out
     large = [features for features in patients if len(features["N2"]) >= 8 and "W" in features]
-    parts = []
+    tables = []
     for features, stages in zip(large, staging.real_hypnograms(real_data), strict=False):
         for night in (stages, staging.within_a_day(stages, 1200)):
             epochs = staging.assembled_night(features, night, model)
-            rows = staging.ranges_beside_truth(epochs, limited_implant=False)
-            parts.append(rows.assign(is_day=night is not stages))
-    rows = pd.concat(parts)
-    assert rows.groupby("is_day")["holds"].mean().min() >= 0.85
-    nights = rows[~rows["is_day"]]
+            table = staging.ranges_beside_truth(epochs, limited_implant=False)
+            tables.append(table.assign(is_day=night is not stages))
+    ranges = pd.concat(tables)
+    assert ranges.groupby("is_day")["holds"].mean().min() >= 0.85
+    nights = ranges[~ranges["is_day"]]
     widths = (nights["high"] - nights["low"]).groupby(nights["statistic"]).median()
     assert widths["total sleep (min)"] < 120
     assert widths["N3 (% of sleep)"] < 20
 
 
 @pytest.mark.realdata
-def test_patients_that_the_model_has_not_met_are_staged(held_out):
-    (model, patients), rows, wake = held_out, [], []
+def test_held_out_patients_are_staged(held_out):
+    model, patients = held_out
+    nights, wake = [], []
     for features in patients:
         stages = [stage for stage in features for _ in range(2)]
         channels = staging.night_of(features, stages, [0, 1] * len(features))
         if len(channels) >= 8 and "W" in features:
-            rows.append(staging.judged(stage_epochs(channels, model), stages))
+            nights.append(staging.with_truth(stage_epochs(channels, model), stages))
             wake.append(stage_epochs(staging.night_of(features, "WW", [0, 1]), model))
-    assert staging.balanced_accuracy(pd.concat(rows, ignore_index=True)) > 0.8
+    assert staging.balanced_accuracy(pd.concat(nights, ignore_index=True)) > 0.8
     assert pd.concat(wake)[["p_n2", "p_n3"]].max(axis=None) < 0.8
 
 
 @pytest.mark.realdata
-def test_a_shifted_hypnogram_of_a_real_night_is_warned_of_and_the_true_one_is_not(real_data):
-    signals, rows = staging.mayo_night(real_data)
+def test_only_a_shifted_hypnogram_of_a_real_night_gets_a_warning(real_data):
+    signals, hypnogram = staging.mayo_night(real_data)
     epochs = stage_sleep(signals, 250)
-    assert hypnogram_warnings(epochs, staging.as_intervals(rows, 0)) == []
+    assert hypnogram_warnings(epochs, staging.as_intervals(hypnogram, 0)) == []
     for minutes in (-60, -5, 5, 25, 60, 150):
-        (note,) = hypnogram_warnings(epochs, staging.as_intervals(rows, 60 * minutes))
+        (note,) = hypnogram_warnings(epochs, staging.as_intervals(hypnogram, 60 * minutes))
         assert float(note.split("shift of ")[1].split()[0]) == pytest.approx(-minutes, abs=1)
 
 
-def test_model_stages_are_used_labelled_and_can_be_given_back(run, tmp_path):
-    stem, out = write(bids := tmp_path / "bids", wake_then_sleep()), tmp_path / "out"
+def test_model_stages_are_used_labelled_and_can_be_reused(run, tmp_path):
+    bids, out = tmp_path / "bids", tmp_path / "out"
+    stem = write(bids, wake_then_sleep())
     code, printed = run(bids, out, "participant")
     assert (code, "--auto-stage" in printed) == (65, True)
     assert "model-labelled" in run(bids, out, "participant", "--auto-stage", "--dry-run")[1]
@@ -171,9 +179,8 @@ def test_model_stages_are_used_labelled_and_can_be_given_back(run, tmp_path):
     assert run(bids, out, "participant", *options, reports=True)[0] == 0
     assert set(read_tsv(out, "_pac")["stage"]) == {"N3"}
     assert set(read_tsv(out, "stage_intervals")["stage_source"]) == {"model"}
-    assert json.loads(next(out.rglob("*_pac.json")).read_text())["ModelLabelledStages"] == [
-        stem.name
-    ]
+    sidecar = json.loads(next(out.rglob("*_pac.json")).read_text())
+    assert sidecar["ModelLabelledStages"] == [stem.name]
     page = (out / "sub-01.html").read_text()
     assert all(
         text in page
@@ -181,15 +188,13 @@ def test_model_stages_are_used_labelled_and_can_be_given_back(run, tmp_path):
     )
 
     table = next(out.rglob("*autostage_events.tsv"))
-    shutil.copy(table, given_back := stem.with_name(f"{stem.name}_events.tsv"))
-    given_back.write_text(table.read_text().replace("\tN3\tN3", "\tN2\tN3"))
+    corrected = stem.with_name(f"{stem.name}_events.tsv")
+    corrected.write_text(table.read_text().replace("\tN3\tN3", "\tN2\tN3"))
     write(bids, wake_then_sleep(), name="sub-02_task-sleep", events=[(0, 240, "REM")])
     code, printed = run(bids, out, "participant", *options)
     assert (code, "not used" in printed) == (0, False)
-    assert [set(read_tsv(out / s, "_pac")["stage"]) for s in ("sub-01", "sub-02")] == [
-        {"N2"},
-        {"REM"},
-    ]
+    assert set(read_tsv(out / "sub-01", "_pac")["stage"]) == {"N2"}
+    assert set(read_tsv(out / "sub-02", "_pac")["stage"]) == {"REM"}
     assert "pooled with scored ones: sub-01_task-sleep." in run(bids, out, "group")[1]
 
 
@@ -200,13 +205,13 @@ def test_noise_is_refused_with_the_reason(run, tmp_path):
     assert (code, "No epoch could be staged: it is noise" in printed) == (65, True)
 
 
-@pytest.mark.parametrize(("late", "said"), [(0, False), (240, True)])
-def test_a_given_hypnogram_is_checked_against_the_signal(run, tmp_path, late, said):
+@pytest.mark.parametrize(("delay", "is_warned"), [(0, False), (240, True)])
+def test_a_given_hypnogram_is_checked_against_the_signal(run, tmp_path, delay, is_warned):
     stages = ["W", "N3", "N3", "W", "W", "N3", "N3", "N3", "W", "N3", "W", "W", "W", "N3"]
-    events = [(120 * n + late, 120, stage) for n, stage in enumerate(stages)]
+    events = [(120 * n + delay, 120, stage) for n, stage in enumerate(stages)]
     write(tmp_path / "bids", np.hstack([simulated(stage) for stage in stages]), events=events)
     printed = run(tmp_path / "bids", tmp_path / "out", "participant", "--analyses", "pac")[1]
-    assert ("disagrees" in printed, "shift of -4 min" in printed) == (said, said)
+    assert ("disagrees" in printed, "shift of -4 min" in printed) == (is_warned, is_warned)
 
 
 def test_sleep_statistics_of_a_night_worked_out_on_paper():

@@ -12,7 +12,8 @@ from bidsapp import detect_spikes
 from tests.support.signals import add_at, band_noise, bumps, pink_noise
 
 SECONDS = 240
-# The first two chose the thresholds. The third is another channel of the second's recording.
+# The detector's thresholds were chosen on the first two. The third is held out, but it is another
+# channel of the second's recording.
 SOURCES = ("zurich", "ripplelab 1", "ripplelab 3")
 
 
@@ -20,8 +21,11 @@ def spiking_channel(data, source):
     """Samples and rate of a real channel with frequent spikes."""
     if source == "zurich":
         return read_mat(data / "signals/zurich-sws-1ch/ecog_I1.mat")["channels"].astype(float), 2000
-    rows = np.array(read_mat(data / "signals/ripplelab-ieeg/TestFile_01.mat")["Data"], float)
-    return (rows if len(rows) == 3 else rows.T)[int(source[-1]) - 1], 1024
+    channels = np.array(read_mat(data / "signals/ripplelab-ieeg/TestFile_01.mat")["Data"], float)
+    if len(channels) != 3:
+        channels = channels.T
+    channel_number = int(source[-1])
+    return channels[channel_number - 1], 1024
 
 
 def in_band(samples, sfreq, band, order=3):
@@ -31,8 +35,10 @@ def in_band(samples, sfreq, band, order=3):
 
 def plain_spikes(samples, sfreq):
     """Times of the 20-80 Hz peaks above 8 robust SD, found without the product's code."""
-    size = np.abs(in_band(samples, sfreq, (20, 80)))
-    return signal.find_peaks(size, 8 * 1.4826 * np.median(size), distance=0.15 * sfreq)[0] / sfreq
+    rectified = np.abs(in_band(samples, sfreq, (20, 80)))
+    threshold = 8 * 1.4826 * np.median(rectified)
+    peaks, _ = signal.find_peaks(rectified, threshold, distance=0.15 * sfreq)
+    return peaks / sfreq
 
 
 def found_among(times, samples, sfreq):
@@ -41,30 +47,33 @@ def found_among(times, samples, sfreq):
 
 
 def planted_recall(spikes, pieces):
-    """The share of real shapes found on real sleep, by their size in SD of that background."""
-    rng, rows = np.random.default_rng(0), []
+    """Sensitivity to real spikes that are added to real sleep, by their size in SD of the sleep."""
+    rng = np.random.default_rng(0)
+    outcomes = []
     for *_, piece in pieces:
-        samples, times = piece.copy(), np.arange(3, len(piece) / spikes.sfreq - 3, 10)
+        samples = piece.copy()
+        times = np.arange(3, len(piece) / spikes.sfreq - 3, 10)
         sizes = rng.uniform(3, 12, len(times))
         for time, size in zip(times, sizes, strict=True):
             shape = spikes.shapes[rng.integers(len(spikes.shapes))]
             height = np.ptp(shape[: spikes.sfreq // 5])
             add_at(samples, spikes.sfreq, time - 0.1, size * piece.std() * shape / height)
-        rows += zip(sizes, found_among(times, samples, spikes.sfreq), strict=True)
-    table = pd.DataFrame(rows, columns=["size", "found"])
+        outcomes += zip(sizes, found_among(times, samples, spikes.sfreq), strict=True)
+    table = pd.DataFrame(outcomes, columns=["size", "found"])
     return table.groupby(pd.cut(table["size"], [3, 5, 7, 12]).astype(str))["found"].mean()
 
 
 def noise_like(rng, samples, sfreq, seconds=SECONDS):
     """Gaussian noise with the median spectrum of these samples: no coupling and no events."""
     frequencies, power = signal.welch(samples, sfreq, nperseg=2 * sfreq, average="median")
-    n = round(seconds * sfreq)
-    gain = np.sqrt(np.interp(np.fft.rfftfreq(n, 1 / sfreq), frequencies, power) * sfreq * n / 4)
-    return np.fft.irfft(gain * (rng.normal(size=(len(gain), 2)) @ [1, 1j]), n)
+    n_samples = round(seconds * sfreq)
+    power = np.interp(np.fft.rfftfreq(n_samples, 1 / sfreq), frequencies, power)
+    gain = np.sqrt(power * sfreq * n_samples / 4)
+    return np.fft.irfft(gain * (rng.normal(size=(len(gain), 2)) @ [1, 1j]), n_samples)
 
 
 def decoupled(rng, samples, sfreq):
-    """A real channel with all above 25 Hz moved in time: its own bursts, and no coupling."""
+    """A surrogate with real bursts and no coupling: all above 25 Hz is shifted circularly."""
     fast = np.fft.irfft(
         np.fft.rfft(samples) * (np.fft.rfftfreq(len(samples), 1 / sfreq) > 25), len(samples)
     )
@@ -72,7 +81,7 @@ def decoupled(rng, samples, sfreq):
 
 
 def with_coupling(samples, sfreq, depth, phase=0.0):
-    """The same signal, with its fast activity following its own delta phase."""
+    """Modulate a signal's fast activity by its delta phase, with the maximum at `phase`."""
     delta = np.angle(signal.hilbert(in_band(samples, sfreq, (0.3, 4), 4)))
     fast = in_band(samples, sfreq, (28, min(280, 0.45 * sfreq)), 4)
     return samples + depth * fast * np.cos(delta - phase)
@@ -80,7 +89,7 @@ def with_coupling(samples, sfreq, depth, phase=0.0):
 
 @dataclass(frozen=True)
 class Spikes:
-    """Shapes that start 0.1 s before their peak, and the channel that they come from."""
+    """Spike waveforms of 0.5 s with their peak at 0.1 s, and the channel that they come from."""
 
     shapes: list
     background: np.ndarray
@@ -88,23 +97,27 @@ class Spikes:
 
     @classmethod
     def real(cls, data, source, sfreq=1000):
+        """Cut the spikes out of one of the real `SOURCES`."""
         samples, rate = spiking_channel(data, source)
-        samples, half = signal.resample_poly(samples, sfreq, rate), sfreq // 2
+        samples = signal.resample_poly(samples, sfreq, rate)
+        length = sfreq // 2
         starts = np.rint((plain_spikes(samples, sfreq) - 0.1) * sfreq).astype(int)
-        cuts = [samples[n : n + half] for n in starts if 0 < n < len(samples) - half]
-        taper = signal.windows.tukey(half, 0.25)
+        starts = starts[(starts > 0) & (starts < len(samples) - length)]
+        cuts = [samples[start : start + length] for start in starts]
+        taper = signal.windows.tukey(length, 0.25)
         return cls([signal.detrend(cut) * taper for cut in cuts], samples, sfreq)
 
     @classmethod
     def simulated(cls, rng, sfreq=256):
-        """For where the real ones are absent. Many are too small for the spike detector."""
+        """Simulate spikes, for tests without real data. Many are too small to be detected."""
         background = signal.lfilter([1], [1, -0.6], pink_noise(rng, 60, sfreq))
-        spike, wave = (bumps(0.5, sfreq, [at], width) for at, width in ((0.1, 0.006), (0.22, 0.07)))
+        spike = bumps(0.5, sfreq, [0.1], 0.006)
+        wave = bumps(0.5, sfreq, [0.22], 0.07)
         sizes = rng.uniform(0.7, 4, 40) * background.std()
         return cls([size * (spike + 0.8 * wave) for size in sizes], background, sfreq)
 
     def on(self, background, size):
-        """The same shapes for another channel, with a median height of so many of its SD."""
+        """Scale the spikes to another channel, to a median height of `size` times its SD."""
         height = np.median([np.ptp(shape[: self.sfreq // 5]) for shape in self.shapes])
         scaled = [size * background.std() / height * shape for shape in self.shapes]
         return Spikes(scaled, background, self.sfreq)
@@ -113,8 +126,9 @@ class Spikes:
         return noise_like(rng, self.background, self.sfreq, seconds)
 
     def planted(self, rng, samples, per_minute, size=1.0, in_runs=False):
-        """A copy with spikes at random times: single, or five in a row at 3 Hz."""
-        lags, samples = np.arange(5 if in_runs else 1) / 3, samples.copy()
+        """Return a copy with spikes added at random times: single, or in runs of five at 3 Hz."""
+        samples = samples.copy()
+        lags = np.arange(5 if in_runs else 1) / 3
         gap = lags[-1] + 0.5
         onsets = 2 + np.cumsum(gap + rng.exponential(60 * len(lags) / per_minute - gap, 2000))
         for time in (onsets[onsets < len(samples) / self.sfreq - 4, None] + lags).ravel():
@@ -123,18 +137,28 @@ class Spikes:
 
 
 def artefact(rng, kind, size, samples, sfreq, onsets, real=None):
-    """Chewing, movements, pops or four `real` scalp artefacts for one channel, at these onsets.
+    """Make an artefact that can be added to one channel.
 
-    At size 1, muscle has the SD of the channel's gamma, and a pop the SD of the channel.
+    Args:
+        rng: The random generator.
+        kind: "pops", "scalp", "movements", or else chewing.
+        size: At 1, muscle has the SD of the channel's gamma, and a pop has the channel's SD.
+        samples: The channel, shape (n_samples,).
+        sfreq: Its sampling rate (Hz).
+        onsets: The times (s) of the artefacts. Pops use all of them, scalp artefacts the first
+            four, movements the first three, and 10 s of chewing the first.
+        real: For the kind "scalp", the result of `scalp_artefacts`.
     """
     if not size:
         return 0
-    time, sd = np.arange(len(samples)) / sfreq, samples.std()
+    time = np.arange(len(samples)) / sfreq
+    sd = samples.std()
     if kind == "pops":
-        steps = sum(np.where(time >= on, np.exp(-np.abs(time - on) / 0.3), 0) for on in onsets)
-        return (
-            size * sd * signal.sosfilt(signal.butter(4, 0.4 * sfreq, fs=sfreq, output="sos"), steps)
+        steps = sum(
+            np.where(time >= onset, np.exp(-np.abs(time - onset) / 0.3), 0) for onset in onsets
         )
+        anti_aliasing = signal.butter(4, 0.4 * sfreq, fs=sfreq, output="sos")
+        return size * sd * signal.sosfilt(anti_aliasing, steps)
     gamma_sd = in_band(samples, sfreq, (30, 80)).std()
     if kind == "scalp":
         added = np.zeros(len(samples))
@@ -146,22 +170,26 @@ def artefact(rng, kind, size, samples, sfreq, onsets, real=None):
     muscle = band_noise(rng, len(samples) / sfreq, sfreq, (20, min(300, 0.4 * sfreq)))
     muscle *= size * gamma_sd
     if kind == "movements":
-        return sum(np.exp(-0.5 * ((time - on) / 0.25) ** 2) for on in onsets[:3]) * (
-            8 * sd + muscle
-        )
-    cycle = np.sin(2 * np.pi * 1.3 * time)
-    return ((time > onsets[0]) & (time < onsets[0] + 10)) * (
-        cycle.clip(0) * muscle + 2 * sd * cycle
-    )
+        envelope = sum(np.exp(-0.5 * ((time - onset) / 0.25) ** 2) for onset in onsets[:3])
+        return envelope * (8 * sd + muscle)
+    jaw_cycle = np.sin(2 * np.pi * 1.3 * time)
+    is_chewing = (time > onsets[0]) & (time < onsets[0] + 10)
+    return np.where(is_chewing, jaw_cycle.clip(0) * muscle + 2 * sd * jaw_cycle, 0.0)
 
 
 def scalp_artefacts(data, n=40):
-    """The seconds of a real scalp night with most muscle: 3 s each at 250 Hz, gamma SD of one."""
+    """Cut the `n` strongest muscle bursts out of a real scalp night.
+
+    Each is 3 s at 250 Hz, and is scaled so that the gamma of its middle second has an SD of 1.
+    """
+    rate = 250
+    length = 3 * rate
     night = mne.io.read_raw(data / "mayo-night/night.edf", verbose="error").get_data()[0]
-    cuts = night[: len(night) // 750 * 750].reshape(-1, 750)
-    gamma = in_band(cuts, 250, (30, 80))
-    # Bursts within the cut, and no steady noise.
-    rise = gamma[:, 250:500].std(axis=1) / (gamma.std(axis=1) + np.median(gamma.std(axis=1)))
-    top = np.argsort(-rise)[:n]
-    taper = signal.windows.tukey(750, 0.3)
-    return signal.detrend(cuts[top]) * taper / gamma[top, 250:500].std(axis=1, keepdims=True)
+    cuts = night[: len(night) // length * length].reshape(-1, length)
+    gamma = in_band(cuts, rate, (30, 80))
+    middle_sd = gamma[:, rate : 2 * rate].std(axis=1)
+    # Dividing by the whole cut's SD prefers a burst to steady noise.
+    rise = middle_sd / (gamma.std(axis=1) + np.median(gamma.std(axis=1)))
+    strongest = np.argsort(-rise)[:n]
+    taper = signal.windows.tukey(length, 0.3)
+    return signal.detrend(cuts[strongest]) * taper / middle_sd[strongest, None]

@@ -1,4 +1,4 @@
-"""The command in processes of its own, and a small cohort for them."""
+"""Running the command as a separate process, and a small cohort to run it on."""
 
 import subprocess
 import sys
@@ -15,16 +15,18 @@ WITHOUT_REPORTS = "import bidsapp.workflows.participant as p; p._write_reports =
 
 
 def add_patients(root, labels, seconds=60, **options):
+    """Add patients with two channels of N2 sleep, which have a K-complex every 4 s."""
+    peaks = np.arange(4, seconds - 3, 4.0)
     for label in labels:
-        rng, peaks = np.random.default_rng(int(label)), np.arange(4, seconds - 3, 4.0)
+        rng = np.random.default_rng(int(label))
         signals = {name: with_kcomplexes(rng, seconds, SFREQ, peaks) for name in ("A1-A2", "B1-B2")}
         events = [(0, seconds, "N2")]
         add_recording(root, signals, name=f"sub-{label}_task-sleep", events=events, **options)
 
 
 def start(*arguments, before=WITHOUT_REPORTS):
-    """In a process group of its own, as a terminal would start it."""
-    # A job in the background inherits Ctrl-C as ignored.
+    """Start the command in a new process group, as a terminal does. `before` is code run first."""
+    # If the tests run in the background, they ignore Ctrl-C, and the command would inherit that.
     before = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {before}"
     command = [sys.executable, "-c", before + COMMAND, *map(str, arguments)]
     return subprocess.Popen(
@@ -37,6 +39,7 @@ def start(*arguments, before=WITHOUT_REPORTS):
 
 
 def finish(process):
+    """Wait for the command to end, and return its exit code and what it printed."""
     printed, _ = process.communicate(timeout=300)
     assert "Traceback" not in printed, printed
     return process.returncode, printed
@@ -50,5 +53,5 @@ def wait_until(condition):
 
 
 def results(folder):
-    """Every file but the logs, hidden ones too."""
-    return {path: each for path, each in snapshot(folder).items() if path.parts[0] != "logs"}
+    """Take a snapshot of every file but the logs, hidden files included."""
+    return {path: content for path, content in snapshot(folder).items() if path.parts[0] != "logs"}
