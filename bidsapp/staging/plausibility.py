@@ -66,7 +66,7 @@ def rejection_codes(channels: list[Floats], model: Model) -> Integers:
 
 
 def _is_measured(features: Floats) -> Mask:
-    return np.isfinite(features).all(axis=1)
+    return np.all(np.isfinite(features), axis=1)
 
 
 def _channel_codes(features: Floats, is_coloured_noise: Mask, model: Model) -> Integers:

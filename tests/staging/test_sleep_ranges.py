@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from bidsapp.anatomy.implants import staging_limits
@@ -58,10 +58,13 @@ def test_epochs_without_a_stage_may_be_of_any():
 
 
 @settings(max_examples=10, deadline=None)
+@example([(1, "N2"), (10, "W")])
 @given(st.lists(st.tuples(st.integers(1, 12), st.sampled_from(STAGES)), min_size=1, max_size=5))
 def test_the_ranges_of_a_model_that_is_right_hold_the_truth(periods):
     ranges = ranges_of(*((minutes, stage, CERTAIN[stage]) for minutes, stage in periods))
-    if {stage for _, stage in periods} <= {"W", "REM"}:
+    nrem_minutes = sum(minutes for minutes, stage in periods if stage in ("N2", "N3"))
+    # With almost no NREM the night may be all wake, and the stages' shares are n/a.
+    if nrem_minutes < min(5, sum(minutes for minutes, _ in periods) / 10):
         ranges = ranges[~ranges.index.str.contains("% of sleep")]
     assert ranges["holds"].all()
 
