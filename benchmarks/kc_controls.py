@@ -1,4 +1,7 @@
-"""Controls of the K-complex results: python -m benchmarks.kc_controls DATA_DIR [NAME ...]"""
+"""Controls of the K-complex results: python -m benchmarks.kc_controls DATA_DIR [NAME ...]
+
+Every control gets a scratch folder, the real sleep, a random generator and the data folder.
+"""
 
 import sys
 import tempfile
@@ -24,7 +27,8 @@ SIZES = (8, 16, 30, 60, 100)
 SHARES = ["share_single", "share_all", "share_consistent", "mean_channels", "share_added"]
 
 
-def unrelated(folder, sleep, rng, _):
+def unrelated(folder, sleep, rng, data):
+    """Unrelated channels: every measure should equal its chance level."""
     out = controls.cohort(folder, sleep, rng, SIZES * 16)
     for table, keys in (("kc_spread", []), ("kc_spread_by_stage", ["stage"])):
         rows = controls.beyond_chance(out, table)
@@ -40,10 +44,11 @@ def unrelated(folder, sleep, rng, _):
         "N2 against N3, share of patients:\n",
         (tests.set_index("events")[["p", "p_paper"]] < 0.05).groupby("events").mean(),
     )
-    templates = pd.concat(read_tsv(each, "template_stats") for each in out.glob("sub-*/"))
+    templates = pd.concat(read_tsv(patient, "template_stats") for patient in out.glob("sub-*/"))
     print(templates[["n_primary", "n_tried", "n_matches", "n_matches_chance"]].sum())
     print(controls.summary_of(out))
-    rejected, claims = [], []
+    rejected = []
+    claims = []
     for _ in range(40):
         labels = [f"{label:03}" for label in rng.choice(16 * len(SIZES), 9, replace=False)]
         run(folder / "bids", out, "group", "--analyses", "kc", "--participant-label", *labels)
@@ -55,7 +60,7 @@ def unrelated(folder, sleep, rng, _):
 
 
 def _tests_of(group):
-    parts = {}
+    p_values = {}
     for table, keys in {
         "kc_spread_means": ["events", "measure"],
         "kc_spread_tests": ["events", "measure", "unit"],
@@ -66,11 +71,12 @@ def _tests_of(group):
         if table == "kc_stage_tests":
             # The atlas's N3 does have larger and more frequent waves.
             rows = rows.query("measure == 'share_matches'")
-        parts[table] = rows["p"].set_axis(rows[keys].agg(" ".join, axis=1))
-    return pd.concat(parts)
+        p_values[table] = rows["p"].set_axis(rows[keys].agg(" ".join, axis=1))
+    return pd.concat(p_values)
 
 
-def planted(folder, sleep, rng, _):
+def planted(folder, sleep, rng, data):
+    """Shared KCs that are planted in one or both stages should be found there."""
     for shared in (("N2", "N3"), ("N2",), ("N3",)):
         out = controls.cohort(folder / "".join(shared), sleep, rng, (8, 16, 30) * 3, shared=shared)
         print(shared, controls.summary_of(out))
@@ -81,55 +87,59 @@ def planted(folder, sleep, rng, _):
         )
 
 
-def shared_rates(folder, sleep, rng, _):
-    print(
-        controls.summary_of(
-            out := controls.bursting_cohort(folder / "bursts", sleep, rng, [30] * 9)
-        )
-    )
+def shared_rates(folder, sleep, rng, data):
+    """Unrelated KCs whose rates rise and fall together should not be claimed as spread."""
+    out = controls.bursting_cohort(folder / "bursts", sleep, rng, [30] * 9)
+    print(controls.summary_of(out))
     print(
         read_tsv(out, "kc_spread_means")
         .set_index(["events", "measure"])
         .filter(regex="^mean|excess$|local")
     )
-    stages, folder = ["N2"] * 3 + ["N3"] * 2, folder / "NREM"
+    stages = ["N2"] * 3 + ["N3"] * 2
+    folder = folder / "NREM"
     for patient in range(9):
         signals = [controls.rolled(rng, channel, stages) for channel in sleep.draw(rng, 40)]
         controls.write(folder / "bids", patient, signals, ["NREM"] * len(stages))
-    run(folder / "bids", out := controls.participant_level(folder), "group", "--analyses", "kc")
+    out = controls.participant_level(folder)
+    run(folder / "bids", out, "group", "--analyses", "kc")
     print("N2 and N3, scored as NREM:", controls.summary_of(out))
 
 
-def share_of_n3(folder, sleep, *_):
+def share_of_n3(folder, sleep, rng, data):
+    """The KCs of the same N2 should not depend on the amount of N3 beside it."""
     for scored in (True, False):
-        found = {
+        by_minutes = {
             minutes: controls.same_n2(
                 folder / f"{scored}{minutes}", sleep.channels, 2, minutes, scored=scored
             )
             for minutes in (0, 2, 6)
         }
         for minutes in (2, 6):
-            density, amplitude = controls.n2_ratios(found[minutes], found[0])
+            density, amplitude = controls.n2_ratios(by_minutes[minutes], by_minutes[0])
             print(
                 f"scored {scored}, N3 {minutes / (minutes + 2):.0%}: {density=:.3f}, "
                 f"{amplitude=:.3f}"
             )
 
 
-def unscored_background(_, __, ___, data):
+def unscored_background(folder, sleep, rng, data):
+    """Compare the background from coarser scorings of a real night with that from its N2."""
     samples = mne.io.read_raw(data / "mayo-night/night.edf", verbose="error").get_data()[0]
     scoring = pd.read_csv(data / "mayo-night/hypnogram.tsv", sep="\t").iloc[:, :3].to_numpy(float)
 
-    def background(label, *codes):
+    def background(label, codes):
         rows = scoring[np.isin(scoring[:, 2], codes)]
         reference = Reference(label, intervals.union(np.c_[rows[:, 0], rows[:, 0] + rows[:, 1]]))
         return make_traces(1e6 * samples, 250, reference, None, KcSettings()).background
 
-    for each in (("NREM", 2, 3), ("NREM", 1, 2, 3), ("sleep", 1, 2, 3, 5), ("N3", 3)):
-        print(f"{each}: {background(*each) / background('N2', 2):.2f} of N2's")
+    scorings = [("NREM", [2, 3]), ("NREM", [1, 2, 3]), ("sleep", [1, 2, 3, 5]), ("N3", [3])]
+    for label, codes in scorings:
+        print(f"{label} {codes}: {background(label, codes) / background('N2', [2]):.2f} of N2's")
 
 
-def high_pass(_, sleep, *__):
+def high_pass(folder, sleep, rng, data):
+    """Measure how an amplifier's high-pass filter changes confirmation, polarity and size."""
     rows = []
     for channel in sleep.channels:
         samples = np.r_[channel["N2"], channel["N3"]]
@@ -143,6 +153,7 @@ def high_pass(_, sleep, *__):
 
 
 def neighbours(folder, sleep, rng, data):
+    """The slow waves of a neighbour's spikes should not count as KCs."""
     for source, named in product(("zurich", "ripplelab 3"), (True, False)):
         spikes = Spikes.real(data, source, controls.RATE)
         rows = controls.epileptic_patient(
@@ -153,7 +164,8 @@ def neighbours(folder, sleep, rng, data):
         print(rows.groupby("kind")[columns].mean().round(2))
 
 
-def polarity(_, sleep, rng, __):
+def polarity(folder, sleep, rng, data):
+    """Background gamma that is coupled to any phase should not give a wrong polarity."""
     rows = [
         (*case, controls.polarity_outcome(sleep, rng, *case))
         for case in product(range(0, 360, 45), (0.2, 0.4), (120, 600), (4, 6))
@@ -167,18 +179,22 @@ def polarity(_, sleep, rng, __):
         )
 
 
-def delays(folder, sleep, rng, _):
+def delays(folder, sleep, rng, data):
+    """Recover planted front-to-back slopes from signals."""
     for slope, (n_channels, n_patients) in product((0.5, 1.4, 1.8), ((5, 16), (30, 6), (120, 3))):
         sizes = [n_channels] * n_patients
         out = controls.cohort(
             folder / f"{slope}-{n_channels}", sleep, rng, sizes, 5, ("N2", "N3"), slope
         )
         fits = read_tsv(out / "group", "kc_propagation_variants").drop_duplicates("model")
-        found = fits.set_index("model")["slope"][["pairwise", "by_patient"]].round(2).to_dict()
-        print(f"{slope} ms/mm, {n_patients} patients of {n_channels} channels: {found}", flush=True)
+        slopes = fits.set_index("model")["slope"][["pairwise", "by_patient"]].round(2).to_dict()
+        print(
+            f"{slope} ms/mm, {n_patients} patients of {n_channels} channels: {slopes}", flush=True
+        )
 
 
-def own_lags(folder, sleep, rng, _):
+def own_lags(folder, sleep, rng, data):
+    """Constant lags of single channels should not give a significant slope."""
     out = controls.cohort(folder, sleep, rng, [10] * 120, shared=("N2", "N3"), own_lag=25)
     print(controls.summary_of(out))
     rejected = []
@@ -190,13 +206,12 @@ def own_lags(folder, sleep, rng, _):
     print(f"Of {len(rejected)} cohorts of 6, p < 0.05:\n", sum(rejected))
 
 
-def delays_from_times(_, __, rng, ___):
+def delays_from_times(folder, sleep, rng, data):
+    """Measure the bias and the false positives of the pairwise slope on simulated peak times."""
     for slope, n_channels in product((0.5, 1.4, 1.8), (5, 12, 60, 120)):
         n_patients, n_cohorts = (30, 20) if n_channels <= 12 else (8, 5)
-        found = [
-            controls.pairwise_fit(rng, n_patients, n_channels, slope) for _ in range(n_cohorts)
-        ]
-        ratios = np.array([each["slope"] for each in found]) / slope
+        fits = [controls.pairwise_fit(rng, n_patients, n_channels, slope) for _ in range(n_cohorts)]
+        ratios = np.array([fit["slope"] for fit in fits]) / slope
         print(
             f"{slope} ms/mm, {n_channels} channels: {ratios.min():.2f} to {ratios.max():.2f} of it"
         )
@@ -206,10 +221,10 @@ def delays_from_times(_, __, rng, ___):
         "patients' own slopes": {"slope": 0, "slope_sd": 0.7},
     }
     for (name, options), n_patients in product(nulls.items(), (5, 9)):
-        found = (
+        fits = (
             controls.pairwise_fit(rng, n_patients, 14, seconds=1200, **options) for _ in range(500)
         )
-        share = np.mean([each.get("p", 1) < 0.05 for each in found])
+        share = np.mean([fit.get("p", 1) < 0.05 for fit in fits])
         print(f"{name}, {n_patients} patients: p < 0.05 in {share:.1%}", flush=True)
 
 
@@ -229,9 +244,12 @@ CONTROLS = (
 
 if __name__ == "__main__":
     pd.set_option("display.width", 200, "display.max_columns", 30, "display.max_rows", 200)
-    data, names = Path(sys.argv[1]), sys.argv[2:]
+    data = Path(sys.argv[1])
+    names = sys.argv[2:]
     real = controls.Sleep.real(data)
-    for control in (each for each in CONTROLS if not names or each.__name__ in names):
+    for control in CONTROLS:
+        if names and control.__name__ not in names:
+            continue
         print(f"\n== {control.__name__}", flush=True)
         with tempfile.TemporaryDirectory() as scratch:
             control(Path(scratch), real, np.random.default_rng(0), data)

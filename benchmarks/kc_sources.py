@@ -17,7 +17,8 @@ CHECKS_OFF = "min_gamma_drop = 0\nmin_amplitude = 0\none_per_source = false"
 
 def faint_copies(folder, sleep, rng):
     """Copies without their source in the recording; a gain of 1 without noise is the source."""
-    channels, rows = sleep.draw(rng, 24), []
+    channels = sleep.draw(rng, 24)
+    rows = []
     kinds = ((1, 0), (0.1, 1), (0.1, 2), (0.3, 1), (0.3, 2))
     for minutes, (gain, noise) in product((2, 10, 60), kinds):
         stages = ["N2", "N3"] * (minutes // 2)
@@ -33,6 +34,7 @@ def faint_copies(folder, sleep, rng):
 
 
 def twins(folder, sleep, rng):
+    """Two channels of one source: exactly one should be selected, and no spread claimed."""
     for gain, noise in ((0.6, 0.5), (-1.5, 0.5), (0.6, 1.0)):
         case = folder / f"{gain}_{noise}"
         sources.write_twins(case, sleep, rng, 9, gain=gain, noise=noise)
@@ -53,7 +55,8 @@ def twins(folder, sleep, rng):
 def slow_leaks(folder, sleep, rng):
     """Conducted slow waves without their gamma, and dense true spread, which must not overlap."""
     for share in (1.0, 0.5, 0.25):
-        sources.write_slow_leaks(case := folder / str(share), sleep, rng, 8, share)
+        case = folder / str(share)
+        sources.write_slow_leaks(case, sleep, rng, 8, share)
         _print_overlap(f"{share=}", sources.both_levels(case))
     case = folder / "true"
     out = controls.cohort(case, sleep, rng, [6] * 8, shared=("N2", "N3"), slope=1.4, rate=20)
@@ -71,6 +74,7 @@ def _print_overlap(title, out):
 
 
 def grids(folder, sleep, rng):
+    """Grids over sources at several depths, with and without the checks for shared sources."""
     for slope, depth in product((None, 1.4), (4, 8, 15)):
         case = folder / f"{slope}_{depth}"
         sources.write_grids(case, sleep, rng, 9, depth, slope=slope)
@@ -93,7 +97,8 @@ def grids(folder, sleep, rng):
 CONTROLS = (faint_copies, twins, slow_leaks, grids)
 
 if __name__ == "__main__":
-    real, names = controls.Sleep.real(Path(sys.argv[1])), sys.argv[2:]
+    real = controls.Sleep.real(Path(sys.argv[1]))
+    names = sys.argv[2:]
     for control in CONTROLS:
         if not names or control.__name__ in names:
             print(f"\n== {control.__name__}", flush=True)

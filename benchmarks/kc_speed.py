@@ -18,10 +18,13 @@ assert len(yasa.sw_detect(raw.resample(100, verbose="error")).summary())
 
 
 def against_peer(analysis, peer, rounds):
-    """The seconds of each round for an analysis, and for a script that is given the file."""
+    """Return the seconds of each round for an analysis, and for the `peer` script."""
     with tempfile.TemporaryDirectory() as folder, one_core():
-        bids, out = Path(folder, "bids"), Path(folder, "out")
-        edf, ours, theirs = write_night(bids, 64, 60), [], []
+        bids = Path(folder, "bids")
+        out = Path(folder, "out")
+        edf = write_night(bids, 64, 60)
+        ours = []
+        theirs = []
         options = ("--analyses", analysis, "--overwrite", "--no-reports")
         for _ in range(rounds):
             ours.append(seconds_of(command_line(bids, out, "participant", *options)))
@@ -31,6 +34,6 @@ def against_peer(analysis, peer, rounds):
 
 if __name__ == "__main__":
     ours, theirs = against_peer("kc", PEER, 3)
-    for name, seconds in (("ieeg-sleep, maps included", ours), ("MNE and YASA", theirs)):
-        print(f"{name}: {', '.join(f'{each:.1f}' for each in seconds)} s")
+    for name, rounds in (("ieeg-sleep, maps included", ours), ("MNE and YASA", theirs)):
+        print(f"{name}: {', '.join(f'{seconds:.1f}' for seconds in rounds)} s")
     print(f"{min(theirs) / min(ours):.2f} times as fast")

@@ -11,17 +11,20 @@ from tests.support.atlas import stage_pieces
 
 if __name__ == "__main__":
     data = Path(sys.argv[1])
-    f1, error, right = kc_nights.trial(100)
-    print(f"simulated: F1 {f1:.3f}, peak error {1000 * error:.1f} ms, right polarity {right:.0%}")
+    trial = kc_nights.trial(100)
+    print(
+        f"simulated: F1 {trial.mean_f1:.3f}, peak error {1000 * trial.median_error:.1f} ms, "
+        f"right polarity {trial.share_right_polarity:.0%}"
+    )
     for kind, options in kc_nights.IMPOSTORS.items():
         nights = (kc_nights.night(np.random.default_rng(seed), **options) for seed in range(100))
         n_confirmed = sum(not detect_kcomplexes(x, 512).attrs["reason"] for x, _ in nights)
         print(f"{kind}: {n_confirmed} of 100 confirmed")
     for small in (30, 40, 50):
         rngs = map(np.random.default_rng, range(20))
-        passed, recovered, _ = np.mean(
-            [kc_networks.template_trial(r, small=small) for r in rngs], 0
-        )
+        trials = [kc_networks.template_trial(rng, small=small) for rng in rngs]
+        recovered = np.mean([trial.sensitivity for trial in trials])
+        passed = np.mean([trial.false_positive_rate for trial in trials])
         print(f"templates, {small} uV: {recovered:.0%} recovered, {passed:.2%} of null epochs pass")
 
     print("DREAMS: {} marked, {} found, {} extra".format(*kc_trials.dreams(data)))
@@ -30,6 +33,7 @@ if __name__ == "__main__":
     print(
         "N2 and N3: {} decided in both, {:.1%} agree".format(*kc_trials.polarity_agreement(pieces))
     )
+    n2_pieces = [(name, stage, samples) for name, stage, samples in pieces if stage == "N2"]
     for size in (2, 3, 4, 5, 6, 8):
-        f1, recall = kc_trials.planted_in([each for each in pieces if each[1] == "N2"], size)
+        f1, recall = kc_trials.planted_in(n2_pieces, size)
         print(f"planted in N2 at {size} SD: F1 {f1:.2f}, recall {recall:.2f}")

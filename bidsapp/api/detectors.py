@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bidsapp.analyses.kc.method.detection import ChannelKcs, Search
-from bidsapp.analyses.kc.method.polarity import gamma_band
+from bidsapp.analyses.kc.method.detection import detect, detect_with_polarity
+from bidsapp.analyses.kc.method.gamma import gamma_band
+from bidsapp.analyses.kc.method.search import ChannelSearch
 from bidsapp.analyses.kc.method.traces import make_traces
 from bidsapp.api.checks import checked_channel, checked_rate
 from bidsapp.settings import KcSettings, SpikeSettings
@@ -67,18 +68,18 @@ def detect_kcomplexes(
     sfreq = checked_rate(sfreq, _LEAST_RATE)
     if polarity not in (None, -1, 1) or isinstance(polarity, bool):
         raise ValueError(f"polarity is {polarity!r}. Give -1, 1, or None to ask high gamma.")
-    channel, settings = prepare_channel(signal, sfreq, mask, LEAST_NREM), KcSettings()
+    channel = prepare_channel(signal, sfreq, mask, LEAST_NREM)
+    settings = KcSettings()
     gamma = gamma_band(sfreq / 2, channel.mains)
     reference = Reference("NREM", channel.usable)
     traces = make_traces(channel.signal, channel.sfreq, reference, gamma, settings)
-    search = Search(traces, channel.usable, channel.usable, channel.spikes, settings)
-    if polarity is None:
-        result = search.detect()
-    else:
-        result = ChannelKcs(polarity=int(polarity), events=search.detect_with(polarity))
-    events = result.events[["onset", "duration", "peak_time", "amplitude"]]
+    search = ChannelSearch(
+        traces, usable=channel.usable, nrem=channel.usable, spikes=channel.spikes, settings=settings
+    )
+    result = detect_with_polarity(search, int(polarity)) if polarity else detect(search)
+    events = result.kcs[["onset", "duration", "peak_time", "amplitude"]]
     events = events.assign(amplitude=events["amplitude"] * channel.unit)
-    events.attrs = {"polarity": result.polarity, "reason": result.unconfirmed}
+    events.attrs = {"polarity": result.polarity, "reason": result.reason}
     return events
 
 

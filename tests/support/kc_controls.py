@@ -6,6 +6,7 @@ The tests run them small, and benchmarks/kc_controls.py in full.
 import html
 import re
 from dataclasses import dataclass
+from string import ascii_uppercase as LETTERS
 
 import numpy as np
 import pandas as pd
@@ -26,46 +27,53 @@ from tests.support.kc_nights import kc_shape
 from tests.support.pac_controls import run
 from tests.support.signals import add_at, bumps, with_kcomplexes
 
-RATE, MINUTE = 200, 58  # the atlas's pieces last a little under a minute
+RATE = 200  # Hz
+MINUTE = 58  # s; the atlas's pieces last a little under a minute
 REGIONS = ("orbitofrontal", "middle frontal", "angular", "insula")
 
 
 @dataclass(frozen=True)
 class Sleep:
-    """Channels with KCs of their own, each a minute of N2 and of N3; and shapes to plant."""
+    """Background channels with KCs of their own, and the shapes of further KCs to plant in them."""
 
-    channels: list
+    channels: list  # each has a minute of signal by stage, for N2 and N3
     shapes: list  # unit downstates of 2.5 s, which peak at 1 s
 
     @classmethod
     def real(cls, data, every=1):
-        """The atlas's confirmed channels, and the KCs that an expert marked in DREAMS."""
+        """Take the atlas's confirmed channels, and the KCs that an expert marked in DREAMS."""
         pieces = {}
         for name, stage, x in stage_pieces(data / "mni-atlas", ["N2", "N3"], every):
             if len(x) >= MINUTE * RATE:
                 pieces.setdefault(name, {})[stage] = _tapered(x[: MINUTE * RATE])
         channels = []
-        for own in (each for each in pieces.values() if len(each) == 2):
-            found = detect_kcomplexes(np.r_[own["N2"], own["N3"]], RATE).attrs
-            if not found["reason"]:
-                channels.append({stage: -found["polarity"] * x for stage, x in own.items()})
+        for by_stage in pieces.values():
+            if len(by_stage) < 2:
+                continue
+            outcome = detect_kcomplexes(np.r_[by_stage["N2"], by_stage["N3"]], RATE).attrs
+            if not outcome["reason"]:
+                # This makes every downstate negative.
+                channels.append({stage: -outcome["polarity"] * x for stage, x in by_stage.items()})
         return cls(channels, list(_marked_shapes(data)))
 
     @classmethod
     def simulated(cls, rng, n_channels=30):
-        """For where the real ones are absent. N3 has three times the KCs, on a slow rhythm."""
+        """Simulate the channels. N3 has three times as many KCs as N2, on a slow rhythm."""
         channels = []
         for _ in range(n_channels):
-            n2, n3 = (with_kcomplexes(rng, MINUTE, RATE, moments(rng, MINUTE, n)) for n in (5, 15))
+            n2 = with_kcomplexes(rng, MINUTE, RATE, moments(rng, MINUTE, per_minute=5))
+            n3 = with_kcomplexes(rng, MINUTE, RATE, moments(rng, MINUTE, per_minute=15))
             rhythm = epileptic.in_band(rng.normal(size=len(n3)), RATE, (0.5, 3))
             channels.append({"N2": _tapered(n2), "N3": _tapered(n3 + 25 * rhythm / rhythm.std())})
         return cls(channels, [kc_shape(RATE, duration)[0] for duration in (0.4, 0.55, 0.7)])
 
-    def draw(self, rng, n):
-        return [self.channels[i] for i in rng.choice(len(self.channels), n, replace=False)]
+    def draw(self, rng, n_channels):
+        """Draw channels without replacement."""
+        indices = rng.choice(len(self.channels), n_channels, replace=False)
+        return [self.channels[index] for index in indices]
 
     def planted(self, rng, samples, peaks, size):
-        """With downstates of about `size` µV, at which the fast activity falls by half."""
+        """Add downstates of about `size` µV, at which the fast activity falls by half."""
         waves = np.zeros(len(samples))
         for peak in peaks:
             shape = self.shapes[rng.integers(len(self.shapes))]
@@ -90,23 +98,28 @@ def _marked_shapes(data):
 
 
 def moments(rng, seconds, per_minute, gap=2.0):
+    """Draw random times (s) at a mean rate, at least `gap` seconds apart."""
     times = 2 + np.cumsum(gap + rng.exponential(max(60 / per_minute - gap, 0.1), round(seconds)))
     return times[times < seconds - 2]
 
 
 def rolled(rng, channel, stages):
-    """Its minutes, each moved in time by its own amount, so that no two channels are related."""
-    return np.concatenate([np.roll(channel[s], rng.integers(MINUTE * RATE)) for s in stages])
+    """Join a channel's minutes, each circularly shifted at random, so channels are unrelated."""
+    minutes = [np.roll(channel[stage], rng.integers(MINUTE * RATE)) for stage in stages]
+    return np.concatenate(minutes)
 
 
 def write(root, label, signals, stages, names=None, y=None, run=None, **columns):
-    """Ready-made pairs, unless named each on its own shaft; a minute per entry of `stages`."""
-    shafts = [f"Q{chr(65 + n // 26)}{chr(65 + n % 26)}" for n in range(len(signals))]
+    """Write a recording of bipolar channels, with one minute per entry of `stages`.
+
+    Without `names`, each channel lies on its own shaft.
+    """
+    shafts = [f"Q{LETTERS[index // 26]}{LETTERS[index % 26]}" for index in range(len(signals))]
     add_recording(
         root,
         dict(zip(names or [f"{shaft}1-{shaft}2" for shaft in shafts], signals, strict=True)),
         name=f"sub-{label:03}_task-sleep" + ("" if run is None else f"_run-{run}"),
-        events=[(n * MINUTE, MINUTE, stage) for n, stage in enumerate(stages)],
+        events=[(minute * MINUTE, MINUTE, stage) for minute, stage in enumerate(stages)],
         channels={"high_cutoff": 80} | columns,
         electrodes=None if y is None else {"x": 40, "y": y, "z": 20},
         sfreq=RATE,
@@ -115,6 +128,7 @@ def write(root, label, signals, stages, names=None, y=None, run=None, **columns)
 
 
 def participant_level(folder, toml=""):
+    """Run the participant level with further [kc] settings, and return the output folder."""
     (folder / "settings.toml").write_text(f"[kc]\nn_shuffles = 199\n{toml}")
     options = ("--analyses", "kc", "--config", folder / "settings.toml")
     run(folder / "bids", folder / "out", "participant", *options)
@@ -122,7 +136,7 @@ def participant_level(folder, toml=""):
 
 
 def summary_of(out):
-    """What the group report's summary says of K-complexes, as plain text."""
+    """Return what the group report's summary says of K-complexes, as plain text."""
     page = Page("", False)
     add_kc_findings(page, SavedGroup.find(out / "group"))
     text = page.save(out / "summary.html", out / "none").read_text(encoding="utf-8")
@@ -130,29 +144,38 @@ def summary_of(out):
 
 
 def cohort(folder, sleep, rng, sizes, minutes=3, shared=(), slope=0.0, own_lag=0.0, rate=6):
-    """Both levels on unrelated channels, of which half join KCs planted in the `shared` stages.
+    """Run both levels on unrelated channels, with shared KCs planted in the `shared` stages.
 
-    Those travel at `slope` ms/mm with a jitter of 30 ms, and each channel has its own lag.
+    `sizes` has each patient's number of channels. There are `rate` shared KCs a minute, and each
+    lies on half of the channels. They travel at `slope` ms/mm with a jitter of 30 ms. Each channel
+    also has a constant lag, with an SD of `own_lag` ms.
     """
     stages = ["N2"] * minutes + ["N3"] * minutes
     for patient, n_channels in enumerate(sizes):
         times = moments(rng, MINUTE * len(stages), rate)
         times = times[[stages[int(time // MINUTE)] in shared for time in times]]
-        y, signals = rng.uniform(-70, 60, n_channels), []
+        y = rng.uniform(-70, 60, n_channels)
+        signals = []
         for channel, place in zip(sleep.draw(rng, n_channels), y, strict=True):
-            own = times[rng.random(len(times)) < 0.5]
-            own = own + rng.normal(rng.normal(0, own_lag) - slope * place, 30, len(own)) / 1000
+            peaks = times[rng.random(len(times)) < 0.5]
+            mean_lag = rng.normal(0, own_lag) - slope * place
+            peaks = peaks + rng.normal(mean_lag, 30, len(peaks)) / 1000
             samples = rolled(rng, channel, stages)
-            signals.append(sleep.planted(rng, samples, own, 6 * channel["N2"].std()))
-        regions = [REGIONS[n % len(REGIONS)] for n in range(n_channels)]
+            signals.append(sleep.planted(rng, samples, peaks, 6 * channel["N2"].std()))
+        regions = [REGIONS[index % len(REGIONS)] for index in range(n_channels)]
         write(folder / "bids", patient, signals, stages, y=y, region=regions)
-    run(folder / "bids", out := participant_level(folder), "group", "--analyses", "kc")
+    out = participant_level(folder)
+    run(folder / "bids", out, "group", "--analyses", "kc")
     return out
 
 
 def bursting_cohort(folder, sleep, rng, sizes, minutes=3):
-    """Unrelated KCs at equal mean rates, which in N3 keep to one third of a shared 25 s cycle."""
-    stages, half = ["N2"] * 2 * minutes, minutes * MINUTE
+    """Run both levels on unrelated KCs that have the same mean rate in N2 and N3.
+
+    In N3, the KCs of all channels keep to the same third of a 25 s cycle.
+    """
+    stages = ["N2"] * 2 * minutes  # the background is N2 throughout, whatever the scoring says
+    half = minutes * MINUTE
     for patient, n_channels in enumerate(sizes):
         signals = []
         for channel in sleep.draw(rng, n_channels):
@@ -163,79 +186,93 @@ def bursting_cohort(folder, sleep, rng, sizes, minutes=3):
             samples = rolled(rng, channel, stages)
             signals.append(sleep.planted(rng, samples, times, 6 * channel["N2"].std()))
         write(folder / "bids", patient, signals, ["N2"] * minutes + ["N3"] * minutes)
-    run(folder / "bids", out := participant_level(folder), "group", "--analyses", "kc")
+    out = participant_level(folder)
+    run(folder / "bids", out, "group", "--analyses", "kc")
     return out
 
 
 def beyond_chance(out, table="kc_spread"):
-    """Each row's measures less their chance levels."""
+    """Read a group table, and subtract the chance level from each measure."""
     rows = read_tsv(out / "group", table)
     names = ["share_single", "share_all", "share_consistent", "mean_channels", "share_added"]
     return rows.assign(**{name: rows[name] - rows[f"{name}_chance"] for name in names})
 
 
 def same_n2(folder, channels, n2_minutes, n3_minutes, toml="", scored=True):
-    """Per channel, the density and amplitude in the same N2 beside more or less N3."""
+    """Return each channel's KC density and amplitude in the same N2, followed by some N3."""
     stages = ["N2"] * n2_minutes + ["N3"] * n3_minutes
     signals = [np.concatenate([channel[stage] for stage in stages]) for channel in channels]
     write(folder / "bids", 1, signals, stages if scored else ["NREM"] * len(stages))
     out = participant_level(folder, f"templates = false\n{toml}")
     kcs = read_tsv(out, "kc_events").query(f"peak_time < {n2_minutes * MINUTE}")
-    rows = read_tsv(out, "bipolar_channels").query("kc_confirmed").set_index("name")
-    return rows[["kc_threshold", "kc_background"]].assign(
-        density=kcs["channel"].value_counts().reindex(rows.index).fillna(0)
-        * 60
-        / MINUTE
-        / n2_minutes,
+    confirmed = read_tsv(out, "bipolar_channels").query("kc_confirmed").set_index("name")
+    counts = kcs["channel"].value_counts().reindex(confirmed.index).fillna(0)
+    return confirmed[["kc_threshold", "kc_background"]].assign(
+        density=counts * 60 / MINUTE / n2_minutes,
         log_amplitude=np.log(kcs["amplitude"]).groupby(kcs["channel"]).mean(),
     )
 
 
 def n2_ratios(with_n3, without):
-    """Density and amplitude, over the channels that are confirmed in both."""
+    """Return the ratios of density and of amplitude, over the channels confirmed in both runs."""
     with_n3, without = with_n3.align(without, "inner", axis="index")
     amplitude = np.exp((with_n3["log_amplitude"] - without["log_amplitude"]).mean())
     return with_n3["density"].mean() / without["density"].mean(), amplitude
 
 
-def epileptic_patient(folder, sleep, spikes, rng, n_sets, named, toml=""):
-    """The channel table, with each channel's kind and KCs a minute. No zone is labelled.
+def _spiking_set(sleep, spikes, rng, channel, stages):
+    """Return seven signals made from one channel, by kind. The first five lie around a source.
 
-    In each set, a source has six spike-waves a minute, and its neighbours have their slow wave
-    with less or none of the spike. They lie on its shaft if `named`, and else nothing places them.
+    The source has six spike-waves a minute. Its neighbours have the slow wave, with less or none
+    of the spike. Heights are in SD of the channel's N2.
     """
-    stages, signals, kinds, names = ["N2"] * 4 + ["N3"] * 2, [], [], []
     seconds = MINUTE * len(stages)
+    spike_times = moments(rng, seconds, per_minute=6, gap=3)
+    sd = channel["N2"].std()
+
+    def with_spikes(samples, times, height):
+        samples = samples.copy()
+        for time in times:
+            shape = spikes.shapes[rng.integers(len(spikes.shapes))]
+            add_at(samples, RATE, time - 0.1, height * sd * shape / np.ptp(shape[:40]))
+        return samples
+
+    def with_spike_waves(background, height):
+        with_waves = sleep.planted(rng, background, spike_times + 0.3, 6 * sd)
+        return with_spikes(with_waves, spike_times, height)
+
+    def noise():
+        return epileptic.noise_like(rng, channel["N2"], RATE, seconds)
+
+    return {
+        "neighbour, spike of 2 SD": with_spike_waves(noise(), height=2),
+        "neighbour, spike of 4 SD": with_spike_waves(noise(), height=4),
+        "source": with_spike_waves(noise(), height=12),
+        "neighbour with KCs": with_spike_waves(rolled(rng, channel, stages), height=2),
+        "neighbour, no spike": with_spike_waves(noise(), height=0),
+        "healthy": rolled(rng, channel, stages),
+        "20 spikes a minute": with_spikes(
+            rolled(rng, channel, stages), moments(rng, seconds, per_minute=20, gap=0.8), height=10
+        ),
+    }
+
+
+def epileptic_patient(folder, sleep, spikes, rng, n_sets, named, toml=""):
+    """Analyse sets of spiking and healthy channels, without labelled zones.
+
+    If `named`, a source and its neighbours lie on one shaft. Otherwise nothing shows that they are
+    close. Returns the table of channels, with each channel's kind and its KCs per minute.
+    """
+    stages = ["N2"] * 4 + ["N3"] * 2
+    seconds = MINUTE * len(stages)
+    signals = []
+    kinds = []
+    names = []
     for number, channel in enumerate(sleep.draw(rng, n_sets)):
-        onsets, size = moments(rng, seconds, 6, 3), channel["N2"].std()
-
-        def spiking(samples, times, height, size=size):
-            samples = samples.copy()
-            for time in times:
-                shape = spikes.shapes[rng.integers(len(spikes.shapes))]
-                add_at(samples, RATE, time - 0.1, height * size * shape / np.ptp(shape[:40]))
-            return samples
-
-        def near(background, height, onsets=onsets, size=size, spiking=spiking):
-            return spiking(sleep.planted(rng, background, onsets + 0.3, 6 * size), onsets, height)
-
-        def noise(channel=channel):
-            return epileptic.noise_like(rng, channel["N2"], RATE, seconds)
-
-        own = {
-            "neighbour, spike of 2 SD": near(noise(), 2),
-            "neighbour, spike of 4 SD": near(noise(), 4),
-            "source": near(noise(), 12),
-            "neighbour with KCs": near(rolled(rng, channel, stages), 2),
-            "neighbour, no spike": near(noise(), 0),
-            "healthy": rolled(rng, channel, stages),
-            "20 spikes a minute": spiking(
-                rolled(rng, channel, stages), moments(rng, seconds, 20, 0.8), 10
-            ),
-        }
-        for place, (kind, samples) in enumerate(own.items()):
-            together = named and place < 5
-            shaft = f"Q{chr(65 + number)}{'Z' if together else chr(65 + place)}"
+        signals_by_kind = _spiking_set(sleep, spikes, rng, channel, stages)
+        for place, (kind, samples) in enumerate(signals_by_kind.items()):
+            on_shared_shaft = named and place < 5
+            shaft = f"Q{LETTERS[number]}{'Z' if on_shared_shaft else LETTERS[place]}"
             names.append(f"{shaft}{place + 1}-{shaft}{place + 2}")
             signals.append(samples)
             kinds.append(kind)
@@ -247,34 +284,41 @@ def epileptic_patient(folder, sleep, spikes, rng, n_sets, named, toml=""):
 
 
 def polarity_outcome(sleep, rng, degrees, depth, seconds, size=5):
-    """right, wrong or undecided, for KCs on noise whose gamma peaks at a phase of its own."""
+    """Return right, wrong or undecided for the polarity of KCs on noise with coupled gamma."""
     (channel,) = sleep.draw(rng, 1)
     noise = epileptic.noise_like(rng, channel["N2"], RATE, seconds)
     coupled = epileptic.with_coupling(noise, RATE, depth, np.radians(degrees))
     samples = sleep.planted(rng, coupled, moments(rng, seconds, 3, 4), size * noise.std())
-    found = detect_kcomplexes(samples, RATE).attrs
-    return "undecided" if found["reason"] else {-1: "right", 1: "wrong"}[found["polarity"]]
+    outcome = detect_kcomplexes(samples, RATE).attrs
+    if outcome["reason"]:
+        return "undecided"
+    return "right" if outcome["polarity"] == -1 else "wrong"
 
 
 def matched_times(rng, n_channels, slope, seconds=3600, own_lag=0.0, both_ways=False, local=2):
-    """A patient's matched peaks, from times alone: two travelling KCs a minute, and local ones."""
-    y, shared = rng.uniform(-70, 60, n_channels), moments(rng, seconds, 2, 3)
+    """Simulate a patient's peak times, with two travelling KCs a minute, and match them."""
+    y = rng.uniform(-70, 60, n_channels)
+    shared = moments(rng, seconds, per_minute=2, gap=3)
     ways = rng.choice([-1, 1], len(shared)) if both_ways else 1
-    names, peaks = [f"C{n}" for n in range(n_channels)], {}
+    names = [f"C{index}" for index in range(n_channels)]
+    peaks = {}
     for name, place in zip(names, y, strict=True):
         lags = rng.normal(rng.normal(0, own_lag) - slope * ways * place, 45, len(shared))
         joined = (shared + lags / 1000)[rng.random(len(shared)) < 0.5]
-        own = moments(rng, seconds, local, 1.5)
-        apart = np.abs(own[:, None] - joined).min(axis=1, initial=9) > 1
-        peaks[name] = np.sort(np.r_[joined, own[apart]])
-    sides, x = rng.choice(["L", "R"], n_channels), rng.uniform(10, 50, n_channels)
+        local_peaks = moments(rng, seconds, per_minute=local, gap=1.5)
+        apart = np.abs(local_peaks[:, None] - joined).min(axis=1, initial=9) > 1
+        peaks[name] = np.sort(np.r_[joined, local_peaks[apart]])
+    sides = rng.choice(["L", "R"], n_channels)
+    x = rng.uniform(10, 50, n_channels)
     channels = pd.DataFrame({"name": names, "group": names, "hemisphere": sides, "x": x, "y": y})
-    pairs, y_of = front_to_back_pairs(channels.assign(z=0.0), 10), dict(zip(names, y, strict=True))
+    pairs = front_to_back_pairs(channels.assign(z=0.0), max_lateral_gap=10)
+    y_of = dict(zip(names, y, strict=True))
     gaps = [y_of[front] - y_of[back] for front, back, _ in pairs.to_numpy()]
     return pairwise.Matched.of(pairs.assign(gap=np.array(gaps)), peaks)
 
 
 def pairwise_fit(rng, n_patients, n_channels, slope, slope_sd=0.0, **options):
+    """Fit the pairwise slope to simulated patients. The options are those of `matched_times`."""
     patients = [
         matched_times(rng, n_channels, rng.normal(slope, slope_sd), **options)
         for _ in range(n_patients)

@@ -20,35 +20,36 @@ def gamma_sd(samples):
 
 
 def faint_copy(rng, source, gain=0.1, noise=2.0):
-    """The source at `gain`, under white noise with `noise` times the copy's gamma."""
+    """Return the source at `gain`, under white noise with `noise` times the copy's gamma."""
     white = rng.normal(size=len(source))
     return gain * (source + noise * gamma_sd(source) / gamma_sd(white) * white)
 
 
 def twin(rng, source, gain=0.6, noise=0.5):
-    """The source at `gain`, under noise of the same spectrum and `noise` times its size."""
+    """Return the source at `gain`, under noise of the same spectrum and `noise` times its size."""
     return gain * (source + noise * phase_randomised(rng, source))
 
 
 def slow_part(source):
-    """What a neighbour picks up if only the activity below 20 Hz reaches it."""
+    """Return what a neighbour picks up if only the activity below 20 Hz reaches it."""
     return signal.sosfiltfilt(signal.butter(2, 20, fs=RATE, output="sos"), source)
 
 
 def channel_table(folder, signals, stages, toml=""):
-    """The participant level's rows for these signals, in their order, each on its own shaft."""
+    """Return the table of channels for these signals, in their order, each on its own shaft."""
     controls.write(folder / "bids", 1, signals, stages)
     return read_tsv(controls.participant_level(folder, toml), "bipolar_channels")
 
 
 def both_levels(folder, toml=""):
+    """Run the participant and the group level, and return the output folder."""
     out = controls.participant_level(folder, toml)
     controls.run(folder / "bids", out, "group", "--analyses", "kc")
     return out
 
 
 def write_twins(folder, sleep, rng, n_patients, minutes=3, gain=0.6, noise=0.5):
-    """Patients with eight unrelated channels, and then twins of the first two."""
+    """Write patients with eight unrelated channels, and then twins of the first two."""
     stages = ["N2"] * minutes + ["N3"] * minutes
     for patient in range(n_patients):
         signals = [controls.rolled(rng, channel, stages) for channel in sleep.draw(rng, 8)]
@@ -57,7 +58,7 @@ def write_twins(folder, sleep, rng, n_patients, minutes=3, gain=0.6, noise=0.5):
 
 
 def write_slow_leaks(folder, sleep, rng, n_patients, share=1.0, minutes=3):
-    """Patients with six unrelated channels, of which two pick up another's slow part.
+    """Write patients with six unrelated channels, of which two pick up another's slow part.
 
     That part has `share` times the size of their own signal.
     """
@@ -71,7 +72,7 @@ def write_slow_leaks(folder, sleep, rng, n_patients, share=1.0, minutes=3):
 
 
 def write_grids(folder, sleep, rng, n_patients, depth, minutes=3, slope=None, shape=(4, 8)):
-    """Referential grids over unrelated sources, one per three contacts, at `depth` mm.
+    """Write referential grids over unrelated sources, one per three contacts, at `depth` mm.
 
     Each source is a radial dipole, so its field reaches every contact. With a `slope` in ms/mm,
     half of the sources join each of six KCs a minute that travel from front to back. Every row
@@ -83,7 +84,8 @@ def write_grids(folder, sleep, rng, n_patients, depth, minutes=3, slope=None, sh
     contacts = PITCH * np.c_[columns, rows]  # y and z
     for patient in range(n_patients):
         places = rng.uniform(0, contacts.max(axis=0), (len(contacts) // 3, 2))
-        shared, sources = controls.moments(rng, MINUTE * len(stages), 6), []
+        shared = controls.moments(rng, MINUTE * len(stages), 6)
+        sources = []
         for channel, (y, _) in zip(sleep.draw(rng, len(places)), places, strict=True):
             samples = controls.rolled(rng, channel, stages)
             if slope is not None:
@@ -98,7 +100,7 @@ def write_grids(folder, sleep, rng, n_patients, depth, minutes=3, slope=None, sh
             folder / "bids",
             dict(zip(names, signals, strict=True)),
             name=f"sub-{patient:03}_task-sleep",
-            events=[(n * MINUTE, MINUTE, stage) for n, stage in enumerate(stages)],
+            events=[(minute * MINUTE, MINUTE, stage) for minute, stage in enumerate(stages)],
             channels={"type": "ECOG", "high_cutoff": 80},
             electrodes={"x": 55, "y": contacts[:, 0] - 40, "z": contacts[:, 1]},
             sfreq=RATE,
@@ -107,7 +109,7 @@ def write_grids(folder, sleep, rng, n_patients, depth, minutes=3, slope=None, sh
 
 
 def claims(summary):
-    """Which findings a group's summary states."""
+    """Return the findings that a group's summary states."""
     wordings = {
         "spread": "in time (beyond chance",
         "matches": "% (beyond chance",

@@ -6,7 +6,7 @@ from scipy.signal import resample_poly
 
 from bidsapp import detect_kcomplexes
 from bidsapp.analyses.kc.method.detection import intervals_since_previous
-from bidsapp.analyses.kc.method.polarity import gamma_band
+from bidsapp.analyses.kc.method.gamma import gamma_band
 from tests.support import kc_nights
 from tests.support.analyses import kcomplexes
 from tests.support.signals import bumps, with_kcomplexes
@@ -23,19 +23,19 @@ def night(sfreq=250, **options):
 def test_the_downstate_is_the_sign_at_which_gamma_falls(polarity, sfreq):
     result = kcomplexes(night(sfreq, polarity=polarity), sfreq)
     assert result.polarity == polarity
-    assert result.events["peak_time"].to_numpy() == pytest.approx(PEAKS, abs=0.03)
-    assert result.events["amplitude"].median() == pytest.approx(210, rel=0.1)
+    assert result.kcs["peak_time"].to_numpy() == pytest.approx(PEAKS, abs=0.03)
+    assert result.kcs["amplitude"].median() == pytest.approx(210, rel=0.1)
     assert result.gamma_drop > 40
 
 
 def test_there_is_no_microvolt_threshold():
-    small, large = (kcomplexes(scale * night(), 250).events for scale in (0.01, 10))
+    small, large = (kcomplexes(scale * night(), 250).kcs for scale in (0.01, 10))
     assert small["peak_time"].to_numpy() == pytest.approx(large["peak_time"].to_numpy(), abs=1e-4)
 
 
 def test_waves_without_a_gamma_drop_confirm_nothing():
     result = kcomplexes(night(gamma_drop=0), 250)
-    assert (result.unconfirmed, result.polarity) == ("no clear gamma drop at one sign", None)
+    assert (result.reason, result.polarity) == ("no clear gamma drop at one sign", None)
 
 
 @pytest.mark.parametrize("upstate", [0, 1])
@@ -43,47 +43,46 @@ def test_a_kcomplex_is_isolated_so_a_slow_oscillation_holds_none(upstate):
     train = 160 + 1.2 * np.arange(8)
     waves = bumps(180, 250, train, 0.15) - upstate * bumps(180, 250, train + 0.6, 0.15)
     signal = with_kcomplexes(np.random.default_rng(0), 180, 250, np.r_[PEAKS, train]) - 50 * waves
-    assert kcomplexes(signal, 250).events["peak_time"].to_numpy() == pytest.approx(PEAKS, abs=0.03)
+    assert kcomplexes(signal, 250).kcs["peak_time"].to_numpy() == pytest.approx(PEAKS, abs=0.03)
 
 
 def test_a_lone_wave_without_the_drop_is_no_downstate():
-    found = kcomplexes(night() - 250 * bumps(180, 250, [165], 0.11), 250)
-    assert found.events["peak_time"].to_numpy() == pytest.approx(PEAKS, abs=0.03)
+    result = kcomplexes(night() - 250 * bumps(180, 250, [165], 0.11), 250)
+    assert result.kcs["peak_time"].to_numpy() == pytest.approx(PEAKS, abs=0.03)
 
 
 def test_kcomplexes_are_told_from_slow_oscillations_spindles_and_spikes():
-    f1, error, right_polarity = kc_nights.trial(4)
-    assert f1 >= 0.9
-    assert error < 0.015
-    assert right_polarity == 1
+    trial = kc_nights.trial(4)
+    assert trial.mean_f1 >= 0.9
+    assert trial.median_error < 0.015
+    assert trial.share_right_polarity == 1
 
 
 def test_a_given_polarity_finds_the_same_and_needs_no_gamma():
-    found = detect_kcomplexes(night(), 250)
-    assert found.attrs == {"polarity": -1, "reason": ""}
-    assert list(found) == ["onset", "duration", "peak_time", "amplitude"]
-    assert found.equals(detect_kcomplexes(night(), 250, polarity=-1))
+    kcs = detect_kcomplexes(night(), 250)
+    assert kcs.attrs == {"polarity": -1, "reason": ""}
+    assert list(kcs) == ["onset", "duration", "peak_time", "amplitude"]
+    assert kcs.equals(detect_kcomplexes(night(), 250, polarity=-1))
     on_scalp = detect_kcomplexes(night(gamma_drop=0), 250, polarity=-1)
-    assert kc_nights.score(on_scalp["peak_time"], PEAKS)[0] > 0.95
+    assert kc_nights.score(on_scalp["peak_time"], PEAKS).f1 > 0.95
 
 
 @pytest.mark.parametrize("kind", kc_nights.IMPOSTORS)
 def test_channels_without_downstates_of_their_own_are_not_confirmed(kind):
     signal, _ = kc_nights.night(np.random.default_rng(0), **kc_nights.IMPOSTORS[kind])
-    found = detect_kcomplexes(signal, 512)
-    assert found.empty
-    assert found.attrs["reason"]
+    kcs = detect_kcomplexes(signal, 512)
+    assert kcs.empty
+    assert kcs.attrs["reason"]
 
 
 def test_a_spikes_slow_waves_confirm_nothing_even_if_some_spikes_are_missed():
     peaks = np.arange(5, 595, 6.0)
     signal = with_kcomplexes(np.random.default_rng(0), 600, 250, peaks)
     detected = np.delete(peaks, np.s_[::10]) - 0.2
-    all_spikes, only_those = (
-        100 * bumps(600, 250, each, 0.012) for each in (peaks - 0.2, detected)
-    )
-    assert "follow spikes" in kcomplexes(signal + all_spikes, 250, spikes=detected).unconfirmed
-    assert len(kcomplexes(signal + only_those, 250, spikes=detected).events) == 10
+    all_spikes = 100 * bumps(600, 250, peaks - 0.2, 0.012)
+    only_detected = 100 * bumps(600, 250, detected, 0.012)
+    assert "follow spikes" in kcomplexes(signal + all_spikes, 250, spikes=detected).reason
+    assert len(kcomplexes(signal + only_detected, 250, spikes=detected).kcs) == 10
 
 
 @pytest.mark.parametrize(("sfreq", "scale"), [(256, 1), (500, -1), (1024, 1e-3), (2048, -40)])
@@ -97,8 +96,8 @@ def test_sign_scale_and_sampling_rate_do_not_change_the_events(sfreq, scale):
 
 
 def test_only_the_masked_time_is_searched():
-    found = detect_kcomplexes(night(), 250, mask=np.arange(180 * 250) > 60 * 250)
-    assert found["peak_time"].to_numpy() == pytest.approx(PEAKS[PEAKS > 60], abs=0.03)
+    kcs = detect_kcomplexes(night(), 250, mask=np.arange(180 * 250) > 60 * 250)
+    assert kcs["peak_time"].to_numpy() == pytest.approx(PEAKS[PEAKS > 60], abs=0.03)
 
 
 def test_a_polarity_must_be_a_sign():
@@ -108,15 +107,17 @@ def test_a_polarity_must_be_a_sign():
 
 def test_a_spikes_slow_wave_and_unusable_time_hold_no_kcomplex():
     result = kcomplexes(night(), 250, spikes=[PEAKS[1] - 0.2], usable=[[PEAKS[0] - 0.1, 180]])
-    found = [(abs(result.events["peak_time"] - peak) < 0.1).any() for peak in PEAKS]
-    assert found == [False, False] + [True] * (len(PEAKS) - 2)
+    is_detected = [(abs(result.kcs["peak_time"] - peak) < 0.1).any() for peak in PEAKS]
+    assert is_detected == [False, False] + [True] * (len(PEAKS) - 2)
 
 
 def test_the_gamma_band_avoids_mains_and_fits_the_recording():
-    bands = [gamma_band(*each) for each in ((500, 50), (500, 60), (80, 60), (40, 50))]
-    assert bands == [(60, 120), (70, 120), (30, 80), None]
+    assert gamma_band(bandwidth=500, mains=50) == (60, 120)
+    assert gamma_band(bandwidth=500, mains=60) == (70, 120)
+    assert gamma_band(bandwidth=80, mains=60) == (30, 80)
+    assert gamma_band(bandwidth=40, mains=50) is None
 
 
 def test_intervals_never_span_unusable_time():
-    found = intervals_since_previous(np.array([1.0, 4, 12, 17]), np.array([[0.0, 5], [10, 20]]))
-    assert found == pytest.approx([np.nan, 3, np.nan, 5], nan_ok=True)
+    gaps = intervals_since_previous(np.array([1.0, 4, 12, 17]), np.array([[0.0, 5], [10, 20]]))
+    assert gaps == pytest.approx([np.nan, 3, np.nan, 5], nan_ok=True)

@@ -36,7 +36,7 @@ def test_unrelated_channels_spread_and_match_as_chance_has_it(sleep, rng, tmp_pa
         keys = [name for name in ("events", "stage") if name in rows]
         excess = rows.groupby(keys)[["share_single", "share_all", "share_consistent"]].mean()
         assert excess.abs().max(axis=None) < tolerance
-    matches = pd.concat(read_tsv(each, "template_stats") for each in out.glob("sub-*/"))
+    matches = pd.concat(read_tsv(patient, "template_stats") for patient in out.glob("sub-*/"))
     assert matches["n_matches"].sum() > 100
     assert matches["n_matches_chance"].sum() == pytest.approx(matches["n_matches"].sum(), rel=0.15)
     stages = read_tsv(out / "group", "kc_stage_events")
@@ -140,8 +140,9 @@ def test_kcomplexes_after_distant_spikes_are_warned_of_or_dropped(rng, reach, ke
     controls.write(tmp_path / "bids", 1, [healthy, spiking], ["N2"] * 4, y=[50, -50])
     out = controls.participant_level(tmp_path, f'spike_reach = "{reach}"')
     (summary,) = read_tsv(out, "kc_summary").itertuples()
-    assert summary.count == pytest.approx(len(peaks) / (1 if kept else 2), abs=2)
-    assert summary.seconds == pytest.approx(4 * MINUTE - 1 - 0.85 * len(peaks[::2]) * (not kept))
+    assert summary.count == pytest.approx(len(peaks) if kept else len(peaks) / 2, abs=2)
+    blocked_seconds = 0 if kept else 0.85 * len(peaks[::2])
+    assert summary.seconds == pytest.approx(4 * MINUTE - 1 - blocked_seconds)
     assert ("follow spikes on QAB1-QAB2" in next(out.rglob("*record.json")).read_text()) == kept
 
 
@@ -212,4 +213,4 @@ def test_the_pairwise_slope_holds_for_slow_waves_and_large_implants(
 @pytest.mark.parametrize("null", [{"slope": 0, "own_lag": 25}, {"slope": 1.4, "both_ways": True}])
 def test_the_pairwise_slope_finds_no_direction_where_there_is_none(rng, null):
     fits = [controls.pairwise_fit(rng, 6, 14, seconds=1200, **null) for _ in range(40)]
-    assert sum(each["p"] < 0.05 for each in fits) <= 5
+    assert sum(fit["p"] < 0.05 for fit in fits) <= 5

@@ -10,7 +10,11 @@ from hypothesis import strategies as st
 
 from bidsapp import detect_kcomplexes
 from bidsapp.analyses.kc.group.models.overlap import separate_excess
-from bidsapp.analyses.kc.method.across_channels.sources import Epochs, epoch_onsets, relate_channels
+from bidsapp.analyses.kc.method.across_channels.sources import (
+    Epochs,
+    correlate_channels,
+    epoch_onsets,
+)
 from tests.support import kc_controls as controls
 from tests.support import kc_sources as sources
 from tests.support.datasets import read_tsv
@@ -32,6 +36,7 @@ def real_sleep(real_data):
 
 
 def cortex(rng, peaks=None, seconds=SECONDS, gamma_drop=0.8):
+    """Simulate a channel with KCs at these peaks, or else at eight random times a minute."""
     peaks = controls.moments(rng, seconds, 8) if peaks is None else peaks
     return with_kcomplexes(rng, seconds, RATE, peaks, gamma_drop=gamma_drop)
 
@@ -47,15 +52,20 @@ def test_the_correlation_is_that_of_the_mixture_at_any_gain(correlation, gain, s
     second = gain * (correlation * first + np.sqrt(1 - correlation**2) * other)
     usable = np.arange(200) >= 20
     second[~usable] = 1e6 * first[~usable]
-    found = relate_channels([Epochs(first, np.ones(200, bool)), Epochs(second, usable)], RATE, 80)
-    assert [found.low[0, 1], found.gamma[0, 1]] == pytest.approx([correlation] * 2, abs=0.06)
+    correlations = correlate_channels(
+        [Epochs(first, np.ones(200, bool)), Epochs(second, usable)], RATE, 80
+    )
+    assert [correlations.low[0, 1], correlations.gamma[0, 1]] == pytest.approx(
+        [correlation] * 2, abs=0.06
+    )
 
 
 def test_channels_that_are_never_usable_together_are_not_related(rng):
-    samples, early = rng.normal(size=(20, 2 * RATE)), np.arange(20) < 10
-    found = relate_channels([Epochs(samples, early), Epochs(samples, ~early)], RATE, 80)
-    assert np.isnan(found.gamma[0, 1])
-    assert not found.overlapping[0, 1]
+    samples = rng.normal(size=(20, 2 * RATE))
+    early = np.arange(20) < 10
+    correlations = correlate_channels([Epochs(samples, early), Epochs(samples, ~early)], RATE, 80)
+    assert np.isnan(correlations.gamma[0, 1])
+    assert not correlations.overlapping[0, 1]
 
 
 def test_a_whole_night_is_compared_in_a_bounded_number_of_epochs():
@@ -67,23 +77,23 @@ def test_a_whole_night_is_compared_in_a_bounded_number_of_epochs():
 def test_only_pairs_that_do_not_overlap_count_as_separate_cooccurrence():
     times = 10.0 * np.arange(7)
     peaks = {"A": times, "B": times + 0.01, "C": times[:4] + 0.1, "D": times[:1] + 1}
-    kcs = pd.concat(pd.DataFrame({"channel": n, "peak_time": t}) for n, t in peaks.items())
-    found = separate_excess(kcs.assign(stage="N2"), {("A", "B"), ("B", "A")}, 0.2)
+    kcs = pd.concat(pd.DataFrame({"channel": name, "peak_time": peaks[name]}) for name in peaks)
+    excess = separate_excess(kcs.assign(stage="N2"), {("A", "B"), ("B", "A")}, 0.2)
     # C joins A and B four times. D follows all three at a delay that counts as chance.
-    assert found.iloc[0].tolist() == ["N2", 19, pytest.approx(8 - 3 / 6)]
+    assert excess.iloc[0].tolist() == ["N2", 19, pytest.approx(8 - 3 / 6)]
 
 
 @pytest.mark.parametrize(("gain", "kept", "copy"), [(0.6, 0, 2), (-2, 2, 0)])
 def test_of_two_channels_with_one_source_the_larger_is_selected(rng, gain, kept, copy, tmp_path):
     source = cortex(rng)
     signals = [source, cortex(rng), sources.twin(rng, source, gain)]
-    rows = sources.channel_table(tmp_path, signals, STAGES)
-    assert rows["kc_confirmed"].all()
-    assert rows.index[~rows["kc_selected"]].tolist() == [copy]
-    original = rows["name"][kept]
-    assert rows["kc_same_source"][copy] == original
-    assert rows["kc_reason"][copy] == f"shows the same source as {original}"
-    assert f"{rows['name'][copy]} as {original}" in notes_of(tmp_path)
+    channels = sources.channel_table(tmp_path, signals, STAGES)
+    assert channels["kc_confirmed"].all()
+    assert channels.index[~channels["kc_selected"]].tolist() == [copy]
+    original = channels["name"][kept]
+    assert channels["kc_same_source"][copy] == original
+    assert channels["kc_reason"][copy] == f"shows the same source as {original}"
+    assert f"{channels['name'][copy]} as {original}" in notes_of(tmp_path)
 
 
 @pytest.mark.parametrize("is_copy", [False, True])
@@ -93,10 +103,10 @@ def test_a_copy_does_not_keep_its_neighbour_out(rng, is_copy, tmp_path):
     neighbour = sources.twin(rng, source, 0.6, 0.5) if is_copy else cortex(rng, gamma_drop=0.4)
     signals = [source, sources.twin(rng, source, 0.6, 0.1), neighbour]
     controls.write(tmp_path / "bids", 1, signals, STAGES, ["A1-A2", "B1-B2", "B2-B3"])
-    rows = read_tsv(controls.participant_level(tmp_path), "bipolar_channels")
-    assert rows["kc_gamma_p"][1] < rows["kc_gamma_p"][2]
-    assert rows["kc_selected"].tolist() == [True, False, not is_copy]
-    assert (rows["kc_same_source"] == "A1-A2").tolist() == [False, True, is_copy]
+    channels = read_tsv(controls.participant_level(tmp_path), "bipolar_channels")
+    assert channels["kc_gamma_p"][1] < channels["kc_gamma_p"][2]
+    assert channels["kc_selected"].tolist() == [True, False, not is_copy]
+    assert (channels["kc_same_source"] == "A1-A2").tolist() == [False, True, is_copy]
 
 
 @pytest.mark.parametrize(("share", "overlapping"), [(0, False), (0.4, True), (-1, True)])
@@ -106,9 +116,9 @@ def test_slow_waves_that_are_conducted_without_gamma_overlap(rng, share, overlap
     epochs = [
         Epochs(x.reshape(-1, 2 * RATE), np.ones(SECONDS // 2, bool)) for x in (source, neighbour)
     ]
-    found = relate_channels(epochs, RATE, 80)
-    assert abs(found.gamma[0, 1]) < 0.05
-    assert (found.overlapping[0, 1], found.one_source[0, 1]) == (overlapping, False)
+    correlations = correlate_channels(epochs, RATE, 80)
+    assert abs(correlations.gamma[0, 1]) < 0.05
+    assert (correlations.overlapping[0, 1], correlations.one_source[0, 1]) == (overlapping, False)
 
 
 @pytest.mark.parametrize("shared", ["KCs", "KCs and muscle", "KCs and hum", "reference"])
@@ -119,8 +129,10 @@ def test_separate_generators_stay_selected_whatever_else_they_share(rng, shared,
         "reference": pink_noise(rng, SECONDS, RATE, 18) + rng.normal(0, 8, SECONDS * RATE),
     }.get(shared, 0)
     peaks = None if shared == "reference" else controls.moments(rng, SECONDS, 8)
-    rows = sources.channel_table(tmp_path, [cortex(rng, peaks) + noise for _ in range(6)], STAGES)
-    assert rows["kc_selected"].all()
+    channels = sources.channel_table(
+        tmp_path, [cortex(rng, peaks) + noise for _ in range(6)], STAGES
+    )
+    assert channels["kc_selected"].all()
     pairs = read_tsv(tmp_path / "out", "kc_correlations")
     if shared == "reference":
         assert pairs["low_correlation"].min() > 0.4
@@ -148,8 +160,8 @@ def test_a_small_gamma_drop_confirms_no_channel_in_a_long_recording(rng):
 
 @pytest.mark.parametrize(("toml", "selected"), [("", False), ("min_amplitude = 0", True)])
 def test_a_small_copy_without_noise_is_confirmed_but_not_selected(rng, toml, selected, tmp_path):
-    rows = sources.channel_table(tmp_path, [0.1 * cortex(rng)], STAGES, toml)
-    assert (rows["kc_confirmed"][0], rows["kc_selected"][0]) == (True, selected)
+    channels = sources.channel_table(tmp_path, [0.1 * cortex(rng)], STAGES, toml)
+    assert (channels["kc_confirmed"][0], channels["kc_selected"][0]) == (True, selected)
     assert ("lower kc.min_amplitude" in notes_of(tmp_path)) != selected
 
 
@@ -172,10 +184,10 @@ def test_real_cortex_stays_selected_and_its_faint_copies_do_not(real_sleep, rng,
     stages = ["N2", "N3"] * 10
     real = [controls.rolled(rng, channel, stages) for channel in real_sleep.draw(rng, 10)]
     signals = real + [sources.faint_copy(rng, source) for source in real]
-    rows = sources.channel_table(tmp_path, signals, stages, "templates = false")
-    assert rows["kc_selected"][:10].sum() >= 8
-    assert not rows["kc_selected"][10:].any()
-    assert rows["kc_confirmed"][10:].sum() <= 1
+    channels = sources.channel_table(tmp_path, signals, stages, "templates = false")
+    assert channels["kc_selected"][:10].sum() >= 8
+    assert not channels["kc_selected"][10:].any()
+    assert channels["kc_confirmed"][10:].sum() <= 1
 
 
 @pytest.mark.realdata

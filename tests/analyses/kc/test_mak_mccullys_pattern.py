@@ -7,7 +7,8 @@ from bidsapp.cli.main import main
 from tests.support.datasets import SFREQ, add_recording, read_tsv
 from tests.support.signals import with_kcomplexes
 
-LAG, JITTER = 0.15, 0.04  # ms per mm, and s
+LAG = 0.15  # ms/mm
+JITTER = 0.04  # s
 SECONDS = 900
 REGIONS = ["orbitofrontal", "middle frontal", "precentral", "superior temporal", "angular"]
 
@@ -15,14 +16,17 @@ REGIONS = ["orbitofrontal", "middle frontal", "precentral", "superior temporal",
 @pytest.fixture(scope="module")
 def group(tmp_path_factory, without_reports):
     """Nine patients of five channels. Most KCs are local, and all are alike in N2 and N3."""
-    folder, rng = tmp_path_factory.mktemp("cohort"), np.random.default_rng(0)
+    folder = tmp_path_factory.mktemp("cohort")
+    rng = np.random.default_rng(0)
     for patient in range(9):
         moments = np.arange(6, SECONDS - 6, 4.0)
-        shared, y = rng.random(len(moments)) < 0.3, np.linspace(55, -65, 5) + rng.normal(0, 5, 5)
-        owners, signals = rng.integers(5, size=len(moments)), {}
+        shared = rng.random(len(moments)) < 0.3
+        y = np.linspace(55, -65, 5) + rng.normal(0, 5, 5)
+        owners = rng.integers(5, size=len(moments))  # the channel of each local KC
+        signals = {}
         for index, shaft in enumerate("ABCDE"):
-            own = np.where(shared, rng.random(len(moments)) < 0.6, owners == index)
-            peaks = moments[own] - LAG * y[index] / 1000 + rng.normal(0, JITTER, own.sum())
+            has_kc = np.where(shared, rng.random(len(moments)) < 0.6, owners == index)
+            peaks = moments[has_kc] - LAG * y[index] / 1000 + rng.normal(0, JITTER, has_kc.sum())
             signals[f"{shaft}1-{shaft}2"] = with_kcomplexes(
                 rng, SECONDS, SFREQ, peaks, (-1) ** index
             )
@@ -69,5 +73,5 @@ def test_kcomplexes_co_occur_in_little_consistent_order(group):
 def test_n2_and_n3_and_the_regions_are_alike(group):
     stages = read_tsv(group, "kc_stage_tests").query("unit == 'patient'")
     assert stages["measure"].nunique() == 5
-    for table in (stages, *(read_tsv(group, n) for n in ("kc_stage_events", "kc_amplitude"))):
+    for table in (stages, *(read_tsv(group, name) for name in ("kc_stage_events", "kc_amplitude"))):
         assert table["p_adjusted"].min() > 0.05

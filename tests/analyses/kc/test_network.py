@@ -8,13 +8,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from bidsapp.analyses.kc.method.across_channels import cooccurrence, events, order, propagation
-from bidsapp.analyses.kc.method.across_channels.circular_shifts import Circles
+from bidsapp.analyses.kc.method.across_channels.circular_shifts import CircularShifts
+from bidsapp.analyses.kc.participant.selection import without_shared_contacts
 from bidsapp.settings import KcSettings
 from tests.support import kc_networks
 
 
 def in_events(*orders):
-    """Times, channels and event numbers; each event lists its channels 10 ms apart."""
+    """Return times, channels and event numbers. In each event, the channels peak 10 ms apart."""
     rows = [
         (10 * event + 0.01 * place, channel, event + 1)
         for event, channels in enumerate(orders)
@@ -47,13 +48,15 @@ def test_the_p_of_a_prevailing_order_bounds_the_multinomial_law_closely(size):
     n_orders = np.prod(np.arange(1, size + 1))
     most = np.random.default_rng(0).multinomial(30, [1 / n_orders] * n_orders, 50_000).max(axis=1)
     count = int(np.quantile(most, 0.98))
-    (p,) = order.prevailing_p(np.array([count]), np.array([30]), np.array([size]))
+    (p,) = order.most_common_order_p(np.array([count]), np.array([30]), np.array([size]))
     assert p == pytest.approx((most >= count).mean(), rel=0.15)
 
 
 def test_fishers_test_compares_observed_with_expected_events():
     shuffled = np.array([[58, 2, 0], [62, 2, 0], [60, 1, 1]])
-    two, three = cooccurrence.against_chance(np.array([30, 12, 3]), shuffled, 5).to_dict("records")
+    two, three = cooccurrence.compare_with_chance(np.array([30, 12, 3]), shuffled, 5).to_dict(
+        "records"
+    )
     assert (two["observed_multiple"], two["expected_single"]) == (15, 60)
     assert two["p"] == pytest.approx(stats.hypergeom.sf(14, 107, 17, 45))
     assert (two["p_adjusted"], two["p_permutation"]) == (2 * two["p"], 1 / 4)
@@ -61,58 +64,61 @@ def test_fishers_test_compares_observed_with_expected_events():
 
 
 def test_a_shuffle_keeps_each_kc_in_its_stretch_and_moves_a_lone_one():
-    settings, rng = KcSettings(n_shuffles=4000), np.random.default_rng(0)
-    circles = [Circles(np.array([[0.0, 10], [10, 20]]))] * 2
+    settings = KcSettings(n_shuffles=4000)
+    rng = np.random.default_rng(0)
+    shifts = [CircularShifts(np.array([[0.0, 10], [10, 20]]))] * 2
 
     def share_together(*peaks):
-        extents = cooccurrence.shuffled_extents(list(np.c_[[*peaks]]), circles, settings, rng)
-        assert (extents @ [1, 2] == 2).all()
-        return extents[:, 1].mean()
+        counts = cooccurrence.shuffled_size_counts(list(np.c_[[*peaks]]), shifts, settings, rng)
+        assert (counts @ [1, 2] == 2).all()
+        return counts[:, 1].mean()
 
     assert share_together(5.0, 5.0) == pytest.approx(1 - (1 - 0.2 / 10) ** 2, abs=0.01)
     assert share_together(5.0, 15.0) < 0.002
 
 
 def test_channels_that_share_their_blocked_time_share_it_in_the_shuffles_too():
-    settings, rng = KcSettings(n_shuffles=4000), np.random.default_rng(0)
-    circles = [Circles(np.array([[0.0, 20]]), np.array([[1.0, 6], [10, 20]]))] * 2
-    extents = cooccurrence.shuffled_extents([np.r_[0.5], np.r_[7.0]], circles, settings, rng)
+    settings = KcSettings(n_shuffles=4000)
+    rng = np.random.default_rng(0)
+    shifts = [CircularShifts(np.array([[0.0, 20]]), np.array([[1.0, 6], [10, 20]]))] * 2
+    counts = cooccurrence.shuffled_size_counts([np.r_[0.5], np.r_[7.0]], shifts, settings, rng)
     # Two peaks within 0.2 s, in open stretches of 1 and 4 s.
-    assert extents[:, 1].mean() == pytest.approx((0.4 * 5 - 2 * 0.2**2) / 5**2, abs=0.012)
+    assert counts[:, 1].mean() == pytest.approx((0.4 * 5 - 2 * 0.2**2) / 5**2, abs=0.012)
 
 
 @given(st.lists(st.floats(0.01, 0.99), min_size=3, max_size=3), st.floats(0.001, 0.999))
-def test_a_turn_keeps_a_peak_in_its_stretch_and_out_of_blocked_time(turns, share):
+def test_a_circular_shift_keeps_a_peak_in_its_stretch_and_out_of_blocked_time(fractions, share):
     stretches = np.array([[0.0, 10], [10, 20], [31, 40]])
-    circles = Circles(stretches, np.array([[2.0, 3], [9, 12], [35, 36]]))
+    shifts = CircularShifts(stretches, np.array([[2.0, 3], [9, 12], [35, 36]]))
     peaks = np.array([3 + 6 * share, 12 + 8 * share, 31 + 4 * share])
-    moved = circles.turned(peaks, np.array(turns))
-    assert ((stretches[:, 0] <= moved) & (moved <= stretches[:, 1])).all()
-    assert not ((moved[:, None] > [2, 9, 35]) & (moved[:, None] < [3, 12, 36])).any()
-    assert circles.clock(moved) - circles.starts == pytest.approx(
-        (circles.clock(peaks) - circles.starts + np.multiply(turns, [8, 8, 8])) % 8, abs=1e-6
+    shifted = shifts.shift(peaks, np.array(fractions))
+    assert ((stretches[:, 0] <= shifted) & (shifted <= stretches[:, 1])).all()
+    assert not ((shifted[:, None] > [2, 9, 35]) & (shifted[:, None] < [3, 12, 36])).any()
+    assert shifts.positions(shifted) - shifts.starts == pytest.approx(
+        (shifts.positions(peaks) - shifts.starts + np.multiply(fractions, [8, 8, 8])) % 8, abs=1e-6
     )
 
 
 def test_planted_cooccurrence_and_order_are_found():
     network = kc_networks.related(np.random.default_rng(0), shared_per_minute=1)
     assert (network.cooccurrence[["p_adjusted", "p_permutation_adjusted"]] < 0.05).all(axis=None)
-    found = network.order.query("p_adjusted < 0.05")["order"]
-    assert {"A > B", "A > E", "A > B > C > D > E"} <= set(found)
-    assert all(each.split(" > ") == sorted(each.split(" > ")) for each in found)
+    orders = network.order.query("p_adjusted < 0.05")["order"]
+    assert {"A > B", "A > E", "A > B > C > D > E"} <= set(orders)
+    assert all(text.split(" > ") == sorted(text.split(" > ")) for text in orders)
     assert network.participation.set_index("channel")["share_leads"].idxmax() == "A"
 
 
 def test_templates_pass_one_null_epoch_in_a_hundred_and_recover_small_kcs():
     trials = [kc_networks.template_trial(np.random.default_rng(seed)) for seed in range(4)]
-    passed, recovered, error = np.mean(trials, axis=0)
-    assert 0.005 < passed < 0.02
-    assert recovered > 0.5
-    assert error < 0.03
+    means = pd.DataFrame(trials).mean()
+    assert 0.005 < means["false_positive_rate"] < 0.02
+    assert means["sensitivity"] > 0.5
+    assert means["median_error"] < 0.03
 
 
 def test_an_event_spans_200_ms_from_its_first_peak_unless_the_window_crawls():
-    peaks, channels = np.array([10.0, 10.15, 10.2, 10.3, 10.35]), np.array([0, 1, 2, 3, 3])
+    peaks = np.array([10.0, 10.15, 10.2, 10.3, 10.35])
+    channels = np.array([0, 1, 2, 3, 3])
     assert events.group_peaks(peaks, channels, 0.2).tolist() == [1, 1, 1, 2, 3]
     assert events.group_peaks(peaks, channels, 0.2, crawling=True).tolist() == [1, 1, 1, 1, 2]
 
@@ -126,7 +132,7 @@ def test_no_event_is_too_long_or_holds_a_channel_twice(peaks):
 
 
 def test_of_two_channels_that_share_a_contact_the_better_is_selected():
-    assert events.select_channels({"2-3": {2, 3}, "1-2": {1, 2}, "4-5": {4, 5}}) == ["2-3", "4-5"]
+    assert without_shared_contacts({"2-3": {2, 3}, "1-2": {1, 2}, "4-5": {4, 5}}) == ["2-3", "4-5"]
 
 
 def test_pairs_lie_one_behind_the_other_and_a_positive_delay_is_front_first():
@@ -145,6 +151,5 @@ def test_pairs_lie_one_behind_the_other_and_a_positive_delay_is_front_first():
     )
     pairs = propagation.front_to_back_pairs(channels, 10)
     assert pairs.to_numpy().tolist() == [["front", "back", 50]]
-    assert propagation.pair_delays(pairs, kcs.assign(stage="N2", source="detected"))[
-        "delay"
-    ].tolist() == pytest.approx([30])
+    delays = propagation.pair_delays(pairs, kcs.assign(stage="N2", source="detected"))
+    assert delays["delay"].tolist() == pytest.approx([30])

@@ -1,168 +1,263 @@
-"""Smaller K-complexes, found with a channel's own mean KC where other channels had one."""
+"""Template matching: finding a channel's smaller K-complexes where other channels had one."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.kc.method.detection import Search
-from bidsapp.analyses.kc.method.traces import around, times_in
+from bidsapp.analyses.kc.method.search import ChannelSearch
+from bidsapp.analyses.kc.method.traces import cut_epochs, subsample, time_grid
 from bidsapp.runtime.compiled import compiled
 from bidsapp.signal import intervals
 from bidsapp.signal.peaks import vertex
 from bidsapp.vocabulary import Floats, Integers, Intervals
 
-_LEAST_NULL_EPOCHS = 500
-# With less time free of KCs and slow oscillations, a percentile would rest on too little (s).
-LEAST_NULL_TIME = 20.0
-_BEFORE = (-1.4, -0.4)  # where the variance is taken (s)
-# The waveform's peak is sought this close to the template's (s).
-_PEAK_SEARCH = 0.05
+# A high percentile of the null scores needs this many epochs, from at least this much time (s).
+_MIN_NULL_EPOCHS = 500
+_MIN_NULL_SECONDS = 20.0
+# Null epochs avoid the other channels' events too, if that leaves this fraction of their time.
+_MIN_FRACTION_WITHOUT_EVENTS = 0.25
+# The variance before a wave is measured in this window (s from the peak).
+_VARIANCE_WINDOW = (-1.4, -0.4)
+# A match's amplitude is the signal's peak within this distance of the template's peak (s).
+_PEAK_TOLERANCE = 0.05
+_AMPLITUDE_STEP = 0.01  # s
 # Peaks of one channel that are closer than this belong to one wave (s).
 _SAME_WAVE = 0.35
-# So many epochs fix a mean and an SD.
-_ENOUGH = 2000
+# This many epochs are enough for a mean and an SD.
+_MAX_COMPARED_EPOCHS = 2000
 
 
 @dataclass(frozen=True)
 class Matches:
-    """One channel's template matches, with the index of each one's event."""
+    """One channel's template matches.
+
+    Attributes:
+        tried: The indices of the events at which the template was tried.
+        matched: The indices of the events at which it matched, shape (n_matches,).
+        times: The time of the template's peak in each match (s), shape (n_matches,).
+        null_times: The centres of the null epochs that gave the threshold (s).
+    """
 
     tried: Integers
     matched: Integers
     times: Floats
-    null: Floats  # the epochs that gave the threshold
+    null_times: Floats
 
 
 class Template:
-    """A channel's mean primary K-complex, which scores any moment by its likeness."""
+    """A channel's mean primary K-complex, and its dot product with the signal at every sample."""
 
-    def __init__(self, search: Search, primary_peaks: Floats) -> None:
-        self._trace, self._sfreq = search.traces.matching, search.traces.sfreq
+    def __init__(self, search: ChannelSearch, primary_peaks: Floats) -> None:
+        trace = search.traces.for_templates
+        self._sfreq = search.traces.sfreq
+        self._slide = search.settings.template_slide
         first, last = np.rint(np.multiply(search.settings.template_window, self._sfreq))
         times = np.arange(first, last + 1) / self._sfreq
-        template = around(self._trace, self._sfreq, primary_peaks, times).mean(axis=0)
+        template = cut_epochs(trace, self._sfreq, primary_peaks, times).mean(axis=0)
         template = (template / np.linalg.norm(template)).astype(np.float32)
-        products = np.correlate(self._trace, template, "full")
-        # So that a score lies at the sample on which the template's peak does.
-        self._scores = np.roll(products, -int(last))[: len(self._trace)]
-        self._slide = search.settings.template_slide
+        products = np.correlate(trace, template, "full")
+        # After this roll, each score stands at the sample on which the template's peak lies.
+        self._scores = np.roll(products, -int(last))[: len(trace)]
 
-    def best(self, centres: Floats) -> tuple[Floats, Floats]:
-        """Find the time and height of the best score near each centre; -inf if at an edge."""
-        reach = int(np.ceil(self._slide * self._sfreq)) + 1
-        top = _highest_near(self._scores, self._sfreq, np.array(centres, float), reach, self._slide)
-        before, at, after = (self._scores.take(top + side, mode="clip") for side in (-1, 0, 1))
-        offset, height = vertex(before, at, after)
-        times = (top + offset) / self._sfreq
-        is_peak = (at >= before) & (at > after) & (np.abs(times - centres) < self._slide)
-        return times, np.where(is_peak, height, -np.inf)
+    def best_scores(self, centres: Floats) -> tuple[Floats, Floats]:
+        """Slide the template around each centre (s), and return the best times (s) and scores.
 
-
-@compiled
-def _highest_near(
-    scores: Floats, sfreq: float, centres: Floats, reach: int, slide: float
-) -> Integers:
-    """Find the sample of the highest score within the slide of each centre, and one sample more."""
-    tops = np.rint(centres * sfreq).astype(np.int64) - reach
-    for index, centre in enumerate(centres):
-        best = -np.inf
-        for sample in range(tops[index], tops[index] + 2 * reach + 1):
-            score = scores[min(max(sample, 0), len(scores) - 1)]
-            if score > best and abs(sample / sfreq - centre) <= slide + 1 / sfreq:
-                best, tops[index] = score, sample
-    return tops
+        A score is -inf if the best one lies at the edge of the window, and so is no true maximum.
+        """
+        max_lag = int(np.ceil(self._slide * self._sfreq)) + 1
+        best = _best_samples(
+            self._scores, self._sfreq, np.array(centres, float), max_lag, self._slide
+        )
+        before = self._scores.take(best - 1, mode="clip")
+        at_best = self._scores.take(best, mode="clip")
+        after = self._scores.take(best + 1, mode="clip")
+        offsets, scores = vertex(before, at_best, after)
+        times = (best + offsets) / self._sfreq
+        is_maximum = (at_best >= before) & (at_best > after)
+        is_inside = np.abs(times - centres) < self._slide
+        return times, np.where(is_maximum & is_inside, scores, -np.inf)
 
 
 class Matcher:
-    """A channel's template and threshold, to be tried on recorded or shifted events."""
+    """Tries one channel's template at events, as recorded or in a surrogate.
 
-    def __init__(self, search: Search, sign: int, own: Floats, searched: Intervals) -> None:
-        self._search, self._sign, self._own = search, sign, own
+    Attributes:
+        why_unusable: Why the channel cannot be matched; "" if it can.
+    """
+
+    def __init__(
+        self, search: ChannelSearch, sign: int, primary_peaks: Floats, searched: Intervals
+    ) -> None:
+        """Build the template, and find the times at which it may be tried.
+
+        Args:
+            search: The channel.
+            sign: The sign of its downstate.
+            primary_peaks: The peak times of its primary K-complexes (s).
+            searched: The time in which its K-complexes were sought (s).
+        """
+        self._search = search
+        self._sign = sign
+        self._primary_peaks = primary_peaks
         settings = search.settings
-        first, last = np.add(settings.template_window, settings.template_slide * np.r_[-1, 1])
-        # The centres of the epochs that hold a moment.
-        self._holding = (-last, -first)
-        whole = intervals.intersect(intervals.union(search.usable - [first, last]), searched)
-        # No spike's slow wave may match.
-        earliest = settings.spike_window[0] - settings.template_slide
-        clean = intervals.subtract(whole, intervals.around(search.spikes, (-last, -earliest)))
-        self._open = intervals.subtract(clean, intervals.around(own, (-_SAME_WAVE, _SAME_WAVE)))
-        waves_here = np.r_[own, search.large_wave_times(sign)]
-        self._free = intervals.subtract(clean, intervals.around(waves_here, self._holding))
-        self.obstacle = "" if len(own) else "it has no KC here"
-        if len(own) and intervals.total(self._free) < LEAST_NULL_TIME:
-            self.obstacle = "too little time is free of slow waves"
-        if not self.obstacle:
-            self._template = Template(search, own)
 
-    def match(self, events: Floats, missed: Integers, rng: np.random.Generator) -> Matches:
-        """Try the template on the events that the channel `missed`."""
-        null = self._null_epochs(events, rng)
-        threshold = self._threshold(null)
-        tried = missed[intervals.locate(self._open, events[missed]) >= 0]
-        times, scores = self._template.best(events[tried])
+        # An epoch is the template's window plus its slide. It holds a given time if its centre
+        # lies in `_overlap_window` around that time.
+        epoch_start = settings.template_window[0] - settings.template_slide
+        epoch_stop = settings.template_window[1] + settings.template_slide
+        self._overlap_window = (-epoch_stop, -epoch_start)
+
+        # 1. An epoch must be usable from end to end, and must not hold the slow wave of a spike.
+        centres = intervals.union(search.usable - [epoch_start, epoch_stop])
+        centres = intervals.intersect(centres, searched)
+        earliest_spike = settings.spike_window[0] - settings.template_slide
+        near_spikes = intervals.around(search.spikes, (-epoch_stop, -earliest_spike))
+        centres = intervals.subtract(centres, near_spikes)
+
+        # 2. A primary K-complex must not be found again as a match.
+        at_primary_kcs = intervals.around(primary_peaks, (-_SAME_WAVE, _SAME_WAVE))
+        self._matchable_time = intervals.subtract(centres, at_primary_kcs)
+
+        # 3. A null epoch holds no K-complex, other large wave or slow oscillation.
+        wave_peaks = np.r_[primary_peaks, search.large_or_rhythmic_peaks(sign)]
+        near_waves = intervals.around(wave_peaks, self._overlap_window)
+        self._null_time = intervals.subtract(centres, near_waves)
+
+        if not len(primary_peaks):
+            self.why_unusable = "it has no KC here"
+        elif intervals.total(self._null_time) < _MIN_NULL_SECONDS:
+            self.why_unusable = "too little time is free of slow waves"
+        else:
+            self.why_unusable = ""
+            self._template = Template(search, primary_peaks)
+
+    def match(self, event_times: Floats, missed: Integers, rng: np.random.Generator) -> Matches:
+        """Try the template at the events in which the channel has no primary K-complex.
+
+        Args:
+            event_times: The middle of every event (s), shape (n_events,).
+            missed: The indices of the events that the channel missed.
+            rng: It draws the null epochs.
+        """
+        # 1. Take the threshold from the scores of null epochs.
+        null_times = self._draw_null_epochs(event_times, rng)
+        threshold = self._threshold(null_times)
+
+        # 2. Score the missed events whose epoch is usable.
+        tried = missed[intervals.locate(self._matchable_time, event_times[missed]) >= 0]
+        times, scores = self._template.best_scores(event_times[tried])
+
+        # 3. A match exceeds the threshold, has the downstate's sign, and is its wave's best match.
         passed = np.flatnonzero(scores > threshold)
-        passed = passed[self._height(times[passed], _PEAK_SEARCH) > 0]
+        passed = passed[self._amplitudes(times[passed]) > 0]
         passed = passed[_best_of_each_wave(times[passed], scores[passed])]
-        return Matches(tried, tried[passed], times[passed], null)
+        return Matches(
+            tried=tried, matched=tried[passed], times=times[passed], null_times=null_times
+        )
 
-    def described(self, matches: Matches, primary: pd.DataFrame) -> pd.DataFrame:
-        """Give template matches the columns of events."""
-        # A small wave's own feet are lost in the background, so it is given those of the template.
-        found = {
-            "peak_time": matches.times,
-            "amplitude": self._height(matches.times, _PEAK_SEARCH),
-            "onset": matches.times - (primary["peak_time"] - primary["onset"]).median(),
-            "duration": primary["duration"].median(),
+    def kc_table(self, matches: Matches, primary: pd.DataFrame) -> pd.DataFrame:
+        """Return the matches with the same columns as the channel's `primary` K-complexes."""
+        # The edges of a small wave are lost in the background, so it gets the median edges.
+        median_rise = (primary["peak_time"] - primary["onset"]).median()
+        waves = pd.DataFrame(
+            {
+                "peak_time": matches.times,
+                "amplitude": self._amplitudes(matches.times),
+                "onset": matches.times - median_rise,
+                "duration": primary["duration"].median(),
+            }
+        )
+        return self._search.kc_table(waves)
+
+    def compare_with_null(
+        self, matches: Matches, primary: pd.DataFrame, surrogate_times: Floats
+    ) -> dict[str, float]:
+        """Express the amplitude of waves, and the variance before them, as z scores of null epochs.
+
+        Args:
+            matches: The matches in the channels as recorded.
+            primary: The channel's primary K-complexes.
+            surrogate_times: The times of the matches in all surrogates (s).
+
+        Returns:
+            Cells of the channel's row in the table of templates, by column.
+        """
+        _, primary_scores = self._template.best_scores(self._primary_peaks)
+        cells = {
+            "n_null": len(matches.null_times),
+            "n_primary_matched": (primary_scores > self._threshold(matches.null_times)).sum(),
         }
-        return self._search.measured(pd.DataFrame(found))
-
-    def compare(self, matches: Matches, primary: pd.DataFrame, chance: Floats) -> dict[str, float]:
-        """Set the primary KCs, the matches and those made by `chance` against the null epochs."""
-        null, chance = matches.null[:_ENOUGH], chance[:: -(-len(chance) // _ENOUGH) or 1]
-        heights = self._height(null, self._search.settings.template_slide)
-        variances = self._variance(null)
-        recovered = self._template.best(self._own)[1] > self._threshold(matches.null)
-        row = {"n_null": len(matches.null), "n_primary_matched": recovered.sum()}
-        for name, times, sizes in (
-            ("primary", self._own, primary["amplitude"].to_numpy()),
-            ("template", matches.times, self._height(matches.times, _PEAK_SEARCH)),
-            ("template_chance", chance, self._height(chance, _PEAK_SEARCH)),
+        null_times = matches.null_times[:_MAX_COMPARED_EPOCHS]
+        null_amplitudes = self._amplitudes(null_times, self._search.settings.template_slide)
+        null_variances = self._variances(null_times)
+        surrogate_times = subsample(surrogate_times, _MAX_COMPARED_EPOCHS)
+        for kind, times, amplitudes in (
+            ("primary", self._primary_peaks, primary["amplitude"].to_numpy()),
+            ("template", matches.times, self._amplitudes(matches.times)),
+            ("template_chance", surrogate_times, self._amplitudes(surrogate_times)),
         ):
             if len(times):
-                own = self._variance(times).mean()
-                row[f"amplitude_z_{name}"] = (sizes.mean() - heights.mean()) / heights.std()
-                row[f"variance_z_{name}"] = (own - variances.mean()) / variances.std()
-        return row
+                cells[f"amplitude_z_{kind}"] = _z_of_mean(amplitudes, null_amplitudes)
+                cells[f"variance_z_{kind}"] = _z_of_mean(self._variances(times), null_variances)
+        return cells
 
-    def _null_epochs(self, events: Floats, rng: np.random.Generator) -> Floats:
-        """Draw epochs without a K-complex or slow oscillation, nor an event if possible."""
-        quiet = intervals.subtract(self._free, intervals.around(events, self._holding))
-        # With many channels, some channel has a KC nearly all the time.
-        enough = max(LEAST_NULL_TIME, intervals.total(self._free) / 4)
-        time = quiet if intervals.total(quiet) >= enough else self._free
-        count = max(_LEAST_NULL_EPOCHS, round(self._search.settings.null_epochs * len(events)))
-        return intervals.at_seconds(time, rng.uniform(0, intervals.total(time), count))
+    def _draw_null_epochs(self, event_times: Floats, rng: np.random.Generator) -> Floats:
+        """Draw the centres (s) of epochs without a slow wave and, if possible, without an event."""
+        near_events = intervals.around(event_times, self._overlap_window)
+        time = intervals.subtract(self._null_time, near_events)
+        # With many channels, some channel has a K-complex nearly all the time.
+        needed_seconds = _MIN_FRACTION_WITHOUT_EVENTS * intervals.total(self._null_time)
+        if intervals.total(time) < max(_MIN_NULL_SECONDS, needed_seconds):
+            time = self._null_time
+        n_epochs = round(self._search.settings.null_epochs * len(event_times))
+        n_epochs = max(_MIN_NULL_EPOCHS, n_epochs)
+        return intervals.at_seconds(time, rng.uniform(0, intervals.total(time), n_epochs))
 
-    def _threshold(self, null: Floats) -> float:
-        """Find the score that a fresh null epoch exceeds as often as the percentile allows."""
-        scores = np.maximum(self._template.best(null)[1], 0)
+    def _threshold(self, null_times: Floats) -> float:
+        """Return the score that a new null epoch exceeds as often as the percentile says."""
+        _, scores = self._template.best_scores(null_times)
         percentile = self._search.settings.template_percentile
-        return float(np.percentile(scores, percentile, method="weibull"))
+        return float(np.percentile(np.maximum(scores, 0), percentile, method="weibull"))
 
-    def _slow(self, peaks: Floats, times: Floats) -> Floats:
-        return around(self._search.traces.slow, self._search.traces.sfreq, peaks, times)
+    def _amplitudes(self, centres: Floats, tolerance: float = _PEAK_TOLERANCE) -> Floats:
+        """Return the largest deflection (µV) of the downstate's sign near each centre (s)."""
+        traces = self._search.traces
+        times = time_grid((-tolerance, tolerance), _AMPLITUDE_STEP)
+        return (self._sign * cut_epochs(traces.slow, traces.sfreq, centres, times)).max(axis=1)
 
-    def _height(self, peaks: Floats, reach: float) -> Floats:
-        return (self._sign * self._slow(peaks, times_in((-reach, reach), 0.01))).max(axis=1)
+    def _variances(self, centres: Floats) -> Floats:
+        """Return the variance (µV²) of the slow signal before each centre (s)."""
+        traces = self._search.traces
+        times = time_grid(_VARIANCE_WINDOW)
+        return cut_epochs(traces.slow, traces.sfreq, centres, times).var(axis=1)
 
-    def _variance(self, peaks: Floats) -> Floats:
-        return self._slow(peaks, times_in(_BEFORE)).var(axis=1)
+
+def _z_of_mean(values: Floats, null_values: Floats) -> float:
+    return (values.mean() - null_values.mean()) / null_values.std()
 
 
 def _best_of_each_wave(times: Floats, scores: Floats) -> Integers:
-    """Keep the best match where events in quick succession reach the same wave."""
-    order = np.argsort(times, kind="stable")
-    wave = np.cumsum(np.diff(times[order], prepend=-np.inf) > _SAME_WAVE)
-    return order[np.lexsort((-scores[order], wave))][np.diff(wave, prepend=0) > 0]
+    """Return the index of the best match of each wave. Events in quick succession can share one."""
+    by_time = np.argsort(times, kind="stable")
+    wave_numbers = np.cumsum(np.diff(times[by_time], prepend=-np.inf) > _SAME_WAVE)
+    by_wave_and_score = by_time[np.lexsort((-scores[by_time], wave_numbers))]
+    is_first_of_wave = np.diff(wave_numbers, prepend=0) > 0
+    return by_wave_and_score[is_first_of_wave]
+
+
+@compiled
+def _best_samples(
+    scores: Floats, sfreq: float, centres: Floats, max_lag: int, slide: float
+) -> Integers:
+    """Find the sample of the highest score within `slide` (s) plus one sample of each centre."""
+    best_samples = np.rint(centres * sfreq).astype(np.int64) - max_lag
+    for index, centre in enumerate(centres):
+        first = best_samples[index]
+        best_score = -np.inf
+        for sample in range(first, first + 2 * max_lag + 1):
+            score = scores[min(max(sample, 0), len(scores) - 1)]
+            if score > best_score and abs(sample / sfreq - centre) <= slide + 1 / sfreq:
+                best_score = score
+                best_samples[index] = sample
+    return best_samples

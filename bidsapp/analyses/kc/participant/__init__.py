@@ -1,1 +1,4 @@
-"""The K-complex analysis of one recording: its channels, then its tables."""
+"""The K-complex analysis of one recording.
+
+`channel.search_channel` analyses each channel. `recording.add_tables` then combines the channels.
+"""

@@ -10,6 +10,6 @@ def chance_column(column: Column) -> Column:
 
 
 def local_chance_column(column: Column) -> Column:
-    """Declare the column that gives another's value in shifts of at most 3 s."""
-    description = f"Chance level of {column.name}, from time shifts of at most 3 s."
+    """Declare the column that gives another's value in surrogates shifted by at most 3 s."""
+    description = f"Chance level of {column.name}, from circular time shifts of at most 3 s."
     return added_later(number(f"{column.name}_local", description, column.units))

@@ -1,285 +1,234 @@
-"""The K-complex tables of a recording, from its searched channels."""
+"""The K-complex results of a recording, from its searched channels. `add_tables` has the steps."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 from bidsapp.analyses.kc.method.across_channels import propagation
-from bidsapp.analyses.kc.method.across_channels.circular_shifts import Circles, shuffling_stretches
-from bidsapp.analyses.kc.method.across_channels.network import relate
-from bidsapp.analyses.kc.method.across_channels.shifts import Member
-from bidsapp.analyses.kc.method.detection import CONTRADICTED, intervals_since_previous
-from bidsapp.analyses.kc.method.marks import unmarked_time
-from bidsapp.analyses.kc.method.polarity import gamma_band
-from bidsapp.analyses.kc.participant import record_facts, tables
+from bidsapp.analyses.kc.method.across_channels.circular_shifts import (
+    CircularShifts,
+    shuffling_stretches,
+)
+from bidsapp.analyses.kc.method.across_channels.network import Network, analyse_network
+from bidsapp.analyses.kc.method.across_channels.surrogates import SelectedChannel
+from bidsapp.analyses.kc.method.gamma import gamma_band
+from bidsapp.analyses.kc.participant import events, notes, record_facts, tables
 from bidsapp.analyses.kc.participant.channel import SearchedChannel
 from bidsapp.analyses.kc.participant.channel_columns import CHANNELS
 from bidsapp.analyses.kc.participant.maps import kc_maps, with_kc_measures
 from bidsapp.analyses.kc.participant.marked_events import marked_kcomplexes
-from bidsapp.analyses.kc.participant.selection import distant_spike_notes, small_wave_notes
-from bidsapp.analyses.kc.participant.sources import select_sources
+from bidsapp.analyses.kc.participant.selection import Selection, select_channels
 from bidsapp.analyses.kc.participant.spread import spread_tables
 from bidsapp.analyses.protocol import Outputs, dry_run_answer
 from bidsapp.anatomy import spaces
 from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives.schema import TableSpec, tables_in
 from bidsapp.preprocessing.channel_steps import ChannelResults, ScreenedRecording
-from bidsapp.preprocessing.screening import stage_at, time_in
+from bidsapp.preprocessing.screening import time_in
 from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.runtime.seeds import generator
-from bidsapp.runtime.threads import Threads
-from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.signal.background import LEAST_NREM
-from bidsapp.vocabulary import NREM_STAGES, Band, Info, ordered_stages
-
-_TESTS = (
-    tables.COOCCURRENCE, tables.ORDER, tables.KC_PARTICIPATION, tables.TEMPLATES, tables.SPREAD,
-    tables.STAGE_EXTENT,
-)  # fmt: skip
+from bidsapp.vocabulary import NREM_STAGES, Info, ordered_stages
 
 
-def add_tables(whole: ScreenedRecording, results: ChannelResults, outputs: Outputs) -> None:
-    """Relate the channels' K-complexes, and add their columns, tables and maps."""
-    searched = (replace(result.value, load_search=result.load_bulk) for result in results)
-    kcs, given = _Kcomplexes(whole, searched), outputs.channels
-    columns, unsearched = kcs.channel_columns(), {"kc_confirmed": False, "kc_selected": False}
-    own = CHANNELS.frame([columns.get(name, unsearched) for name in given["name"]])
-    own.loc[own["kc_polarity"].notna(), "kc_polarity_source"] = "gamma"
-    outputs.channels = given.fillna(own.filter(like="kc_"))
-    found, reasons = kcs.tables(outputs.channels, outputs.notes, whole.threads)
-    outputs.tables |= found
-    for spec in found:
-        why = {"Reason": reasons[spec]} if spec in reasons else {}
-        outputs.sidecars[spec] = {"GammaBands": kcs.gamma_bands()} | why
-    good = analysed_channels(outputs.channels, "")
-    measured = with_kc_measures(good, found[tables.KC_EVENTS], found[tables.KC_SUMMARY])
-    outputs.maps.append(kc_maps(measured))
-    outputs.facts[record_facts.MARKED] = bool(marked_kcomplexes(whole.recording))
+def add_tables(screened: ScreenedRecording, results: ChannelResults, outputs: Outputs) -> None:
+    """Combine the channels' K-complexes, and add the columns, tables, notes and maps.
+
+    Args:
+        screened: The recording.
+        results: The result of `search_channel` for each analysed channel.
+        outputs: What the recording will save.
+    """
+    recording = screened.recording
+    settings = recording.settings
+    channels: dict[str, SearchedChannel] = {}
+    for result in results:
+        channel = replace(result.value, load_search=result.load_bulk)
+        channels[channel.screened.channel.name] = channel
+    confirmed = {name: channel for name, channel in channels.items() if channel.result.is_confirmed}
+    kc_tables = {spec: spec.frame() for spec in tables_in(tables)}
+
+    # 1. Select the channels for the analyses across channels.
+    selection = select_channels(screened, confirmed)
+    kc_tables[tables.KC_CORRELATIONS] = selection.correlations
+    outputs.channels = _fill_channel_table(outputs.channels, channels, selection)
+    outputs.notes += notes.about_shared_sources(selection)
+    outputs.notes += notes.about_small_waves(confirmed.values(), settings)
+
+    # 2. Group their K-complexes into events, match templates, and test the events.
+    kcs = [
+        events.primary_kcs(recording, channel).assign(channel=name)
+        for name, channel in confirmed.items()
+        if name not in selection.selected
+    ]
+    network = Network(kcs=pd.DataFrame())
+    if selection.selected:
+        selected = {name: _as_selected(recording, confirmed[name]) for name in selection.selected}
+        generator_for = partial(generator, settings.seed, recording.files.name, "kc")
+        network = analyse_network(selected, settings.kc, generator_for, screened.threads)
+        kcs.append(network.kcs)
+        kc_tables |= _network_tables(network)
+        kc_tables |= spread_tables(network, len(selected), settings.kc)
+        primary_peaks = network.kcs["peak_time"][~network.kcs["matched"]].to_numpy()
+        outputs.notes += notes.about_distant_spikes(primary_peaks, channels, settings)
+
+    # 3. List the K-complexes of all confirmed channels, with their densities, delays and waveforms.
+    if confirmed:
+        all_kcs = events.event_table(recording, confirmed, pd.concat(kcs, ignore_index=True))
+        kc_tables[tables.KC_EVENTS] = all_kcs
+        kc_tables[tables.KC_SUMMARY] = events.summary_table(
+            recording, confirmed, all_kcs, network.matches_by_stage
+        )
+        if spaces.is_ras(recording.space):
+            selected_rows = outputs.channels[outputs.channels["kc_selected"]]
+            pairs = propagation.front_to_back_pairs(selected_rows, settings.kc.max_lateral_gap)
+            kc_tables[tables.KC_PAIRS] = propagation.pair_delays(pairs, all_kcs)
+        kc_tables |= _waveform_tables(confirmed, network)
+    outputs.tables |= kc_tables
+
+    # 4. Write the sidecars and the remaining notes.
+    outputs.notes += notes.about_marks(recording, confirmed.keys(), kc_tables[tables.KC_EVENTS])
+    _add_sidecars(outputs, recording, kc_tables, channels, selection)
+    outputs.notes += notes.about_background(recording, confirmed.values())
+    outputs.notes += notes.about_given_polarities(channels)
+
+    # 5. Add the brain maps and the entries of the record.
+    mapped_channels = with_kc_measures(
+        analysed_channels(outputs.channels, ""),
+        kc_tables[tables.KC_EVENTS],
+        kc_tables[tables.KC_SUMMARY],
+    )
+    outputs.maps.append(kc_maps(mapped_channels))
+    outputs.facts[record_facts.MARKED] = bool(marked_kcomplexes(recording))
     outputs.facts[record_facts.HAS_CHANCE_LEVELS] = True
 
 
 def feasibility(recording: Recording) -> dict[str, str]:
-    """Say whether the header and sidecars allow K-complexes and their delays."""
-    kc = _stages_possible(recording, recording.settings)
-    located = sum(channel.position is not None for channel in recording.kept_channels)
-    delay = dry_run_answer(
-        kc, located > 1 and spaces.is_ras(recording.space), "no coordinates in an RAS space"
-    )
-    return {"K-complexes": kc, "front-to-back delay": delay}
+    """Say, for the dry run, whether the header and sidecars allow K-complexes and their delays."""
+    kc_answer = _kc_feasibility(recording)
+    n_located = sum(channel.position is not None for channel in recording.kept_channels)
+    has_coordinates = n_located > 1 and spaces.is_ras(recording.space)
+    delay_answer = dry_run_answer(kc_answer, has_coordinates, "no coordinates in an RAS space")
+    return {"K-complexes": kc_answer, "front-to-back delay": delay_answer}
 
 
-def _stages_possible(recording: Recording, settings: Settings) -> str:
+def _kc_feasibility(recording: Recording) -> str:
     if intervals.total(time_in(recording, NREM_STAGES)) < LEAST_NREM:
         return f"no, it has under {LEAST_NREM:g} s of N2, N3, NREM or unspecified sleep"
-    present = ordered_stages(recording.stages.keys() & settings.kc_stages)
-    if not present:
-        return f"no, it has none of the stages {', '.join(settings.kc_stages)}"
-    band = gamma_band(
-        max(map(recording.bandwidth, recording.kept_channels)), recording.stated_mains
-    )
+    searched_stages = recording.settings.kc_stages
+    stages = ordered_stages(recording.stages.keys() & searched_stages)
+    if not stages:
+        return f"no, it has none of the stages {', '.join(searched_stages)}"
+    bandwidth = max(map(recording.bandwidth, recording.kept_channels))
+    band = gamma_band(bandwidth, recording.stated_mains)
     if band is None:
         return "no, no channel holds the gamma that confirms them"
-    source = "from the marks, " * bool(marked_kcomplexes(recording))
-    return f"yes, {source}in {', '.join(present)}, confirmed at {band[0]:g}-{band[1]:g} Hz"
+    answer = "yes, from the marks" if marked_kcomplexes(recording) else "yes"
+    return f"{answer}, in {', '.join(stages)}, confirmed at {band[0]:g}-{band[1]:g} Hz"
 
 
-class _Kcomplexes:
-    """The K-complexes of all of a recording's channels, and the selection among them."""
+def _fill_channel_table(
+    table: pd.DataFrame, channels: dict[str, SearchedChannel], selection: Selection
+) -> pd.DataFrame:
+    """Fill the kc_ columns of the table of channels. A polarity that the user gave stays."""
+    cells = {name: _channel_cells(name, channel, selection) for name, channel in channels.items()}
+    not_analysed = {"kc_confirmed": False, "kc_selected": False}
+    kc_columns = CHANNELS.frame([cells.get(name, not_analysed) for name in table["name"]])
+    kc_columns.loc[kc_columns["kc_polarity"].notna(), "kc_polarity_source"] = "gamma"
+    return table.fillna(kc_columns.filter(like="kc_"))
 
-    def __init__(self, whole: ScreenedRecording, searched: Iterable[SearchedChannel]) -> None:
-        self._recording, self._settings = whole.recording, whole.recording.settings
-        self._channels = {each.screened.channel.name: each for each in searched}
-        self._confirmed = {n: c for n, c in self._channels.items() if not c.result.unconfirmed}
-        eligible = [name for name, each in self._confirmed.items() if each.load_search]
-        eligible.sort(key=lambda name: (self._channels[name].result.gamma_p, name))
-        self._sources = select_sources(whole, {name: self._channels[name] for name in eligible})
-        self._selected = self._sources.selected
 
-    def gamma_bands(self) -> list[Band]:
-        """Return the bands that served as high gamma on any channel."""
-        return sorted({each.gamma for each in self._channels.values() if each.gamma})
+def _channel_cells(name: str, channel: SearchedChannel, selection: Selection) -> dict[str, object]:
+    """Return one channel's cells in the table of channels, by column."""
+    result = channel.result
+    reason = result.reason or channel.ineligibility
+    original = selection.copies.get(name)
+    if original:
+        reason = f"shows the same source as {original}"
+    elif not reason and name not in selection.selected:
+        reason = "shares a contact with a selected channel"
+    gamma_low, gamma_high = channel.gamma_band or (None, None)
+    return {
+        "kc_polarity": result.polarity,
+        "kc_confirmed": result.is_confirmed,
+        "kc_selected": name in selection.selected,
+        "kc_reason": reason or None,
+        "kc_same_source": original,
+        "kc_gamma_low": gamma_low,
+        "kc_gamma_high": gamma_high,
+        "kc_gamma_p": result.gamma_p,
+        "kc_gamma_drop": result.gamma_drop,
+        "kc_background": channel.background,
+        "kc_background_stage": channel.background_stage,
+        "kc_threshold": channel.threshold,
+        "kc_after_spikes": channel.share_after_spikes,
+    }
 
-    def channel_columns(self) -> dict[str, dict[str, object]]:
-        """Return the kc_ columns of the channel table, by channel."""
-        columns: dict[str, dict[str, object]] = {}
-        for name, each in self._channels.items():
-            result = each.result
-            reason = result.unconfirmed or each.ineligibility
-            if original := self._sources.copies.get(name):
-                reason = f"shows the same source as {original}"
-            elif not reason and name not in self._selected:
-                reason = "shares a contact with a selected channel"
-            low, high = each.gamma or (None, None)
-            columns[name] = {
-                "kc_polarity": result.polarity,
-                "kc_confirmed": not result.unconfirmed,
-                "kc_selected": name in self._selected,
-                "kc_reason": reason or None,
-                "kc_same_source": original,
-                "kc_gamma_low": low,
-                "kc_gamma_high": high,
-                "kc_gamma_p": result.gamma_p,
-                "kc_gamma_drop": result.gamma_drop,
-            } | each.levels
-        return columns
 
-    def tables(
-        self, channels: pd.DataFrame, notes: list[str], threads: Threads
-    ) -> tuple[dict[TableSpec, pd.DataFrame], dict[TableSpec, str]]:
-        """Build all K-complex tables, and give the reason for each that has no rows."""
-        found = {spec: spec.frame() for spec in tables_in(tables)}
-        found[tables.KC_CORRELATIONS] = self._sources.pairs
-        notes += self._sources.notes()
-        ineligible = [channel.ineligibility for channel in self._confirmed.values()]
-        notes += small_wave_notes(ineligible, self._settings)
-        primary = {name: self._primary(name) for name in self._confirmed}
-        parts = [rows.assign(channel=n) for n, rows in primary.items() if n not in self._selected]
-        averages: dict[TableSpec, list[pd.DataFrame]] = defaultdict(list)
-        for name, each in self._confirmed.items():
-            for spec, pieces in each.averages.items():
-                averages[spec] += [piece.assign(channel=name) for piece in pieces]
-        matches: list[pd.DataFrame] = []
-        if self._selected:
-            members = {name: self._member(name, primary[name]) for name in self._selected}
-            names = (self._settings.seed, self._recording.files.name, "kc")
-            network = relate(members, self._settings.kc, partial(generator, *names), threads)
-            parts.append(network.kcs)
-            averages[tables.KC_SUBSET_WAVEFORMS] += [
-                waveform.assign(subset="template") for waveform in network.match_waveforms
-            ]
-            found |= {
-                tables.KC_GROUPING: network.grouping,
-                tables.KC_EXTENT: network.extent,
-                tables.COOCCURRENCE: network.cooccurrence,
-                tables.ORDER: network.order,
-                tables.KC_PARTICIPATION: network.participation,
-                tables.TEMPLATES: network.templates,
-            } | spread_tables(network, len(members), self._settings.kc)
-            matches = network.matches_by_stage
-            peaks = network.kcs["peak_time"][~network.kcs["matched"]].to_numpy()
-            screened = (each.screened for each in self._channels.values())
-            notes += distant_spike_notes(peaks, screened, self._settings)
-        if parts:
-            found[tables.KC_EVENTS] = kcs = self._events(pd.concat(parts, ignore_index=True))
-            found[tables.KC_SUMMARY] = self._summary(kcs[kcs["source"] != "template"], matches)
-            if spaces.is_ras(self._recording.space):
-                gap = self._settings.kc.max_lateral_gap
-                pairs = propagation.front_to_back_pairs(channels[channels["kc_selected"]], gap)
-                found[tables.KC_PAIRS] = propagation.pair_delays(pairs, kcs)
-        found |= {spec: spec.stack(pieces) for spec, pieces in averages.items()}
-        reasons = {spec: self._why_empty(spec) for spec, table in found.items() if table.empty}
-        notes += self._about_marks(found[tables.KC_EVENTS]) + [
-            Info(why) if self._confirmed else why for why in dict.fromkeys(reasons.values())
-        ]
-        sources = {str(each.levels["kc_background_stage"]) for each in self._confirmed.values()}
-        if (others := sorted(sources - {"N2"})) and not marked_kcomplexes(self._recording):
-            notes.append(
-                f"For lack of N2, K-complex backgrounds come from {' and '.join(others)}. "
-                "Densities and amplitudes then depend on the depth of sleep, unless "
-                "kc.fixed_threshold is set."
+def _as_selected(recording: Recording, channel: SearchedChannel) -> SelectedChannel:
+    """Prepare a channel for the analyses across channels."""
+    settings = recording.settings
+    stage_times = [time_in(recording, (stage,)) for stage in set(settings.kc_stages)]
+    stretches = shuffling_stretches(stage_times, channel.screened.usable, settings.kc)
+    assert channel.result.polarity and channel.load_search
+    return SelectedChannel(
+        primary=events.primary_kcs(recording, channel),
+        polarity=channel.result.polarity,
+        shifts=CircularShifts(stretches, channel.blocked),
+        load_search=channel.load_search,
+    )
+
+
+def _network_tables(network: Network) -> dict[TableSpec, pd.DataFrame]:
+    return {
+        tables.KC_GROUPING: network.grouping,
+        tables.KC_EXTENT: network.extent,
+        tables.COOCCURRENCE: network.cooccurrence,
+        tables.ORDER: network.order,
+        tables.KC_PARTICIPATION: network.participation,
+        tables.TEMPLATES: network.templates,
+    }
+
+
+def _waveform_tables(
+    confirmed: dict[str, SearchedChannel], network: Network
+) -> dict[TableSpec, pd.DataFrame]:
+    """Join the waveforms of all confirmed channels, and those of their template matches."""
+    pieces: dict[TableSpec, list[pd.DataFrame]] = defaultdict(list)
+    for name, channel in confirmed.items():
+        for spec, waveforms in channel.waveforms.items():
+            pieces[spec] += [waveform.assign(channel=name) for waveform in waveforms]
+    for waveform in network.match_waveforms:
+        pieces[tables.KC_SUBSET_WAVEFORMS].append(waveform.assign(subset="template"))
+    return {spec: spec.stack(waveforms) for spec, waveforms in pieces.items()}
+
+
+def _add_sidecars(
+    outputs: Outputs,
+    recording: Recording,
+    kc_tables: dict[TableSpec, pd.DataFrame],
+    channels: dict[str, SearchedChannel],
+    selection: Selection,
+) -> None:
+    """Give each sidecar the gamma bands. An empty table also gets a reason, there and as a note."""
+    bands = sorted({channel.gamma_band for channel in channels.values() if channel.gamma_band})
+    reasons = []
+    for spec, table in kc_tables.items():
+        outputs.sidecars[spec] = {"GammaBands": bands}
+        if table.empty:
+            reason = notes.why_empty(
+                spec,
+                recording,
+                channels.values(),
+                n_kcs=len(kc_tables[tables.KC_EVENTS]),
+                n_selected=len(selection.selected),
             )
-        if against := [
-            n for n, c in self._channels.items() if c.result.unconfirmed == CONTRADICTED
-        ]:
-            notes.append(
-                f"On {', '.join(against)}, {CONTRADICTED} by --overrides. Check kc_polarity there: "
-                "it orients their phases as given, and they have no K-complexes."
-            )
-        return found, reasons
-
-    def _primary(self, name: str) -> pd.DataFrame:
-        kcs, searched = self._channels[name].result.events, self._settings.kc_stages
-        rows = intervals.locate(time_in(self._recording, searched), kcs["peak_time"].to_numpy())
-        kcs = kcs[rows >= 0]
-        return kcs.assign(
-            matched=False, stage=stage_at(self._recording, kcs["peak_time"].to_numpy())
-        )
-
-    def _member(self, name: str, primary: pd.DataFrame) -> Member:
-        each = self._channels[name]
-        stages = [time_in(self._recording, (stage,)) for stage in set(self._settings.kc_stages)]
-        stretches = shuffling_stretches(stages, each.screened.usable, self._settings.kc)
-        assert each.result.polarity and each.load_search
-        return Member(
-            primary, each.result.polarity, Circles(stretches, each.blocked), each.load_search
-        )
-
-    def _events(self, kcs: pd.DataFrame) -> pd.DataFrame:
-        kcs = kcs.sort_values("peak_time", ignore_index=True)
-        matched, peaks = kcs.pop("matched").to_numpy(bool), kcs["peak_time"].to_numpy()
-        kcs["source"] = "marked" if marked_kcomplexes(self._recording) else "detected"
-        kcs.loc[matched, "source"] = "template"
-        kcs = tables.KC_EVENTS.frame(kcs.assign(stage=stage_at(self._recording, peaks)))
-        nrem = time_in(self._recording, tuple(set(NREM_STAGES) & set(self._settings.kc_stages)))
-        for name, rows in kcs.groupby("channel").indices.items():
-            unbroken = intervals.intersect(nrem, self._channels[name].screened.usable)
-            for column, own in (("interval", rows[~matched[rows]]), ("interval_all", rows)):
-                kcs.loc[own, column] = intervals_since_previous(peaks[own], unbroken)
-        return kcs.sort_values(["onset", "channel"], ignore_index=True)
-
-    def _summary(self, kcs: pd.DataFrame, matches: list[pd.DataFrame]) -> pd.DataFrame:
-        counts = kcs.value_counts(["channel", "stage"])
-        rows = []
-        for name, each in self._confirmed.items():
-            for stage in ordered_stages(self._settings.kc_stages):
-                time = intervals.intersect(time_in(self._recording, (stage,)), each.screened.usable)
-                if seconds := intervals.total(intervals.subtract(time, each.blocked)):
-                    count = counts.get((name, stage), 0)
-                    blocked = intervals.total(intervals.intersect(time, each.blocked))
-                    # Time without marks lies between no two of them.
-                    blocked *= not marked_kcomplexes(self._recording)
-                    rows.append((name, stage, seconds, count, 60 * count / seconds, blocked))
-        columns = ["channel", "stage", "seconds", "count", "density", "blocked_seconds"]
-        summary = pd.DataFrame(rows, columns=columns)
-        matches = [each for each in matches if len(each)]
-        return summary.merge(pd.concat(matches), "left") if matches else summary
-
-    def _about_marks(self, kcs: pd.DataFrame) -> list[str]:
-        if not (marks := marked_kcomplexes(self._recording)):
-            return []
-        n_marks = sum(map(len, marks.values()))
-        n_confirmed = sum(len(marks[name]) for name in self._confirmed)
-        n_used = int((kcs["source"] == "marked").sum())
-        note = f"K-complexes come from the {n_marks} marks in events.tsv, not from the detector."
-        searched = time_in(self._recording, self._settings.kc_stages)
-        if seconds := intervals.total(intervals.intersect(searched, unmarked_time(marks.values()))):
-            note += f" {seconds:.0f} s far from any mark were taken as not looked at, and left out."
-        if n_confirmed < n_marks:
-            note += f" {n_marks - n_confirmed} lie on channels that are left out or not confirmed."
-        if n_used < n_confirmed:
-            note += (
-                f" {n_confirmed - n_used} lie outside the usable time of the searched stages, have "
-                "no peak nearby, or share their peak with another."
-            )
-        return [note]
-
-    def _why_empty(self, spec: TableSpec) -> str:
-        if not len(time_in(self._recording, NREM_STAGES)):
-            return "No K-complexes: the recording has no N2, N3, NREM or unspecified sleep."
-        if not self._confirmed:
-            reasons = pd.Series([each.result.unconfirmed for each in self._channels.values()])
-            return f"No channel has confirmed K-complexes; the usual reason: {reasons.mode()[0]}."
-        if not any(len(self._primary(name)) for name in self._confirmed):
-            return f"No K-complexes lie in the stages {', '.join(self._settings.kc_stages)}."
-        if spec is tables.KC_PAIRS and not spaces.is_ras(self._recording.space):
-            return "No front-to-back pairs: they need coordinates in an RAS space."
-        if spec is tables.KC_SUBSET_WAVEFORMS:
-            return "No mean K-complexes of N2 and N3: the scoring lacks these stages."
-        if spec is tables.KC_CORRELATIONS and len(self._selected) > 1:
-            return "The channels were not compared for shared sources (see kc.one_per_source)."
-        if len(self._selected) < 2 or spec not in (tables.KC_PAIRS, *_TESTS):
-            return (
-                "Co-occurrence, template matches, order and front-to-back pairs need K-complexes "
-                f"on two selected channels; {'one' if self._selected else 'none'} is selected."
-            )
-        return {
-            tables.KC_PAIRS: "No front-to-back pairs: no event falls on two selected channels "
-            "known to lie one behind the other.",
-            tables.ORDER: f"No test of order: no channels share {self._settings.kc.min_events} "
-            "events without a tie.",
-            tables.TEMPLATES: "No template matches were sought (see kc.templates).",
-        }.get(spec, "No selected channel has a K-complex in the searched stages.")
+            outputs.sidecars[spec]["Reason"] = reason
+            reasons.append(reason)
+    # A reason is a warning only if no channel is confirmed at all.
+    any_confirmed = any(channel.result.is_confirmed for channel in channels.values())
+    for reason in dict.fromkeys(reasons):
+        outputs.notes.append(Info(reason) if any_confirmed else reason)

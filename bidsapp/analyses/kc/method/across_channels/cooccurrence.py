@@ -1,113 +1,187 @@
-"""Whether K-complexes fall on several channels at once more often than chance has it."""
+"""Whether K-complexes fall on several channels at once more often than by chance."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bidsapp.analyses.kc.method.across_channels.circular_shifts import Circles
-from bidsapp.analyses.kc.method.across_channels.events import count_by_extent, group_sorted
+from bidsapp.analyses.kc.method.across_channels.circular_shifts import CircularShifts
+from bidsapp.analyses.kc.method.across_channels.events import count_by_size, group_sorted_peaks
 from bidsapp.runtime.compiled import compiled
 from bidsapp.runtime.threads import ONE, Threads
 from bidsapp.settings import KcSettings
 from bidsapp.vocabulary import Floats, Integers
 
-_SIZES = (2, 3, 4, 5)
-# A shuffled peak is sorted as one whole number: its time in microseconds, then its channel.
-_TICKS, _CHANNEL_BITS = 1e6, 16
+# Events on at least this many channels are tested against events on one channel.
+_TESTED_SIZES = (2, 3, 4, 5)
+# For a fast sort, a shuffled peak is one integer key: its time in microseconds, then its channel.
+_TICKS_PER_SECOND = 1e6
+_CHANNEL_BITS = 16
 
 
-def shuffled_extents(
-    peaks: Sequence[Floats],
-    circles: Sequence[Circles],
+class _ShuffleInput(NamedTuple):
+    """The K-complexes of all channels as flat arrays. `CircularShifts` explains positions."""
+
+    # One value per K-complex, by channel and stretch:
+    gaps: Floats  # the open time to the next K-complex, around the stretch's end for the last (s)
+    # One value per stretch that holds a K-complex:
+    starts: Floats  # its position
+    lengths: Floats  # its open time (s)
+    n_kcs: Integers
+    channels: Integers
+    first_intervals: Integers  # the index of its first interval of open time
+    last_intervals: Integers
+    # One value per interval of open time, by channel:
+    interval_ends: Floats  # the position at which it ends
+    time_offsets: Floats  # added to a position in it, this gives the time in the recording (s)
+
+
+def shuffled_size_counts(
+    peak_times: Sequence[Floats],
+    shifts: Sequence[CircularShifts],
     settings: KcSettings,
     rng: np.random.Generator,
     threads: Threads = ONE,
 ) -> Integers:
-    """Count, per shuffle of the K-complexes, the events on one channel, on two and so on.
+    """Shuffle the intervals between each channel's K-complexes, and count the events by size.
 
-    Each channel has its sorted peaks, and the circles that hold them. A circle's intervals are
-    shuffled, and it is then turned: a lone KC could else not move.
+    Intervals are shuffled within each stretch. The stretch is also shifted circularly, because a
+    lone K-complex could otherwise not move.
+
+    Args:
+        peak_times: The sorted peak times (s) of each channel.
+        shifts: The stretches of each channel.
+        settings: They give the number of shuffles and the window of an event.
+        rng: Each shuffle gets a generator spawned from it, so threads do not change the result.
+        threads: The threads that share the shuffles.
+
+    Returns:
+        Shape (n_shuffles, n_channels): the numbers of events on one channel, on two, and so on.
     """
-    gaps, cells, n_rows = [], [], 0
-    for channel, (times, own) in enumerate(zip(peaks, circles, strict=True)):
-        clock = own.clock(times)
-        held, first, counts = np.unique(own.holding(clock), return_index=True, return_counts=True)
-        starts, lengths = own.starts[held], own.lengths[held]
-        following = np.roll(clock, -1)
-        following[first + counts - 1] = clock[first] + lengths
-        gaps.append(following - clock)
-        rows = np.searchsorted(own.passed[:-1], [starts, starts + lengths]) + n_rows
-        cells.append(np.column_stack([starts, lengths, counts, np.full(len(held), channel), *rows]))
-        n_rows += len(own.passed)
-    all_gaps, all_cells = np.concatenate(gaps), np.concatenate(cells)
-    passed = np.concatenate([own.passed for own in circles])
-    skipped = np.concatenate([own.time[:, 1] for own in circles]) - passed
+    flat = _flatten(peak_times, shifts)
 
-    def shuffle(own: np.random.Generator) -> Integers:
-        uniform = own.random(len(all_gaps))
-        keys = np.sort(_shuffle(all_gaps.copy(), all_cells, passed, skipped, uniform))
-        times, channels = (keys >> _CHANNEL_BITS) / _TICKS, keys & (2**_CHANNEL_BITS - 1)
-        numbers = group_sorted(times, channels, settings.event_window, False)
-        return count_by_extent(numbers, len(peaks))
+    def count_one_shuffle(shuffle_rng: np.random.Generator) -> Integers:
+        keys = np.sort(_shuffled_keys(flat, shuffle_rng.random(len(flat.gaps))))
+        times = (keys >> _CHANNEL_BITS) / _TICKS_PER_SECOND
+        channels = keys & (2**_CHANNEL_BITS - 1)
+        event_ids = group_sorted_peaks(times, channels, settings.event_window, crawling=False)
+        return count_by_size(event_ids, len(peak_times))
 
-    return np.array(threads.map(shuffle, rng.spawn(settings.n_shuffles)))
+    return np.array(threads.map(count_one_shuffle, rng.spawn(settings.n_shuffles)))
 
 
-def against_chance(observed: Integers, shuffled: Integers, least: int | None) -> pd.DataFrame:
-    """Test events on at least 2, 3, 4 and 5 channels against the shuffles.
+def compare_with_chance(
+    observed: Integers, by_chance: Integers, min_events: int | None
+) -> pd.DataFrame:
+    """Compare events on at least 2, 3, 4 and 5 channels with events on one channel.
 
-    Without `least`, the observed and expected counts alone.
+    Args:
+        observed: Shape (n_channels,): the numbers of events on one channel, on two, and so on.
+        by_chance: Shape (n_repeats, n_channels): the same counts in each shuffle or surrogate.
+        min_events: The fewest events of a size for a test. With None, nothing is tested.
+
+    Returns:
+        One row per size, with the observed and expected counts and any p values.
     """
-    rows = []
-    for size in (size for size in _SIZES if size <= len(observed)):
-        single, multiple = observed[0], observed[size - 1 :].sum()
-        singles, multiples = shuffled[:, 0], shuffled[:, size - 1 :].sum(axis=1)
-        row = {"min_channels": size, "observed_single": single, "observed_multiple": multiple}
-        row |= {"expected_single": singles.mean(), "expected_multiple": multiples.mean()}
-        if least and multiple < least:
-            row["note"] = f"Not tested: fewer than {least} such events."
-        elif least:
-            table = [[multiple, single], [round(multiples.mean()), round(singles.mean())]]
-            as_high = np.sum(multiples * single >= multiple * singles)
-            row["p"] = stats.fisher_exact(table, alternative="greater").pvalue
-            row["p_permutation"] = (1 + as_high) / (1 + len(shuffled))
-        rows.append(row)
-    tests = pd.DataFrame(rows)
-    for name in ("p", "p_permutation"):
-        if name in tests:
-            # Over all sizes, as those that were not tested had their chance to be.
-            tests[f"{name}_adjusted"] = np.minimum(tests[name] * len(tests), 1)
+    n_single = observed[0]
+    chance_single = by_chance[:, 0]
+    comparisons = []
+    for size in _TESTED_SIZES:
+        if size > len(observed):
+            break
+        n_multiple = observed[size - 1 :].sum()
+        chance_multiple = by_chance[:, size - 1 :].sum(axis=1)
+        comparison = {
+            "min_channels": size,
+            "observed_single": n_single,
+            "observed_multiple": n_multiple,
+            "expected_single": chance_single.mean(),
+            "expected_multiple": chance_multiple.mean(),
+        }
+        if min_events and n_multiple < min_events:
+            comparison["note"] = f"Not tested: fewer than {min_events} such events."
+        elif min_events:
+            expected = [round(chance_multiple.mean()), round(chance_single.mean())]
+            fisher = stats.fisher_exact([[n_multiple, n_single], expected], alternative="greater")
+            comparison["p"] = fisher.pvalue
+            # This compares the ratios of multiple to single events, without dividing by zero.
+            n_as_high = np.sum(chance_multiple * n_single >= n_multiple * chance_single)
+            comparison["p_permutation"] = (1 + n_as_high) / (1 + len(by_chance))
+        comparisons.append(comparison)
+
+    tests = pd.DataFrame(comparisons)
+    for column in ("p", "p_permutation"):
+        if column in tests:
+            # The adjustment counts untested sizes too, because the data chose which are tested.
+            tests[f"{column}_adjusted"] = np.minimum(tests[column] * len(tests), 1)
     return tests
 
 
-@compiled
-def _shuffle(
-    gaps: Floats, cells: Floats, passed: Floats, skipped: Floats, uniform: Floats
-) -> Integers:
-    """Shuffle the gaps of each cell: a circle's start, length, gaps, channel and rows.
+def _flatten(peak_times: Sequence[Floats], shifts: Sequence[CircularShifts]) -> _ShuffleInput:
+    """Lay out all channels' K-complexes and stretches for the compiled loop."""
+    per_channel = []
+    n_earlier_intervals = 0
+    for channel, (times, channel_shifts) in enumerate(zip(peak_times, shifts, strict=True)):
+        positions = channel_shifts.positions(times)
+        stretches, first_kcs, n_kcs = np.unique(
+            channel_shifts.stretch_at(positions), return_index=True, return_counts=True
+        )
+        starts = channel_shifts.starts[stretches]
+        lengths = channel_shifts.lengths[stretches]
+        next_positions = np.roll(positions, -1)
+        next_positions[first_kcs + n_kcs - 1] = positions[first_kcs] + lengths
+        ends = channel_shifts.interval_ends
+        per_channel.append(
+            _ShuffleInput(
+                gaps=next_positions - positions,
+                starts=starts,
+                lengths=lengths,
+                n_kcs=n_kcs,
+                channels=np.full(len(stretches), channel),
+                first_intervals=np.searchsorted(ends[:-1], starts) + n_earlier_intervals,
+                last_intervals=np.searchsorted(ends[:-1], starts + lengths) + n_earlier_intervals,
+                interval_ends=ends,
+                time_offsets=channel_shifts.open_time[:, 1] - ends,
+            )
+        )
+        n_earlier_intervals += len(ends)
+    return _ShuffleInput._make(np.concatenate(arrays) for arrays in zip(*per_channel, strict=True))
 
-    A row of open time ends when the clock has `passed`, and lies `skipped` later than the clock
-    reads. It reorders `gaps`.
-    """
+
+@compiled
+def _shuffled_keys(flat: _ShuffleInput, uniform: Floats) -> Integers:
+    """Return the key of every peak after one shuffle, given a number in [0, 1) per K-complex."""
+    gaps = flat.gaps.copy()
+    interval_ends = flat.interval_ends
+    time_offsets = flat.time_offsets
     keys = np.empty(len(gaps), np.int64)
-    first = 0
-    for cell in range(len(cells)):
-        start, length, count = cells[cell, 0], cells[cell, 1], int(cells[cell, 2])
-        row = first_row = int(cells[cell, 4])
-        last_row = int(cells[cell, 5])
-        position = length * uniform[first + count - 1]
-        for index in range(first, first + count):
-            other = index + int(uniform[index] * (first + count - index))
-            gaps[index], gaps[other] = gaps[other], gaps[index]
-            position += gaps[index]
-            if position >= length:
-                position -= length
-                row = first_row
-            while row < last_row and passed[row] < start + position:
-                row += 1
-            time = start + position + skipped[row]
-            keys[index] = (int(time * _TICKS) << _CHANNEL_BITS) + int(cells[cell, 3])
-        first += count
+    first_kc = 0
+    for stretch in range(len(flat.starts)):
+        start = flat.starts[stretch]
+        length = flat.lengths[stretch]
+        channel = flat.channels[stretch]
+        first_interval = flat.first_intervals[stretch]
+        last_interval = flat.last_intervals[stretch]
+        stop_kc = first_kc + flat.n_kcs[stretch]
+
+        # The last swap has no choice, so its random number is free to give the circular shift.
+        offset = length * uniform[stop_kc - 1]
+        interval = first_interval
+        for kc in range(first_kc, stop_kc):
+            # 1. Draw one of the remaining gaps (Fisher-Yates shuffle).
+            drawn = kc + int(uniform[kc] * (stop_kc - kc))
+            gaps[kc], gaps[drawn] = gaps[drawn], gaps[kc]
+            # 2. Advance by that gap, and wrap around at the end of the stretch.
+            offset += gaps[kc]
+            if offset >= length:
+                offset -= length
+                interval = first_interval
+            # 3. Convert the position to a time in the recording.
+            while interval < last_interval and interval_ends[interval] < start + offset:
+                interval += 1
+            time = start + offset + time_offsets[interval]
+            keys[kc] = (int(time * _TICKS_PER_SECOND) << _CHANNEL_BITS) + channel
+        first_kc = stop_kc
     return keys

@@ -1,140 +1,202 @@
-"""Which channels show one source, going by their correlation at zero lag.
+"""Which channels show the same source, judged by their correlation at zero lag.
 
-Separate generators may share K-complexes and the rise and fall of gamma, but not the waveform of
-gamma or of the background. Volume conduction copies every band at once, with one sign. Shared
-muscle and mains hum leave the low band alone. Slow waves may reach further than gamma, so a clear
-correlation in the low band is enough for overlap.
+Separate generators can share K-complexes, and the rise and fall of gamma power. They do not share
+the waveform of gamma or of the background. Volume conduction, in contrast, copies every band with
+the same sign. Shared muscle activity and mains hum do not reach the low band. Slow waves may be
+conducted further than gamma, so a clear correlation in the low band alone counts as overlap.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, signal
 
 from bidsapp.vocabulary import Band, Floats, Intervals, Mask
 
-EPOCH = 2.0  # s
-LOW_BAND, GAMMA_BAND = (0.5, 12.0), (30.0, 80.0)
-# Least correlations in the low band and in gamma, for one source and for overlapping fields.
-ONE_SOURCE, OVERLAP = (0.4, 0.25), (0.05, 0.05)
-# From these correlations in the low band, the same holds whatever their gamma.
-SAME_WAVES, OVERLAPPING_WAVES = 0.8, 0.2
-_MOST_EPOCHS, _FEWEST_EPOCHS = 200, 5
+
+class Thresholds(NamedTuple):
+    """Two channels meet these if they reach both `low` and `gamma`, or else `low_alone`."""
+
+    low: float  # the absolute correlation in the low band
+    gamma: float  # the correlation in gamma, with the same sign as in the low band
+    low_alone: float
+
+
+EPOCH_SECONDS = 2.0
+LOW_BAND = (0.5, 12.0)  # Hz
+GAMMA_BAND = (30.0, 80.0)  # Hz
+ONE_SOURCE = Thresholds(low=0.4, gamma=0.25, low_alone=0.8)
+OVERLAP = Thresholds(low=0.05, gamma=0.05, low_alone=0.2)
+_MAX_EPOCHS = 200
+# Two channels that share fewer usable epochs have no correlation.
+_MIN_EPOCHS = 5
+# This floor keeps a partial correlation finite if the common signal explains a channel fully.
+_MIN_UNEXPLAINED_VARIANCE = 1e-6
 
 
 @dataclass(frozen=True)
 class Epochs:
-    """The same short stretches of time on one channel."""
+    """One channel's signal in the epochs on which all channels are compared.
 
-    samples: Floats  # (epochs, samples)
-    usable: Mask  # (epochs,)
+    Attributes:
+        samples: Shape (n_epochs, n_samples).
+        usable: Whether each epoch is free of artefacts, shape (n_epochs,).
+    """
+
+    samples: Floats
+    usable: Mask
 
 
 @dataclass(frozen=True)
-class Relations:
-    """How each two channels are related. All arrays are (channels, channels)."""
+class Correlations:
+    """How similar each two channels are. Every array has the shape (n_channels, n_channels).
 
-    low: Floats  # correlation; NaN where they share too little usable time
+    Attributes:
+        low: The correlation in the low band; NaN if the two share too little usable time.
+        gamma: The correlation in the gamma band, with NaN in the same places.
+        one_source: Whether the two show the same source.
+        overlapping: Whether their fields overlap. It is also true for one source.
+    """
+
+    low: Floats
     gamma: Floats
     one_source: Mask
-    overlapping: Mask  # also true for one source
+    overlapping: Mask
 
 
 def epoch_onsets(time: Intervals) -> Floats:
-    """Spread a bounded number of epochs evenly over this time, and return their onsets in s."""
-    grids = [start + EPOCH * np.arange((stop - start) // EPOCH) for start, stop in time]
+    """Spread up to 200 epochs evenly over this time, and return their onsets (s)."""
+    grids = [
+        start + EPOCH_SECONDS * np.arange((stop - start) // EPOCH_SECONDS) for start, stop in time
+    ]
     onsets = np.concatenate([np.empty(0), *grids])
-    if len(onsets) <= _MOST_EPOCHS:
+    if len(onsets) <= _MAX_EPOCHS:
         return onsets
-    return onsets[np.linspace(0, len(onsets) - 1, _MOST_EPOCHS).round().astype(int)]
+    return onsets[np.linspace(0, len(onsets) - 1, _MAX_EPOCHS).round().astype(int)]
 
 
 def common_signal(channels: Iterable[Epochs]) -> Epochs:
-    """Estimate what most channels share, such as their reference, as their median."""
+    """Return the channels' median, which estimates what most of them share, such as a reference."""
     samples = np.array([signal.detrend(channel.samples, type="constant") for channel in channels])
-    return Epochs(np.median(samples, axis=0), np.ones(samples.shape[1], bool))
+    return Epochs(samples=np.median(samples, axis=0), usable=np.ones(samples.shape[1], bool))
 
 
-def relate_channels(
+def correlate_channels(
     channels: Iterable[Epochs], sfreq: float, bandwidth: float, common: Epochs | None = None
-) -> Relations:
+) -> Correlations:
     """Correlate each two channels, and tell which show one source or overlapping fields.
 
-    `bandwidth` is the highest frequency that all of them hold, in Hz. A correlation that `common`
-    explains does not make two channels one source.
+    Args:
+        channels: The same epochs of every channel.
+        sfreq: Their sampling rate (Hz).
+        bandwidth: The highest frequency that all channels hold (Hz).
+        common: The result of `common_signal`. Correlations in both bands that it explains do not
+            make two channels one source.
     """
-    bands = (LOW_BAND, (GAMMA_BAND[0], min(GAMMA_BAND[1], bandwidth)))
-    spectra, usable = [], []
+    gamma_band = (GAMMA_BAND[0], min(GAMMA_BAND[1], bandwidth))
+    low_vectors = []
+    gamma_vectors = []
+    usable = []
+
+    def add(epochs: Epochs) -> None:
+        spectra = _whitened_spectra(epochs)
+        frequencies = fft.rfftfreq(epochs.samples.shape[1], 1 / sfreq)
+        low_vectors.append(_band_vector(spectra, frequencies, LOW_BAND))
+        gamma_vectors.append(_band_vector(spectra, frequencies, gamma_band))
+        usable.append(epochs.usable)
+
+    # 1. Whiten the channels. The common signal is treated as one more channel, the last.
     for channel in channels:
-        spectra.append(_whitened(channel, sfreq, bands))
-        usable.append(channel.usable)
-    n_channels = len(spectra)
+        add(channel)
+    n_channels = len(usable)
     if common is not None:
-        spectra.append(_whitened(common, sfreq, bands))
-        usable.append(common.usable)
-    low, gamma = (
-        _correlations(np.array(band), np.array(usable)) for band in zip(*spectra, strict=True)
+        add(common)
+
+    # 2. Correlate them in each band.
+    low = _correlations(np.array(low_vectors), np.array(usable))
+    gamma = _correlations(np.array(gamma_vectors), np.array(usable))
+
+    # 3. Apply the thresholds.
+    one_source = _reach_both(low, gamma, ONE_SOURCE)
+    if common is not None:
+        one_source &= _reach_both(_partial_out_last(low), _partial_out_last(gamma), ONE_SOURCE)
+    one_source |= np.abs(low) >= ONE_SOURCE.low_alone
+    overlapping = one_source | _reach_both(low, gamma, OVERLAP) | (np.abs(low) >= OVERLAP.low_alone)
+
+    without_common = np.s_[:n_channels, :n_channels]
+    return Correlations(
+        low=low[without_common],
+        gamma=gamma[without_common],
+        one_source=one_source[without_common],
+        overlapping=overlapping[without_common],
     )
-    is_copy = _reach(low, gamma, ONE_SOURCE)
-    if common is not None:
-        is_copy &= _reach(_given_last(low), _given_last(gamma), ONE_SOURCE)
-    one_source = is_copy | (np.abs(low) >= SAME_WAVES)
-    overlapping = one_source | _reach(low, gamma, OVERLAP) | (np.abs(low) >= OVERLAPPING_WAVES)
-    pairs = np.s_[:n_channels, :n_channels]
-    return Relations(low[pairs], gamma[pairs], one_source[pairs], overlapping[pairs])
 
 
-def find_copies(one_source: Mask, sizes: Floats) -> dict[int, int]:
-    """Keep the largest channel of each source, and map every other to a kept one that it copies."""
+def find_copies(one_source: Mask, amplitudes: Floats) -> dict[int, int]:
+    """Keep the largest channel of each source, and call the others its copies.
+
+    Args:
+        one_source: Whether two channels show one source, shape (n_channels, n_channels).
+        amplitudes: The size of each channel's K-complexes, shape (n_channels,).
+
+    Returns:
+        The index of the kept channel, by the index of its copy.
+    """
     kept: list[int] = []
     copies: dict[int, int] = {}
-    for channel in np.argsort(-sizes, kind="stable").tolist():
-        original = next((other for other in kept if one_source[channel, other]), None)
-        if original is None:
-            kept.append(channel)
+    for channel in np.argsort(-amplitudes, kind="stable").tolist():
+        originals = [other for other in kept if one_source[channel, other]]
+        if originals:
+            copies[channel] = originals[0]
         else:
-            copies[channel] = original
+            kept.append(channel)
     return copies
 
 
-def _whitened(channel: Epochs, sfreq: float, bands: Iterable[Band]) -> list[Floats]:
-    """Return per band a vector in which every usable epoch has unit length.
+def _whitened_spectra(epochs: Epochs) -> np.ndarray:
+    """Return the epochs' complex spectra, each frequency divided by its median amplitude.
 
-    Every frequency and epoch then counts alike, so that no hum, burst or K-complex decides.
+    Every frequency then has the same weight, so that no hum decides. Unusable epochs are zero.
     """
-    n_samples = channel.samples.shape[1]
-    taper = signal.windows.hann(n_samples, sym=False)
-    spectra = fft.rfft(taper * signal.detrend(channel.samples, type="constant"))
-    spectra[~channel.usable] = 0
-    if channel.usable.any():
-        spectra = _divided(spectra, np.median(np.abs(spectra[channel.usable]), axis=0))
-    frequencies, vectors = fft.rfftfreq(n_samples, 1 / sfreq), []
-    for low, high in bands:
-        in_band = spectra[:, (frequencies >= low) & (frequencies <= high)]
-        in_band = _divided(in_band, np.linalg.norm(in_band, axis=1, keepdims=True))
-        vectors.append(np.r_[in_band.real.ravel(), in_band.imag.ravel()].astype(np.float32))
-    return vectors
+    taper = signal.windows.hann(epochs.samples.shape[1], sym=False)
+    spectra = fft.rfft(taper * signal.detrend(epochs.samples, type="constant"))
+    spectra[~epochs.usable] = 0
+    if epochs.usable.any():
+        spectra = _divide_or_zero(spectra, np.median(np.abs(spectra[epochs.usable]), axis=0))
+    return spectra
 
 
-def _divided(values: np.ndarray, by: np.ndarray) -> np.ndarray:
-    return np.divide(values, by, out=np.zeros_like(values), where=by > 0)
+def _band_vector(spectra: np.ndarray, frequencies: Floats, band: Band) -> Floats:
+    """Return a band of the spectra as one real vector, in which each usable epoch has length one.
+
+    Every epoch then has the same weight, so that no burst or K-complex decides. The dot product of
+    two such vectors is the sum of the epochs' correlations.
+    """
+    low, high = band
+    in_band = spectra[:, (frequencies >= low) & (frequencies <= high)]
+    in_band = _divide_or_zero(in_band, np.linalg.norm(in_band, axis=1, keepdims=True))
+    return np.r_[in_band.real.ravel(), in_band.imag.ravel()].astype(np.float32)
+
+
+def _divide_or_zero(values: np.ndarray, divisors: np.ndarray) -> np.ndarray:
+    return np.divide(values, divisors, out=np.zeros_like(values), where=divisors > 0)
 
 
 def _correlations(vectors: Floats, usable: Mask) -> Floats:
-    """Average the epochs' correlations over those that are usable on both channels."""
+    """Average the epochs' correlations over the epochs that are usable on both channels."""
     n_shared = usable.astype(float) @ usable.T
-    return (vectors @ vectors.T) / np.where(n_shared >= _FEWEST_EPOCHS, n_shared, np.nan)
+    return (vectors @ vectors.T) / np.where(n_shared >= _MIN_EPOCHS, n_shared, np.nan)
 
 
-def _given_last(correlations: Floats) -> Floats:
-    """Return the partial correlations, given the last channel."""
+def _partial_out_last(correlations: Floats) -> Floats:
+    """Return the partial correlations that remain when the last channel is regressed out."""
     with_last = correlations[-1]
-    unexplained = np.sqrt(np.maximum(1 - with_last**2, 1e-6))
+    unexplained = np.sqrt(np.maximum(1 - with_last**2, _MIN_UNEXPLAINED_VARIANCE))
     return (correlations - np.outer(with_last, with_last)) / np.outer(unexplained, unexplained)
 
 
-def _reach(low: Floats, gamma: Floats, least: tuple[float, float]) -> Mask:
-    """Tell where both correlations reach their least size, with one sign."""
-    least_low, least_gamma = least
-    return (np.abs(low) >= least_low) & (np.sign(low) * gamma >= least_gamma)
+def _reach_both(low: Floats, gamma: Floats, thresholds: Thresholds) -> Mask:
+    """Tell where the correlations in both bands reach their thresholds, with the same sign."""
+    return (np.abs(low) >= thresholds.low) & (np.sign(low) * gamma >= thresholds.gamma)
