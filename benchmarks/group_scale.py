@@ -1,4 +1,9 @@
-"""The group level on 5 million KCs, and on a tenth: python -m benchmarks.group_scale"""
+"""Time and memory of the group level, on 10 and on 100 patients with 50,000 K-complexes each.
+
+    python -m benchmarks.group_scale
+
+The participant results are random tables, which are written directly. No signal is analysed.
+"""
 
 import tempfile
 from pathlib import Path
@@ -18,15 +23,23 @@ from bidsapp.derivatives.files import table_files
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import Record, save_recording
 from bidsapp.settings import Settings
-from tests.support.cohorts import REGIONS, STAGES, ZONES
+from tests.support.cohorts import REGIONS, STAGES
 
-N_CHANNELS, KCS_PER_CHANNEL, N_MOMENTS = 100, 500, 6000
+COHORT_SIZES = (10, 100)
+N_CHANNELS = 100
+N_EPILEPTIC_CHANNELS = 20
+KCS_PER_CHANNEL = 500
+# Each channel has its K-complexes in a random subset of the patient's events.
+N_EVENTS = 6000
+SECONDS_BETWEEN_EVENTS = 4.0
+DURATION = SECONDS_BETWEEN_EVENTS * N_EVENTS  # s
+N_PHASE_BINS = 18
 SETTINGS = Settings()
 
 
 def channel_table(rng):
-    """All are selected, so that every KC reaches the models."""
-    names = [f"S{n // 10}C{n % 10}" for n in range(N_CHANNELS)]
+    """Return channels at random positions. All are selected, so every KC reaches the models."""
+    names = [f"S{index // 10}C{index % 10}" for index in range(N_CHANNELS)]
     table = pd.DataFrame(
         rng.uniform((-60, -80, -20), (60, 50, 55), (N_CHANNELS, 3)), columns=[*"xyz"]
     )
@@ -45,11 +58,14 @@ def channel_table(rng):
 
 
 def pac_tables(rng, channels):
-    def crossed(*parts):
+    """Return random PAC tables for these channels."""
+
+    def crossed(*factors):
+        """Return a row for every combination of channel, stage and the rows of `factors`."""
         table = pd.MultiIndex.from_product([channels["name"], STAGES], names=["channel", "stage"])
         table = table.to_frame(index=False)
-        for part in parts:
-            table = table.merge(pd.DataFrame(part), how="cross")
+        for factor in factors:
+            table = table.merge(pd.DataFrame(factor), how="cross")
         return table
 
     phases = {"phase_band": list(SETTINGS.pac.phase_bands)}
@@ -58,20 +74,25 @@ def pac_tables(rng, channels):
         for name, bands in SETTINGS.pac.amplitude_bands.items()
         for low, high in bands
     ]
-    pac, power = crossed(phases, sub_bands), crossed()
-    level = rng.lognormal(-7, 0.4) * pac["channel"].map(
-        dict(zip(channels["name"], rng.lognormal(0, 0.3, len(channels)), strict=True))
-    )
+    pac = crossed(phases, sub_bands)
+    power = crossed()
+    patient_level = rng.lognormal(-7, 0.4)
+    channel_factors = pd.Series(rng.lognormal(0, 0.3, len(channels)), channels["name"])
+    level = patient_level * pac["channel"].map(channel_factors)
     seconds = np.repeat(rng.uniform(100, 240, len(power)), len(pac) // len(power))
     pac = pac.assign(mi=level * rng.lognormal(0, 0.5, len(pac)), mi_surrogate=1e-4, seconds=seconds)
-    histogram = crossed(phases, {"amplitude_band": ["gamma", "ripple"]}, {"phase": bin_centres(18)})
+    histogram = crossed(
+        phases, {"amplitude_band": ["gamma", "ripple"]}, {"phase": bin_centres(N_PHASE_BINS)}
+    )
     return {
         pac_specs.PAC: pac.assign(
             p_fwe=rng.random(len(pac)),
             preferred_phase=rng.vonmises(0, 1, len(pac)),
             resolvable=True,
         ),
-        pac_specs.PAC_HISTOGRAM: histogram.assign(share=rng.normal(1, 0.05, len(histogram)) / 18),
+        pac_specs.PAC_HISTOGRAM: histogram.assign(
+            share=rng.normal(1, 0.05, len(histogram)) / N_PHASE_BINS
+        ),
         pac_specs.DELTA_POWER: power.assign(
             seconds=240, relative_delta_power=rng.beta(7, 3, len(power))
         ),
@@ -79,16 +100,17 @@ def pac_tables(rng, channels):
 
 
 def kcomplex_tables(rng, channels):
-    moments = np.concatenate(
-        [np.sort(rng.choice(N_MOMENTS, KCS_PER_CHANNEL, False)) for _ in range(N_CHANNELS)]
+    """Return random K-complex tables for these channels."""
+    events = np.concatenate(
+        [np.sort(rng.choice(N_EVENTS, KCS_PER_CHANNEL, replace=False)) for _ in range(N_CHANNELS)]
     )
-    n_kcs = len(moments)
+    n_kcs = len(events)
     kcs = pd.DataFrame(
         {
             "channel": channels["name"].repeat(KCS_PER_CHANNEL).to_numpy(),
-            "event_id": moments + 1,
-            "peak_time": 4.0 * moments + rng.normal(0, 0.03, n_kcs),
-            "stage": np.where(moments % 3, "N2", "N3"),
+            "event_id": events + 1,
+            "peak_time": SECONDS_BETWEEN_EVENTS * events + rng.normal(0, 0.03, n_kcs),
+            "stage": np.where(events % 3, "N2", "N3"),
             "source": rng.choice(["detected", "template"], n_kcs, p=[0.7, 0.3]),
             "amplitude": rng.lognormal(5, 0.3, n_kcs)
             * rng.lognormal(0, 0.3, N_CHANNELS).repeat(KCS_PER_CHANNEL),
@@ -97,7 +119,7 @@ def kcomplex_tables(rng, channels):
             "gamma_drop": rng.uniform(0, 70, n_kcs),
         }
     )
-    summary = pd.DataFrame({"channel": channels["name"], "stage": "N2", "seconds": 4.0 * N_MOMENTS})
+    summary = pd.DataFrame({"channel": channels["name"], "stage": "N2", "seconds": DURATION})
     return {
         kc_tables.KC_EVENTS: kcs,
         kc_tables.KC_SUMMARY: summary,
@@ -106,18 +128,23 @@ def kcomplex_tables(rng, channels):
 
 
 def write_patient(output, number):
-    rng, entities = np.random.default_rng(number), {"sub": f"{number:03}", "task": "sleep"}
+    """Save the results of one simulated patient, as the participant level would."""
+    rng = np.random.default_rng(number)
+    entities = {"sub": f"{number:03}", "task": "sleep"}
     channels = channel_table(rng)
     # Further channels in the other zones give the PAC models all of their terms.
-    others = channels[:20].assign(
-        name=lambda t: "E" + t["name"], zone=ZONES[1:] * 10, kc_selected=False
+    epileptic = channels.head(N_EPILEPTIC_CHANNELS)
+    epileptic = epileptic.assign(
+        name="E" + epileptic["name"],
+        zone=np.resize(["EIZ", "SOZ"], N_EPILEPTIC_CHANNELS),
+        kc_selected=False,
     )
-    everyone = pd.concat([channels, others], ignore_index=True)
-    tables = {CHANNELS: everyone}
+    all_channels = pd.concat([channels, epileptic], ignore_index=True)
+    tables = {CHANNELS: all_channels}
+    tables |= pac_tables(rng, all_channels)
+    tables |= kcomplex_tables(rng, channels)
     contents = {}
-    for spec, table in (
-        tables | pac_tables(rng, everyone) | kcomplex_tables(rng, channels)
-    ).items():
+    for spec, table in tables.items():
         contents |= table_files(spec, table, {})
     record = Record(
         entities=entities,
@@ -126,7 +153,7 @@ def write_patient(output, number):
         fingerprint="",
         simulated=True,
         settings=SETTINGS.of_participant_results(),
-        duration=4.0 * N_MOMENTS,
+        duration=DURATION,
         sampling_frequency=1000,
         power_line_frequency=50,
         region_column="region",
@@ -138,15 +165,23 @@ def write_patient(output, number):
     save_recording(output.prefix(entities), record, contents)
 
 
-if __name__ == "__main__":
+def main():
+    times = []
     with tempfile.TemporaryDirectory() as folder:
-        output, times = OutputFolder(Path(folder, "out")), []
+        output = OutputFolder(Path(folder, "out"))
         output.create({}, simulated=True)
-        for first, last in ((0, 10), (10, 100)):
-            for number in range(first, last):
+        n_written = 0
+        for n_patients in COHORT_SIZES:
+            for number in range(n_written, n_patients):
                 write_patient(output, number)
+            n_written = n_patients
             seconds, memory = run_command(Path(folder, "bids"), output.root, "group")
             times.append(seconds)
-            n_kcs = last * N_CHANNELS * KCS_PER_CHANNEL
-            print(f"{last} patients, {n_kcs:,} KCs: {seconds:.0f} s, {memory / 1e9:.2f} GB")
-    print(f"ten times the cohort takes {times[1] / times[0]:.1f}x the time")
+            n_kcs = n_patients * N_CHANNELS * KCS_PER_CHANNEL
+            print(f"{n_patients} patients, {n_kcs:,} KCs: {seconds:.0f} s, {memory / 1e9:.2f} GB")
+    small_cohort_seconds, large_cohort_seconds = times
+    print(f"ten times the cohort takes {large_cohort_seconds / small_cohort_seconds:.1f}x the time")
+
+
+if __name__ == "__main__":
+    main()

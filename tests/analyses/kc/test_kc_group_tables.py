@@ -1,4 +1,4 @@
-"""The group's smaller K-complex analyses, against the paper's figures, SciPy and cases on paper."""
+"""The group's smaller K-complex models, against the paper's figures, SciPy and worked examples."""
 
 import numpy as np
 import pandas as pd
@@ -17,35 +17,32 @@ SETTINGS = GroupSettings()
 
 
 def events_of(*orders):
-    """Each event lists its channels 10 ms apart."""
-    rows = [
+    """Make one event of each tuple of channel numbers. Its channels peak in order, 10 ms apart."""
+    peaks = [
         (event, 10 * event + 0.01 * place, channel)
         for event, channels in enumerate(orders)
         for place, channel in enumerate(channels)
     ]
-    kcs = pd.DataFrame(rows, columns=["event", "peak_time", "number"])
+    kcs = pd.DataFrame(peaks, columns=["event", "peak_time", "number"])
     return Events.of(kcs.assign(stage="N2", n_selected=4))
 
 
-def test_a_region_takes_part_and_leads_against_what_its_channels_would_by_chance():
+def test_how_often_a_region_takes_part_and_leads_is_counted_with_its_chance_level():
     events = events_of((0,), (0, 1), (1, 0, 2), (0, 3), (2, 3), (3,))
     regions = pd.Series(["insula", "frontal", "frontal", "frontal"])
-    counts = kc_leading.count_by_region(events, regions, 5, 0.05)
+    counts = kc_leading.count_by_region(events, regions, min_events=5, alpha=0.05)
     row = kc_leading.leading_by_region(counts, SETTINGS).set_index("region").loc["insula"]
-    assert row[["n_events", "n_involved", "n_shared", "n_leads", "n_trails"]].tolist() == [
-        6,
-        4,
-        3,
-        2,
-        0,
-    ]
+    expected = {"n_events": 6, "n_involved": 4, "n_shared": 3, "n_leads": 2, "n_trails": 0}
+    assert row[list(expected)].to_dict() == expected
+    # The insula has one of four channels, and the six events have 1, 2, 3, 2, 2 and 1 channels.
     assert row["share_of_events_chance"] == pytest.approx((1 + 2 + 3 + 2 + 2 + 1) / 4 / 6)
     assert row["share_leads_chance"] == pytest.approx((1 / 2 + 1 / 3 + 1 / 2) / 3)
 
 
 def test_consistent_pairs_are_counted_by_the_regions_that_they_leave_and_enter():
     regions = pd.Series(["frontal", "frontal", "temporal"])
-    counts = kc_leading.count_by_region(events_of(*[(0, 1, 2)] * 12), regions, 5, 0.05)
+    events = events_of(*[(0, 1, 2)] * 12)
+    counts = kc_leading.count_by_region(events, regions, min_events=5, alpha=0.05)
     assert counts[["n_first", "n_last"]].to_numpy().tolist() == [[2, 0], [0, 2]]
 
 
@@ -55,7 +52,9 @@ def test_the_pooled_test_of_ordered_pairs_gives_the_papers_chi_square():
     )
     table = kc_spread.stage_tests(pd.DataFrame({"stage": ["N2"]}), orders, SETTINGS)
     row = table.set_index("unit").loc["pair"]
-    assert (row["chi2"], row["df"], row["p"] > 0.1) == (pytest.approx(2.67, abs=0.005), 1, True)
+    assert row["chi2"] == pytest.approx(2.67, abs=0.005)
+    assert row["df"] == 1
+    assert row["p"] > 0.1
 
 
 def test_the_share_of_matches_by_chance_is_its_mean_over_poisson_counts():
@@ -64,11 +63,13 @@ def test_the_share_of_matches_by_chance_is_its_mean_over_poisson_counts():
     means = kc_stages.with_chance_matches(
         pd.DataFrame(cell | {"measure": "share_matches"}), summary
     )
-    assert means["chance"][0] == pytest.approx(stats.poisson(2.5).expect(lambda m: m / (m + 3)))
+    expected = stats.poisson(2.5).expect(lambda n_matches: n_matches / (n_matches + 3))
+    assert means["chance"][0] == pytest.approx(expected)
 
 
 def test_matches_are_compared_with_primary_kcs_in_pairs_and_their_lags_pooled():
     rng = np.random.default_rng(0)
+    # Four patients have 50 events each. An event has one primary KC and then two matches.
     kcs = pd.DataFrame({"event": np.arange(600) // 3, "matched": np.arange(600) % 3 > 0})
     kcs = kcs.assign(
         participant=kcs["event"] // 50,
@@ -78,12 +79,12 @@ def test_matches_are_compared_with_primary_kcs_in_pairs_and_their_lags_pooled():
         pre_ratio=np.nan,
         stage="N2",
     )
-    ends = ("primary", "template", "template_chance")
+    kinds = ("primary", "template", "template_chance")
     scores = pd.DataFrame(
         {
-            f"{name}_z_{end}": rng.normal(size=16)
+            f"{name}_z_{kind}": rng.normal(size=16)
             for name in ("amplitude", "variance")
-            for end in ends
+            for kind in kinds
         }
     ).assign(participant=np.arange(16) // 4, channel=np.arange(16) % 4)
     lags = kc_matches.event_lags(kcs)
@@ -93,25 +94,29 @@ def test_matches_are_compared_with_primary_kcs_in_pairs_and_their_lags_pooled():
     paired = stats.ttest_rel(scores["variance_z_template"], scores["variance_z_primary"])
     assert table["p"]["variance_z", "channel"] == pytest.approx(paired.pvalue)
     assert table["estimate"]["amplitude", "patient"] == pytest.approx(-100, abs=15)
-    plain = 1000 * kcs["peak_time"].to_numpy().reshape(-1, 3) @ [-1, 0.5, 0.5]
+    expected_lags = 1000 * kcs["peak_time"].to_numpy().reshape(-1, 3) @ [-1, 0.5, 0.5]
     lag = table.loc["lag", "patient"]
-    assert (lag["estimate"], lag["sd"]) == pytest.approx((plain.mean(), plain.std(ddof=1)))
+    assert lag["estimate"] == pytest.approx(expected_lags.mean())
+    assert lag["sd"] == pytest.approx(expected_lags.std(ddof=1))
 
 
 def test_every_two_peaks_of_a_pair_are_matched_and_distant_ones_measure_chance():
     pairs = pd.DataFrame({"anterior": ["A"], "posterior": ["B"], "gap": [40.2]})
     peaks = {"A": np.array([10.0, 20, 30]), "B": np.array([9.5, 10.05, 21.2, 35])}
-    rows = pairwise.delay_histogram([pairwise.Matched.of(pairs, peaks)])
-    assert rows.query("observed > 0")[["distance", "delay"]].to_numpy().tolist() == [
-        [45, -500],
-        [45, 50],
-    ]
-    assert rows["expected"].sum() == pytest.approx(0.5)
+    histogram = pairwise.delay_histogram([pairwise.Matched.of(pairs, peaks)])
+    filled_bins = histogram.query("observed > 0")[["distance", "delay"]]
+    assert filled_bins.to_numpy().tolist() == [[45, -500], [45, 50]]
+    # One delay (1.2 s) lies in the range for chance, which is twice as wide as the histogram.
+    assert histogram["expected"].sum() == pytest.approx(0.5)
 
 
 def test_unrelated_peaks_get_no_pairwise_slope():
     rng = np.random.default_rng(0)
     pairs = pd.DataFrame({"anterior": ["A"], "posterior": ["B"], "gap": [40]})
-    peaks = ({name: np.sort(rng.uniform(0, 3600, 500)) for name in "AB"} for _ in range(5))
-    row = pairwise.pairwise_slope([pairwise.Matched.of(pairs, each) for each in peaks], SETTINGS)
-    assert ("slope" in row, "no more K-complexes than by chance" in row["note"]) == (False, True)
+    patients = []
+    for _ in range(5):
+        peaks = {name: np.sort(rng.uniform(0, 3600, 500)) for name in "AB"}
+        patients.append(pairwise.Matched.of(pairs, peaks))
+    fit = pairwise.pairwise_slope(patients, SETTINGS)
+    assert "slope" not in fit
+    assert "no more K-complexes than by chance" in fit["note"]

@@ -11,64 +11,103 @@ from bidsapp.derivatives.schema import added_later, count, flag, number
 from bidsapp.vocabulary import EPILEPTIC_ZONES
 
 _WITH_MATCHES = (
-    added_later(number("kc_amplitude_all", "The amplitude with template matches too.", "uV")),
-    added_later(number("kc_density_all", "The density with them.", "1/min")),
+    number(
+        "kc_amplitude_all",
+        "Geometric mean amplitude of a selected channel's primary K-complexes and template matches "
+        "in NREM sleep.",
+        "uV",
+    ),
+    number(
+        "kc_density_all",
+        "Primary K-complexes and template matches per minute of NREM sleep, on a selected channel.",
+        "1/min",
+    ),
 )
 _OF_CHANNELS = (
-    flag("kc_confirmed", "Whether K-complexes are confirmed in some recording."),
+    flag("kc_confirmed", "Whether the channel has confirmed K-complexes in some recording."),
     flag("kc_selected", "Whether the K-complex models use the channel."),
-    number("kc_amplitude", "Geometric mean of a selected channel's primary KCs in NREM.", "uV"),
-    number("kc_density", "Their number per minute.", "1/min"),
-    *(replace(column, before="lobe") for column in _WITH_MATCHES),
+    number(
+        "kc_amplitude",
+        "Geometric mean amplitude of a selected channel's primary K-complexes in NREM sleep.",
+        "uV",
+    ),
+    number(
+        "kc_density",
+        "Primary K-complexes per minute of NREM sleep, on a selected channel.",
+        "1/min",
+    ),
+    *(replace(added_later(column), before="lobe") for column in _WITH_MATCHES),
     *LEVEL_COLUMNS,
-    added_later(number("kc_density_relative", "kc_density over the patient's highest.")),
-    added_later(number("kc_density_all_relative", "The same with template matches.")),
+    added_later(
+        number("kc_density_relative", "kc_density divided by the patient's highest kc_density.")
+    ),
+    added_later(
+        number(
+            "kc_density_all_relative",
+            "kc_density_all divided by the patient's highest kc_density_all.",
+        )
+    ),
 )
-_N_CONFIRMED = count("n_kc_confirmed", "Channels with confirmed K-complexes.")
+_N_CONFIRMED = count("n_kc_confirmed", "Number of channels with confirmed K-complexes.")
+_STILL_IN_SPREAD = "They still count in the spread of events in the recordings that selected them."
 
 
-def _pool_channels(rows: pd.DataFrame, channels: pd.DataFrame, notes: list[str]) -> None:
-    """Decide which of the cohort's `channels` are selected, from their `rows` per recording."""
-    by_channel = rows.groupby(["participant", "channel"], sort=False)
+def _pool_channels(by_recording: pd.DataFrame, channels: pd.DataFrame, notes: list[str]) -> None:
+    """Fill the K-complex columns of the cohort's channels, and decide which are selected.
+
+    Args:
+        by_recording: One row per recording and analysed channel.
+        channels: The cohort's table, indexed by participant and channel. It is changed in place.
+        notes: Gets a warning if channels are left out because of another recording.
+    """
+    # 1. A channel is confirmed or selected if any of its recordings says so.
+    by_channel = by_recording.groupby(["participant", "channel"], sort=False)
     for name in ("kc_confirmed", "kc_selected"):
         channels[name] = by_channel[name].any().astype(bool)
+
+    # 2. Its threshold and background are geometric means over the recordings.
+    channel_keys = [by_recording["participant"], by_recording["channel"]]
     for name in ("kc_threshold", "kc_background"):
-        logs = np.log(rows[name]).groupby([rows["participant"], rows["channel"]])
-        channels[name] = np.exp(logs.mean())
+        channels[name] = np.exp(np.log(by_recording[name]).groupby(channel_keys).mean())
+
+    # 3. It is not selected if another recording puts it in an epileptic zone.
     is_epileptic = channels["kc_selected"] & channels["zone"].isin(EPILEPTIC_ZONES)
+    channels["kc_selected"] &= ~is_epileptic
     if is_epileptic.any():
         notes.append(
-            f"{is_epileptic.sum()} channels are left out of the K-complex models for their zone in "
-            "another recording. They still count in the spread of events where they were selected."
+            f"{is_epileptic.sum()} channels are left out of the K-complex models, as their zone in "
+            f"another recording is the SOZ or EIZ. {_STILL_IN_SPREAD}"
         )
-    channels["kc_selected"] &= ~is_epileptic
-    _select_one_per_source(channels, rows, notes)
+
+    # 4. It is not selected if another recording shows that it copies a selected channel.
+    if n_copies := _deselect_copies(by_recording, channels):
+        notes.append(
+            f"{n_copies} channels are left out of the K-complex models, as they show the same "
+            f"source as a selected channel in another recording. {_STILL_IN_SPREAD}"
+        )
 
 
-def _select_one_per_source(channels: pd.DataFrame, rows: pd.DataFrame, notes: list[str]) -> None:
-    """Deselect channels that show another selected one's source in any of the recordings."""
-    copies = rows.dropna(subset="kc_same_source")
-    # The commonest verdict comes first, in case recordings differ on which channel is the larger.
-    verdicts = copies.value_counts(["participant", "channel", "kc_same_source"]).sort_index()
+def _deselect_copies(by_recording: pd.DataFrame, channels: pd.DataFrame) -> int:
+    """Deselect the channels that show a selected channel's source, and return their number."""
+    copies = by_recording.dropna(subset="kc_same_source")
+    n_recordings = copies.value_counts(["participant", "channel", "kc_same_source"]).sort_index()
+    # Recordings can differ on which of two channels is the copy. The majority decides.
+    commonest_first = n_recordings.sort_values(ascending=False, kind="stable").index
     n_deselected = 0
-    for participant, copy, original in verdicts.sort_values(ascending=False, kind="stable").index:
+    for participant, copy, original in commonest_first:
         both = [(participant, copy), (participant, original)]
         if channels["kc_selected"].reindex(both, fill_value=False).all():
             channels.loc[(participant, copy), "kc_selected"] = False
             n_deselected += 1
-    if n_deselected:
-        notes.append(
-            f"{n_deselected} channels are left out of the K-complex models, as they show the same "
-            "source as a selected channel in another recording. They still count in the spread of "
-            "events where they were selected."
-        )
+    return n_deselected
 
 
-def _describe_patient(rows: pd.DataFrame) -> dict[str, object]:
+def _describe_patient(by_recording: pd.DataFrame) -> dict[str, object]:
     """Count a patient's confirmed channels, if K-complexes were sought."""
-    if rows["kc_confirmed"].isna().all():
+    is_confirmed = by_recording["kc_confirmed"]
+    if is_confirmed.isna().all():
         return {}
-    return {"n_kc_confirmed": rows["name"][rows["kc_confirmed"].fillna(False)].nunique()}
+    return {"n_kc_confirmed": by_recording["name"][is_confirmed.fillna(False)].nunique()}
 
 
 COHORT_COLUMNS = CohortColumns(

@@ -1,5 +1,7 @@
 """The K-complex section of the group report."""
 
+from typing import NamedTuple
+
 from bidsapp.analyses.kc.group import tables
 from bidsapp.analyses.kc.report import group_charts as charts
 from bidsapp.analyses.kc.report.kinds import KIND_NAMES
@@ -8,6 +10,7 @@ from bidsapp.report.pages.brain_sections import Placement
 from bidsapp.report.pages.page import Page, first_note
 from bidsapp.report.pages.results import FROM_EARLIER_RELEASE
 
+# The columns that the report shows of its wider tables.
 _REGION_COLUMNS = [
     "region", "typical", "percent_difference", "ci_low", "ci_high", "df", "p", "p_adjusted",
     "percent_difference_same_background", "p_adjusted_same_background", "n_participants",
@@ -17,167 +20,229 @@ _FIT_COLUMNS = [
     "events", "level", "slope", "ci_low", "ci_high", "df", "p", "r2_marginal", "n_participants",
     "n_pairs", "n_events", "note",
 ]  # fmt: skip
+_SPREAD_COLUMNS = [
+    "events", "measure", "mean", "mean_chance", "excess", "excess_ci_low", "excess_ci_high",
+    "p_adjusted", "excess_local", "p_local", "n_participants", "n_events", "note",
+]  # fmt: skip
+
+
+class _BrainMap(NamedTuple):
+    """A measure that is drawn on the brain, with its column for each kind of events."""
+
+    figure_name: str
+    measure: str
+    unit: str
+    columns: dict[str, str]
+
+
 _MAPS = (
-    ("amplitude", "amplitude", "µV", "kc_amplitude{}"),
-    ("density", "density", "1/min", "kc_density{}"),
-    ("relative", "relative density", "patient's highest = 1", "kc_density{}_relative"),
+    _BrainMap(
+        figure_name="kc-surface-amplitude",
+        measure="amplitude",
+        unit="µV",
+        columns={"primary": "kc_amplitude", "all": "kc_amplitude_all"},
+    ),
+    _BrainMap(
+        figure_name="kc-surface-density",
+        measure="density",
+        unit="1/min",
+        columns={"primary": "kc_density", "all": "kc_density_all"},
+    ),
+    _BrainMap(
+        figure_name="kc-surface-relative",
+        measure="relative density",
+        unit="patient's highest = 1",
+        columns={"primary": "kc_density_relative", "all": "kc_density_all_relative"},
+    ),
 )
 
 
 def add_kcomplexes(page: Page, group: SavedGroup, placement: Placement) -> None:
-    """Add the K-complex maps, regions, propagation, spread and stages to the group report."""
+    """Add the K-complex maps, regions, delays, spread and stages to the group report."""
     if not group.has(tables.KC_AMPLITUDE):
         page.reason("This analysis was not run.")
         return
-    for name, measure, unit, column in _MAPS:
-        values = placement.located[[column.format(""), column.format("_all")]]
-        placement.add_values(
-            values.set_axis(list(KIND_NAMES.values()), axis="columns"),
-            f"KC {measure} ({unit})",
-            f"kc-surface-{name}",
-            f"K-complex {measure} on the selected channels",
-        )
+    _add_maps(placement)
     _add_regions(page, group)
-    _add_pairwise(page, group)
-    _add_propagation(page, group)
+    _add_pairwise_delays(page, group)
+    _add_delays_within_events(page, group)
     _add_spread(page, group)
     _add_stages(page, group)
 
 
+def _add_maps(placement: Placement) -> None:
+    for brain_map in _MAPS:
+        headings = {column: KIND_NAMES[kind] for kind, column in brain_map.columns.items()}
+        placement.add_values(
+            placement.located[list(headings)].rename(columns=headings),
+            f"KC {brain_map.measure} ({brain_map.unit})",
+            brain_map.figure_name,
+            f"K-complex {brain_map.measure} on the selected channels",
+        )
+
+
 def _add_regions(page: Page, group: SavedGroup) -> None:
-    measures = {
-        ("Amplitude", "µV"): group.table(tables.KC_AMPLITUDE).query("model == 'mixed'"),
-        ("Interval", "s"): group.table(tables.KC_INTERVAL).query("model == 'mixed'"),
+    results = {
+        "Amplitude": group.table(tables.KC_AMPLITUDE).query("model == 'mixed'"),
+        "Interval": group.table(tables.KC_INTERVAL).query("model == 'mixed'"),
     }
-    if fitted := {
-        name: table.dropna(subset="region")
-        for (name, _), table in measures.items()
+    units = {"Amplitude": "µV", "Interval": "s"}
+    tested = {
+        measure: table.dropna(subset="region")
+        for measure, table in results.items()
         if table["p"].notna().any()
-    }:
+    }
+    if tested:
         page.figure(
-            charts.region_effects(fitted),
+            charts.region_effects(tested),
             "kc-regions",
-            "K-complex amplitude and the interval between K-complexes against the reference region "
-            "(open circle), with 95% intervals. A longer interval means fewer K-complexes. The "
-            "threshold follows each channel's background, so a difference that is gone at the same "
-            "background (squares) may be one of background alone.",
+            "K-complex amplitude, and the interval between K-complexes, compared with the "
+            "reference region (open circle). Lines are 95% confidence intervals. A longer interval "
+            "means fewer K-complexes. Squares are adjusted for each channel's background, which "
+            "sets its detection threshold. A difference that disappears with this adjustment may "
+            "be a difference in background only.",
         )
-    for (name, unit), table in measures.items():
-        if name not in fitted:
-            page.reason(f"No test of the {name.lower()} by region. {first_note(table)}")
-        rows = table.query("events == 'primary'").dropna(subset="region")[_REGION_COLUMNS]
-        page.table(rows, f"{name} of primary KCs ({unit}) by region, against the first.")
+    for measure, table in results.items():
+        if measure not in tested:
+            page.reason(f"No test of the {measure.lower()} by region. {first_note(table)}")
+        primary = table.query("events == 'primary'").dropna(subset="region")
+        page.table(
+            primary[_REGION_COLUMNS],
+            f"{measure} of primary KCs ({units[measure]}) by region. The first row is the "
+            "reference region.",
+        )
 
 
-def _add_pairwise(page: Page, group: SavedGroup) -> None:
-    delays = group.table(tables.KC_DELAYS)
+def _add_pairwise_delays(page: Page, group: SavedGroup) -> None:
+    histogram = group.table(tables.KC_DELAYS)
     fits = group.table(tables.KC_PROPAGATION_VARIANTS).query("model == 'pairwise'")
-    if len(delays) and len(fits):
-        page.figure(
-            charts.matched_peaks(delays, fits.iloc[0]),
-            "kc-pairwise",
-            "All peaks of front-to-back pairs within 0.6 s of each other. Left: against chance. "
-            "Right: the excess over chance at each distance, as a share of all matches there, with "
-            "the pairwise slope. A ridge that rises with distance is a wave from front to back.",
-        )
+    if histogram.empty or fits.empty:
+        return
+    page.figure(
+        charts.matched_peaks(histogram, fits.iloc[0]),
+        "kc-pairwise",
+        "The delays between all peaks that lie within 0.6 s of each other on a front channel and a "
+        "back channel. Left: the observed counts and their chance level. Right: the excess over "
+        "chance, as a share of all matched peaks at that distance, with the slope of the pairwise "
+        "model. A ridge that rises with distance is a wave from front to back.",
+    )
 
 
-def _add_propagation(page: Page, group: SavedGroup) -> None:
-    pairs, fits = group.table(tables.KC_PAIR_MEANS), group.table(tables.KC_PROPAGATION)
+def _add_delays_within_events(page: Page, group: SavedGroup) -> None:
+    pairs = group.table(tables.KC_PAIR_MEANS)
+    fits = group.table(tables.KC_PROPAGATION)
     variants = group.table(tables.KC_PROPAGATION_VARIANTS)
     if pairs.empty:
         page.reason(f"No regression of delay on distance. {first_note(fits)}")
         return
-    panels = [
-        (KIND_NAMES[fit["events"]], pairs[pairs["events"] == fit["events"]], fit)
-        for _, fit in fits.query("level == 'pair'").iterrows()
-    ]
-    elsewhere = pairs[(pairs["events"] == "primary") & (pairs["lobe"] != "Temporal")]
-    without = "model == 'without_temporal' and events == 'primary' and level == 'pair'"
-    panels += [
-        ("Primary, without the temporal lobe", elsewhere, fit)
-        for _, fit in variants.query(without).iterrows()
-    ]
-    page.figure(
-        charts.delay_against_distance([panel for panel in panels if len(panel[1])]),
-        "kc-propagation",
-        "The paper's regression: the mean delay of each pair within events, with the slope and its "
-        "95% interval. Larger dots have more events. The events' window flattens the line, most of "
-        "all for slow waves and large implants, so report the pairwise slope.",
+
+    # The figure has a panel for each kind of events, and one without the temporal lobe.
+    panels = []
+    for _, fit in fits.query("level == 'pair'").iterrows():
+        pairs_of_kind = pairs[pairs["events"] == fit["events"]]
+        if len(pairs_of_kind):
+            panels.append((KIND_NAMES[fit["events"]], pairs_of_kind, fit))
+    not_temporal = pairs[(pairs["events"] == "primary") & (pairs["lobe"] != "Temporal")]
+    fits_without_temporal = variants.query(
+        "model == 'without_temporal' and events == 'primary' and level == 'pair'"
     )
+    if len(not_temporal):
+        for _, fit in fits_without_temporal.iterrows():
+            panels.append(("Primary, without the temporal lobe", not_temporal, fit))
+    page.figure(
+        charts.delay_against_distance(panels),
+        "kc-propagation",
+        "The paper's regression, with its slope and 95% confidence interval. Each dot is the mean "
+        "delay within events of one pair of channels, and larger dots have more events. The time "
+        "window of an event cuts off long delays and flattens the line, most of all for slowly "
+        "travelling waves and large implants. So report the slope of the pairwise model.",
+    )
+
     page.table(
         fits[[*_FIT_COLUMNS, "p_by_patient"]],
-        "Delay on distance (ms/mm), for pair means and single events. p takes pairs that share a "
-        "channel as independent; where p by patient disagrees, trust that.",
+        "The slope of delay against distance (ms/mm), for the pairs' means and for single events. "
+        "p assumes that pairs which share a channel are independent. If p_by_patient disagrees, "
+        "trust p_by_patient.",
     )
-    page.table(variants[["model", *_FIT_COLUMNS]], "The pairwise model and other forms.", True)
-    correlations = group.table(tables.KC_DELAY_CORRELATION)
-    page.table(correlations, "Correlations of single delays with distance.", folded=True)
+    page.table(
+        variants[["model", *_FIT_COLUMNS]],
+        "The pairwise model, and variants of the paper's regression.",
+        folded=True,
+    )
+    page.table(
+        group.table(tables.KC_DELAY_CORRELATION),
+        "Correlations of single delays with distance.",
+        folded=True,
+    )
 
 
 def _add_spread(page: Page, group: SavedGroup) -> None:
-    extent, means = group.table(tables.KC_EXTENT), group.table(tables.KC_SPREAD_MEANS)
+    extent = group.table(tables.KC_EXTENT)
+    means = group.table(tables.KC_SPREAD_MEANS)
     if extent.empty:
         page.reason(f"No channels per event: {first_note(means) or FROM_EARLIER_RELEASE}")
         return
     page.figure(
         charts.channels_per_event(extent),
         "kc-extent",
-        "The patients' mean share of events by their number of channels, against the same channels "
-        "shifted in time (dashed). Only a gap between the two says anything of the brain: chance "
-        "alone makes events larger in N3, in large implants and with template matches.",
+        "The share of events on each number of channels, averaged over patients. Dashed lines are "
+        "the chance level, from circular time shifts of the channels. Only a gap between a line "
+        "and its chance level shows spread: chance alone makes events larger in N3, in large "
+        "implants and with template matches.",
     )
-    shown = [
-        "events",
-        "measure",
-        "mean",
-        "mean_chance",
-        "excess",
-        "excess_ci_low",
-        "excess_ci_high",
-    ]
     page.table(
-        means[
-            [*shown, "p_adjusted", "excess_local", "p_local", "n_participants", "n_events", "note"]
-        ],
-        "The patients' mean spread and order of events, and their excess over chance. The local "
-        "excess is that over shifts of under 3 s, which keep shared changes of rate.",
+        means[_SPREAD_COLUMNS],
+        "The spread and order of events, averaged over patients, and their excess over chance. "
+        "excess_local is the excess over time shifts of at most 3 s, which keep the changes of "
+        "rate that channels share.",
     )
-    separate = means.dropna(subset="excess_separate")
     page.table(
-        separate[["n_overlapping", "excess_separate", "p_separate"]],
-        "The pairs of selected channels whose signals are correlated, as from volume conduction; "
-        "and on the other pairs, the close peaks per K-complex beyond chance. Spread is claimed "
-        "only if those other pairs show it.",
+        means.dropna(subset="excess_separate")[["n_overlapping", "excess_separate", "p_separate"]],
+        "The check for volume conduction. n_overlapping counts the pairs of selected channels "
+        "whose signals are correlated. excess_separate counts the close peaks beyond chance on the "
+        "other pairs, per K-complex. Spread is claimed only if those other pairs show it.",
     )
-    for spec, caption in (
-        (tables.KC_SPREAD, "The same by patient."),
-        (tables.KC_LEADING, "How often each region takes part in events and leads them."),
-        (
-            tables.KC_MATCH_TESTS,
-            "Template matches against primary KCs. A match is a wave that the detector passed "
-            "over, so chance matches are smaller and less isolated too.",
-        ),
-    ):
-        page.table(group.table(spec), caption, folded=True)
+    page.table(
+        group.table(tables.KC_SPREAD),
+        "The spread and order of events in each patient, with their chance levels.",
+        folded=True,
+    )
+    page.table(
+        group.table(tables.KC_LEADING),
+        "How often each region takes part in events, and how often it peaks first.",
+        folded=True,
+    )
+    page.table(
+        group.table(tables.KC_MATCH_TESTS),
+        "Template matches against primary KCs. A match is a wave that the detector did not accept, "
+        "so even matches by chance are smaller and less isolated than primary KCs.",
+        folded=True,
+    )
 
 
 def _add_stages(page: Page, group: SavedGroup) -> None:
     tests = group.table(tables.KC_STAGE_TESTS)
-    shown = tests.query("unit == 'patient'").dropna(subset=["mean_n2", "mean_n3"])
-    if shown.empty:
+    over_patients = tests.query("unit == 'patient'").dropna(subset=["mean_n2", "mean_n3"])
+    if over_patients.empty:
         page.reason(f"No comparison of N2 with N3: {first_note(tests) or FROM_EARLIER_RELEASE}")
         return
     page.figure(
-        charts.n2_against_n3(shown.drop_duplicates("measure")),
+        charts.n2_against_n3(over_patients.drop_duplicates("measure")),
         "kc-stages",
-        "K-complexes in N2 and N3, as the patients' mean. The whisker is the unadjusted 95% "
-        "interval of the paired difference, added to N2; go by the adjusted p. "
-        "Matches are those beyond chance. N3's larger background alone raises the amplitude and "
-        "the earlier deflection, and shortens the interval.",
+        "K-complexes in N2 and N3, averaged over patients. The whisker is the unadjusted 95% "
+        "confidence interval of the paired difference, added to the mean of N2. Judge a difference "
+        "by its adjusted p. Template matches are shown minus their chance level. The larger "
+        "background of N3 is enough to raise the amplitude and the earlier deflection, and to "
+        "shorten the interval.",
     )
     page.table(tests, "Paired tests of N3 against N2.", folded=True)
-    spread = group.table(tables.KC_SPREAD_TESTS)
-    page.table(spread, "Spread beyond chance, and order, in N3 against N2.", folded=True)
-    events = group.table(tables.KC_STAGE_EVENTS)
-    page.table(events, "Spread and order in N2 and N3, by patient.", folded=True)
+    page.table(
+        group.table(tables.KC_SPREAD_TESTS),
+        "Tests of N3 against N2 in the spread beyond chance, and in the order of channels.",
+        folded=True,
+    )
+    page.table(
+        group.table(tables.KC_STAGE_EVENTS),
+        "The spread and order of events in N2 and N3, for each patient.",
+        folded=True,
+    )

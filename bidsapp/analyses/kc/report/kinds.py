@@ -1,4 +1,7 @@
-"""How the reports name and colour primary K-complexes, and all with the template matches."""
+"""The reports' names and colours for the two kinds of events in the tables' column `events`.
+
+`primary` has the detected or marked K-complexes, and `all` also has the template matches.
+"""
 
 from bidsapp.report.figures.style import LINE
 

@@ -62,7 +62,8 @@ def cohort_sentence(group: SavedGroup, channels: pd.DataFrame) -> str:
 
 def patient_overview(results: RecordingResults) -> ChannelOverview:
     """Give the K-complex values of a recording's channels, and why any was not selected."""
-    measured, channels = channels_with_measures(results), results.all_channels
+    measured = channels_with_measures(results)
+    channels = results.all_channels
     return ChannelOverview(
         viewer_measures=_viewer_measures(measured),
         table_columns={
@@ -77,7 +78,7 @@ def patient_overview(results: RecordingResults) -> ChannelOverview:
 
 
 def group_overview(_group: SavedGroup, channels: pd.DataFrame) -> ChannelOverview:
-    """Offer the amplitude and density of the cohort's channels to the 3D view."""
+    """Give the amplitude and density of the cohort's channels, for the 3D view."""
     return ChannelOverview(viewer_measures=_viewer_measures(channels))
 
 

@@ -1,4 +1,11 @@
-"""What the group report's summary says of K-complexes: each result beside its chance level."""
+"""The K-complex paragraphs of the group report's summary, and the rules for what they claim.
+
+Events on several channels are called more than chance only if they pass three checks:
+
+1. They exceed the chance level from circular time shifts of the channels.
+2. They exceed that from local shifts, which keep changes of rate that the channels share.
+3. If some channels have correlated signals, the other pairs of channels show an excess too.
+"""
 
 import pandas as pd
 
@@ -6,51 +13,72 @@ from bidsapp.analyses.kc.group import tables
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page
 
-# An excess is claimed from this share of its chance level, which is within the shifts' own error.
-_LEAST_EXCESS = 0.05
-# Uncorrelated channels must add so many pairs of close peaks per KC, as slight overlap goes unseen.
-_LEAST_SEPARATE = 0.01
+# An excess must reach this share of its chance level. Less is within the error of the shifts.
+_LEAST_RELATIVE_EXCESS = 0.05
+# The excess on uncorrelated channels must reach this many pairs of close peaks per K-complex,
+# because a slight overlap of two channels' fields is not detected.
+_LEAST_EXCESS_SEPARATE = 0.01
+
 _SHARED_RATES = "rates that rise and fall together can explain the excess"
 _OVERLAP = "channels with correlated signals, as from volume conduction, can explain the excess"
-# What is said where another pairwise model does not agree.
-_DOUBTS = {
-    "pairwise_onset": "Their onsets do not show it, so the waves may differ in length and not "
-    "travel.",
-    "pairwise_without_temporal": "It is not shown without the pairs that end in the temporal lobe.",
+# The sentence that is added if a variant of the pairwise model does not confirm the delay.
+_DELAY_CAVEATS = {
+    "pairwise_onset": "The onsets do not show this delay, so the waves may differ in duration "
+    "and may not travel.",
+    "pairwise_without_temporal": "The delay is not shown without the pairs of channels that end "
+    "in the temporal lobe.",
 }
 
 
 def add_kc_findings(page: Page, group: SavedGroup) -> None:
-    """Add the summary of K-complex delay and spread, each beside its chance level."""
+    """Add the results on delay, spread and sleep stages, each beside what the paper found."""
     alpha = group.record.settings_used().group.alpha
     means = group.table(tables.KC_SPREAD_MEANS).dropna(subset="mean_chance")
     means = means.set_index(["events", "measure"])
-    overlap_explains = _overlap_explains(means, alpha)
-    spread = _spread(means, alpha, overlap_explains)
-    if spread:
-        spread += _patients_beyond_chance(group)
+    has_overlap = bool(means["n_overlapping"].sum())
+    overlap_explains = False
+    if has_overlap:
+        size = means.loc["primary", "mean_channels"]
+        overlap_explains = not _holds_on_uncorrelated_channels(
+            size["excess_separate"], p=size["p_separate"], alpha=alpha
+        )
+
     page.finding(
-        _delay(group, alpha),
+        _delay_text(group, alpha),
         "Mak-McCully et al. (9 patients): a slight delay from front to back (p = 0.007), in which "
         "distance explained 2% of the variance.",
     )
+
+    spread_sentences = []
+    if ("primary", "mean_channels") in means.index:
+        spread_sentences.append(_spread_text(means, alpha, overlap_explains=overlap_explains))
+        spread_sentences.append(_patients_beyond_chance_text(group))
+    if ("all", "share_added") in means.index:
+        spread_sentences.append(_matches_text(means, alpha, overlap_explains=overlap_explains))
     page.finding(
-        spread + _matches(means, alpha, overlap_explains),
+        " ".join(spread_sentences),
         "Mak-McCully et al.: 76% of events lay on one channel, fewer than with shuffled intervals. "
-        "With template matches, which had no chance level, 15% did.",
+        "With template matches, for which the paper has no chance level, 15% lay on one channel.",
     )
+
     page.finding(
-        _stages(group, alpha, _has_overlap(means)), "Mak-McCully et al.: N2 and N3 were alike."
+        _stages_text(group, alpha, has_overlap=has_overlap),
+        "Mak-McCully et al.: N2 and N3 were alike.",
     )
 
 
-def _patients_beyond_chance(group: SavedGroup) -> str:
-    rows = group.table(tables.KC_SPREAD).query("events == 'primary' and n_channels > 1")
-    excess = (rows["mean_channels"] - rows["mean_channels_chance"]).dropna()
-    return f" Events are larger than by chance in {(excess > 0).sum()} of {len(excess)} patients."
+def _is_clear_excess(excess: float, *, p: float, chance: float, alpha: float) -> bool:
+    """Tell whether an excess is significant, and large enough for its `chance` level."""
+    return bool(p < alpha and excess >= _LEAST_RELATIVE_EXCESS * chance)
 
 
-def _delay(group: SavedGroup, alpha: float) -> str:
+def _holds_on_uncorrelated_channels(excess_separate: float, *, p: float, alpha: float) -> bool:
+    """Tell whether the excess on uncorrelated channels is significant and large enough."""
+    return bool(p < alpha and excess_separate >= _LEAST_EXCESS_SEPARATE)
+
+
+def _delay_text(group: SavedGroup, alpha: float) -> str:
+    """Describe the slope of the pairwise model. The text is empty if there are no pairs."""
     fits = group.table(tables.KC_PROPAGATION_VARIANTS).query("events == 'primary'")
     if fits.empty:
         return ""
@@ -62,99 +90,104 @@ def _delay(group: SavedGroup, alpha: float) -> str:
         return ""
     if pd.isna(fit["p"]):
         return f"No test of K-complex delay from front to back. {fit['note']}"
-    text = (
+
+    estimate = (
         f"K-complex delay from front to back: {fit['slope']:.2f} ms/mm (95% CI {fit['ci_low']:.2f} "
         f"to {fit['ci_high']:.2f}; p = {fit['p']:.2g}), from peaks matched pair by pair, with the "
-        f"{fit['n_participants']} patients as units. "
+        f"{fit['n_participants']} patients as units."
     )
     if fit["p"] >= alpha:
-        return text + "No direction of travel is shown."
-    text += f"K-complexes peak earlier at the {'front' if fit['slope'] > 0 else 'back'}"
-    text += f" in {fit['n_agreeing']} of them" * pd.notna(fit["n_agreeing"]) + "."
-    for model, doubt in _DOUBTS.items():
-        other = fits.loc[model]
-        if pd.isna(other["p"]) or other["p"] >= alpha or other["slope"] * fit["slope"] < 0:
-            text += f" {doubt}"
-    return text
+        return f"{estimate} No direction of travel is shown."
+
+    leading_end = "front" if fit["slope"] > 0 else "back"
+    direction = f"K-complexes peak earlier at the {leading_end}"
+    if pd.notna(fit["n_agreeing"]):
+        direction += f" in {fit['n_agreeing']} of these patients"
+    sentences = [estimate, f"{direction}."]
+    for model, caveat in _DELAY_CAVEATS.items():
+        variant = fits.loc[model]
+        is_significant = pd.notna(variant["p"]) and variant["p"] < alpha
+        if not is_significant or variant["slope"] * fit["slope"] < 0:
+            sentences.append(caveat)
+    return " ".join(sentences)
 
 
-def _is_clear(estimate: float, p: float, chance: float, alpha: float) -> bool:
-    return bool(p < alpha and estimate >= _LEAST_EXCESS * chance)
-
-
-def _has_overlap(means: pd.DataFrame) -> bool:
-    """Tell whether any selected channels have correlated signals."""
-    return bool(means["n_overlapping"].sum())
-
-
-def _overlap_explains(means: pd.DataFrame, alpha: float) -> bool:
-    """Tell whether K-complexes co-occur only on channels whose signals are correlated."""
-    if not _has_overlap(means):
-        return False
-    row = means.loc["primary", "mean_channels"]
-    return not _holds_when_separate(row["excess_separate"], row["p_separate"], alpha)
-
-
-def _holds_when_separate(excess: float, p: float, alpha: float) -> bool:
-    return bool(p < alpha and excess >= _LEAST_SEPARATE)
-
-
-def _verdict(row: pd.Series, alpha: float, overlap_explains: bool) -> str:
-    if pd.isna(row["p_adjusted"]):
+def _verdict(test: pd.Series, alpha: float, *, overlap_explains: bool) -> str:
+    """Say in a clause whether a row of kc_spread_means passes the three checks."""
+    if pd.isna(test["p_adjusted"]):
         return "too few patients for a test"
-    verdict = "not clearly beyond chance"
-    if _is_clear(row["excess"], row["p_adjusted"], row["mean_chance"], alpha):
-        local = _is_clear(row["excess_local"], row["p_local"], row["mean_chance"], alpha)
-        verdict = "beyond chance" if local else _SHARED_RATES
-        if overlap_explains:
-            verdict = _OVERLAP
-    return f"{verdict}; adjusted p = {row['p_adjusted']:.2g}"
+    chance = test["mean_chance"]
+    if not _is_clear_excess(test["excess"], p=test["p_adjusted"], chance=chance, alpha=alpha):
+        verdict = "not clearly beyond chance"
+    elif overlap_explains:
+        verdict = _OVERLAP
+    elif not _is_clear_excess(test["excess_local"], p=test["p_local"], chance=chance, alpha=alpha):
+        verdict = _SHARED_RATES
+    else:
+        verdict = "beyond chance"
+    return f"{verdict}; adjusted p = {test['p_adjusted']:.2g}"
 
 
-def _spread(means: pd.DataFrame, alpha: float, overlap_explains: bool) -> str:
-    if ("primary", "mean_channels") not in means.index:
-        return ""
-    size, single = (means.loc["primary", name] for name in ("mean_channels", "share_single"))
-    interval = (
-        f"; the 95% CI of the excess is {size['excess_ci_low']:.2f} to {size['excess_ci_high']:.2f}"
-        * pd.notna(size["p_adjusted"])
-    )
-    verdict = _verdict(size, alpha, overlap_explains)
-    return (
+def _spread_text(means: pd.DataFrame, alpha: float, *, overlap_explains: bool) -> str:
+    """Give the channels per event and the share of events on one channel, against chance."""
+    size = means.loc["primary", "mean_channels"]
+    single = means.loc["primary", "share_single"]
+    verdict = _verdict(size, alpha, overlap_explains=overlap_explains)
+    text = (
         f"A K-complex event spans {size['mean']:.2f} channels, against {size['mean_chance']:.2f} "
-        f"with the channels shifted in time ({verdict}){interval}. "
-        f"{single['mean']:.0%} of events lie on one channel, against {single['mean_chance']:.0%}."
+        f"with the channels shifted in time ({verdict})"
     )
-
-
-def _matches(means: pd.DataFrame, alpha: float, overlap_explains: bool) -> str:
-    if ("all", "share_added") not in means.index:
-        return ""
-    added = means.loc["all", "share_added"]
-    return (
-        f" Template matches add {added['mean']:.0%} to the K-complexes, where chance adds "
-        f"{added['mean_chance']:.0%} ({_verdict(added, alpha, overlap_explains)})."
-    )
-
-
-def _stages(group: SavedGroup, alpha: float, has_overlap: bool) -> str:
-    tests = group.table(tables.KC_SPREAD_TESTS).dropna(subset="p_adjusted")
-    for row in tests.query("events == 'primary' and measure == 'mean_channels'").itertuples():
-        chance = max(row.mean_n2_chance, row.mean_n3_chance)
-        if not _is_clear(abs(row.estimate), row.p_adjusted, chance, alpha):
-            return "Beyond chance, N2 and N3 do not clearly differ in channels per K-complex event."
-        if row.estimate < 0:
-            return (
-                "K-complex events exceed chance by less in N3 than in N2. That shows no difference "
-                "in spread, as N3's other waves hide and dilute shared K-complexes."
-            )
-        if has_overlap and not _holds_when_separate(row.estimate_separate, row.p_separate, alpha):
-            return f"K-complex events are larger in N3 than in N2, but {_OVERLAP}."
-        if not _is_clear(row.estimate_local, row.p_local, chance, alpha):
-            return f"K-complex events are larger in N3 than in N2, but {_SHARED_RATES}."
-        return (
-            f"Beyond chance, K-complex events span {row.estimate:.2f} more channels in N3 than in "
-            f"N2 (95% CI {row.ci_low:.2f} to {row.ci_high:.2f}; {row.n_participants} patients; "
-            f"adjusted p = {row.p_adjusted:.2g})."
+    if pd.notna(size["p_adjusted"]):
+        text += (
+            f"; the 95% CI of the excess is {size['excess_ci_low']:.2f} to "
+            f"{size['excess_ci_high']:.2f}"
         )
-    return ""
+    return (
+        f"{text}. {single['mean']:.0%} of events lie on one channel, against "
+        f"{single['mean_chance']:.0%} by chance."
+    )
+
+
+def _patients_beyond_chance_text(group: SavedGroup) -> str:
+    patients = group.table(tables.KC_SPREAD).query("events == 'primary' and n_channels > 1")
+    excess = (patients["mean_channels"] - patients["mean_channels_chance"]).dropna()
+    return f"Events are larger than by chance in {(excess > 0).sum()} of {len(excess)} patients."
+
+
+def _matches_text(means: pd.DataFrame, alpha: float, *, overlap_explains: bool) -> str:
+    added = means.loc["all", "share_added"]
+    verdict = _verdict(added, alpha, overlap_explains=overlap_explains)
+    return (
+        f"Template matches add {added['mean']:.0%} to the K-complexes, where chance adds "
+        f"{added['mean_chance']:.0%} ({verdict})."
+    )
+
+
+def _stages_text(group: SavedGroup, alpha: float, *, has_overlap: bool) -> str:
+    """Say whether events span more channels in N3 than in N2. It is empty without a test."""
+    tests = group.table(tables.KC_SPREAD_TESTS).dropna(subset="p_adjusted")
+    tests = tests.query("events == 'primary' and measure == 'mean_channels'")
+    if tests.empty:
+        return ""
+    test = next(tests.itertuples())
+    chance = max(test.mean_n2_chance, test.mean_n3_chance)
+
+    if not _is_clear_excess(abs(test.estimate), p=test.p_adjusted, chance=chance, alpha=alpha):
+        return "Beyond chance, N2 and N3 do not clearly differ in channels per K-complex event."
+    if test.estimate < 0:
+        return (
+            "K-complex events exceed chance by less in N3 than in N2. This does not show a "
+            "difference in spread, because the other slow waves of N3 hide shared K-complexes and "
+            "add local events."
+        )
+    if has_overlap and not _holds_on_uncorrelated_channels(
+        test.estimate_separate, p=test.p_separate, alpha=alpha
+    ):
+        return f"K-complex events are larger in N3 than in N2, but {_OVERLAP}."
+    if not _is_clear_excess(test.estimate_local, p=test.p_local, chance=chance, alpha=alpha):
+        return f"K-complex events are larger in N3 than in N2, but {_SHARED_RATES}."
+    return (
+        f"Beyond chance, K-complex events span {test.estimate:.2f} more channels in N3 than in "
+        f"N2 (95% CI {test.ci_low:.2f} to {test.ci_high:.2f}; {test.n_participants} patients; "
+        f"adjusted p = {test.p_adjusted:.2g})."
+    )

@@ -1,7 +1,14 @@
-"""K-complex amplitude and interval by region, from each channel's sums."""
+"""K-complex amplitude and interval by region, in mixed models.
 
+The values are modelled after a Box-Cox transform, of which the logarithm is the case with the
+exponent 0. A cohort can have millions of K-complexes, so the models use each channel's count, mean
+and sum of squares, which gives exactly the same fit.
+"""
+
+import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,112 +20,202 @@ from bidsapp.stats.mixed import fit_mixed
 from bidsapp.stats.summaries import count_units, holm
 from bidsapp.vocabulary import Floats, Integers
 
-# Wider exponents fit noise; intervals of a random process need about 0.25.
+# Exponents outside this range would fit noise. The intervals of a random process need about 0.25.
 _EXPONENTS = np.linspace(-2, 2, 81)
-# So many values, taken evenly from all, fix the exponent far within its step.
-_MOST_FOR_EXPONENT = 200_000
+# This many values give the exponent far more precisely than the step between two of _EXPONENTS.
+_MOST_VALUES_FOR_EXPONENT = 200_000
 
 
 def box_cox_exponent(values: Floats) -> float:
-    """Find the Box-Cox exponent that makes the values most nearly normal."""
+    """Find the Box-Cox exponent that brings positive values closest to a normal distribution."""
     values = values[np.isfinite(values)]
-    values = values[:: -(-len(values) // _MOST_FOR_EXPONENT) or 1]
+    stride = max(1, math.ceil(len(values) / _MOST_VALUES_FOR_EXPONENT))
+    values = values[::stride]
     if len(np.unique(values)) < 2:
         return 0.0
-    # Over the geometric mean, the likeliest exponent is the one that leaves the least variance.
+    # For values divided by their geometric mean, the maximum likelihood exponent is the one that
+    # leaves the least variance.
     scaled = values / stats.gmean(values)
-    return float(round(min(_EXPONENTS, key=lambda each: special.boxcox(scaled, each).var()), 2))
+    best = min(_EXPONENTS, key=lambda exponent: special.boxcox(scaled, exponent).var())
+    return float(round(best, 2))
 
 
 def per_channel(
-    channels: pd.DataFrame, rows: Integers, values: Floats, exponent: float
+    channels: pd.DataFrame, channel_numbers: Integers, values: Floats, exponent: float
 ) -> pd.DataFrame:
-    """Sum each channel's values on the Box-Cox scale: n_events, mean and squares."""
-    known = np.isfinite(values)
-    groups = pd.Series(special.boxcox(values[known], exponent)).groupby(rows[known])
-    sums = {"n_events": groups.size(), "mean": groups.mean()}
-    squares = groups.var(ddof=0) * sums["n_events"]
-    return channels.join(pd.DataFrame(sums | {"squares": squares}), how="inner")
+    """Summarise each channel's values after the Box-Cox transform.
+
+    Args:
+        channels: One row per channel, indexed by the channel's number.
+        channel_numbers: The channel of each value, shape (n_kcs,).
+        values: Amplitudes (µV) or intervals (s), shape (n_kcs,). NaN is left out.
+        exponent: The exponent of the transform.
+
+    Returns:
+        The `channels` that have values, with their count (`n_events`), their `mean`, and their
+        sum of squared deviations from that mean (`squares`).
+    """
+    is_known = np.isfinite(values)
+    transformed = pd.Series(special.boxcox(values[is_known], exponent))
+    by_channel = transformed.groupby(channel_numbers[is_known])
+    n_events = by_channel.size()
+    sums = {
+        "n_events": n_events,
+        "mean": by_channel.mean(),
+        "squares": by_channel.var(ddof=0) * n_events,
+    }
+    return channels.join(pd.DataFrame(sums), how="inner")
 
 
 def by_region(
     channels: pd.DataFrame, exponent: float, within: Sequence[str], settings: GroupSettings
 ) -> pd.DataFrame:
-    """Test each region against the reference region, from the channels' sums."""
-    rows = channels.dropna(subset="region")
-    if rows.empty:
-        why = "No selected channel has a region." if len(channels) else "There are no such KCs."
-        return pd.DataFrame([{"note": why}])
-    table = pd.DataFrame(
-        {"region": region, "n_events": own["n_events"].sum(), **count_units(own)}
-        | {"preferred": own["is_reference"].any()}
-        for region, own in rows.groupby("region")
-    )
-    best_first = ["preferred", "n_participants", "n_channels", "n_events"]
-    table = table.sort_values(best_first, ascending=False, ignore_index=True)
-    table = table.drop(columns="preferred").assign(reference=table["region"][0], box_cox=exponent)
+    """Compare each region with a reference region.
 
-    remarks = []
-    if n_unplaced := len(channels) - len(rows):
-        remarks.append(f"{n_unplaced} channels without a region were left out.")
+    Args:
+        channels: The result of `per_channel`, with the columns `participant`, `channel`, `region`
+            and `is_reference`, and optionally `kc_background` (µV).
+        exponent: The exponent with which the values were transformed.
+        within: The columns that get a random intercept within each patient.
+        settings: The settings of the group models.
+
+    Returns:
+        Rows of the table kc_amplitude or kc_interval, one per region. The reference is first.
+    """
+    if channels.empty:
+        return pd.DataFrame([{"note": "There are no such KCs."}])
+    with_region = channels.dropna(subset="region")
+    if with_region.empty:
+        return pd.DataFrame([{"note": "No selected channel has a region."}])
+
+    # 1. Choose the reference.
+    table = _regions_with_reference_first(with_region).assign(box_cox=exponent)
+
+    # 2. Fit the model. If that is not possible, give plain means.
+    model = _RegionModel(
+        channels=with_region,
+        regions=list(table["region"]),
+        exponent=exponent,
+        within=within,
+        min_patients=settings.min_participants,
+    )
     try:
-        effects, note = _effects(rows, list(table["region"]), exponent, within, settings)
+        fit = model.fit()
     except NoFitError as error:
-        means = table["region"].map(rows.groupby("region")["mean"].mean())
+        means = table["region"].map(with_region.groupby("region")["mean"].mean())
         note = f"{error} `typical` is the mean of the channels' means."
         return table.assign(typical=special.inv_boxcox(means, exponent), note=note)
-    table = table.join(effects).join(_at_same_background(rows, table, exponent, within, settings))
-    alone = np.where(table["n_participants"] == 1, "Only one patient has this region.", "")
-    notes = [" ".join(filter(None, [*remarks, note, each])) or None for each in alone]
+
+    # 3. Fit it again with the background as a covariate.
+    table = table.join(fit.effects).join(_adjusted_for_background(model))
+
+    # 4. Say what was left out or simplified.
+    common_remarks = []
+    if n_without_region := len(channels) - len(with_region):
+        common_remarks.append(f"{n_without_region} channels without a region were left out.")
+    if fit.note:
+        common_remarks.append(fit.note)
+    notes = []
+    for n_patients in table["n_participants"]:
+        remarks = list(common_remarks)
+        if n_patients == 1:
+            remarks.append("Only one patient has this region.")
+        notes.append(" ".join(remarks) or None)
     return table.assign(note=notes, p_adjusted=holm(table["p"]))
 
 
-def _at_same_background(
-    rows: pd.DataFrame,
-    table: pd.DataFrame,
-    exponent: float,
-    within: Sequence[str],
-    settings: GroupSettings,
-) -> pd.DataFrame:
-    """Repeat the regional model adjusted for the background, which sets thresholds."""
-    if "kc_background" not in rows or rows["kc_background"].isna().any():
+def _regions_with_reference_first(channels: pd.DataFrame) -> pd.DataFrame:
+    """List the regions with their sample sizes, the best-sampled first.
+
+    A region whose channels are marked `is_reference` comes before all others.
+    """
+    table = pd.DataFrame(
+        {
+            "region": region,
+            "n_events": region_channels["n_events"].sum(),
+            **count_units(region_channels),
+            "is_reference": region_channels["is_reference"].any(),
+        }
+        for region, region_channels in channels.groupby("region")
+    )
+    priorities = ["is_reference", "n_participants", "n_channels", "n_events"]
+    table = table.sort_values(priorities, ascending=False, ignore_index=True)
+    return table.drop(columns="is_reference").assign(reference=table["region"].iloc[0])
+
+
+class _RegionFit(NamedTuple):
+    """One row of `effects` per region, and a `note` if the model was simplified."""
+
+    effects: pd.DataFrame
+    note: str
+
+
+@dataclass(frozen=True)
+class _RegionModel:
+    """A mixed model with region as its fixed effect. The first of `regions` is the reference."""
+
+    channels: pd.DataFrame
+    regions: list[str]
+    exponent: float
+    within: Sequence[str]
+    min_patients: int
+
+    def fit(self, covariate: Floats | None = None) -> _RegionFit:
+        """Estimate each region's difference from the reference.
+
+        Args:
+            covariate: A further fixed effect, centred on zero, shape (n_channels,).
+        """
+        n_regions = len(self.regions)
+        if n_regions == 1:
+            raise NoFitError("There is no second region to compare with.")
+        # Treatment coding: the reference is the intercept, and every other region has a column.
+        design = np.eye(n_regions)[pd.Categorical(self.channels["region"], self.regions).codes]
+        design[:, 0] = 1
+        if covariate is not None:
+            design = np.column_stack([design, covariate])
+        means = self.channels["mean"].to_numpy()
+        fit = fit_mixed(self.channels, means, design, self.within, self.min_patients)
+        intercept = fit.coefficients[0]
+
+        def back_transformed(difference: float) -> float:
+            return float(special.inv_boxcox(intercept + difference, self.exponent))
+
+        def in_percent(difference: float) -> float:
+            return 100 * (back_transformed(difference) / back_transformed(0) - 1)
+
+        effects: list[dict[str, Any]] = [{"typical": back_transformed(0)}]
+        for contrast in np.eye(design.shape[1])[1:n_regions]:
+            estimate = fit.estimate(contrast)
+            low, high = estimate.interval
+            effects.append(
+                {
+                    "typical": back_transformed(estimate.value),
+                    "percent_difference": in_percent(estimate.value),
+                    "ci_low": in_percent(low),
+                    "ci_high": in_percent(high),
+                    "df": estimate.df,
+                    "p": estimate.p,
+                    "estimate": estimate.value,
+                    "standard_error": estimate.standard_error,
+                }
+            )
+        table = pd.DataFrame(effects).assign(r2_marginal=fit.r2_marginal)
+        return _RegionFit(effects=table, note=fit.note)
+
+
+def _adjusted_for_background(model: _RegionModel) -> pd.DataFrame:
+    """Return the columns that end in `_same_background`, or none if they cannot be estimated.
+
+    A channel's background sets its detection threshold, and so changes amplitude and interval.
+    """
+    channels = model.channels
+    if "kc_background" not in channels or channels["kc_background"].isna().any():
         return pd.DataFrame()
-    logs = np.log(rows["kc_background"].to_numpy(float))
+    log_background = np.log(channels["kc_background"].to_numpy(float))
     try:
-        effects, _ = _effects(
-            rows, list(table["region"]), exponent, within, settings, logs - logs.mean()
-        )
+        fit = model.fit(covariate=log_background - log_background.mean())
     except NoFitError:
         return pd.DataFrame()
-    shown = effects[["percent_difference", "ci_low", "ci_high", "p"]]
-    return shown.assign(p_adjusted=holm(shown["p"])).add_suffix("_same_background")
-
-
-def _effects(
-    rows: pd.DataFrame,
-    regions: list[str],
-    exponent: float,
-    within: Sequence[str],
-    settings: GroupSettings,
-    *covariates: Floats,
-) -> tuple[pd.DataFrame, str]:
-    """Estimate each region's effect, the reference first, and say how the model was simplified."""
-    if len(regions) == 1:
-        raise NoFitError("There is no second region to compare with.")
-    design = np.eye(len(regions))[pd.Categorical(rows["region"], regions).codes]
-    design[:, 0] = 1
-    design = np.column_stack([design, *covariates])
-    fit = fit_mixed(rows, rows["mean"].to_numpy(), design, within, settings.min_participants)
-
-    def typical(difference: float) -> float:
-        return float(special.inv_boxcox(fit.coefficients[0] + difference, exponent))
-
-    effects: list[dict[str, Any]] = [{"typical": typical(0)}]
-    for weights in np.eye(design.shape[1])[1 : len(regions)]:
-        estimate = fit.estimate(weights)
-        effect = estimate.columns("percent_difference")
-        for name in ("percent_difference", "ci_low", "ci_high"):
-            effect[name] = 100 * (typical(effect[name]) / typical(0) - 1)
-        on_scale = {"estimate": estimate.value, "standard_error": estimate.standard_error}
-        effects.append(effect | on_scale | {"typical": typical(estimate.value)})
-    return pd.DataFrame(effects).assign(r2_marginal=fit.r2_marginal), fit.note
+    effects = fit.effects[["percent_difference", "ci_low", "ci_high", "p"]]
+    return effects.assign(p_adjusted=holm(effects["p"])).add_suffix("_same_background")
