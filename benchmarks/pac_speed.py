@@ -1,4 +1,7 @@
-"""One channel and stage against pactools and a NumPy loop: python -m benchmarks.pac_speed"""
+"""The time for one channel's comodulogram, compared with pactools and with a NumPy loop.
+
+Run it with: python -m benchmarks.pac_speed
+"""
 
 import numpy as np
 import pactools
@@ -10,21 +13,31 @@ from bidsapp.settings import PacSettings
 from tests.support.analyses import mask_around
 from tests.support.signals import coupled
 
-SFREQ, SECONDS, N_SURROGATES = 2000, 240, 200
+SFREQ = 2000
+SECONDS = 240
+N_SURROGATES = 200
 PHASES = list(PacSettings().phase_bands.values())
 AMPLITUDES = [band for bands in PacSettings().amplitude_bands.values() for band in bands]
 
 
 def with_pactools(samples):
-    """It takes one width for all bands of a kind."""
-    centres = [np.mean(bands, axis=1) for bands in (PHASES, AMPLITUDES)]
+    """Compute the comodulogram with pactools, whose bands of one kind all have the same width."""
     estimator = pactools.Comodulogram(
-        SFREQ, centres[0], 4.0, centres[1], 20.0, "tort", N_SURROGATES, progress_bar=False
+        fs=SFREQ,
+        low_fq_range=np.mean(PHASES, axis=1),
+        low_fq_width=4.0,
+        high_fq_range=np.mean(AMPLITUDES, axis=1),
+        high_fq_width=20.0,
+        method="tort",
+        n_surrogates=N_SURROGATES,
+        progress_bar=False,
     )
     return estimator.fit(samples).comod_
 
 
 def with_numpy(samples):
+    """Compute the MI of every pair of bands and every shift in a plain loop."""
+
     def analytic(band):
         filters = signal.butter(3, band, "bandpass", fs=SFREQ, output="sos")
         return signal.hilbert(signal.sosfiltfilt(filters, samples))
@@ -42,23 +55,31 @@ def with_numpy(samples):
     return (shares * np.log(18 * shares)).sum(axis=1) / np.log(18)
 
 
-def ours(samples, **options):
-    return np.median([timed(bidsapp.comodulogram, samples, SFREQ, **options)[0] for _ in range(5)])
+def our_seconds(samples, **options):
+    """Return the median time of five calls of `bidsapp.comodulogram`."""
+    runs = [timed(bidsapp.comodulogram, samples, SFREQ, **options) for _ in range(5)]
+    return np.median([seconds for seconds, _ in runs])
 
 
-if __name__ == "__main__":
+def main():
     rng = np.random.default_rng(0)
     samples = coupled(rng, SECONDS, SFREQ)
     mask = mask_around(np.arange(2, SECONDS, 4), SFREQ, len(samples))
+    first_call, _ = timed(bidsapp.comodulogram, samples, SFREQ)
+    print(f"first call, with compiling: {first_call:.1f} s")
+    unmasked = our_seconds(samples)
+    masked = our_seconds(samples, mask=mask, mains=50)
+    print(f"ieeg-sleep: {unmasked:.3f} s; with a mask and mains {masked:.3f} s")
+    for name, peer in (("NumPy loop", with_numpy), ("pactools", with_pactools)):
+        seconds, _ = timed(peer, samples)
+        print(f"{name}: {seconds:.1f} s, {seconds / unmasked:.0f}x")
+    for factor in (2, 5, 10):
+        # The two lengths alternate, so that both run under the same load of the machine.
+        longer = coupled(rng, factor * SECONDS, SFREQ)
+        ratio = np.median([our_seconds(longer) / our_seconds(samples) for _ in range(3)])
+        print(f"{factor}x the length: {ratio:.1f}x the time")
+
+
+if __name__ == "__main__":
     with one_core():
-        print(f"first call, with compiling: {timed(bidsapp.comodulogram, samples, SFREQ)[0]:.1f} s")
-        base, masked = ours(samples), ours(samples, mask=mask, mains=50)
-        print(f"ieeg-sleep: {base:.3f} s; with a mask and mains {masked:.3f} s")
-        for name, peer in (("NumPy loop", with_numpy), ("pactools", with_pactools)):
-            seconds = timed(peer, samples)[0]
-            print(f"{name}: {seconds:.1f} s, {seconds / base:.0f}x")
-        for factor in (2, 5, 10):
-            # In turns, so that both lengths meet the same state of the machine.
-            longer = coupled(rng, factor * SECONDS, SFREQ)
-            ratio = np.median([ours(longer) / ours(samples) for _ in range(3)])
-            print(f"{factor}x the length: {ratio:.1f}x the time")
+        main()

@@ -13,5 +13,5 @@ if __name__ == "__main__":
 
     pieces = list(stage_pieces(data / "mni-atlas", ["N2", "N3"]))
     for masked in (False, True):
-        cells, channels = trials.null_rates(pieces, masked)
+        cells, channels = trials.null_rates(pieces, masked=masked)
         print(f"{len(pieces)} null channels, mask {masked}: p {cells:.1%}, p_fwe {channels:.1%}")

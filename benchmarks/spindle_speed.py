@@ -1,6 +1,9 @@
-"""An hour of 64 contacts on one core, against MNE and YASA: python -m benchmarks.spindle_speed
+"""The time to detect spindles in an hour of 64 contacts on one core, compared with MNE and YASA.
 
-Both run as new processes, by turns, and the best of two counts. Neither draws.
+Run it with: python -m benchmarks.spindle_speed
+
+The two programs run alternately as new processes, and the faster of two runs counts. Neither
+program draws figures.
 """
 
 from benchmarks.kc_speed import against_peer

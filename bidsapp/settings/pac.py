@@ -7,7 +7,11 @@ from pydantic import Field, model_validator
 
 from bidsapp.settings.declaring import Positive, Range, Section, Span, setting
 
-_TOP_OF_DELTA = 4.0  # Hz
+# Sharp waves above this frequency have harmonics in the amplitude bands (Hz).
+_TOP_OF_DELTA = 4.0
+# A signal must be this many times as long as `min_shift`. At least half of its possible circular
+# shifts are then far enough from zero lag.
+_MIN_LENGTH_IN_SHIFTS = 4
 
 
 class PacSettings(Section):
@@ -15,7 +19,7 @@ class PacSettings(Section):
 
     phase_bands: dict[str, Range] = setting(
         {"delta": (0.3, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)},
-        "Bands that give the phase, by name.",
+        "The frequency bands that give the phase, by name.",
         "Hz",
         min_length=1,
     )
@@ -24,7 +28,7 @@ class PacSettings(Section):
             "gamma": tuple((float(low), low + 10.0) for low in range(30, 80, 10)),
             "ripple": tuple((float(low), low + 30.0) for low in range(80, 260, 30)),
         },
-        "Sub-bands that give the amplitude, by class.",
+        "The sub-bands that give the amplitude, by the name of their class.",
         "Hz",
         min_length=1,
     )
@@ -33,36 +37,76 @@ class PacSettings(Section):
             "gammawide": ((35.0, 80.0),),
             "ripplewide": ((80.0, 140.0), (140.0, 200.0), (200.0, 260.0)),
         },
-        "Further amplitude bands, by class, for the phase bands that the sub-bands above are too "
-        "narrow for. If you change `amplitude_bands` or set `widen_bands`, there are none unless "
-        "you give them.",
+        "Further amplitude bands, by the name of their class. They are paired with the phase bands "
+        "for which the narrowest sub-band in `amplitude_bands` is too narrow. If you change "
+        "`amplitude_bands` or set `widen_bands`, there are no wide bands unless you give them.",
         "Hz",
     )
     widen_bands: bool = setting(
         False, "Widen each amplitude sub-band until it holds the sidebands of the phase band."
     )
-    window: Positive = setting(240.0, "Usable time taken per stage.", "s")
-    min_length: float = setting(30.0, "Least time analysed, after all that is dropped.", "s", ge=5)
-    whole_night: bool = setting(False, "Average over all windows of a stage, not the first alone.")
-    cycle_gap: Positive = setting(900.0, "REM bouts this close end the same sleep cycle.", "s")
+    window: Positive = setting(240.0, "The usable time that is taken from each stage.", "s")
+    min_length: float = setting(
+        30.0, "The least time that must remain after spikes and artefacts are dropped.", "s", ge=5
+    )
+    whole_night: bool = setting(
+        False, "Average over all windows of a stage, instead of analysing one window."
+    )
+    cycle_gap: Positive = setting(
+        900.0, "REM bouts with a gap up to this length belong to the same sleep cycle.", "s"
+    )
     exclude_spikes: bool = setting(True, "Drop the time around spikes and sharp transients.")
-    spike_window: Span = setting((-0.1, 0.4), "The time dropped around each.", "s")
+    spike_window: Span = setting(
+        (-0.1, 0.4), "The time that is dropped around each spike or sharp transient.", "s"
+    )
     transient_threshold: float = setting(
-        6.0, "Least height of a sharp transient, in robust SD; 0 drops spikes alone.", ge=0
+        6.0,
+        "The least height of a sharp transient, in robust SD. With 0, no transients are dropped, "
+        "but spikes still are.",
+        ge=0,
     )
-    transient_threshold_if_dense: float = setting(3.8, "The same where they are dense.", ge=3)
+    transient_threshold_if_dense: float = setting(
+        3.8,
+        "The least height of a peak that is dropped where transients are dense (see `dense_rate`), "
+        "in robust SD.",
+        ge=3,
+    )
     dense_rate: Positive = setting(
-        12.0, "They are from this rate of spikes and of peaks halfway between the two.", "1/min"
+        12.0,
+        "Transients are dense from this rate on. The rate counts spikes, and the peaks that reach "
+        "the mean of `transient_threshold` and `transient_threshold_if_dense`.",
+        "1/min",
     )
-    run_gap: float = setting(0.3, "Gaps this short in the dropped time are dropped.", "s", ge=0)
+    run_gap: float = setting(
+        0.3, "A gap up to this length between two dropped stretches is dropped too.", "s", ge=0
+    )
     burst_threshold: float = setting(
-        5.0, "Least rise of fast activity in a muscle artefact, in robust SD; 0 keeps all.", ge=0
+        5.0,
+        "The least rise of fast activity that counts as a burst or a muscle artefact, in robust "
+        "SD. With 0, neither is dropped.",
+        ge=0,
     )
-    n_bins: int = setting(18, "Phase bins.", ge=4, le=360)
-    n_surrogates: int = setting(200, "Circular shifts.", ge=19, le=100_000)
-    min_shift: Positive = setting(1.0, "Least shift, both ways, for `mi_surrogate` and `z`.", "s")
-    delta_band: Range = setting((0.3, 4.0), "Numerator of relative delta power.", "Hz")
-    power_band: Range = setting((0.3, 30.0), "Its denominator.", "Hz")
+    n_bins: int = setting(18, "The number of phase bins of the modulation index.", ge=4, le=360)
+    n_surrogates: int = setting(
+        200, "The number of surrogates, each with one circular shift.", ge=19, le=100_000
+    )
+    min_shift: Positive = setting(
+        1.0,
+        "`mi_surrogate` and `z` use only the circular shifts that are at least this far from zero "
+        "lag, in both directions.",
+        "s",
+    )
+    delta_band: Range = setting(
+        (0.3, 4.0), "The band whose power is the numerator of relative delta power.", "Hz"
+    )
+    power_band: Range = setting(
+        (0.3, 30.0), "The band whose power is the denominator of relative delta power.", "Hz"
+    )
+
+    @property
+    def min_length_for_shifts(self) -> float:
+        """The shortest signal (s) that has enough circular shifts of `min_shift` or more."""
+        return _MIN_LENGTH_IN_SHIFTS * self.min_shift
 
     @property
     def bands(self) -> list[tuple[float, float]]:
@@ -99,17 +143,17 @@ class PacSettings(Section):
         return min(self.phase_bands, key=self.phase_bands.__getitem__)
 
     @model_validator(mode="after")
-    def _has_wide_bands_only_beside_the_papers(self) -> Self:
-        # Whoever chose the amplitude bands gets those alone.
-        papers = type(self).model_fields["amplitude_bands"].default
-        has_own_bands = self.widen_bands or self.amplitude_bands != papers
-        if has_own_bands and "wide_bands" not in self.model_fields_set:
+    def _use_default_wide_bands_only_with_default_sub_bands(self) -> Self:
+        # A user who chose the amplitude bands gets only those.
+        default_bands = type(self).model_fields["amplitude_bands"].default
+        has_custom_bands = self.widen_bands or self.amplitude_bands != default_bands
+        if has_custom_bands and "wide_bands" not in self.model_fields_set:
             object.__setattr__(self, "wide_bands", {})
         return self
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if not 4 * self.min_shift <= self.min_length <= self.window:
+        if not self.min_length_for_shifts <= self.min_length <= self.window:
             raise ValueError("min_length must lie between four times min_shift and window")
         if any(len(set(bands)) < len(bands) for bands in self.amplitude_bands.values()):
             raise ValueError("amplitude_bands lists a sub-band twice")

@@ -1,11 +1,18 @@
-"""Trials of PAC and the spike detector on real signals: small in the tests, whole in benchmarks."""
+"""Trials of PAC and of the spike detector on real signals.
+
+The tests run them on a few channels, and the benchmarks on all. The argument `pieces` is a list of
+(channel, stage, samples) from `tests.support.atlas.stage_pieces`.
+"""
+
+from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from scipy.io import loadmat
 
 import bidsapp
-from bidsapp.analyses.pac.method import bands
+from bidsapp.analyses.pac.method import filtering
 from tests.support.analyses import mask_around
 from tests.support.signals import add_at, phase_randomised, spike_shape
 
@@ -13,38 +20,63 @@ ATLAS_RATE = 200
 GAMMA = [(low, low + 10) for low in range(30, 80, 10)]
 
 
+class CoupledRecording(NamedTuple):
+    """A real signal, with the bands in which it is known to have coupling."""
+
+    samples: np.ndarray
+    sfreq: float
+    phase_band: tuple[float, float]
+    amplitude_bands: list[tuple[float, float]]
+
+
+class ZWithSpikes(NamedTuple):
+    """The z of every pair of bands in a signal with added spikes."""
+
+    spikes_kept: np.ndarray
+    spikes_excluded: np.ndarray
+
+
 def coupled_recordings(data):
-    """(Name, samples, rate, phase band, amplitude bands) of real signals with known coupling."""
+    """Yield two recordings of rats with theta coupling, and two of humans in slow-wave sleep."""
     rat = loadmat(data / "signals/tort-lfp/LFP_HG_HFO.mat")
     for name in ("lfpHG", "lfpHFO"):
-        yield name, rat[name].ravel(), 1000, (6, 12), [(60, 100), (120, 160)]
+        yield CoupledRecording(rat[name].ravel(), 1000, (6, 12), [(60, 100), (120, 160)])
     for name in ("ieeg_I1", "ecog_I1"):
         samples = loadmat(data / f"signals/zurich-sws-1ch/{name}.mat")["channels"].ravel()
-        yield name, samples, 2000, (0.3, 4), [(30, 40), (50, 60), (80, 110), (140, 170)]
+        yield CoupledRecording(samples, 2000, (0.3, 4), [(30, 40), (50, 60), (80, 110), (140, 170)])
 
 
 def shortcut_errors(data):
-    """The relative error of MI at the lower rate, in each cell with coupling."""
+    """Return the relative error of the MI that downsampling causes, in every cell with coupling."""
     errors = []
-    for _, samples, sfreq, phase, amplitudes in coupled_recordings(data):
-        options = {"phase_bands": [phase], "amplitude_bands": amplitudes}
-        quick, usual = bidsapp.comodulogram(samples, sfreq, **options), bands.LEAST_RATE
-        bands.LEAST_RATE = sfreq
-        try:
-            full = bidsapp.comodulogram(samples, sfreq, **options)
-        finally:
-            bands.LEAST_RATE = usual
-        errors += list((quick.mi / full.mi - 1)[full.p < 0.05])
+    for recording in coupled_recordings(data):
+        arguments = {
+            "signal": recording.samples,
+            "sfreq": recording.sfreq,
+            "phase_bands": [recording.phase_band],
+            "amplitude_bands": recording.amplitude_bands,
+        }
+        downsampled = bidsapp.comodulogram(**arguments)
+        with mock.patch.object(filtering, "MIN_RATE", recording.sfreq):
+            full_rate = bidsapp.comodulogram(**arguments)
+        errors += list((downsampled.mi / full_rate.mi - 1)[full_rate.p < 0.05])
     return np.abs(errors)
 
 
-def null_rates(pieces, masked):
-    """Shares of cells with p < 0.05, and of channels with any p_fwe < 0.05, without coupling."""
+def null_rates(pieces, *, masked):
+    """Measure the false positive rates on phase-randomised signals, which have no coupling.
+
+    If `masked`, the time around 15 random moments of every piece is masked, as it is for spikes.
+
+    Returns:
+        The share of cells with p < 0.05, and the share of channels with any p_fwe < 0.05.
+    """
+    n_masked = 15 if masked else 0
     rates = []
-    for seed, (_, _, piece) in enumerate(pieces):
+    for seed, (_channel, _stage, piece) in enumerate(pieces):
         rng = np.random.default_rng(seed)
-        spikes = rng.uniform(0, len(piece) / ATLAS_RATE, 15 * masked)
-        mask = mask_around(spikes, ATLAS_RATE, len(piece))
+        masked_times = rng.uniform(0, len(piece) / ATLAS_RATE, n_masked)
+        mask = mask_around(masked_times, ATLAS_RATE, len(piece))
         samples = phase_randomised(rng, piece)
         result = bidsapp.comodulogram(
             samples, ATLAS_RATE, amplitude_bands=GAMMA, mask=mask, seed=seed
@@ -54,9 +86,10 @@ def null_rates(pieces, masked):
 
 
 def planted_spikes(pieces):
-    """One row per spike of 3 to 12 SD of its background: its size, and whether it was found."""
-    rng, rows = np.random.default_rng(0), []
-    for _, stage, piece in pieces:
+    """Add spikes of 3 to 12 SD of the background. Return every spike's size and if it was found."""
+    rng = np.random.default_rng(0)
+    outcomes = []
+    for _channel, stage, piece in pieces:
         samples = piece.copy()
         times = np.arange(3, len(piece) / ATLAS_RATE - 3, 5)
         times += rng.uniform(-1, 1, len(times))
@@ -64,25 +97,31 @@ def planted_spikes(pieces):
         for time, size in zip(times, sizes, strict=True):
             shape = rng.choice([-1, 1]) * spike_shape(rng, ATLAS_RATE, rng.uniform(0.02, 0.07))
             add_at(samples, ATLAS_RATE, time - 0.3, size * piece.std() * shape)
-        found = bidsapp.detect_spikes(samples, ATLAS_RATE)
-        hits = (np.abs(times[:, None] - found) < 0.05).any(axis=1)
-        rows += [(stage, size, hit) for size, hit in zip(sizes, hits, strict=True)]
-    return pd.DataFrame(rows, columns=["stage", "size", "found"])
+        detected = bidsapp.detect_spikes(samples, ATLAS_RATE)
+        is_found = (np.abs(times[:, None] - detected) < 0.05).any(axis=1)
+        outcomes.append(pd.DataFrame({"stage": stage, "size": sizes, "found": is_found}))
+    return pd.concat(outcomes, ignore_index=True)
 
 
 def spike_rates(pieces):
-    """Detections per minute in each piece."""
+    """Return the number of detected spikes per minute in every piece."""
     return np.array(
-        [len(bidsapp.detect_spikes(x, ATLAS_RATE)) / len(x) * 60 * ATLAS_RATE for *_, x in pieces]
+        [
+            len(bidsapp.detect_spikes(samples, ATLAS_RATE)) / len(samples) * 60 * ATLAS_RATE
+            for _channel, _stage, samples in pieces
+        ]
     )
 
 
-def spiking_z(rng, background, sfreq, **options):
-    """z without and with exclusion, once 15 spikes a minute are added and then detected."""
+def z_with_added_spikes(rng, background, sfreq, **options):
+    """Add 15 spikes a minute, and measure z with and without the spikes that are then detected."""
     samples = background.copy()
     shape = spike_shape(rng, sfreq, rng.uniform(0.02, 0.07))
     for time in np.arange(2, len(samples) / sfreq - 3, 4):
         size = rng.uniform(6, 20) * background.std()
         add_at(samples, sfreq, time + rng.uniform(-1, 1), size * shape)
     mask = mask_around(bidsapp.detect_spikes(samples, sfreq), sfreq, len(samples))
-    return [bidsapp.comodulogram(samples, sfreq, mask=each, **options).z for each in (None, mask)]
+    return ZWithSpikes(
+        spikes_kept=bidsapp.comodulogram(samples, sfreq, **options).z,
+        spikes_excluded=bidsapp.comodulogram(samples, sfreq, mask=mask, **options).z,
+    )

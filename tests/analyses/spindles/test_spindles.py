@@ -11,14 +11,14 @@ from scipy import signal
 
 from bidsapp import detect_spindles
 from bidsapp.analyses.spindles.group.models import region_contrasts
-from bidsapp.analyses.spindles.method.slow_oscillations import find_slow_oscillations, measure_slow
+from bidsapp.analyses.spindles.method.slow_oscillations import filter_slow, find_slow_oscillations
 from bidsapp.settings import GroupSettings, SpindleSettings
 from bidsapp.signal.background import Reference
 from tests.support import spindles
 from tests.support.datasets import read_tsv
 from tests.support.epileptic import Spikes
 from tests.support.signals import band_noise, phase_randomised, pink_noise, with_kcomplexes
-from tests.support.spindles import RATE, count_matches, f1, merged, spans_of, summary_of
+from tests.support.spindles import RATE, summary_of
 
 SHAPES = spindles.simulated_shapes()
 
@@ -28,36 +28,49 @@ def rng():
     return np.random.default_rng(0)
 
 
-def planted(seed=0, seconds=180):
-    rng = np.random.default_rng(seed)
+def planted(seconds=180):
+    """Return simulated sleep with spindles of 13 Hz, and the peak times of those spindles."""
+    rng = np.random.default_rng(0)
     return spindles.with_spindles(rng, spindles.simulated_sleep(rng, seconds), SHAPES[1:2])
 
 
+def sleep_with_spindles(rng, seconds, per_minute, phase=None):
+    """Return simulated sleep with spindles at this slow phase, or at random times."""
+    samples = spindles.simulated_sleep(rng, seconds)
+    return spindles.with_spindles(rng, samples, SHAPES, phase, per_minute).samples
+
+
+def region_channels():
+    """Return one row per channel: eight patients have three channels in each of two regions."""
+    levels = [list("abcdefgh"), ["frontal", "occipital"], range(3)]
+    index = pd.MultiIndex.from_product(levels, names=["participant", "region", "channel"])
+    return index.to_frame(index=False)
+
+
 def pooled(out, ending):
+    """Join one table of all patients."""
     return pd.concat(read_tsv(folder, ending) for folder in out.glob("sub-*/"))
 
 
 def test_planted_spindles_come_back_with_their_time_and_frequency():
     samples, peaks = planted()
-    found = detect_spindles(samples, RATE)
-    assert list(found) == ["onset", "duration", "peak_time", "amplitude", "frequency"]
-    errors = np.abs(found["peak_time"].to_numpy()[:, None] - peaks).min(axis=1)
+    detected = detect_spindles(samples, RATE)
+    assert list(detected) == ["onset", "duration", "peak_time", "amplitude", "frequency"]
+    errors = np.abs(detected["peak_time"].to_numpy()[:, None] - peaks).min(axis=1)
     assert (errors < 0.2).all()
-    assert len(found) >= 0.9 * len(peaks)
-    assert found["frequency"].mean() == pytest.approx(13, abs=0.15)
+    assert len(detected) >= 0.9 * len(peaks)
+    assert detected["frequency"].mean() == pytest.approx(13, abs=0.15)
 
 
 @settings(max_examples=8)
 @given(st.sampled_from([-1000, -1, 1e-6, 7]), st.sampled_from([100, 256, 500, 2048]))
 def test_sign_scale_and_rate_change_nothing(gain, rate):
-    samples = planted()[0]
-    usual, found = (
-        detect_spindles(samples, RATE),
-        detect_spindles(gain * signal.resample_poly(samples, rate, RATE), rate),
-    )
-    assert abs(len(found) - len(usual)) <= 1
-    assert found["amplitude"].median() == pytest.approx(
-        abs(gain) * usual["amplitude"].median(), rel=0.05
+    samples, _ = planted()
+    original = detect_spindles(samples, RATE)
+    changed = detect_spindles(gain * signal.resample_poly(samples, rate, RATE), rate)
+    assert abs(len(changed) - len(original)) <= 1
+    assert changed["amplitude"].median() == pytest.approx(
+        abs(gain) * original["amplitude"].median(), rel=0.05
     )
 
 
@@ -87,10 +100,11 @@ def test_only_the_mask_is_searched():
 
 
 @pytest.mark.parametrize("kind", ["alpha", "mu", "muscle", "spikes", "runs", "randomised"])
-def test_what_resembles_a_spindle_is_none(rng, kind):
+def test_activity_that_resembles_spindles_is_not_detected(rng, kind):
     samples = spindles.simulated_sleep(rng, 600)
     if kind == "randomised":
-        samples = phase_randomised(rng, planted(seconds=600)[0])
+        with_spindles, _ = planted(seconds=600)
+        samples = phase_randomised(rng, with_spindles)
     elif kind in ("spikes", "runs"):
         samples = (
             Spikes.simulated(rng, RATE)
@@ -112,61 +126,60 @@ def test_what_resembles_a_spindle_is_none(rng, kind):
         (np.arange(9000.0), {"mask": np.zeros(9000, bool)}, "mask is empty"),
     ],
 )
-def test_bad_input_gets_its_cause(samples, options, cause):
+def test_the_error_for_bad_input_names_the_cause(samples, options, cause):
     with pytest.raises(ValueError, match=cause):
         detect_spindles(samples, RATE, **options)
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_a_slow_oscillation_has_the_period_and_height_of_its_sine(rng, sign):
-    time, chosen = np.arange(120 * RATE) / RATE, SpindleSettings()
-    samples = pink_noise(rng, 120, RATE, 5) + 100 * sign * np.sin(2 * np.pi * 0.75 * time) * (
-        np.abs(time - 60) < 8
-    )
-    whole = np.array([[0.0, 120]])
-    slow = measure_slow(samples, RATE, Reference("N2", whole), chosen)
-    found = find_slow_oscillations(slow, sign, whole, chosen).query("53 < onset < 66")
-    assert len(found) == 10
-    assert np.allclose(found[["duration", "amplitude"]], [1 / 0.75, 200], rtol=0.06)
-    assert np.allclose(found["peak_time"] * 0.75 % 1, 0.25, atol=0.02)
+    defaults = SpindleSettings()
+    time = np.arange(120 * RATE) / RATE
+    sine = np.where(np.abs(time - 60) < 8, np.sin(2 * np.pi * 0.75 * time), 0)
+    samples = pink_noise(rng, 120, RATE, 5) + 100 * sign * sine
+    all_time = np.array([[0.0, 120]])
+    trace = filter_slow(samples, RATE, Reference("N2", all_time), defaults)
+    events = find_slow_oscillations(trace, sign, all_time, defaults).query("53 < onset < 66")
+    assert len(events) == 10
+    assert np.allclose(events[["duration", "amplitude"]], [1 / 0.75, 200], rtol=0.06)
+    assert np.allclose(events["peak_time"] * 0.75 % 1, 0.25, atol=0.02)
 
 
 @pytest.mark.realdata
 def test_the_experts_spindles_are_found(real_data):
-    counts = 0
-    for number in (1, 5):
-        samples, rate, mask, marks = spindles.dreams_excerpt(real_data, number)
-        counts += count_matches(spans_of(detect_spindles(samples, rate, mask=mask)), merged(marks))
-    assert f1(counts) >= 0.68
+    matches = [spindles.match_dreams_marks(real_data, number) for number in (1, 5)]
+    assert spindles.pool_matches(matches).f1 >= 0.68
 
 
 def test_a_planted_phase_and_region_effect_come_back_on_channels_of_either_sign(rng, tmp_path):
     def channel(sign, per_minute):
-        samples = spindles.simulated_sleep(rng, 180)
-        return -sign * spindles.with_spindles(rng, samples, SHAPES, np.radians(40), per_minute)[0]
+        return -sign * sleep_with_spindles(rng, 180, per_minute, phase=np.radians(40))
 
-    signs, regions = [-1, 1, -1, 1], ["frontal", "frontal", "occipital", "occipital"]
+    signs = [-1, 1, -1, 1]
+    regions = ["frontal", "frontal", "occipital", "occipital"]
     patients = [list(map(channel, signs, [9, 9, 4, 4])) for _ in range(6)]
     out = spindles.cohort(tmp_path, patients, signs, region=regions)
     by_channel = pooled(out, "spindle_coupling").groupby("channel")["phase"].median()
     assert np.allclose(np.degrees(by_channel), 40, atol=15)
     assert np.degrees(read_tsv(out, "spindle_phases")["phase"].item()) == pytest.approx(40, abs=15)
-    assert "spindles peak at a slow phase of" in (summary := summary_of(out))
+    summary = summary_of(out)
+    assert "spindles peak at a slow phase of" in summary
     assert "Spindle density, occipital - frontal in N2: -" in summary
 
 
 def test_a_larger_background_that_hides_spindles_is_no_finding(rng, tmp_path):
     def channel(noise):
-        samples = spindles.with_spindles(rng, spindles.simulated_sleep(rng, 180), SHAPES, None, 9)[
-            0
-        ]
-        # Gain hides nothing, so it blunts the adjustment for background.
+        samples = sleep_with_spindles(rng, 180, per_minute=9)
+        # A channel's gain changes its background but hides no spindles. That weakens the
+        # adjustment for background.
         return rng.lognormal(0, 0.3) * (samples + noise * band_noise(rng, 180, RATE, (5, 30)))
 
     patients = [list(map(channel, [0, 0, 14, 14])) for _ in range(6)]
     out = spindles.cohort(tmp_path, patients, soz=[0, 0, 1, 1], irritative=0, region="frontal")
     row = read_tsv(out, "spindle_contrasts").query("measure == 'spindle_density'").iloc[0]
-    assert (row["estimate"] < -2, row["finding"], row["verdict"]) == (True, False, "qualified")
+    assert row["estimate"] < -2
+    assert not row["finding"]
+    assert row["verdict"] == "qualified"
     assert "masking" in row["failed_checks"]
     assert row["estimate_background"] / row["estimate_main"] > 0.5
     assert "adjusted for background" in summary_of(out)
@@ -174,9 +187,9 @@ def test_a_larger_background_that_hides_spindles_is_no_finding(rng, tmp_path):
 
 @pytest.mark.parametrize("difference", [-3, 0, 3])
 def test_a_regions_estimate_is_the_difference_of_balanced_means(rng, difference):
-    cells = pd.MultiIndex.from_product([list("abcdefgh"), ["frontal", "occipital"], range(3)])
-    rows = cells.to_frame(False, ["participant", "region", "channel"])
-    outcome = 6 + difference * (rows["region"] == "occipital") + rng.normal(0, 0.5, len(rows))
+    rows = region_channels()
+    means = rows["region"].map({"frontal": 6, "occipital": 6 + difference})
+    outcome = means + rng.normal(0, 0.5, len(rows))
     rows = rows.assign(outcome=outcome, strict_outcome=outcome, log_floor=0.0, stage="NREM")
     (row,) = region_contrasts(rows.assign(measure="spindle_density"), GroupSettings()).itertuples()
     assert row.estimate == pytest.approx(outcome.groupby(rows["region"]).mean().diff().iloc[1])
@@ -194,33 +207,36 @@ def test_a_regions_estimate_is_the_difference_of_balanced_means(rng, difference)
     ],
 )
 def test_a_regions_verdict_names_its_confound(rng, strict_share, floor, verdict, reason):
-    cells = pd.MultiIndex.from_product([list("abcdefgh"), ["frontal", "occipital"], range(3)])
-    rows = cells.to_frame(False, ["participant", "region", "channel"])
-    occipital, noise = rows["region"] == "occipital", rng.normal(0, 0.3, (2, len(rows)))
+    rows = region_channels()
+    occipital = rows["region"].map({"frontal": 0, "occipital": 1})
+    outcome_noise, floor_noise = rng.normal(0, 0.3, (2, len(rows)))
     rows = rows.assign(
-        outcome=6 - 3 * occipital + noise[0],
-        strict_outcome=6 - 3 * strict_share * occipital + noise[0],
-        log_floor=floor * occipital + noise[1],
+        outcome=6 - 3 * occipital + outcome_noise,
+        strict_outcome=6 - 3 * strict_share * occipital + outcome_noise,
+        log_floor=floor * occipital + floor_noise,
     )
     rows = rows.assign(measure="spindle_density", stage="N2")
     (row,) = region_contrasts(rows, GroupSettings()).itertuples()
-    assert (row.verdict, reason in row.reason) == (verdict, True)
+    assert row.verdict == verdict
+    assert reason in row.reason
 
 
 def test_primary_contrasts_are_given_whatever_their_verdict(rng, run, tmp_path):
     def channel(per_minute):
         samples = spindles.simulated_sleep(rng, 120)
-        return spindles.with_spindles(rng, samples, SHAPES, None, per_minute + rng.random())[0]
+        return spindles.with_spindles(
+            rng, samples, SHAPES, per_minute=per_minute + rng.random()
+        ).samples
 
     patients = [list(map(channel, [7, 4])) for _ in range(6)]
     out = spindles.cohort(tmp_path, patients, soz=[0, 1], irritative=0, region="frontal")
     primary = ("Spindle_Density:NoZ-SOZ", "slow_duration:SOZ-NoZ", "spindle_density:N3-N2")
     options = ("--analyses", "spindles", "--primary", *primary)
     assert run(tmp_path / "bids", out, "group", *options)[0] == 0
-    found = re.findall(
+    verdicts = re.findall(
         r"Primary: (.*?), .*?\. (A finding|Not shown|Not testable):", summary_of(out)
     )
-    assert found == [
+    assert verdicts == [
         ("Spindle density", "A finding"),
         ("Slow-oscillation duration", "Not shown"),
         ("Spindle density", "Not testable"),
@@ -231,14 +247,12 @@ def test_primary_contrasts_are_given_whatever_their_verdict(rng, run, tmp_path):
         assert rows["reason"].notna().all()
 
 
-def test_spindles_at_random_times_on_lopsided_waves_are_not_coupled(rng, tmp_path):
-    def channel():
-        return spindles.with_spindles(rng, spindles.simulated_sleep(rng, 240), SHAPES, None, 9)[0]
-
-    patients = [[channel() for _ in range(12)] for _ in range(6)]
+def test_spindles_at_random_times_on_asymmetric_waves_are_not_coupled(rng, tmp_path):
+    patients = [[sleep_with_spindles(rng, 240, per_minute=9) for _ in range(12)] for _ in range(6)]
     out = spindles.cohort(tmp_path, patients, [-1] * 12, region=["frontal", "occipital"] * 6)
     assert (pooled(out, "spindle_coupling")["p"] < 0.05).mean() <= 0.1
-    assert "do not clearly share a slow phase" in (summary := summary_of(out))
+    summary = summary_of(out)
+    assert "do not clearly share a slow phase" in summary
     assert "No difference in the density" in summary
 
 
@@ -251,10 +265,13 @@ def test_spindles_follow_kcomplexes_only_where_that_was_planted(rng, tmp_path, l
     out = spindles.cohort(tmp_path, patients)
     assert ("spindles follow 100 K-complexes" in summary_of(out)) == bool(lag)
     bins = read_tsv(out, "spindle_histograms").query("against == 'kc'").set_index("centre")
-    assert not lag or abs(bins["observed"].idxmax() - lag) < 0.25
+    if lag:
+        assert abs(bins["observed"].idxmax() - lag) < 0.25
 
 
-def test_kcomplexes_count_on_channels_without_spindles_and_two_patients_are_no_test(rng, tmp_path):
+def test_kcomplexes_count_on_channels_without_spindles_and_two_patients_are_not_tested(
+    rng, tmp_path
+):
     peaks = np.arange(5, 145, 7.0)
     patients = [
         [
@@ -264,11 +281,13 @@ def test_kcomplexes_count_on_channels_without_spindles_and_two_patients_are_no_t
         for _ in range(2)
     ]
     out = spindles.cohort(tmp_path, patients)
-    coupling, kcs = pooled(out, "spindle_coupling"), pooled(out, "kc_events")
+    coupling = pooled(out, "spindle_coupling")
+    kcs = pooled(out, "kc_events")
     assert (coupling["n_spindles"] == 0).any()
     assert coupling["n_kcs"].sum() == (kcs["source"] != "template").sum()
     assert read_tsv(out, "spindle_kcs")["observed"].item() == pytest.approx(
         coupling["n_after_kc"].sum() / coupling["n_kcs"].sum(), abs=0.03
     )
     summary = summary_of(out)
-    assert (summary.count("not tested"), "clearly" in summary) == (2, False)
+    assert summary.count("not tested") == 2
+    assert "clearly" not in summary

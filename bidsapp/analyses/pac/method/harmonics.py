@@ -1,8 +1,9 @@
-"""How much coupling the harmonics of sharp theta, alpha and spindle waves can give.
+"""How much apparent coupling the harmonics of sharp theta, alpha and spindle waves can give.
 
-All frequencies of a sharp wave are in step. So its fast activity is locked in phase to the activity
-one octave lower, which the bicoherence of the two bands measures. True coupling moves only the
-amplitude of fast activity, and leaves its phase free.
+The harmonics of a sharp wave are locked in phase to each other. Its fast activity is therefore
+locked to the activity one octave lower, and the bicoherence of the two bands measures that. True
+coupling changes only the amplitude of fast activity and leaves its phase free, so it gives no
+bicoherence.
 """
 
 from typing import Any
@@ -16,51 +17,73 @@ from bidsapp.vocabulary import Band, Floats, Mask
 
 Complex = NDArray[np.complexfloating[Any, Any]]
 
-# Bicoherence is measured in the gamma band, and above it in bands of this width (Hz).
-_GAMMA, _WIDTH = (35.0, 80.0), 60.0
-# Amplitudes are capped at this multiple of their RMS, so that no single event decides.
-_CAP = 3.0
+# Bicoherence is measured in the gamma band, and above gamma in adjacent bands of one width (Hz).
+_GAMMA_BAND = (35.0, 80.0)
+_WIDTH_ABOVE_GAMMA = 60.0
+# The edges of the band about one octave lower, as fractions of a band's edges.
+_OCTAVE_LOW_FACTOR = 0.45
+_OCTAVE_HIGH_FACTOR = 0.5
+# Amplitudes are capped at this multiple of their RMS, so that no single event decides the result.
+_CAP_IN_RMS = 3.0
+# The envelope of Gaussian noise has a Rayleigh distribution, whose median gives a robust RMS.
 _RAYLEIGH_MEDIAN_OVER_RMS = float(np.sqrt(np.log(2)))
 # Sawtooth, arched and pulse-like waves of 4 to 20 Hz give less MI than this for each unit of
 # squared bicoherence: see "Sharp waves" in docs/validation.md.
-_MI_PER_BICOHERENCE = 0.02
+_MI_PER_SQUARED_BICOHERENCE = 0.02
 
 
-def band_for(amplitude_band: Band, bandwidth: float) -> Band:
-    """Return the band whose bicoherence speaks for an amplitude band, within the bandwidth (Hz)."""
-    centre = (amplitude_band[0] + amplitude_band[1]) / 2
-    low, high = _GAMMA
-    while centre > high:
-        low, high = high, high + _WIDTH
-    if high > bandwidth:
-        return max(bandwidth - (high - low), min(_GAMMA[0], bandwidth / 2)), bandwidth
-    return low, high
+def bicoherence_band(amplitude_band: Band, bandwidth: float) -> Band:
+    """Choose the band (Hz) whose bicoherence stands for an amplitude band.
 
-
-def triple_products(spectrum: Spectrum, band: Band, kept: Mask) -> Complex:
-    """Multiply the square of the band one octave lower with the conjugate of this band.
-
-    Returns one value per kept sample. Their mean is the bicoherence.
+    It is the band that holds the centre of the amplitude band. If the channel's `bandwidth` (Hz)
+    ends within that band, the band is moved down.
     """
-    lower_octave = (0.45 * band[0], 0.5 * band[1])
-    rows = spectrum.analytic_rows([lower_octave, band], whitened=True).compress(kept, axis=1)
-    if not rows.size:
-        return rows[0]
-    amplitudes = np.abs(rows)
-    rms = median(amplitudes)[:, None] / np.float32(_RAYLEIGH_MEDIAN_OVER_RMS)
-    scale = np.maximum(np.maximum(rms, amplitudes / _CAP), np.finfo(np.float32).tiny)
-    lower, upper = rows * (1 / scale)
+    amplitude_low, amplitude_high = amplitude_band
+    centre = (amplitude_low + amplitude_high) / 2
+    low, high = _GAMMA_BAND
+    while centre > high:
+        low, high = high, high + _WIDTH_ABOVE_GAMMA
+    if high <= bandwidth:
+        return low, high
+    lowest_edge = min(_GAMMA_BAND[0], bandwidth / 2)
+    return max(bandwidth - (high - low), lowest_edge), bandwidth
+
+
+def triple_products(spectrum: Spectrum, band: Band, is_kept: Mask) -> Complex:
+    """Compute the products whose mean is the bicoherence of a band and the octave below it.
+
+    A product is the squared analytic signal of the lower band, times the complex conjugate of the
+    analytic signal of `band`. Both signals are first whitened, and scaled by their RMS.
+
+    Args:
+        spectrum: The Fourier transform of a stretch of signal.
+        band: The upper band (Hz).
+        is_kept: Shape (n_samples,). The samples to use.
+
+    Returns:
+        Shape (n_kept,), without a unit.
+    """
+    low, high = band
+    octave_below = (_OCTAVE_LOW_FACTOR * low, _OCTAVE_HIGH_FACTOR * high)
+    analytic = spectrum.analytic_rows([octave_below, band], whitened=True).compress(is_kept, axis=1)
+    if not analytic.size:
+        return np.empty(0, dtype=analytic.dtype)
+    envelopes = np.abs(analytic)
+    rms = median(envelopes)[:, None] / np.float32(_RAYLEIGH_MEDIAN_OVER_RMS)
+    scale = np.maximum(np.maximum(rms, envelopes / _CAP_IN_RMS), np.finfo(np.float32).tiny)
+    lower, upper = analytic * (1 / scale)
     return lower * lower * upper.conj()
 
 
 def harmonic_mi(products: Complex, sfreq: float) -> float:
-    """Estimate the excess MI that sharp waves give, from `triple_products` at this rate (Hz).
+    """Estimate the excess MI that sharp waves give, from `triple_products` at the rate `sfreq`.
 
-    The bicoherence is squared by multiplying different seconds, so that it is zero on average
-    without harmonics, however short the signal.
+    The squared bicoherence is estimated from the products of different seconds, and never of a
+    second with itself. Without harmonics it is then zero on average, however short the signal is.
     """
     length = round(sfreq)
     n_seconds = len(products) // length
-    seconds: Floats = products[: n_seconds * length].reshape(n_seconds, length).mean(axis=1)
-    between_seconds = np.abs(seconds.sum()) ** 2 - np.sum(np.abs(seconds) ** 2)
-    return float(_MI_PER_BICOHERENCE * between_seconds / (n_seconds * (n_seconds - 1)))
+    by_second: Floats = products[: n_seconds * length].reshape(n_seconds, length).mean(axis=1)
+    sum_over_pairs = np.abs(by_second.sum()) ** 2 - np.sum(np.abs(by_second) ** 2)
+    n_pairs = n_seconds * (n_seconds - 1)
+    return float(_MI_PER_SQUARED_BICOHERENCE * sum_over_pairs / n_pairs)

@@ -1,84 +1,147 @@
-"""One window's phases and envelopes, joined end to end, and what is measured on them."""
+"""The phases and envelopes of one window, and the measures that are computed from them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bidsapp.analyses.pac.method.influence import mi_without_top_seconds
-from bidsapp.analyses.pac.method.modulation import (
-    Modulation,
-    draw_around_circle,
-    draw_shifts,
-    measure_modulation,
-)
+from bidsapp.analyses.pac.method.modulation import Modulation, measure_modulation
+from bidsapp.analyses.pac.method.surrogates import draw_distant_shifts, draw_shifts
 from bidsapp.settings import PacSettings
 from bidsapp.signal import bursts, intervals
 from bidsapp.vocabulary import Floats, Integers, Intervals
 
-# The mean of the shifts needs far fewer of them than a p value does, and a lower rate (Hz).
-_SHIFTS_FOR_MEAN, _RATE_FOR_MEAN = 24, 240.0
+# The excess MI needs only the mean of the surrogates. That takes far fewer circular shifts than a
+# p value does, and a lower sampling rate (Hz).
+_N_SHIFTS_FOR_MEAN = 24
+_RATE_FOR_MEAN = 240.0
+
+
+class ExcessMi(NamedTuple):
+    """The MI minus the mean MI of its surrogates.
+
+    Attributes:
+        values: Shape (n_phase_bands, n_amplitude_bands).
+        seconds: The time in which it was measured.
+    """
+
+    values: Floats
+    seconds: float
 
 
 @dataclass(frozen=True)
-class Series:
-    """The phases and envelopes at the kept moments of one channel."""
+class PhaseAmplitudeSeries:
+    """The phases and envelopes of one channel at its kept samples, joined end to end.
 
-    bins: Integers  # (phase bands, samples)
-    amplitudes: Floats  # (amplitude bands, samples)
+    Attributes:
+        bins: Shape (n_phase_bands, n_samples). The phase bin of every sample.
+        amplitudes: Shape (n_amplitude_bands, n_samples). The envelopes.
+        times: Shape (n_samples,). The time of every sample in the recording (s).
+        sfreq: The sampling rate (Hz).
+        settings: The settings of the analysis.
+    """
+
+    bins: Integers
+    amplitudes: Floats
     times: Floats
     sfreq: float
     settings: PacSettings
 
     @property
     def seconds(self) -> float:
-        """The length of the kept moments."""
+        """The length of the series."""
         return len(self.times) / self.sfreq
 
-    def without(self, dropped: Intervals, step: int = 1) -> Self:
-        """Keep every `step`-th of the moments that lie outside these intervals."""
-        if not len(dropped) and step == 1:
+    def without(self, dropped: Intervals, decimation: int = 1) -> Self:
+        """Remove the samples in `dropped`, and keep every `decimation`-th of the others."""
+        if not len(dropped) and decimation == 1:
             return self
-        kept = np.ones(len(self.times), dtype=bool)
+        is_kept = np.ones(len(self.times), dtype=bool)
         for start, stop in np.searchsorted(self.times, dropped):
-            kept[start:stop] = False
-        some = np.flatnonzero(kept)[::step]
-        bins, amplitudes = self.bins.take(some, axis=1), self.amplitudes.take(some, axis=1)
+            is_kept[start:stop] = False
+        samples = np.flatnonzero(is_kept)[::decimation]
         return replace(
-            self, bins=bins, amplitudes=amplitudes, times=self.times[some], sfreq=self.sfreq / step
+            self,
+            bins=self.bins.take(samples, axis=1),
+            amplitudes=self.amplitudes.take(samples, axis=1),
+            times=self.times[samples],
+            sfreq=self.sfreq / decimation,
         )
 
-    def bursts(self, classes: Iterable[Integers]) -> Intervals:
-        """Find the times at which the envelopes of some class of amplitude bands rise together."""
-        if not (threshold := self.settings.burst_threshold):
+    def find_bursts(self, band_classes: Iterable[Integers]) -> Intervals:
+        """Find the bursts of fast activity, in which the envelopes of several bands rise together.
+
+        Args:
+            band_classes: For every class of amplitude bands, such as gamma, its rows in
+                `amplitudes`. A burst in any one class counts.
+        """
+        threshold = self.settings.burst_threshold
+        if not threshold:
             return intervals.union()
-        length = round(bursts.CELL * self.sfreq)
-        n_cells = len(self.times) // length
-        cells = self.amplitudes[:, : n_cells * length].reshape(len(self.amplitudes), -1, length)
-        scores = np.array([bursts.cell_scores(row) for row in cells.mean(axis=-1)])
-        found = [bursts.find_bursts(scores[rows].sum(axis=0), threshold) for rows in classes]
-        runs = intervals.true_runs(np.logical_or.reduce(found)) * length
-        spans = self.times[runs - np.array([0, 1])].astype(float)
-        return intervals.widen(spans, bursts.CELL)
+
+        # 1. Average every envelope in short blocks, and score the blocks in robust SD.
+        block_length = round(bursts.CELL * self.sfreq)
+        n_blocks = len(self.times) // block_length
+        blocks = self.amplitudes[:, : n_blocks * block_length].reshape(
+            len(self.amplitudes), -1, block_length
+        )
+        scores = np.array([bursts.cell_scores(levels) for levels in blocks.mean(axis=-1)])
+
+        # 2. Mark the blocks in which the summed score of a class rises.
+        is_burst = np.logical_or.reduce(
+            [bursts.find_bursts(scores[rows].sum(axis=0), threshold) for rows in band_classes]
+        )
+
+        # 3. Give the time from the first to the last sample of each burst, and a block around it.
+        runs = intervals.true_runs(is_burst) * block_length
+        first_and_last_samples = runs - np.array([0, 1])
+        return intervals.widen(self.times[first_and_last_samples].astype(float), bursts.CELL)
 
     def modulation(self, rng: np.random.Generator) -> Modulation:
-        """Measure the MI of every pair of bands, and that of its shifts."""
-        least, n_bins = self.settings.min_shift * self.sfreq, self.settings.n_bins
-        shifts, n_far = draw_around_circle(len(self.times), least, self.settings.n_surrogates, rng)
-        return measure_modulation(self.bins, self.amplitudes, self.sfreq, shifts, n_bins, n_far)
+        """Measure the MI of every pair of bands, as observed and for random circular shifts."""
+        shifts = draw_shifts(
+            len(self.times),
+            min_shift=self.settings.min_shift * self.sfreq,
+            n_shifts=self.settings.n_surrogates,
+            rng=rng,
+        )
+        return measure_modulation(
+            self.bins,
+            self.amplitudes,
+            self.sfreq,
+            shifts=np.r_[shifts.distant, shifts.near],
+            n_distant=len(shifts.distant),
+            n_bins=self.settings.n_bins,
+        )
 
     def mi_without_top_seconds(self) -> Floats:
         """Measure the MI of every pair of bands without the few seconds that add most to it."""
         return mi_without_top_seconds(self.bins, self.amplitudes, self.sfreq, self.settings.n_bins)
 
-    def excess_without(self, dropped: Intervals, rng: np.random.Generator) -> tuple[Floats, float]:
-        """Measure excess MI outside these intervals, and the seconds behind it; 0 if too few."""
+    def excess_mi_without(self, dropped: Intervals, rng: np.random.Generator) -> ExcessMi:
+        """Measure the excess MI of every pair of bands outside `dropped`.
+
+        If too little time remains, the result has zero seconds, and so no weight in an average.
+        """
         settings = self.settings
-        rest = self.without(dropped, max(1, int(self.sfreq // _RATE_FOR_MEAN)))
-        if rest.seconds < max(settings.min_length / 2, 4 * settings.min_shift):
-            return np.zeros((len(self.bins), len(self.amplitudes))), 0.0
-        least = settings.min_shift * rest.sfreq
-        shifts = draw_shifts(len(rest.times), least, _SHIFTS_FOR_MEAN, rng)
-        found = measure_modulation(rest.bins, rest.amplitudes, rest.sfreq, shifts, settings.n_bins)
-        return found.indices[0] - found.indices[1:].mean(axis=0), rest.seconds
+        remaining = self.without(dropped, decimation=max(1, int(self.sfreq // _RATE_FOR_MEAN)))
+        if remaining.seconds < max(settings.min_length / 2, settings.min_length_for_shifts):
+            return ExcessMi(values=np.zeros((len(self.bins), len(self.amplitudes))), seconds=0.0)
+        shifts = draw_distant_shifts(
+            len(remaining.times),
+            min_shift=settings.min_shift * remaining.sfreq,
+            n_shifts=_N_SHIFTS_FOR_MEAN,
+            rng=rng,
+        )
+        modulation = measure_modulation(
+            remaining.bins,
+            remaining.amplitudes,
+            remaining.sfreq,
+            shifts=shifts,
+            n_distant=len(shifts),
+            n_bins=settings.n_bins,
+        )
+        observed, surrogates = modulation.mi[0], modulation.mi[1:]
+        return ExcessMi(values=observed - surrogates.mean(axis=0), seconds=remaining.seconds)

@@ -1,10 +1,10 @@
-"""The PAC tables and maps of a recording, and whether it allows them."""
+"""The PAC tables and maps of one recording, and what the dry run says about them."""
 
-import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.pac.method.windows import clear_of_changes
+from bidsapp.analyses.pac.method.windows import trim_stage_changes
 from bidsapp.analyses.pac.participant import tables
+from bidsapp.analyses.pac.participant.channel import ABOVE_BANDWIDTH
 from bidsapp.analyses.pac.participant.maps import pac_maps
 from bidsapp.analyses.protocol import Outputs, dry_run_answer
 from bidsapp.anatomy import spaces
@@ -18,107 +18,147 @@ from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import Info, Intervals, ordered_stages
 
-# Muscle in more of a stage than this gets a warning.
-_NOTED_SHARE = 0.1
+# The user is warned if muscle artefacts fill more than this share of a stage.
+_MUSCLE_WARNING_SHARE = 0.1
 
 
-def add_tables(whole: ScreenedRecording, results: ChannelResults, outputs: Outputs) -> None:
-    """Join the channels' rows into the recording's PAC tables, and map the excess MI."""
-    found = outputs.tables
-    found[tables.PAC_DROPPED] = _muscle_rows(whole.recording, whole.muscle["pac"], outputs.notes)
+def add_tables(screened: ScreenedRecording, results: ChannelResults, outputs: Outputs) -> None:
+    """Join the rows of all channels into the recording's PAC tables, and map the excess MI."""
+    recording = screened.recording
+
+    # 1. List the muscle artefacts, which were dropped on all channels.
+    muscle = screened.muscle["pac"]
+    outputs.tables[tables.PAC_DROPPED] = _muscle_rows(recording, muscle, outputs.notes)
+
+    # 2. Append the channels' rows. Another analysis may have started the table of times.
     for spec in (*tables_in(tables), CHANNEL_TIMES):
-        parts = [part for result in results for part in result.value[spec]]
-        found[spec] = spec.stack([found.get(spec, spec.frame()), *parts])
-    found[CHANNEL_TIMES] = found[CHANNEL_TIMES].sort_values("onset", kind="stable")
-    outputs.notes += _explain_gaps(pac := found[tables.PAC], whole.recording.settings)
+        earlier_rows = outputs.tables.get(spec, spec.frame())
+        channel_rows = [stage_rows for result in results for stage_rows in result.value[spec]]
+        outputs.tables[spec] = spec.stack([earlier_rows, *channel_rows])
+    times = outputs.tables[CHANNEL_TIMES]
+    outputs.tables[CHANNEL_TIMES] = times.sort_values("onset", kind="stable")
+
+    # 3. Say what was skipped, and map the excess MI.
+    pac = outputs.tables[tables.PAC]
+    outputs.notes += _notes_on_skipped(pac, recording.settings)
     excess = pac.assign(outcome=pac["mi"] - pac["mi_surrogate"])
     outputs.maps.append(pac_maps(analysed_channels(outputs.channels, ""), excess, "Excess MI"))
 
 
 def feasibility(recording: Recording) -> dict[str, str]:
-    """Say whether the header and sidecars allow PAC, its zones and its maps."""
-    kept, pac = recording.kept_channels, _stages_possible(recording, recording.settings)
-    mapped = any(c.position is not None for c in kept) and spaces.is_template(recording.space)
+    """Say whether the header and sidecars allow PAC, a comparison of zones, and maps."""
+    channels = recording.kept_channels
+    answer = _answer_for_stages(recording)
+    has_zones = any(channel.zone for channel in channels)
+    has_positions = any(channel.position is not None for channel in channels)
+    can_map = has_positions and spaces.is_template(recording.space)
     return {
         "bands out of reach": ", ".join(_bands_out_of_reach(recording)) or "none",
-        "PAC": pac,
-        "PAC by zone": dry_run_answer(pac, any(c.zone for c in kept), "no zones are labelled"),
-        "PAC maps": dry_run_answer(pac, mapped, "no coordinates in an MNI or fsaverage space"),
+        "PAC": answer,
+        "PAC by zone": dry_run_answer(answer, has_zones, "no zones are labelled"),
+        "PAC maps": dry_run_answer(answer, can_map, "no coordinates in an MNI or fsaverage space"),
     }
 
 
 def _bands_out_of_reach(recording: Recording) -> list[str]:
-    """List the PAC amplitude bands above what the rate or low-pass filter leaves."""
-    widths = list(map(recording.bandwidth, recording.kept_channels))
-    found = []
-    for name, bands in recording.settings.pac.amplitude_bands.items():
-        if lost := [band for band in bands if band[1] > min(widths)]:
-            low, high = min(lost)[0], max(band[1] for band in lost)
-            n_channels = sum(width < high for width in widths)
-            where = "" if n_channels == len(widths) else f" on {n_channels} channels"
-            found.append(f"{name} {low:g}-{high:g} Hz{where}")
-    return found
+    """List the amplitude bands that the sampling rate or a low-pass filter cuts off."""
+    bandwidths = [recording.bandwidth(channel) for channel in recording.kept_channels]
+    descriptions = []
+    for name, sub_bands in recording.settings.pac.amplitude_bands.items():
+        lost = [(low, high) for low, high in sub_bands if high > min(bandwidths)]
+        if not lost:
+            continue
+        lowest = min(low for low, _ in lost)
+        highest = max(high for _, high in lost)
+        description = f"{name} {lowest:g}-{highest:g} Hz"
+        n_channels = sum(bandwidth < highest for bandwidth in bandwidths)
+        if n_channels < len(bandwidths):
+            description += f" on {n_channels} channels"
+        descriptions.append(description)
+    return descriptions
 
 
-def _stages_possible(recording: Recording, settings: Settings) -> str:
+def _answer_for_stages(recording: Recording) -> str:
+    """Say in which stages PAC can be measured, or why it cannot be measured in any."""
+    settings = recording.settings
     present = ordered_stages(recording.stages.keys() & settings.pac_stages)
     if not present:
         return f"no, it has none of the stages {', '.join(settings.pac_stages)}"
-    lowest = min(high for bands in settings.pac.amplitude_bands.values() for _, high in bands)
-    if lowest > max(map(recording.bandwidth, recording.kept_channels)):
+    needed_bandwidth = min(
+        high for sub_bands in settings.pac.amplitude_bands.values() for _, high in sub_bands
+    )
+    if needed_bandwidth > max(map(recording.bandwidth, recording.kept_channels)):
         return "no, it holds none of the amplitude bands"
-    duration, margin = recording.samples.duration, settings.stage_margin
-    enough = [
-        stage
-        for stage in present
-        if intervals.total(clear_of_changes(recording.stages[stage], duration, margin))
-        >= settings.pac.min_length
-    ]
-    if not enough:
+
+    long_enough: list[str] = []
+    too_short: list[str] = []
+    for stage in present:
+        steady = trim_stage_changes(
+            recording.stages[stage], recording.samples.duration, settings.stage_margin
+        )
+        if intervals.total(steady) >= settings.pac.min_length:
+            long_enough.append(stage)
+        else:
+            too_short.append(stage)
+    if not long_enough:
         return f"no, no stage has {settings.pac.min_length:g} s beyond its --stage-margin"
-    short = [stage for stage in present if stage not in enough]
-    return f"yes, in {', '.join(enough)}" + f" (too short: {', '.join(short)})" * bool(short)
+    answer = f"yes, in {', '.join(long_enough)}"
+    if too_short:
+        answer += f" (too short: {', '.join(too_short)})"
+    return answer
 
 
 def _muscle_rows(recording: Recording, muscle: Intervals, notes: list[str]) -> pd.DataFrame:
-    """List the muscle artefacts by stage, and warn where they fill much of one."""
-    parts = []
+    """List the muscle artefacts by stage, and add a warning where they fill much of a stage."""
+    rows_by_stage = []
     for stage in ordered_stages(recording.stages):
-        own = intervals.intersect(muscle, recording.stages[stage])
-        parts.append(interval_rows(own).assign(stage=stage, cause="muscle"))
-        share = intervals.total(own) / (intervals.total(recording.stages[stage]) or np.inf)
-        if share > _NOTED_SHARE:
+        muscle_in_stage = intervals.intersect(muscle, recording.stages[stage])
+        rows_by_stage.append(interval_rows(muscle_in_stage).assign(stage=stage, cause="muscle"))
+        stage_seconds = intervals.total(recording.stages[stage])
+        share = intervals.total(muscle_in_stage) / stage_seconds if stage_seconds else 0
+        if share > _MUSCLE_WARNING_SHARE:
             notes.append(
                 f"In {share:.0%} of {stage}, fast activity rises on many "
                 "channels at once, as with muscle or movement. PAC leaves that time out."
             )
-    return tables.PAC_DROPPED.stack(parts)
+    return tables.PAC_DROPPED.stack(rows_by_stage)
 
 
-def _explain_gaps(table: pd.DataFrame, settings: Settings) -> list[str]:
-    """Say in which bands, stages and channels PAC was skipped, and why."""
-    if table.empty:
+def _notes_on_skipped(pac: pd.DataFrame, settings: Settings) -> list[str]:
+    """Write one note for every reason why rows of the PAC table have no result."""
+    if pac.empty:
         return [f"No PAC: the recording has none of the stages {', '.join(settings.pac_stages)}."]
     notes = []
-    for reason, rows in table.groupby("reason"):
-        bands = ""
-        wide_classes = rows["amplitude_band"][rows["wide"]].unique()
-        if not rows["wide"].all():
-            rows = rows[~rows["wide"]]
-        if len(rows.drop_duplicates(["amplitude_low", "amplitude_high"])) < len(
-            table[~table["wide"]].drop_duplicates(["amplitude_low", "amplitude_high"])
-        ):
-            bands = (
-                f" for {' and '.join(rows['amplitude_band'].unique())} bands from "
-                f"{rows['amplitude_low'].min():g} Hz"
-            )
-        stages = rows["stage"].unique()
-        where = f" in {', '.join(stages)}" if len(stages) < table["stage"].nunique() else ""
-        n_channels = rows["channel"].nunique()
-        who = "all" if n_channels == table["channel"].nunique() else n_channels
-        note = f"PAC was skipped{bands}{where} on {who} channels: {reason}."
-        if bands and len(wide_classes) and not rows["wide"].all():
-            note += f" The same holds for {' and '.join(wide_classes)}."
-        # A band that was never recorded is nothing to act on.
-        notes.append(Info(note) if reason.startswith("the band lies above") else note)
+    for reason, skipped in pac.groupby("reason"):
+        note = _describe_skipped(skipped, pac, reason)
+        # The user can do nothing about a band that was never recorded, so that is no warning.
+        notes.append(Info(note) if reason.startswith(ABOVE_BANDWIDTH) else note)
     return notes
+
+
+def _describe_skipped(skipped: pd.DataFrame, pac: pd.DataFrame, reason: str) -> str:
+    """Say in which bands, stages and channels PAC was skipped for one reason."""
+    # The note describes the ordinary sub-bands, if any were skipped, and only names the wide bands.
+    wide_names: list[str] = []
+    if not skipped["wide"].all():
+        wide_names = list(skipped.loc[skipped["wide"], "amplitude_band"].unique())
+        skipped = skipped[~skipped["wide"]]
+
+    note = "PAC was skipped"
+    is_some_bands = _count_sub_bands(skipped) < _count_sub_bands(pac[~pac["wide"]])
+    if is_some_bands:
+        names = " and ".join(skipped["amplitude_band"].unique())
+        note += f" for {names} bands from {skipped['amplitude_low'].min():g} Hz"
+    stages = skipped["stage"].unique()
+    if len(stages) < pac["stage"].nunique():
+        note += f" in {', '.join(stages)}"
+    n_channels = skipped["channel"].nunique()
+    how_many = "all" if n_channels == pac["channel"].nunique() else n_channels
+    note += f" on {how_many} channels: {reason}."
+    if is_some_bands and wide_names:
+        note += f" The same holds for {' and '.join(wide_names)}."
+    return note
+
+
+def _count_sub_bands(pac: pd.DataFrame) -> int:
+    return len(pac.drop_duplicates(["amplitude_low", "amplitude_high"]))

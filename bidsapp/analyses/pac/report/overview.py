@@ -10,32 +10,34 @@ from bidsapp.report.pages.contributions import ChannelOverview, TimeUse
 from bidsapp.report.pages.results import RecordingResults
 
 TIME_USE = TimeUse("taken for PAC", "#556b7d", is_whole_stages=False)
+# The excess MI is small, so the reports show it multiplied by this.
+_DISPLAY_FACTOR = 1000
 
 
 def measured_rows(results: RecordingResults) -> pd.DataFrame:
     """Return the rows of a recording's PAC table that have a result, with their `excess` MI."""
-    rows = results.table(PAC).dropna(subset="mi")
-    return rows.assign(excess=rows["mi"] - rows["mi_surrogate"])
+    measured = results.table(PAC).dropna(subset="mi")
+    return measured.assign(excess=measured["mi"] - measured["mi_surrogate"])
 
 
 def slow_coupling(results: RecordingResults) -> dict[str, pd.DataFrame]:
     """Tabulate excess MI x 1000 by channel and stage, for each pair with the slowest phase band."""
-    rows = measured_rows(results)
-    scaled = rows.assign(outcome=1000 * rows["excess"])
+    measured = measured_rows(results)
+    scaled = measured.assign(outcome=_DISPLAY_FACTOR * measured["excess"])
     return slow_pac(results.channels, scaled, results.settings.pac)
 
 
 def patient_overview(results: RecordingResults) -> ChannelOverview:
-    """Offer the coupling to the slowest phase, in the deepest stage, to the 3D view."""
+    """Give the 3D view the coupling to the slowest phase, in the deepest stage."""
     measures: dict[str, pd.Series] = {}
     for pair, by_stage in slow_coupling(results).items():
         deepest = by_stage.columns[-1]
-        measures[f"{pair} in {deepest} (excess MI x 1000)"] = by_stage[deepest]
+        measures[f"{pair} in {deepest} (excess MI x {_DISPLAY_FACTOR})"] = by_stage[deepest]
     return ChannelOverview(viewer_measures=measures)
 
 
 def group_overview(group: SavedGroup, channels: pd.DataFrame) -> ChannelOverview:
-    """Offer the coupling to the slowest phase, in every stage, to the 3D view."""
+    """Give the 3D view the coupling to the slowest phase, in every stage."""
     settings = group.record.settings_used().pac
     measures: dict[str, pd.Series] = {}
     for pair, by_stage in slow_pac(channels, group.table(PAC_CHANNELS), settings).items():

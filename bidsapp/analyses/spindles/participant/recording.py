@@ -1,21 +1,14 @@
-"""The spindle tables of a recording, oriented by the polarities that the K-complexes gave."""
+"""The spindle tables and maps of one recording, and what the dry run says about them."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import Counter
 
-import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.kc.participant.tables import KC_EVENTS
 from bidsapp.analyses.protocol import Outputs
-from bidsapp.analyses.spindles.method import coupling
 from bidsapp.analyses.spindles.participant import tables
-from bidsapp.analyses.spindles.participant.channel import (
-    Events,
-    SearchedChannel,
-    chance_times,
-    peak_time_open,
-)
+from bidsapp.analyses.spindles.participant.channel import SearchedChannel
+from bidsapp.analyses.spindles.participant.channel_tables import tabulate_channel
 from bidsapp.analyses.spindles.participant.maps import spindle_maps
 from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives.schema import TableSpec, tables_in
@@ -24,138 +17,57 @@ from bidsapp.preprocessing.screening import time_in
 from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.signal import intervals
 from bidsapp.signal.background import LEAST_NREM
-from bidsapp.signal.phase_bins import bin_centres
-from bidsapp.vocabulary import NREM_STAGES, Floats, Intervals, ordered_stages
-
-_Rows = Iterator[tuple[TableSpec, pd.DataFrame]]
+from bidsapp.vocabulary import NREM_STAGES, ordered_stages
 
 
-def add_tables(whole: ScreenedRecording, results: ChannelResults, outputs: Outputs) -> None:
-    """Add the events, their summary and their coupling, and map the densities."""
+def add_tables(screened: ScreenedRecording, results: ChannelResults, outputs: Outputs) -> None:
+    """Add the tables of the events, of their summary and of their coupling, and add the maps.
+
+    The K-complex analysis must have added its results to `outputs` before, because it gives the
+    K-complexes and the sign of every channel's downstate.
+    """
+    searched = [result.value for result in results if isinstance(result.value, SearchedChannel)]
+    reasons = [result.value for result in results if isinstance(result.value, str)]
+    for reason, n_channels in Counter(reasons).items():
+        outputs.notes.append(f"No spindles were sought on {n_channels} channels, where {reason}.")
+
+    # 1. Write the rows of every channel, with its polarity and its K-complexes.
     polarities = outputs.channels.set_index("name")["kc_polarity"].fillna(0)
     kcs = outputs.tables[KC_EVENTS].query("source != 'template'")
-    reasons = [result.value for result in results if isinstance(result.value, str)]
-    searched = [result.value for result in results if not isinstance(result.value, str)]
 
-    def rows_of(channel: SearchedChannel) -> list[tuple[TableSpec, pd.DataFrame]]:
-        own = kcs[kcs["channel"] == channel.name]
-        return list(_rows(whole.recording, channel, int(polarities[channel.name]), own))
+    def tabulate(channel: SearchedChannel) -> dict[TableSpec, list[pd.DataFrame]]:
+        polarity = int(polarities[channel.name])
+        channel_kcs = kcs[kcs["channel"] == channel.name]
+        return tabulate_channel(screened.recording, channel, polarity, channel_kcs)
 
-    found = defaultdict(list)
-    for channel, parts in zip(searched, whole.threads.map(rows_of, searched), strict=True):
-        for spec, rows in parts:
-            found[spec].append(rows.assign(channel=channel.name))
-    outputs.tables |= {spec: spec.stack(found[spec]) for spec in tables_in(tables)}
+    rows_by_channel = screened.threads.map(tabulate, searched)
+
+    # 2. Join the rows into the recording's tables.
+    for spec in tables_in(tables):
+        outputs.tables[spec] = spec.stack(
+            [
+                table_rows.assign(channel=channel.name)
+                for channel, rows_by_table in zip(searched, rows_by_channel, strict=True)
+                for table_rows in rows_by_table[spec]
+            ]
+        )
     for spec in (tables.SPINDLE_EVENTS, tables.SLOW_EVENTS):
         outputs.tables[spec] = outputs.tables[spec].sort_values(["onset", "channel"])
-    for reason, count in Counter(reasons).items():
-        outputs.notes.append(f"No spindles were sought on {count} channels, where {reason}.")
+
+    # 3. Map the density and the amplitude of both kinds of event.
     summary = outputs.tables[tables.SUMMARY]
-    values = summary.assign(measure=summary["kind"] + "_density", value=summary["density"])
-    sizes = summary.assign(measure=summary["kind"] + "_amplitude", value=summary["amplitude"])
-    outputs.maps.append(
-        spindle_maps(analysed_channels(outputs.channels, ""), pd.concat([values, sizes]))
-    )
+    densities = summary.assign(measure=summary["kind"] + "_density", value=summary["density"])
+    amplitudes = summary.assign(measure=summary["kind"] + "_amplitude", value=summary["amplitude"])
+    channels = analysed_channels(outputs.channels, "")
+    outputs.maps.append(spindle_maps(channels, pd.concat([densities, amplitudes])))
 
 
 def feasibility(recording: Recording) -> dict[str, str]:
-    """Say whether the stages allow spindles and slow oscillations."""
-    stages = recording.settings.spindle_stages
+    """Say whether the recording's stages allow the detection of spindles and slow oscillations."""
     if intervals.total(time_in(recording, NREM_STAGES)) < LEAST_NREM:
         return {"spindles": f"no, it has under {LEAST_NREM:g} s of NREM sleep"}
-    present = ordered_stages(recording.stages.keys() & stages)
-    return {
-        "spindles": f"yes, in {', '.join(present)}"
-        if present
-        else f"no, it has none of the stages {', '.join(stages)}"
-    }
-
-
-def _rows(
-    recording: Recording, channel: SearchedChannel, polarity: int, kcs: pd.DataFrame
-) -> _Rows:
-    sign = polarity or max(
-        channel.slow, key=lambda sign: (len(own := channel.slow[sign].rows), own["amplitude"].sum())
-    )
-    spindles, slow, settings = channel.spindles, channel.slow[sign], recording.settings.spindles
-    yield (
-        tables.SPINDLE_EVENTS,
-        spindles.rows.assign(phase=_oriented(spindles.rows["phase"].to_numpy(), polarity)),
-    )
-    yield tables.SLOW_EVENTS, slow.rows.assign(oriented=bool(polarity))
-    for kind, events, lengths in (
-        ("spindle", spindles, settings.duration),
-        ("slow", slow, settings.slow_duration),
-    ):
-        yield tables.WAVEFORMS, events.waveform.assign(kind=kind)
-        yield (
-            tables.SUMMARY,
-            _summary(recording, events, channel.strict, lengths[0]).assign(kind=kind),
-        )
-    tests = []
-    for stage, (test, *counts) in channel.phases.items():
-        own = np.sort(kcs["peak_time"][kcs["stage"] == stage].to_numpy())
-        row = {"stage": stage, "n_spindles": counts[0].sum(), "oriented": bool(polarity), **test}
-        row |= {"phase": _oriented(np.array([test["phase"]]), polarity)[0], "n_kcs": len(own)}
-        row["axis"] = np.angle(np.exp(2j * test["phase"])) / 2
-        if polarity:
-            turned = (np.roll(each, (polarity > 0) * coupling.N_PHASE_BINS // 2) for each in counts)
-            yield _histogram(stage, "phase", bin_centres(coupling.N_PHASE_BINS), *turned)
-        if len(own):
-            peaks, chance = chance_times(recording, channel.name, spindles, stage)
-            row |= coupling.after_kcomplexes(own, peaks, chance, settings.kc_window)
-            lags = (coupling.lag_counts(own, peaks), coupling.lag_counts(own, chance) / len(chance))
-            yield _histogram(
-                stage, "kc", (coupling.LAG_EDGES[1:] + coupling.LAG_EDGES[:-1]) / 2, *lags
-            )
-        tests.append(row)
-    # K-complexes count also where no spindle follows any, or the share that do would be too high.
-    for stage, n_kcs in kcs["stage"].value_counts(sort=False).items():
-        if stage in spindles.floors and stage not in channel.phases:
-            row = {"stage": stage, "oriented": bool(polarity), "n_kcs": n_kcs}
-            tests.append(row | dict.fromkeys(("n_spindles", "n_after_kc", "n_after_kc_chance"), 0))
-    yield tables.COUPLING, pd.DataFrame(tests)
-
-
-def _oriented(phases: Floats, polarity: int) -> Floats:
-    """Put 0 at the upstate; NaN where the downstate's sign is unknown."""
-    return np.angle(-polarity * np.exp(1j * phases)) if polarity else np.full(len(phases), np.nan)
-
-
-def _histogram(
-    stage: str, against: str, centres: Floats, *counts: Floats
-) -> tuple[TableSpec, pd.DataFrame]:
-    rows = pd.DataFrame({"centre": centres, "observed": counts[0], "expected": counts[1]})
-    return tables.HISTOGRAM, rows.assign(stage=stage, against=against)
-
-
-def _summary(
-    recording: Recording, events: Events, near_spikes: Intervals, shortest: float
-) -> pd.DataFrame:
-    # Time between spikes that is too short for an event must not lower the density.
-    time, found = peak_time_open(events.searched, events.rows, shortest), []
-    values = {
-        name: events.rows[name].to_numpy()
-        for name in ("stage", "amplitude", "duration", "frequency")
-    }
-    is_clear = intervals.locate(near_spikes, events.rows["peak_time"].to_numpy()) < 0
-    for stage in ordered_stages(recording.stages.keys() & recording.settings.spindle_stages):
-        own, in_stage = intervals.intersect(time, recording.stages[stage]), values["stage"] == stage
-        if not (seconds := intervals.total(own)):
-            continue
-        row = {
-            "stage": stage,
-            "background": events.background,
-            "floor": events.floors[stage],
-            "density": 60 * in_stage.sum() / seconds,
-        }
-        strict = (in_stage & is_clear, intervals.subtract(own, near_spikes))
-        for prefix, (kept, part) in {"": (in_stage, own), "strict_": strict}.items():
-            row |= {f"{prefix}seconds": intervals.total(part), f"{prefix}count": kept.sum()}
-            if kept.any():
-                row[f"{prefix}amplitude"] = np.exp(np.log(values["amplitude"][kept]).mean())
-                row |= {
-                    prefix + name: values[name][kept].mean() for name in ("duration", "frequency")
-                }
-        found.append(row)
-    return pd.DataFrame(found)
+    requested = recording.settings.spindle_stages
+    present = ordered_stages(recording.stages.keys() & requested)
+    if not present:
+        return {"spindles": f"no, it has none of the stages {', '.join(requested)}"}
+    return {"spindles": f"yes, in {', '.join(present)}"}

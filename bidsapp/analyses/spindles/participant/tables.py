@@ -3,23 +3,27 @@
 from bidsapp.derivatives.recording_tables import CHANNEL, STAGE
 from bidsapp.derivatives.schema import TableSpec, added_later, count, flag, number, text, timestamp
 
-KIND = text("kind", "spindle, or slow for slow oscillations.")
-_ORIENTED = flag("oriented", "Whether kc_polarity gives the channel's downstate.")
-_ONSET = timestamp("onset", "Start, from the recording's start.")
-_PHASE = "0 at the upstate and pi at the downstate; n/a without a kc_polarity."
+KIND = text("kind", "Kind of event: spindle, or slow for a slow oscillation.")
+_ONSET = timestamp("onset", "Start of the event, from the start of the recording.")
+_PHASE_CONVENTION = (
+    "It is 0 at the upstate and pi at the downstate, and n/a if the channel has no kc_polarity."
+)
+_AWAY_FROM_SPIKES = "more than 2 s from every spike on this channel and its neighbours"
 
 SPINDLE_EVENTS = TableSpec(
     "desc-spindle_events",
     "One row per spindle.",
     (
         _ONSET,
-        timestamp("duration", "Time above spindles.edge_threshold."),
+        timestamp("duration", "Time for which the sigma RMS stays above spindles.edge_threshold."),
         CHANNEL,
-        timestamp("peak_time", "Time of the largest RMS."),
+        timestamp("peak_time", "Time of the spindle's largest sigma RMS."),
         number("amplitude", "Largest height from trough to peak in the sigma band.", "uV"),
-        number("frequency", "Mean frequency.", "Hz"),
+        number("frequency", "Mean frequency of the spindle, weighted by its power.", "Hz"),
         STAGE,
-        number("phase", f"Slow phase at the peak: {_PHASE}", "rad"),
+        number(
+            "phase", f"Phase of the slow band at the spindle's peak. {_PHASE_CONVENTION}", "rad"
+        ),
     ),
 )
 SLOW_EVENTS = TableSpec(
@@ -31,11 +35,12 @@ SLOW_EVENTS = TableSpec(
         CHANNEL,
         timestamp("peak_time", "Time of the downstate's peak."),
         number("amplitude", "Height from trough to peak in the slow band.", "uV"),
-        number("frequency", "One over the duration.", "Hz"),
+        number("frequency", "One divided by the duration of the cycle.", "Hz"),
         STAGE,
         flag(
             "oriented",
-            "If false, the commoner sign of the first half-wave stands for the downstate.",
+            "Whether kc_polarity gives the sign of the channel's downstate. If it does not, the "
+            "sign that gives more slow oscillations is used.",
         ),
     ),
 )
@@ -46,49 +51,82 @@ SUMMARY = TableSpec(
         CHANNEL,
         STAGE,
         KIND,
-        number("seconds", "Time in which the peak of a usual event could have been found.", "s"),
-        count("count", "Events."),
-        number("density", "Events per minute of that time.", "1/min"),
-        number("amplitude", "Their geometric mean amplitude.", "uV"),
-        number("duration", "Their mean duration.", "s"),
-        number("frequency", "Their mean frequency.", "Hz"),
-        number("background", "The sigma RMS, or slow SD, that the threshold multiplies.", "uV"),
         number(
-            "floor",
-            "Usual RMS of sigma and its neighbours in the stage; for slow, background.",
+            "seconds",
+            "Searched time in which an event of the channel's median duration could peak and "
+            "still be detected.",
+            "s",
+        ),
+        count("count", "Number of events."),
+        number("density", "Number of events per minute of the searched time.", "1/min"),
+        number("amplitude", "Geometric mean amplitude of the events.", "uV"),
+        number("duration", "Mean duration of the events.", "s"),
+        number("frequency", "Mean frequency of the events.", "Hz"),
+        number(
+            "background",
+            "Level of which the detection threshold is a multiple, usually measured in N2: the "
+            "median sigma RMS for spindles, and the robust SD of the slow band for slow "
+            "oscillations.",
             "uV",
         ),
         number(
-            "strict_seconds", "The time that lies 2 s from its own and neighbours' spikes.", "s"
+            "floor",
+            "Noise floor, which can hide events. For spindles, it is the geometric mean of the "
+            "median RMS of sigma and its two neighbouring bands in this stage. For slow "
+            "oscillations, it equals background.",
+            "uV",
         ),
-        count("strict_count", "The events there."),
-        *(
-            number(f"strict_{name}", f"Their {name}.")
-            for name in ("amplitude", "duration", "frequency")
+        number("strict_seconds", f"Part of seconds that lies {_AWAY_FROM_SPIKES}.", "s"),
+        count("strict_count", f"Number of events that peak {_AWAY_FROM_SPIKES}."),
+        number(
+            "strict_amplitude",
+            f"Geometric mean amplitude (uV) of the events that peak {_AWAY_FROM_SPIKES}.",
+        ),
+        number(
+            "strict_duration", f"Mean duration (s) of the events that peak {_AWAY_FROM_SPIKES}."
+        ),
+        number(
+            "strict_frequency", f"Mean frequency (Hz) of the events that peak {_AWAY_FROM_SPIKES}."
         ),
     ),
 )
 COUPLING = TableSpec(
     "desc-spindle_coupling",
-    "One row per channel and stage with spindles or KCs. Chance is the spindles moved at random.",
+    "Coupling of spindles to the slow phase and to K-complexes. One row per channel and stage that "
+    "has spindles or K-complexes. In a surrogate, every spindle is shifted in time at random.",
     (
         CHANNEL,
         STAGE,
-        count("n_spindles", "Spindles."),
-        _ORIENTED,
-        number("phase", f"Direction of their mean phase vector less chance's: {_PHASE}", "rad"),
-        number("resultant", "Length of their mean phase vector."),
-        number("resultant_chance", "Its mean by chance."),
-        number("strength", "Length of the vector less chance's."),
-        number("p", "Rank of strength among the moves. It needs no polarity."),
-        count("n_kcs", "The channel's primary KCs in the stage."),
-        number("n_after_kc", "Spindles that peak in spindles.kc_window of one."),
-        number("n_after_kc_chance", "Their mean number by chance."),
-        number("p_after_kc", "Rank of their number among the moves."),
+        count("n_spindles", "Number of spindles."),
+        flag("oriented", "Whether kc_polarity gives the sign of the channel's downstate."),
+        number(
+            "phase",
+            "Preferred slow phase: the direction of the spindles' mean phase vector, after the "
+            f"surrogates' mean vector is subtracted. {_PHASE_CONVENTION}",
+            "rad",
+        ),
+        number("resultant", "Length of the spindles' mean phase vector, from 0 to 1."),
+        number("resultant_chance", "Mean length of the mean phase vector in the surrogates."),
+        number(
+            "strength",
+            "Coupling strength: the length of the spindles' mean phase vector, after the "
+            "surrogates' mean vector is subtracted.",
+        ),
+        number("p", "Permutation p value of the coupling strength. It needs no polarity."),
+        count(
+            "n_kcs", "Number of the channel's K-complexes in the stage, without template matches."
+        ),
+        number("n_after_kc", "Number of spindles that peak in spindles.kc_window of a K-complex."),
+        number(
+            "n_after_kc_chance",
+            "Mean number of spindles that peak in spindles.kc_window of a K-complex in the "
+            "surrogates.",
+        ),
+        number("p_after_kc", "One-sided permutation p value of n_after_kc."),
         added_later(
             number(
                 "axis",
-                "The phase without its sign, also where there is no polarity: 0 at a peak or a "
+                "Preferred slow phase modulo pi, which needs no polarity. It is 0 at a peak or a "
                 "trough, and pi/2 or -pi/2 on a flank.",
                 "rad",
             )
@@ -97,24 +135,36 @@ COUPLING = TableSpec(
 )
 HISTOGRAM = TableSpec(
     "desc-spindle_histogram",
-    "One row per oriented channel, stage and bin of the slow phase or of the time from a KC.",
+    "One row per channel with a polarity, stage, and bin of the slow phase or of the time from a "
+    "K-complex.",
     (
         CHANNEL,
         STAGE,
-        text("against", "phase, or kc."),
-        number("centre", "Middle of the bin, in radians from the upstate or seconds from the KC."),
-        number("observed", "Spindle peaks in it."),
-        number("expected", "Their mean number by chance."),
+        text(
+            "against",
+            "What the bins divide: phase for the slow phase, or kc for the time from a K-complex.",
+        ),
+        number(
+            "centre",
+            "Middle of the bin, in radians from the upstate or in seconds from the K-complex.",
+        ),
+        number("observed", "Number of spindle peaks in the bin."),
+        number("expected", "Mean number of spindle peaks in the bin in the surrogates."),
     ),
 )
 WAVEFORMS = TableSpec(
     "desc-spindle_waveforms",
-    "One row per channel, kind of event and time: the mean of up to 300 events.",
+    "Mean waveforms of up to 300 events. One row per channel, kind of event and time.",
     (
         CHANNEL,
         KIND,
-        number("time", "Time from a spindle's largest negative peak, or from the downstate.", "s"),
-        number("amplitude", "Mean signal. Slow oscillations have their downstate negative.", "uV"),
-        number("sigma", "Mean sigma RMS, over its background."),
+        number(
+            "time",
+            "Time from the trough nearest to a spindle's peak, or from the peak of a slow "
+            "oscillation's downstate.",
+            "s",
+        ),
+        number("amplitude", "Mean signal. For slow oscillations, the downstate is negative.", "uV"),
+        number("sigma", "Mean sigma RMS, divided by the channel's background in the sigma band."),
     ),
 )
