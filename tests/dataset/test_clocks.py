@@ -31,10 +31,10 @@ def after(start, *seconds):
 def write_blank_runs(root, headers, scans=None, seconds=120, numbers=None):
     """Plain EDF files with these starts in their headers, and these texts as acq_time."""
     add_recording(root, noise_on(NAMES, 1), events=())
-    (whole := root / "sub-01" / "ieeg" / f"{NAME}_ieeg.edf").unlink()
+    (placeholder := root / "sub-01" / "ieeg" / f"{NAME}_ieeg.edf").unlink()
     paths = []
     for number, start in zip(numbers or range(1, len(headers) + 1), headers, strict=True):
-        paths.append(path := whole.with_name(f"{NAME}_run-{number}_ieeg.edf"))
+        paths.append(path := placeholder.with_name(f"{NAME}_run-{number}_ieeg.edf"))
         formats.write_blank_edf(path, NAMES, SFREQ, seconds)
         formats.patch(path, 168, f"{start:%d.%m.%y%H.%M.%S}".encode())
     if scans:
@@ -72,7 +72,8 @@ def near(*seconds):
 @pytest.mark.parametrize("kind", ["Edf", "Bdf"])
 @pytest.mark.parametrize("scans", [None, "%Y-%m-%dT%H:%M:%S.000000Z", "%d.%m.%Y %H:%M"])
 def test_gaps_of_under_a_second_stay_also_where_scans_tsv_rounds(tmp_path, kind, scans):
-    starts, times = after(EVENING, 0.25, 10.75, 20.75, 30.875), {}
+    starts = after(EVENING, 0.25, 10.75, 20.75, 30.875)
+    times = {}
     for path, start in zip(write_blank_runs(tmp_path, starts), starts, strict=True):
         path.unlink()
         write_edf_plus(path := path.with_suffix(f".{kind.lower()}"), start, 10, kind=kind)
@@ -181,7 +182,7 @@ def test_any_acq_time_gives_a_time_or_a_note(tmp_path_factory, texts):
     rows = "".join(f"{path.name}\t{text}\n" for path, text in times.items())
     table.write_text(f"filename\tacq_time\n{rows}")
     read = read_scan_times([table], list(times), {}, notes := [])
-    assert (len(read.clock) == len(times)) != bool(notes)
+    assert (len(read.starts) == len(times)) != bool(notes)
 
 
 CHANGES = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from bidsapp.dataset.events.hypnogram import stage_named
+from bidsapp.dataset.events.stage_names import stage_named
 from bidsapp.errors import DataError
 from tests.support.datasets import (
     add_recording,

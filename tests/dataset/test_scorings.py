@@ -48,7 +48,8 @@ def test_names_of_other_programs(stage, labels):
 @pytest.mark.parametrize("remarks", [[(12, 0, "asleep")], [(12, 0, "REM")], [(0, 120, "sleep")]])
 @pytest.mark.parametrize("place", ["file", "annotations"])
 def test_a_remark_hides_no_hypnogram(tmp_path, remarks, place):
-    stem, rows = two_minutes(tmp_path, remarks), [(30 * n, 30, s) for n, s in enumerate(STAGES)]
+    stem = two_minutes(tmp_path, remarks)
+    rows = [(30 * index, 30, stage) for index, stage in enumerate(STAGES)]
     if place == "file":
         write_tsv(
             f"{stem}_hypnogram.tsv", {"onset": [0, 30, 60, 90], "duration": 30, "stage": STAGES}

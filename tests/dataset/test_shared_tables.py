@@ -25,7 +25,8 @@ def three_files(root, entity="run", step=100):
 
 def open_all(root, **options):
     """Each recording, or the text of the error that refuses it."""
-    settings, found = Settings(**options), []
+    settings = Settings(**options)
+    found = []
     for files in find_recordings(root, settings):
         try:
             found.append(open_recording(files, settings))
@@ -134,7 +135,9 @@ def test_a_clock_time_in_a_later_run_is_not_time_since_the_first_runs_start(tmp_
         stem = blank_recording(tmp_path, f"sub-01_task-sleep_run-{place + 1}", start, 7200)
     table = stem.with_name("sub-01_task-sleep_events.tsv")
     table.write_text(f"{HEADER}01:30:00\t60\tseizure\n")
-    assert ["both as clock times" in e for e in open_all(tmp_path, assume_stage="N2")] == [True] * 2
+    assert ["both as clock times" in error for error in open_all(tmp_path, assume_stage="N2")] == [
+        True
+    ] * 2
     table.write_text(table.read_text().replace("onset", "clock_time"))
     found = open_all(tmp_path, assume_stage="N2")
     assert [run.marks.seizures[0].start for run in found] == [12000, 4800]
@@ -143,11 +146,13 @@ def test_a_clock_time_in_a_later_run_is_not_time_since_the_first_runs_start(tmp_
 def test_a_nights_seizure_that_lies_in_no_run_is_refused(tmp_path):
     table = three_files(tmp_path) / "sub-01_task-sleep_annotations.csv"
     table.write_text("onset,duration,description\n2021-03-04 00:00:10,40,seizure\n")
-    assert ["It marks a seizure" in e for e in open_all(tmp_path, assume_stage="N2")] == [True] * 3
+    assert ["It marks a seizure" in error for error in open_all(tmp_path, assume_stage="N2")] == [
+        True
+    ] * 3
 
 
 def test_a_hypnogram_edf_reaches_the_right_file(tmp_path):
-    bouts = [(a, b - a, stage) for stage, time in NIGHT.items() for a, b in time]
+    bouts = [(start, stop - start, stage) for stage in NIGHT for start, stop in NIGHT[stage]]
     edfio.Edf(
         [],
         annotations=[edfio.EdfAnnotation(*bout) for bout in bouts],
@@ -161,7 +166,9 @@ def test_a_hypnogram_edf_reaches_the_right_file(tmp_path):
 def test_clock_times_that_fit_every_run_are_refused(tmp_path, step, join_runs):
     table = three_files(tmp_path, step=step) / "sub-01_task-sleep_events.tsv"
     table.write_text("Time\tStage\n" + rows("{clock:%X}\t{stage}"))
-    assert ["names no run" in e for e in open_all(tmp_path, join_runs=join_runs)] == [True] * 3
+    assert ["names no run" in error for error in open_all(tmp_path, join_runs=join_runs)] == [
+        True
+    ] * 3
 
 
 @pytest.mark.parametrize("options", [[], ["--join-runs"]])

@@ -12,7 +12,7 @@ from tests.support.signals import bumps, pink_noise, with_kcomplexes
 NAME = "sub-01_task-sleep"
 BEFORE_MIDNIGHT = datetime(2020, 1, 31, 23, 58)
 SECONDS = 360
-STAGES = [(30 * n, 30, stage) for n, stage in enumerate(["N2"] * 7 + ["N3"] * 5)]
+STAGES = [(30 * index, 30, stage) for index, stage in enumerate(["N2"] * 7 + ["N3"] * 5)]
 
 
 def night_signals(seed=0):
@@ -30,25 +30,40 @@ def night_signals(seed=0):
 
 
 def write_scans(root, times, subject="sub-01"):
-    """`times` are by signal file: seconds from shortly before midnight, or the text itself."""
+    """Write scans.tsv. A file's time is in seconds from `BEFORE_MIDNIGHT`, or the text itself."""
     texts = [
-        t if isinstance(t, str) else (BEFORE_MIDNIGHT + timedelta(seconds=t)).isoformat()
-        for t in times.values()
+        start
+        if isinstance(start, str)
+        else (BEFORE_MIDNIGHT + timedelta(seconds=start)).isoformat()
+        for start in times.values()
     ]
     names = [f"ieeg/{path.name}" for path in times]
     write_tsv(root / subject / f"{subject}_scans.tsv", {"filename": names, "acq_time": texts})
 
 
 def write_runs(root, signals, spans, events=STAGES, night_table=False, **options):
-    """Write a run per (start, stop) in seconds. Each row of events goes to the run of its onset."""
+    """Write one run per (start, stop) in seconds, and return the starts by signal file.
+
+    Each row of `events` goes to the run of its onset, or with `night_table` to one table for all.
+    Each option is a function of the run's number that returns an argument of `add_recording`. The
+    option `change` returns a function that alters that run's signals.
+    """
     times = {}
     for number, (start, stop) in enumerate(spans, 1):
-        own = {n: x[round(start * SFREQ) : round(stop * SFREQ)] for n, x in signals.items()}
-        rows = [(t - start, *rest) for t, *rest in events if start <= t < stop and not night_table]
-        given = {"extension": ".vhdr"} | {key: of(number) for key, of in options.items()}
-        own = given.pop("change", lambda x: x)(own)
-        stem = add_recording(root, own, name=f"{NAME}_run-{number}", events=rows, **given)
-        times[stem.with_name(f"{stem.name}_ieeg{given['extension']}")] = start
+        arguments = {"extension": ".vhdr"}
+        arguments |= {name: value_for(number) for name, value_for in options.items()}
+        samples = slice(round(start * SFREQ), round(stop * SFREQ))
+        run_signals = {name: signal[samples] for name, signal in signals.items()}
+        if change := arguments.pop("change", None):
+            run_signals = change(run_signals)
+        run_events = [
+            (onset - start, duration, label)
+            for onset, duration, label in events
+            if start <= onset < stop and not night_table
+        ]
+        name = f"{NAME}_run-{number}"
+        stem = add_recording(root, run_signals, name=name, events=run_events, **arguments)
+        times[stem.with_name(f"{stem.name}_ieeg{arguments['extension']}")] = start
     if night_table:
         table = pd.DataFrame(events, columns=["onset", "duration", "trial_type"])
         write_tsv(root / "sub-01" / "ieeg" / f"{NAME}_events.tsv", table)
@@ -57,4 +72,5 @@ def write_runs(root, signals, spans, events=STAGES, night_table=False, **options
 
 
 def cut_at(*points):
+    """Return the (start, stop) of each run, for a night that is cut at these seconds."""
     return list(pairwise([0, *points, SECONDS]))

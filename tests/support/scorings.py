@@ -2,7 +2,6 @@
 
 from datetime import datetime, timedelta
 from pathlib import Path
-from types import SimpleNamespace
 
 from tests.support import formats
 from tests.support.datasets import SFREQ
@@ -34,11 +33,11 @@ def blank_recording(root, name="sub-01_task-sleep", start=START, seconds=300):
 
 
 def rows(pattern, bouts=False, start=START):
-    """Fill a pattern for each epoch, or for each bout of a stage."""
-    epochs = [(30 * place, 30 * place + 30, stage) for place, stage in enumerate(EPOCHS)]
+    """Return a text with one line per epoch, or per bout. `pattern` uses the fields below."""
+    epochs = [(30 * index, 30 * index + 30, stage) for index, stage in enumerate(EPOCHS)]
     lines = []
     for onset, end, stage in BOUTS if bouts else epochs:
-        fields = SimpleNamespace(
+        line = pattern.format(
             stage=stage,
             code=CODES[stage],
             onset=onset,
@@ -56,5 +55,5 @@ def rows(pattern, bouts=False, start=START):
             elapsed=datetime(1970, 1, 1) + timedelta(seconds=onset),
             flag=int(onset == 120),
         )
-        lines.append(pattern.format(**vars(fields)))
+        lines.append(line)
     return "\n".join(lines) + "\n"

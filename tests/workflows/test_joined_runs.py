@@ -41,7 +41,7 @@ def notes_of(out, name=NAME):
 
 
 @pytest.fixture(scope="module")
-def whole(tmp_path_factory, without_reports):
+def single_file_results(tmp_path_factory, without_reports):
     folder = tmp_path_factory.mktemp("whole")
     add_recording(folder / "bids", SIGNALS, events=STAGES, extension=".vhdr")
     with without_reports():
@@ -54,7 +54,7 @@ def whole(tmp_path_factory, without_reports):
 
 @pytest.mark.parametrize(("n_runs", "night_table"), [(2, False), (11, True), (100, False)])
 def test_a_night_cut_anywhere_gives_the_tables_of_the_whole(
-    run, whole, tmp_path, n_runs, night_table
+    run, single_file_results, tmp_path, n_runs, night_table
 ):
     points = np.random.default_rng(n_runs).choice(SECONDS * SFREQ - 1, n_runs - 1, replace=False)
     spans = cut_at(*np.sort(points + 1) / SFREQ)
@@ -62,9 +62,10 @@ def test_a_night_cut_anywhere_gives_the_tables_of_the_whole(
     out = tmp_path / "out"
     assert run(tmp_path / "bids", out, "participant", JOIN)[0] == 0
     assert not list(out.rglob("*_run-*"))
-    for path in whole.rglob("*.tsv"):
+    for path in single_file_results.rglob("*.tsv"):
         expected, found = (
-            pd.read_csv(root / path.relative_to(whole), sep="\t") for root in (whole, out)
+            pd.read_csv(root / path.relative_to(single_file_results), sep="\t")
+            for root in (single_file_results, out)
         )
         pd.testing.assert_frame_equal(found[expected.columns], expected, obj=path.name)
     for ending in ("kc_events", "spike_events"):
@@ -79,7 +80,8 @@ def test_a_night_cut_anywhere_gives_the_tables_of_the_whole(
 def test_samples_are_those_of_the_whole_even_with_times_in_whole_seconds(
     tmp_path_factory, points, rounded
 ):
-    root, signals = tmp_path_factory.mktemp("bids"), noise_on(["A1", "A2"], 20)
+    root = tmp_path_factory.mktemp("bids")
+    signals = noise_on(["A1", "A2"], 20)
     edges = np.array([0, *sorted(points), 20 * SFREQ]) / SFREQ
     rounded = rounded and len(set(edges[:-1].astype(int))) == len(edges) - 1
     times = write_runs(root, signals, np.column_stack([edges[:-1], edges[1:]]), [(0, 20, "N2")])
@@ -91,19 +93,19 @@ def test_samples_are_those_of_the_whole_even_with_times_in_whole_seconds(
     assert stages_of(night) == {"N2": [[0, 20]]}
 
 
-def test_runs_may_differ_in_order_gain_format_and_bad_contacts(run, whole, tmp_path):
+def test_runs_may_differ_in_order_gain_format_and_bad_contacts(run, single_file_results, tmp_path):
     def change(number):
         step, scale = (-1, 1e-3) if number == 2 else (1, 1)
-        return lambda own: {name: scale * x for name, x in list(own.items())[::step]}
+        return lambda signals: {name: scale * x for name, x in list(signals.items())[::step]}
 
     write_runs(
         tmp_path / "bids",
         SIGNALS,
         cut_at(100, 200, 300),
         change=change,
-        extension=lambda n: ".edf" if n == 2 else ".vhdr",
-        unit=lambda n: "mV" if n == 2 else "uV",
-        channels=lambda n: {"status": ["bad" if n == 3 else "good"] + ["good"] * 6},
+        extension=lambda number: ".edf" if number == 2 else ".vhdr",
+        unit=lambda number: "mV" if number == 2 else "uV",
+        channels=lambda number: {"status": ["bad" if number == 3 else "good"] + ["good"] * 6},
     )
     out = tmp_path / "out"
     assert run(tmp_path / "bids", out, "participant", JOIN)[0] == 0
@@ -112,7 +114,7 @@ def test_runs_may_differ_in_order_gain_format_and_bad_contacts(run, whole, tmp_p
     assert "bad or absent in some runs" in notes_of(out)
     found, expected = (
         read_tsv(folder, "kc_events").query("channel == 'A4-A5' and source == 'detected'")
-        for folder in (out, whole)
+        for folder in (out, single_file_results)
     )
     assert np.allclose(
         found[["peak_time", "amplitude"]], expected[["peak_time", "amplitude"]], atol=0.05
@@ -120,17 +122,19 @@ def test_runs_may_differ_in_order_gain_format_and_bad_contacts(run, whole, tmp_p
 
 
 def test_a_gap_keeps_its_length_and_nothing_crosses_it(run, tmp_path):
-    spans, tables = [(0, 100), (102, 200), (260, 360)], []
+    spans = [(0, 100), (102, 200), (260, 360)]
+    tables = []
     for name, step in (("level", 0), ("stepped", 3000)):
 
         def change(number, step=step):
-            return lambda own: own | {"A2": own["A2"] + step * (number == 2)}
+            offset = step if number == 2 else 0
+            return lambda signals: signals | {"A2": signals["A2"] + offset}
 
         write_runs(tmp_path / name, SIGNALS, spans, night_table=True, change=change)
         out = tmp_path / f"{name}-out"
         assert run(tmp_path / name, out, "participant", JOIN)[0] == 0
         tables.append(kcs := read_tsv(out, "kc_events").query("channel == 'A1-A2'"))
-    assert np.allclose(*(each[["peak_time", "amplitude"]] for each in tables), atol=0.05)
+    assert np.allclose(*(table[["peak_time", "amplitude"]] for table in tables), atol=0.05)
     assert read_tsv(out, "run_intervals")["onset"].tolist() == [0, 102, 260]
     assert np.abs((kcs["peak_time"] - 5 + 3.65) % 7.3 - 3.65).max() < 0.2
     assert not (kcs["peak_time"].between(97, 105) | kcs["peak_time"].between(200, 260)).any()
@@ -146,7 +150,7 @@ def test_a_gap_keeps_its_length_and_nothing_crosses_it(run, tmp_path):
 
 def short_runs(root, starts, **options):
     """Runs of a minute, with these times in scans.tsv."""
-    spans = [(60 * n, 60 * n + 60) for n in range(len(starts))]
+    spans = [(60 * index, 60 * index + 60) for index in range(len(starts))]
     paths = write_runs(root, SIGNALS, spans, **options)
     write_scans(root, dict(zip(paths, starts, strict=True)))
     return list(paths)
@@ -171,24 +175,24 @@ def test_runs_that_cannot_be_ordered_get_a_remedy_that_works(run, tmp_path, star
 
 
 def test_different_rates_and_a_wrong_unit_are_refused(run, tmp_path):
-    short_runs(tmp_path / "rates", [0, 60], sfreq=lambda n: SFREQ * n)
+    short_runs(tmp_path / "rates", [0, 60], sfreq=lambda number: SFREQ * number)
     code, printed = run(tmp_path / "rates", tmp_path / "out", "participant", JOIN)
     assert (code, "512 Hz" in printed, "Resample" in printed) == (65, True, True)
-    options = {"extension": lambda _: ".edf", "unit": lambda n: "mV" if n == 2 else "uV"}
+    options = {"extension": lambda _: ".edf", "unit": lambda number: "mV" if number == 2 else "uV"}
     short_runs(tmp_path / "units", [0, 60, 120], **options)
     code, printed = run(tmp_path / "units", tmp_path / "out", "participant", JOIN)
     assert (code, "run-2_ieeg.edf: Its signals are" in printed) == (65, True)
 
 
 def test_the_files_own_times_order_runs_without_acq_time(tmp_path):
-    paths = short_runs(tmp_path, ["n/a"] * 2, extension=lambda n: (".edf", ".vhdr")[n - 1])
+    paths = short_runs(tmp_path, ["n/a"] * 2, extension={1: ".edf", 2: ".vhdr"}.get)
     edf = edfio.read_edf(paths[0], lazy_load_data=False)
     edf.startdate, edf.starttime = datetime(2020, 2, 1).date(), time(0, 0, 30)
     edf.write(paths[0])
     with paths[1].with_suffix(".vmrk").open("a") as file:
         file.write("Mk9=New Segment,,1,1,0,20200131235900000000\n")
     (night,) = joined(tmp_path)
-    assert [(each.label, each.onset) for each in night.night.runs] == [("2", 0), ("1", 90)]
+    assert [(run.label, run.onset) for run in night.night.runs] == [("2", 0), ("1", 90)]
     assert noted(night, "not in the order of their numbers")
 
 
@@ -244,7 +248,7 @@ def test_a_new_seizure_elsewhere_redoes_a_run_and_can_exclude_its_sleep(run, tmp
 
 def test_a_step_where_runs_meet_is_no_spike(run, tmp_path):
     def change(number):
-        return lambda own: own | {"A3": own["A3"] + 300 * (number % 2)}
+        return lambda signals: signals | {"A3": signals["A3"] + 300 * (number % 2)}
 
     write_runs(tmp_path / "bids", SIGNALS, cut_at(60, 120, 180, 240, 300), change=change)
     printed = run(tmp_path / "bids", tmp_path / "out", "participant", JOIN, "--analyses", "kc")[1]
@@ -282,7 +286,8 @@ def test_a_timed_seizure_counts_though_its_task_has_an_untimed_run(tmp_path):
 
 def test_a_cohort_counts_a_night_once(run, tmp_path):
     short_runs(bids := tmp_path / "bids", [0, 60])
-    out, options = tmp_path / "out", ("--analyses", "pac", "--stage-margin", 0)
+    out = tmp_path / "out"
+    options = ("--analyses", "pac", "--stage-margin", 0)
 
     def pooled():
         code, printed = run(bids, out, "group", "--dry-run")
@@ -302,10 +307,12 @@ def test_a_cohort_counts_a_night_once(run, tmp_path):
 @pytest.mark.parametrize("change", ["changed", "added", "removed"])
 def test_another_set_of_runs_makes_the_night_stale(run, tmp_path, change):
     paths = short_runs(bids := tmp_path / "bids", [0, 60, 120])
-    aside, last = tmp_path / "aside", list(paths[0].parent.glob("*run-3*"))
+    aside = tmp_path / "aside"
+    last = list(paths[0].parent.glob("*run-3*"))
     aside.mkdir()
-    for path in last * (change == "added"):
-        path.rename(aside / path.name)
+    if change == "added":
+        for path in last:
+            path.rename(aside / path.name)
     command = (bids, out := tmp_path / "out", "participant", JOIN, "--analyses", "pac")
     assert run(*command)[0] == 0
     assert "up to date" in run(*command)[1]

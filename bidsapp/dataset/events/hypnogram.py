@@ -1,30 +1,39 @@
-"""Sleep stages from a table of events."""
+"""Sleep stages as intervals of time, from a table of events."""
 
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
-from bidsapp.dataset.events.event_table import STANDARD_EPOCH, Events, code_of
-from bidsapp.dataset.events.stage_names import WITHIN, says_stage, stage_described, stage_named
-from bidsapp.dataset.sidecars import limits
-from bidsapp.dataset.sidecars.tables import Row, as_number
+from bidsapp.dataset.events.event_table import STANDARD_EPOCH, TIME_TOLERANCE, Events
+from bidsapp.dataset.events.stage_names import FINER_STAGES, stage_named
+from bidsapp.dataset.events.stage_rows import SHORTEST_EPOCH, checked_duration, find_stage_rows
+from bidsapp.dataset.sidecars.tables import Row
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
-from bidsapp.vocabulary import Floats, Intervals
+from bidsapp.vocabulary import Floats, Intervals, Mask
 
-_FINE_STAGES = ("N1", "N2", "N3", "REM")
-# Rows closer than this are triggers that happen to be called S1 or R (s).
-_SHORTEST_EPOCH = 4.0
-# Rows that end this close to the next one's onset touch it (s).
-_ROUNDING = 0.05
+# The stages that only a real scoring gives. A remark can say "awake" or "asleep" too.
+_SLEEP_STAGES = ("N1", "N2", "N3", "REM")
+# Onsets are suspected of another unit if their end differs from the recording's by this factor,
+_SUSPECT_FACTOR = 5
+# and they fit in that unit if the two ends then agree to within this share.
+_FIT_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
 class Hypnogram:
-    """The sleep stages read from one column of events."""
+    """The sleep stages that were read from one column of events.
+
+    Attributes:
+        stages: By stage, its intervals (n, 2) in seconds. They may reach beyond the signal.
+        events: The source of the stages.
+        rows: The rows of the source that give the stages.
+        notes: Warnings that apply only if this hypnogram is the one that is used.
+    """
 
     stages: dict[str, Intervals]
     events: Events
@@ -32,76 +41,109 @@ class Hypnogram:
     notes: list[str]
 
     def seconds(self, stages: tuple[str, ...] = ()) -> float:
-        """Sum the time in these stages, or in any."""
-        return sum(np.diff(t).sum() for s, t in self.stages.items() if s in stages or not stages)
+        """Sum the time in the given stages, or in all stages if none are given."""
+        return sum(
+            np.diff(intervals).sum()
+            for stage, intervals in self.stages.items()
+            if not stages or stage in stages
+        )
+
+    def may_be_remarks(self, duration: float) -> bool:
+        """Tell whether it covers at most two epochs of a recording that is longer than that."""
+        return self.seconds() <= 2 * STANDARD_EPOCH < duration
 
     def agrees_with(self, other: "Hypnogram") -> bool:
         """Tell whether two hypnograms give the same stages at the same times."""
         return self.stages.keys() == other.stages.keys() and all(
-            time.shape == other.stages[stage].shape
-            and np.abs(time - other.stages[stage]).max() < _ROUNDING
-            for stage, time in self.stages.items()
+            intervals.shape == other.stages[stage].shape
+            and np.abs(intervals - other.stages[stage]).max() < TIME_TOLERANCE
+            for stage, intervals in self.stages.items()
         )
 
-    def claim_rows(self, source: Events) -> None:
-        """Count the hypnogram's rows as used, and the repeats that converters write."""
-        rows = list(self.rows) if source is self.events else []
-        for column in () if source is self.events else source.label_columns:
+    def record_used_rows(self, source: Events) -> None:
+        """Record which rows of a source give these stages, or repeat them as converters do."""
+        rows = self.rows if source is self.events else self._repeating_rows(source)
+        for row in rows:
+            source.used[row.index] = "stage"
+
+    def _repeating_rows(self, source: Events) -> list[Row]:
+        """List the rows of another source that name the stage which this hypnogram has then."""
+        rows = []
+        for column in source.label_columns:
             for row in source.table.rows_where(column, stage_named):
-                time = self.stages.get(stage_named(row.text(column)) or "", np.empty(0)).ravel()
+                stage = stage_named(row.text(column)) or ""
+                edges = self.stages.get(stage, np.empty(0)).ravel()
                 onset = source.onset(row)
-                if onset is not None and np.searchsorted(time, onset + _ROUNDING) % 2:
+                # A time lies in an interval if an odd number of edges come before it.
+                if onset is not None and np.searchsorted(edges, onset + TIME_TOLERANCE) % 2:
                     rows.append(row)
-        source.used.update(dict.fromkeys((row.index for row in rows), "stage"))
+        return rows
 
 
 def read_hypnogram(events: Events, duration: float, settings: Settings) -> Hypnogram | None:
-    """Read the sleep stages from a table of events; None where it holds no scoring."""
+    """Read the sleep stages from the best column of a table of events.
+
+    Args:
+        events: The table.
+        duration: The length of the recording (s).
+        settings: They can name the column, and give codes their stages.
+
+    Returns:
+        The hypnogram, or None if the table holds no scoring.
+    """
     columns = [*events.stage_columns, *events.label_columns]
     if settings.stage_column:
         columns = [settings.stage_column]
     best = None
     for column in filter(events.table.has, columns):
-        best = fuller(best, partial(_read_column, events, column, duration, settings), duration, [])
+        read_column = partial(_read_column, events, column, duration, settings)
+        best = choose_hypnogram(best, read_column, duration, notes=[])
     return best
 
 
-def fuller(
-    first: Hypnogram | None, read: Callable[[], Hypnogram | None], duration: float, notes: list[str]
+def choose_hypnogram(
+    first: Hypnogram | None,
+    read_second: Callable[[], Hypnogram | None],
+    duration: float,
+    notes: list[str],
 ) -> Hypnogram | None:
-    """Keep the first scoring, unless it is thin and the next is over twice as full.
+    """Keep the first hypnogram, unless it covers little and the second covers over twice as much.
 
-    A few remarks such as "asleep" or "REM" must not hide a hypnogram.
+    A few remarks such as "asleep" or "REM" must not hide a real scoring. The second hypnogram is
+    read only if the first scores less than half of the recording's `duration` (s) as sleep.
     """
-    if first and first.seconds(_FINE_STAGES) >= duration / 2:
+    if first and first.seconds(_SLEEP_STAGES) >= duration / 2:
         return first
     try:
-        second = read()
+        second = read_second()
     except DataError as error:
-        if not first or first.seconds() <= 2 * STANDARD_EPOCH < duration:
+        if not first or first.may_be_remarks(duration):
             raise
         notes.append(f"A further scoring could not be read, and was not used. {error.cause}")
         return first
     if not first or not second:
         return first or second
-    stages = _FINE_STAGES if first.seconds(_FINE_STAGES) + second.seconds(_FINE_STAGES) else ()
-    return second if second.seconds(stages) > 2 * first.seconds(stages) else first
+    has_sleep_stages = first.seconds(_SLEEP_STAGES) + second.seconds(_SLEEP_STAGES) > 0
+    compared = _SLEEP_STAGES if has_sleep_stages else ()
+    return second if second.seconds(compared) > 2 * first.seconds(compared) else first
 
 
-def within_signal(
+def cut_to_signal(
     scored: dict[str, Intervals], duration: float, notes: list[str]
 ) -> dict[str, Intervals]:
-    """Cut a scoring to the time for which there are samples."""
-    if (end := max(time.max() for time in scored.values())) > duration + STANDARD_EPOCH:
+    """Cut each stage's intervals to the signal's `duration` (s), and warn of a poor fit."""
+    end = max(intervals.max() for intervals in scored.values())
+    if end > duration + STANDARD_EPOCH:
         notes.append(
             f"The scoring runs to {end:g} s but the signal ends at {duration:g} s; "
             "check that they belong together and that times are in seconds."
         )
-    clipped = {stage: time.clip(0, duration) for stage, time in scored.items()}
-    stages = {
-        s: time[time[:, 1] > time[:, 0]] for s, time in clipped.items() if np.diff(time).any()
-    }
-    unscored = duration - sum(np.diff(time).sum() for time in stages.values())
+    stages = {}
+    for stage, intervals in scored.items():
+        clipped = intervals.clip(0, duration)
+        if np.diff(clipped).any():
+            stages[stage] = clipped[clipped[:, 1] > clipped[:, 0]]
+    unscored = duration - sum(np.diff(intervals).sum() for intervals in stages.values())
     if stages and unscored > STANDARD_EPOCH / 2:
         notes.append(f"{unscored:.0f} s of {duration:.0f} s have no stage and were not analysed.")
     return stages
@@ -110,98 +152,46 @@ def within_signal(
 def _read_column(
     events: Events, column: str, duration: float, settings: Settings
 ) -> Hypnogram | None:
+    """Read the hypnogram in one column, or return None if the column holds no scoring."""
     notes: list[str] = []
-    scored = _scored_rows(events, column, settings, notes)
-    if all(stage == "unscored" for *_, stage in scored):
+
+    # 1. Find the rows that score sleep.
+    stage_rows = find_stage_rows(events, column, settings, notes)
+    if all(scored.stage == "unscored" for scored in stage_rows):
         return None
-    rows, onsets, stages = (np.array(each) for each in zip(*scored, strict=True))
-    lengths = np.array([_length(events, row) for row in rows])
-    # An instant within a scored stretch is a remark.
-    lasting = np.sort(np.c_[onsets, onsets + lengths][lengths > 0], axis=0).T
-    within = np.searchsorted(lasting[0], onsets, "right") > np.searchsorted(
-        lasting[1], onsets, "right"
-    )
-    rows, onsets, stages, lengths = (
-        e[(lengths > 0) | ~within] for e in (rows, onsets, stages, lengths)
-    )
+    onsets = np.array([scored.onset for scored in stage_rows])
+    lengths = np.array([checked_duration(events, scored.row) for scored in stage_rows])
+
+    # 2. A row without a duration that lies within a scored interval is only a remark.
+    is_kept = (lengths > 0) | ~_begins_in_scored_time(onsets, lengths)
+    stage_rows = list(compress(stage_rows, is_kept))
+    onsets = onsets[is_kept]
+    lengths = lengths[is_kept]
+    stages = [scored.stage for scored in stage_rows]
     _refuse_other_units(events, onsets, lengths, duration)
-    is_general = events.is_label_column(column)
+
+    # 3. Among other events, "asleep" and "awake" at irregular moments are remarks too.
     is_regular = len(onsets) > 2 and np.ptp(np.diff(np.sort(onsets))) < 1
-    if is_general and not lengths.any() and set(stages) <= {"W", "sleep"} and not is_regular:
+    is_sleep_or_wake = set(stages) <= {"W", "sleep"}
+    if events.is_label_column(column) and is_sleep_or_wake and not (lengths.any() or is_regular):
         return None
-    spans = _spans(onsets, lengths, notes)
-    if spans is None or not (resolved := _resolve(spans, stages.tolist(), notes)):
+
+    # 4. Give every row a start and a stop, and merge the rows of each stage.
+    row_intervals = _row_intervals(onsets, lengths, notes)
+    if row_intervals is None:
         return None
-    return Hypnogram(resolved, events, list(rows), notes)
+    by_stage = _intervals_by_stage(row_intervals, stages, notes)
+    if not by_stage:
+        return None
+    return Hypnogram(by_stage, events, [scored.row for scored in stage_rows], notes)
 
 
-def _scored_rows(
-    events: Events, column: str, settings: Settings, notes: list[str]
-) -> list[tuple[Row, float, str]]:
-    """List each row of the scoring, with its onset and stage."""
-    mapped: dict[str, str] = {code_of(code): stage for code, stage in settings.stage_map.items()}
-    levels, dedicated = events.levels(column), not events.is_label_column(column)
-    meanings = {
-        text: mapped.get(code_of(text))
-        or stage_named(text)
-        or stage_described(levels.get(code_of(text), ""))
-        or (stage_described(text) if dedicated and "(" in text else None)
-        for text in events.table.distinct(column)
-    }
-    if not dedicated and not any(meanings.values()):
-        return []
-    codes = {text for text in meanings if as_number(code_of(text)) is not None}
-    wanted = {t for t in meanings if dedicated or t in codes or meanings[t] or says_stage(t)}
-    indices = events.table.indices_where(column, wanted.__contains__)
-    limits.check("stages", len(indices), events.table.path)
-    rows = [(row := Row(events.table, index), events.onset(row)) for index in indices]
-    timed = [(row, onset, row.text(column)) for row, onset in rows if onset is not None]
-    instants = {onset for row, onset, text in timed if meanings[text] and not _length(events, row)}
-    scored, unexplained, unnamed = [], set(), 0
-    for row, onset, text in timed:
-        stage = meanings[text]
-        if stage == "sleep":
-            stage = stage_named(row.text("sub_type")) or stage
-        # Other events share a general column; only rows that look like epochs are scoring there.
-        if stage is None and (
-            dedicated
-            or says_stage(text)
-            or _length(events, row) >= _SHORTEST_EPOCH
-            or _is_on_grid(onset, instants)
-        ):
-            if text in codes and code_of(text) not in levels:
-                unexplained.add(code_of(text))
-            stage, unnamed = "unscored", unnamed + 1
-        if stage:
-            scored.append((row, onset, stage))
-    if unexplained:
-        listed = sorted(unexplained, key=float)
-        raise DataError(
-            f"Column `{column}` holds stage codes that nothing explains: {', '.join(listed[:12])}.",
-            f"Give each its meaning, as in --stage-map {listed[0]}=N2 or {listed[0]}=unscored, "
-            "or list them under Levels in the events.json.",
-            events.table.path,
-        )
-    if unnamed:
-        notes.append(
-            f"{unnamed} rows of `{column}` name no known stage and count as unscored; "
-            "--stage-map can give them one."
-        )
-    return scored
-
-
-def _is_on_grid(onset: float, epochs: set[float]) -> bool:
-    """Tell whether an instant begins an epoch of its own among stages without durations."""
-    if not epochs or onset in epochs:
-        return False
-    since = onset - next(iter(epochs))
-    return any(abs(since - epoch * round(since / epoch)) < _ROUNDING for epoch in (20, 30))
-
-
-def _length(events: Events, row: Row) -> float:
-    if (length := events.duration(row)) < 0:
-        raise row.error("the duration is negative.", "Correct it.")
-    return length
+def _begins_in_scored_time(onsets: Floats, lengths: Floats) -> Mask:
+    """Tell which onsets lie within a row that has a duration."""
+    lasts = lengths > 0
+    n_begun = np.searchsorted(np.sort(onsets[lasts]), onsets, "right")
+    n_ended = np.searchsorted(np.sort((onsets + lengths)[lasts]), onsets, "right")
+    return n_begun > n_ended
 
 
 def _refuse_other_units(events: Events, onsets: Floats, lengths: Floats, duration: float) -> None:
@@ -209,58 +199,85 @@ def _refuse_other_units(events: Events, onsets: Floats, lengths: Floats, duratio
     steps = np.diff(np.unique(onsets))
     if not len(steps):
         steps = lengths[:1]
-    step = Counter(steps.round(4).tolist()).most_common(1)[0][0]
-    end = onsets.max() + min(step, lengths[onsets.argmax()] or step)
-    units = {"ms": 1e-3, "samples": 1 / events.sfreq, "epochs": events.epoch, "min": 60}
-    for name, unit in units.items():
-        is_whole = name != "epochs" or not (onsets % 1).any()
-        fits = abs(end * unit - duration) <= 0.1 * duration
-        has_epochs = abs(step * unit - events.epoch) < _ROUNDING and end * unit < 2 * duration + 60
-        is_off = end > 5 * duration if unit < 1 else end < duration / 5
-        if is_whole and is_off and (has_epochs or (fits and len(onsets) > 1)):
+    usual_step = _most_common(steps.round(4))
+    end = onsets.max() + min(usual_step, lengths[onsets.argmax()] or usual_step)
+    units = {"ms": 1e-3, "samples": 1 / events.sfreq, "epochs": events.epoch_length, "min": 60}
+    for unit, seconds in units.items():
+        if unit == "epochs" and (onsets % 1).any():
+            continue
+        if seconds < 1:
+            is_suspect = end > _SUSPECT_FACTOR * duration
+        else:
+            is_suspect = end < duration / _SUSPECT_FACTOR
+        steps_are_epochs = (
+            abs(usual_step * seconds - events.epoch_length) < TIME_TOLERANCE
+            and end * seconds < 2 * duration + 2 * STANDARD_EPOCH
+        )
+        ends_agree = abs(end * seconds - duration) <= _FIT_TOLERANCE * duration and len(onsets) > 1
+        if is_suspect and (steps_are_epochs or ends_agree):
             raise DataError(
                 f"Its stages end at {end:g}, which fits the recording's {duration:g} s only if "
-                f"times are in {name}.",
-                f'Give seconds, or state "Units": "{name}" for those columns in its JSON sidecar.',
+                f"times are in {unit}.",
+                f'Give seconds, or state "Units": "{unit}" for those columns in its JSON sidecar.',
                 events.table.path,
             )
 
 
-def _spans(starts: Floats, lengths: Floats, notes: list[str]) -> Floats | None:
-    """Return each row's start and stop, or None where the rows are too brief to be epochs."""
+def _most_common(values: Floats) -> float:
+    counts = Counter(values.tolist())
+    return max(counts, key=counts.__getitem__)
+
+
+def _row_intervals(starts: Floats, lengths: Floats, notes: list[str]) -> Floats | None:
+    """Return each row's start and stop (n_rows, 2), or None if the rows are too close for epochs.
+
+    A row without a duration lasts until the next row, but for one epoch at most.
+    """
     onsets = np.unique(starts)
-    following = np.r_[onsets, np.inf][np.searchsorted(onsets, starts, side="right")]
-    if (instant := lengths == 0).any():
-        gaps = Counter(np.diff(onsets).round(1).tolist()).most_common(1)
-        epoch = min(gaps[0][0], STANDARD_EPOCH) if gaps else STANDARD_EPOCH
-        if instant.all() and epoch < _SHORTEST_EPOCH:
+    next_starts = np.r_[onsets, np.inf][np.searchsorted(onsets, starts, side="right")]
+    lacks_duration = lengths == 0
+    if lacks_duration.any():
+        epoch = STANDARD_EPOCH
+        if len(onsets) > 1:
+            epoch = min(_most_common(np.diff(onsets).round(1)), STANDARD_EPOCH)
+        if lacks_duration.all() and epoch < SHORTEST_EPOCH:
             return None
-        lengths = np.where(instant, np.minimum(following - starts, epoch), lengths)
+        lengths = np.where(lacks_duration, np.minimum(next_starts - starts, epoch), lengths)
         notes.append(
-            f"{instant.sum()} stage rows have no duration; each was stretched to the next row, "
-            f"by at most {epoch:g} s."
+            f"{lacks_duration.sum()} stage rows have no duration; each was stretched to the next "
+            f"row, by at most {epoch:g} s."
         )
     stops = starts + lengths
-    return np.column_stack([starts, np.where(abs(following - stops) < _ROUNDING, following, stops)])
+    touches_next = abs(next_starts - stops) < TIME_TOLERANCE
+    return np.column_stack([starts, np.where(touches_next, next_starts, stops)])
 
 
-def _resolve(spans: Floats, stages: list[str], notes: list[str]) -> dict[str, Intervals]:
-    edges = np.unique(spans)
+def _intervals_by_stage(
+    row_intervals: Floats, stages: list[str], notes: list[str]
+) -> dict[str, Intervals]:
+    """Merge the rows (n_rows, 2) of each stage. Time with two different stages is unscored."""
+    # 1. Cut the time at every start and stop, and find the segments that each stage covers.
+    edges = np.unique(row_intervals)
     middles = (edges[:-1] + edges[1:]) / 2
-    claims = {}
+    covered = {}
     for stage in dict.fromkeys(stages):
-        starts, stops = np.sort(spans[np.array(stages) == stage], axis=0).T
-        claims[stage] = np.searchsorted(starts, middles) > np.searchsorted(stops, middles)
-    for coarse, finer in WITHIN.items():
-        for fine in claims.keys() & finer if coarse in claims else ():
-            claims[coarse] = claims[coarse] & ~claims[fine]
-    contested = np.sum(list(claims.values()), axis=0) > 1
-    if contested.any():
-        seconds = np.diff(edges)[contested].sum()
+        starts, stops = np.sort(row_intervals[np.array(stages) == stage], axis=0).T
+        covered[stage] = np.searchsorted(starts, middles) > np.searchsorted(stops, middles)
+
+    # 2. A finer stage replaces a coarser one, as N2 replaces NREM. Any other overlap is a conflict.
+    for coarse, finer in FINER_STAGES.items():
+        for fine in finer:
+            if coarse in covered and fine in covered:
+                covered[coarse] = covered[coarse] & ~covered[fine]
+    is_conflict = np.sum(list(covered.values()), axis=0) > 1
+    if is_conflict.any():
+        seconds = np.diff(edges)[is_conflict].sum()
         notes.append(f"{seconds:g} s are scored as two stages at once and count as unscored.")
-    hypnogram = {}
-    for stage, claim in claims.items():
-        changes = np.flatnonzero(np.diff(np.r_[False, claim & ~contested, False]))
+
+    # 3. Join the neighbouring segments of each stage.
+    by_stage = {}
+    for stage, is_covered in covered.items():
+        changes = np.flatnonzero(np.diff(np.r_[False, is_covered & ~is_conflict, False]))
         if stage != "unscored" and len(changes):
-            hypnogram[stage] = edges[changes].reshape(-1, 2).astype(np.float64)
-    return hypnogram
+            by_stage[stage] = edges[changes].reshape(-1, 2).astype(np.float64)
+    return by_stage

@@ -1,277 +1,272 @@
-"""Where a recording's stages come from: its events, a file of their own, or the signal file."""
+"""Choosing where a recording's stages come from: events.tsv, a separate file or the signal file."""
 
 import re
-from dataclasses import dataclass, replace
-from datetime import time, timedelta
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from bidsapp.dataset.events.event_table import STANDARD_EPOCH, Events
-from bidsapp.dataset.events.exports.clock_times import Timeline
-from bidsapp.dataset.events.exports.event_file import UnplacedSeizureError, read_event_file
+from bidsapp.dataset.events.event_table import Events
+from bidsapp.dataset.events.exports.event_file import UnplacedSeizureError
 from bidsapp.dataset.events.exports.splitting import NoScoringError
-from bidsapp.dataset.events.hypnogram import Hypnogram, fuller, read_hypnogram, within_signal
-from bidsapp.dataset.events.spans import span_of
-from bidsapp.dataset.formats.header import Annotation, Header
-from bidsapp.dataset.formats.signal_file import READERS, Samples, read_header, reading
+from bidsapp.dataset.events.hypnogram import (
+    Hypnogram,
+    choose_hypnogram,
+    cut_to_signal,
+    read_hypnogram,
+)
+from bidsapp.dataset.events.sources import SourceReader
+from bidsapp.dataset.formats.header import Header
+from bidsapp.dataset.formats.signal_file import Samples
 from bidsapp.dataset.layout import PROGRAM_EXTENSIONS, RecordingFiles, entities_of
-from bidsapp.dataset.sidecars.json_files import read_json
 from bidsapp.errors import DataError, NoStagesError
 from bidsapp.settings import Settings
 from bidsapp.vocabulary import Info, Intervals
 
+# By stage, its intervals (n, 2) in seconds from the recording's start.
 Stages = dict[str, Intervals]
+
+# A table with this column was written by the automatic staging, and then put into the dataset.
+_MODEL_COLUMN = "p_n2"
+
+
+class Scored(NamedTuple):
+    """What a recording's files say of its stages, before those are cut to the signal.
+
+    Attributes:
+        stages: The stages of the best source. It is empty if no source has any.
+        path: The file of the best source.
+        sources: All sources of events, as any of them may hold marks.
+        unread: The error of a file that held no scoring. It is raised if no stages are found or
+            assumed in the end.
+    """
+
+    stages: Stages
+    path: Path | None
+    sources: list[Events]
+    unread: NoScoringError | None = None
 
 
 @dataclass(frozen=True)
 class Scoring:
-    """A recording's stages."""
+    """A recording's stages, as the analyses use them.
 
-    stages: Stages  # within the signal
-    as_scored: Stages
-    sources: list[Events]  # all that may hold marks
-    missing: NoStagesError | None = None  # why there are no stages
-    source: str = "scored"  # or assumed, or model, whose stages are found with the samples
-
-
-class _Reader:
-    """A reader of a recording's sources of events, which keeps those that it could read."""
-
-    def __init__(
-        self, files: RecordingFiles, header: Header, samples: Samples, settings: Settings
-    ) -> None:
-        self._files, self._header, self._samples, self._settings = files, header, samples, settings
-        self.sources: list[Events] = []
-        self.errors: list[DataError] = []  # of the further files that might have held stages
-
-    def file(self, path: Path, jsons: list[Path], notes: list[str]) -> Events:
-        sidecar = read_json(jsons)
-        if path.suffix.lower() in READERS:
-            return self.annotations(read_header(path), notes)
-        timeline = self._timeline(path)
-        self.sources.append(read_event_file(path, sidecar, timeline, self._settings, notes))
-        return self.sources[-1]
-
-    def annotations(self, header: Header, notes: list[str]) -> Events:
-        with reading(header.path):
-            rows = header.annotations()
-        shift = None if header is self._header else self._shift(header, rows, notes)
-        moved = [row._replace(onset=row.onset + (shift or 0)) for row in rows]
-        events = Events.of_annotations(header.path, moved, self._samples.sfreq)
-        events.clock = "" if shift is None else "date"
-        self.sources.append(events)
-        return events
-
-    def _timeline(self, table: Path) -> Timeline:
-        start, offset, files = self._header.start, self._header.utc_offset, self._files
-        local_offset = self._settings.dataset.utc_offset
-        if start and offset == timedelta(0) and local_offset:
-            offset = timedelta(hours=local_offset)
-            start += offset
-        timeline = Timeline(
-            start=start,
-            duration=self._samples.duration,
-            sfreq=self._samples.sfreq,
-            utc_offset=None if offset is None else offset.total_seconds(),
-        )
-        whole = None
-        if others := files.shared_with.get(table):
-            lead, duration = span_of(self._header.start, timeline.duration, others)
-            first = start - timedelta(seconds=lead) if start else None
-            whole = replace(timeline, start=first, duration=duration)
-        is_one_of_several = bool(others) or files.is_one_of_several_nights
-        return replace(timeline, is_one_of_several=is_one_of_several, whole=whole)
-
-    def _shift(self, header: Header, rows: list[Annotation], notes: list[str]) -> float | None:
-        """Find how much later a file of annotations starts; None where the clocks do not say."""
-        # Other formats may count in UTC.
-        is_edf = self._header.path.suffix.lower() in (".edf", ".bdf")
-        if not (is_edf and header.start and self._header.start):
-            return None
-        shift = (header.start - self._header.start).total_seconds()
-        # Anonymising changes the clock of one file and not that of the other.
-        is_plausible = abs(shift) < self._samples.duration
-        if shift < 0 and header.start.time() != time():
-            reaches_signal = any(row.onset + row.duration + shift > 0 for row in rows)
-            is_plausible = is_plausible or reaches_signal
-        if shift:
-            fate = "moved by that" if is_plausible else "taken from the recording's start even so"
-            notes.append(
-                f"{header.path.name} starts {shift:g} s after the signal; its times were {fate}."
-            )
-        return shift if is_plausible else None
-
-
-class Scored(NamedTuple):
-    """The stages as a recording's best source gives them, and all of its sources of events."""
+    Attributes:
+        stages: The stages, cut to the signal.
+        as_scored: The stages before they were cut.
+        sources: All sources of events, as any of them may hold marks.
+        missing: If there are no stages, the error that says why.
+        source: "scored", "assumed" or "model". The model finds its stages when the samples are
+            read, and until then `stages` is empty.
+    """
 
     stages: Stages
-    path: Path | None  # of the best source
+    as_scored: Stages
     sources: list[Events]
-    unread: NoScoringError | None = None  # to be raised if no stages are found or assumed
+    missing: NoStagesError | None = None
+    source: str = "scored"
 
 
 def read_scoring(
     files: RecordingFiles, header: Header, samples: Samples, settings: Settings, notes: list[str]
 ) -> Scored:
-    """Read every source of events, and take the stages of the best."""
-    reader, duration = _Reader(files, header, samples, settings), samples.duration
-    events = reader.file(files.events, files.events_json, notes) if files.events else None
+    """Read every source of events of a recording, and take the stages of the best.
+
+    The sources are tried in order: events.tsv, a separate scoring file, and the signal file's
+    annotations. `choose_hypnogram` decides when a later source replaces an earlier one.
+    """
+    reader = SourceReader(files, header, samples, settings)
+    duration = samples.duration
+
+    # 1. Read events.tsv. Its stages do not count if --hypnogram names another file.
+    events = None
     best = None
-    if events and not (settings.hypnogram and _files_labelled(files, settings.hypnogram)):
-        best = read_hypnogram(events, duration, settings)
-    best = fuller(
-        best, lambda: _separate_scoring(files, reader, duration, settings, notes), duration, notes
-    )
-    for path in (
-        each for each in files.unclaimed if all(s.table.path != each for s in reader.sources)
-    ):
-        _read_for_marks(reader, path, files.scorings[path], notes)
-    if settings.dataset.file_annotations:
-        own = reader.annotations(header, notes)
-        best = fuller(best, lambda: read_hypnogram(own, duration, settings), duration, notes)
-    # A few remarks must not stand in for a scoring that could not be read.
-    if not best or best.seconds() <= 2 * STANDARD_EPOCH < duration:
-        for error in reader.errors:
-            if best or not isinstance(error, NoScoringError):
-                raise error
-    if best:
-        for source in reader.sources:
-            best.claim_rows(source)
-        notes += [Info(f"The stages come from {best.events.name}.")] * (best.events is not events)
-        notes += best.notes
-        return Scored(best.stages, best.events.table.path, reader.sources)
-    unread = next((error for error in reader.errors if isinstance(error, NoScoringError)), None)
-    return Scored({}, None, reader.sources, unread)
-
-
-def read_mark_sources(
-    files: RecordingFiles, header: Header, samples: Samples, settings: Settings
-) -> list[Events]:
-    """Read a recording's sources of events for their marks alone."""
-    reader = _Reader(files, header, samples, settings)
     if files.events:
-        reader.file(files.events, files.events_json, [])
+        events = reader.read_file(files.events, files.events_json, notes)
+        if not (settings.hypnogram and _files_labelled(files, settings.hypnogram)):
+            best = read_hypnogram(events, duration, settings)
+
+    # 2. Try the separate files for stages, and read the remaining ones for their marks.
+    errors: list[DataError] = []
+    read_separate = partial(_separate_scoring, files, reader, duration, settings, notes, errors)
+    best = choose_hypnogram(best, read_separate, duration, notes)
     for path in files.unclaimed:
-        _read_for_marks(reader, path, files.scorings[path], [])
+        if not reader.has_read(path):
+            reader.read_for_marks(path, notes)
+
+    # 3. Try the signal file's annotations.
     if settings.dataset.file_annotations:
-        reader.annotations(header, [])
-    return reader.sources
+        annotations = reader.read_annotations(header, notes)
+        read_annotated = partial(read_hypnogram, annotations, duration, settings)
+        best = choose_hypnogram(best, read_annotated, duration, notes)
+
+    # 4. Neither an assumed stage nor a few remarks may replace a scoring that could not be read.
+    if not best:
+        unread = None
+        for error in errors:
+            if not isinstance(error, NoScoringError):
+                raise error
+            unread = unread or error
+        return Scored(stages={}, path=None, sources=reader.sources, unread=unread)
+    if errors and best.may_be_remarks(duration):
+        raise errors[0]
+
+    for source in reader.sources:
+        best.record_used_rows(source)
+    if best.events is not events:
+        notes.append(Info(f"The stages come from {best.events.name}."))
+    notes += best.notes
+    return Scored(best.stages, best.events.table.path, reader.sources)
 
 
 def settle_scoring(
     files: RecordingFiles, read: Scored, duration: float, settings: Settings, notes: list[str]
 ) -> Scoring:
-    """Cut the stages to the signal. Without any, assume or await them, or say what is missing."""
-    scored, path, sources, unread = read
-    if scored and (stages := within_signal(scored, duration, notes)):
-        is_given_back = any(s.table.path == path and s.table.has("p_n2") for s in sources)
-        return Scoring(stages, scored, sources, source="model" if is_given_back else "scored")
-    tables = [each.events for each in (files, *files.runs)]
-    events = next((each for each in sources if each.table.path in tables), None)
-    if (
-        not path
-        and events
-        and settings.stage_column
-        and not events.table.has(settings.stage_column)
-    ):
-        # Another task's events need not have it.
-        raise (DataError if files.may_be_sleep else NoStagesError)(
-            f"There is no column `{settings.stage_column}`.",
-            f"Give --stage-column one of: {', '.join(events.table.columns)}.",
-            events.table.path,
+    """Decide which stages the analyses use: scored ones, an assumed one, or the model's.
+
+    Args:
+        files: The recording's files.
+        read: The result of `read_scoring`, or the joined results of a night's runs.
+        duration: The length of the signal (s).
+        settings: They hold --assume-stage and --auto-stage.
+        notes: Gains the warnings.
+
+    Returns:
+        The scoring. If there are no stages, its `missing` says why.
+    """
+    sources = read.sources
+    if read.stages and (stages := cut_to_signal(read.stages, duration, notes)):
+        is_by_model = any(
+            source.table.path == read.path and source.table.has(_MODEL_COLUMN) for source in sources
         )
-    # Beside sleep tasks, a task of another name is not sleep unless it is asked for.
-    if settings.assume_stage and (files.may_be_sleep or settings.task):
+        return Scoring(stages, read.stages, sources, source="model" if is_by_model else "scored")
+    if settings.stage_column and not read.path:
+        _require_stage_column(files, sources, settings.stage_column)
+
+    # In a dataset with sleep tasks, another task counts as sleep only if --task asks for it.
+    may_be_sleep = files.may_be_sleep or settings.task
+    if settings.assume_stage and may_be_sleep:
         notes.append(Info(f"There is no scoring; all of it was taken as {settings.assume_stage}."))
-        return Scoring(
-            {settings.assume_stage: np.array([[0.0, duration]])}, scored, sources, source="assumed"
-        )
-    if settings.auto_stage and (files.may_be_sleep or settings.task) and not path:
-        return Scoring({}, {}, sources, source="model")
-    if unread:
-        raise unread
-    if path:
+        assumed: Stages = {settings.assume_stage: np.array([[0.0, duration]])}
+        return Scoring(assumed, read.stages, sources, source="assumed")
+    if settings.auto_stage and may_be_sleep and not read.path:
+        return Scoring(stages={}, as_scored={}, sources=sources, source="model")
+
+    if read.unread:
+        raise read.unread
+    if read.path:
         cause = f"No scored stage lies within the recording's {duration:g} s."
-        missing = NoStagesError(cause, "Give onsets in seconds from its start.", path)
-        return Scoring({}, scored, sources, missing)
-    return Scoring({}, {}, sources, _no_stages(files, settings))
+        missing = NoStagesError(cause, "Give onsets in seconds from its start.", read.path)
+        return Scoring(stages={}, as_scored=read.stages, sources=sources, missing=missing)
+    missing = _no_stages_error(files, settings)
+    return Scoring(stages={}, as_scored={}, sources=sources, missing=missing)
 
 
-def _read_for_marks(reader: _Reader, path: Path, jsons: list[Path], notes: list[str]) -> None:
-    try:
-        reader.file(path, jsons, notes)
-    except UnplacedSeizureError:
-        raise
-    except DataError as error:
-        notes.append(
-            f"{path.name} could not be read, so any marks in it were not used. {error.cause} "
-            f"{error.remedy}"
+def _require_stage_column(files: RecordingFiles, sources: list[Events], column: str) -> None:
+    """Refuse an events.tsv that lacks the column which --stage-column names."""
+    events_paths = [recording.events for recording in (files, *files.runs)]
+    table = next((source.table for source in sources if source.table.path in events_paths), None)
+    if table and not table.has(column):
+        # The events of a task other than sleep need not have the column.
+        error_type = DataError if files.may_be_sleep else NoStagesError
+        raise error_type(
+            f"There is no column `{column}`.",
+            f"Give --stage-column one of: {', '.join(table.columns)}.",
+            table.path,
         )
 
 
-def _files_labelled(files: RecordingFiles, wanted: str) -> list[Path]:
-    label = wanted.rpartition("-")[2].lower()
+def _files_labelled(files: RecordingFiles, hypnogram_option: str) -> list[Path]:
+    """List the scoring files that --hypnogram means: by their name, or by a label in it."""
+    label = hypnogram_option.rpartition("-")[2].lower()
     return [
         path
         for path in files.scorings
-        if path.name == Path(wanted).name
-        or label in map(str.lower, [*entities_of(path).values(), path.stem.rpartition("_")[2]])
-        or label in re.split(r"[-.]", path.name.rpartition("_")[2].lower())
+        if path.name == Path(hypnogram_option).name or label in _labels_in_name(path)
     ]
 
 
-def _separate_scoring(
-    files: RecordingFiles, reader: _Reader, duration: float, settings: Settings, notes: list[str]
-) -> Hypnogram | None:
-    # acq-PSGScoring belongs to acq-PSG rather than to acq-cEEGrid.
-    own = files.entities.get("acq", "").lower()
-    akin = [p for p in files.unclaimed if entities_of(p).get("acq", "").lower().startswith(own)]
-    paths = _files_labelled(files, settings.hypnogram) if settings.hypnogram else akin
-    paths = paths if paths or settings.hypnogram else files.unclaimed
+def _labels_in_name(path: Path) -> list[str]:
+    """List the values of a file's entities, its suffix, and the words of its ending."""
+    suffix = path.stem.rpartition("_")[2]
+    ending_words = re.split(r"[-.]", path.name.rpartition("_")[2])
+    return [label.lower() for label in (*entities_of(path).values(), suffix, *ending_words)]
 
-    def rank(path: Path) -> tuple[bool, bool]:
-        # A run's own file outranks the night's. A table is often made from a program's own file,
-        # and then corrected.
+
+def _candidate_files(files: RecordingFiles, settings: Settings) -> list[Path]:
+    """List the separate files that may hold the recording's stages."""
+    if settings.hypnogram:
+        return _files_labelled(files, settings.hypnogram)
+    # acq-PSGScoring belongs to acq-PSG rather than to acq-cEEGrid.
+    acquisition = files.entities.get("acq", "").lower()
+    matching = [
+        path
+        for path in files.unclaimed
+        if entities_of(path).get("acq", "").lower().startswith(acquisition)
+    ]
+    return matching or files.unclaimed
+
+
+def _separate_scoring(
+    files: RecordingFiles,
+    reader: SourceReader,
+    duration: float,
+    settings: Settings,
+    notes: list[str],
+    errors: list[DataError],
+) -> Hypnogram | None:
+    """Read the hypnogram in the separate files. `errors` gains those of the unreadable files.
+
+    Raises:
+        DataError: Two files of the same priority give different stages.
+    """
+
+    def priority(path: Path) -> tuple[bool, bool]:
+        # A run's file comes before the night's file. A table comes before a scoring program's
+        # file, because the table is often made from that file and then corrected.
         return path in files.shared_with, path.suffix.lower() in PROGRAM_EXTENSIONS
 
-    found: list[Hypnogram] = []
-    for path in sorted(paths, key=rank):
-        if found and rank(path) > rank(found[0].events.table.path):
+    hypnograms: list[Hypnogram] = []
+    for path in sorted(_candidate_files(files, settings), key=priority):
+        if hypnograms and priority(path) > priority(hypnograms[0].events.table.path):
             break
-        told: list[str] = []
+        file_notes: list[str] = []
         events = None
         try:
-            events = reader.file(path, files.scorings[path], told)
+            events = reader.read_file(path, files.scorings[path], file_notes)
             hypnogram = read_hypnogram(events, duration, settings)
         except DataError as error:
             if settings.hypnogram or isinstance(error, UnplacedSeizureError):
                 raise
-            reader.errors.append(error)
+            errors.append(error)
             # A file that cannot be read at all is warned of when it is tried for its marks.
             if events:
-                notes += [*told, f"The stages of {path.name} were not used. {error.cause}"]
+                notes += [*file_notes, f"The stages of {path.name} were not used. {error.cause}"]
             continue
         if not hypnogram:
-            notes += told
-        elif not any(hypnogram.agrees_with(other) for other in found):
-            hypnogram.notes[:0] = told
-            found.append(hypnogram)
-    if len(found) > 1:
+            notes += file_notes
+        elif not any(hypnogram.agrees_with(other) for other in hypnograms):
+            hypnogram.notes[:0] = file_notes
+            hypnograms.append(hypnogram)
+    if len(hypnograms) > 1:
+        names = [hypnogram.events.table.path.name for hypnogram in hypnograms]
         raise DataError(
-            f"Its stages may be in {' or '.join(each.events.table.path.name for each in found)}.",
+            f"Its stages may be in {' or '.join(names)}.",
             "Give --hypnogram a label that only the right one's name has.",
             files.signal,
         )
-    return found[0] if found else None
+    return hypnograms[0] if hypnograms else None
 
 
-def _no_stages(files: RecordingFiles, settings: Settings) -> NoStagesError:
-    cause = "No sleep stages were found." if files.events else "There is no events.tsv with stages."
+def _no_stages_error(files: RecordingFiles, settings: Settings) -> NoStagesError:
     if settings.hypnogram:
         cause = f"No file with stages has `{settings.hypnogram}` in its name."
+    elif files.events:
+        cause = "No sleep stages were found."
+    else:
+        cause = "There is no events.tsv with stages."
     if files.scorings:
         cause += f" Beside it are: {', '.join(path.name for path in files.scorings)}."
     return NoStagesError(

@@ -1,4 +1,4 @@
-"""Seizures as stretches of time, from the marks of their onsets and ends."""
+"""Seizures as intervals of time, from the marks of their onsets and ends."""
 
 from dataclasses import replace
 
@@ -8,66 +8,100 @@ from bidsapp.dataset.events.wording import says_generalised
 from bidsapp.dataset.sidecars.tables import Row
 from bidsapp.settings import DatasetSettings
 
-# A bare "end" or "offset" ends a seizure that began this recently (s).
+# A bare "end" or "offset" ends a seizure only if that began at most this long before (s).
 _LONGEST_SEIZURE = 1800.0
-# A remark this near to a seizure is about it (s).
+# A remark that lies this near to a seizure describes it (s).
 _REMARK_REACH = 60.0
 
 
 def read_seizures(
     rows: list[MarkedRow], sources: list[Events], settings: DatasetSettings, notes: list[str]
 ) -> list[Mark]:
-    """Find the seizures. One is generalised if any cell of a row around it says so."""
-    if not (seizures := _merged(rows, settings, notes)):
+    """Find the seizures. A seizure is generalised if any cell of a row near it says so.
+
+    Args:
+        rows: The rows that mark a seizure, its onset or its end, in the order of time.
+        sources: The recording's tables and annotations.
+        settings: They give the length of a seizure that lacks an onset or an end.
+        notes: Gains the warnings.
+    """
+    seizures = _merge_onsets_and_ends(rows, settings, notes)
+    if not seizures:
         return []
-    times = [each.start for each in rows if each.meaning.is_generalised]
+    generalised_times = [row.start for row in rows if row.meaning.is_generalised]
     for source in sources:
-        for cells in source.table.cells.values():
-            texts = set(filter(says_generalised, set(cells)))
-            onsets = (source.onset(Row(source.table, n)) for n, t in enumerate(cells) if t in texts)
-            times += [onset for onset in onsets if onset is not None]
+        generalised_times += _times_of_generalised_remarks(source)
 
     def is_generalised(seizure: Mark) -> bool:
         return any(
-            seizure.start - _REMARK_REACH <= t <= seizure.stop + _REMARK_REACH for t in times
+            seizure.start - _REMARK_REACH <= time <= seizure.stop + _REMARK_REACH
+            for time in generalised_times
         )
 
-    return [replace(each, is_generalised=is_generalised(each)) for each in seizures]
+    return [replace(seizure, is_generalised=is_generalised(seizure)) for seizure in seizures]
 
 
-def _merged(rows: list[MarkedRow], settings: DatasetSettings, notes: list[str]) -> list[Mark]:
-    """Merge the marks of onset and end into seizures; several onsets may begin one."""
+def _times_of_generalised_remarks(source: Events) -> list[float]:
+    """List the onsets (s) of the rows in which any cell speaks of a generalised seizure."""
+    onsets = []
+    for cells in source.table.cells.values():
+        remarks = set(filter(says_generalised, set(cells)))
+        for index, text in enumerate(cells):
+            if text in remarks:
+                onsets.append(source.onset(Row(source.table, index)))
+    return [onset for onset in onsets if onset is not None]
+
+
+def _merge_onsets_and_ends(
+    rows: list[MarkedRow], settings: DatasetSettings, notes: list[str]
+) -> list[Mark]:
+    """Merge the marks into seizures. One seizure can have several onsets and several ends."""
+    default_length = settings.seizure_length
     seizures: list[Mark] = []
-    waiting: list[float] = []
-    assumed, usual = 0, settings.seizure_length
-    for each in rows:
-        time, is_end = each.start, each.meaning.edge == "end"
-        if waiting and time - waiting[-1] > (_LONGEST_SEIZURE if is_end else usual):
-            if is_end and not each.meaning.is_vague:
-                seizures.append(Mark(waiting[0], time))
-                waiting = []
-                continue
-            seizures.append(Mark(waiting[0], waiting[-1] + usual))
-            waiting, assumed = [], assumed + 1
-        if not is_end and each.length > settings.mark_length:
-            seizures.append(Mark(time, time + each.length))
-        elif not is_end:
-            # Exporters give instants a token duration, so a very short row is an onset.
-            within = bool(seizures) and seizures[-1].start <= time < seizures[-1].stop
-            waiting += [] if within else [time]
-        elif waiting:
-            seizures.append(Mark(waiting[0], time))
-            waiting = []
-        elif seizures and time - seizures[-1].stop <= usual:
+    open_onsets: list[float] = []  # of the seizure that has not ended yet
+    n_incomplete = 0
+    for row in rows:
+        time = row.start
+        is_end = row.meaning.edge == "end"
+
+        # 1. If this row comes too late to belong to the open seizure, that seizure lacks its end.
+        if open_onsets:
+            delay = time - open_onsets[-1]
+            if is_end:
+                is_too_late = row.meaning.is_vague and delay > _LONGEST_SEIZURE
+            else:
+                is_too_late = delay > default_length
+            if is_too_late:
+                seizures.append(Mark(open_onsets[0], open_onsets[-1] + default_length))
+                open_onsets = []
+                n_incomplete += 1
+
+        # 2. Use the row.
+        if not is_end:
+            # Exporters give an instant a token duration, so a very short row is only an onset.
+            if row.length > settings.mark_length:
+                seizures.append(Mark(time, time + row.length))
+            elif not (seizures and seizures[-1].start <= time < seizures[-1].stop):
+                open_onsets.append(time)
+        elif open_onsets:
+            seizures.append(Mark(open_onsets[0], time))
+            open_onsets = []
+        elif seizures and time - seizures[-1].stop <= default_length:
+            # A further end of the last seizure, as a clinical end after the end in the EEG.
             seizures[-1] = Mark(seizures[-1].start, max(time, seizures[-1].stop))
-        elif each.meaning.is_vague:
-            del each.source.used[each.row.index]
+        elif row.meaning.is_vague:
+            # A bare "end" with no seizure before it is the end of something else.
+            del row.source.used[row.row.index]
         else:
-            seizures.append(Mark(time - usual, time))
-            assumed += 1
-    seizures += [Mark(waiting[0], waiting[-1] + usual)] if waiting else []
-    if assumed := assumed + bool(waiting):
+            seizures.append(Mark(time - default_length, time))
+            n_incomplete += 1
+
+    if open_onsets:
+        seizures.append(Mark(open_onsets[0], open_onsets[-1] + default_length))
+        n_incomplete += 1
+    if n_incomplete:
         notes.append(
-            f"{assumed} seizure marks lack an onset or an end; {usual:g} s were left out for each."
+            f"{n_incomplete} seizure marks lack an onset or an end; {default_length:g} s were left "
+            "out for each."
         )
     return seizures

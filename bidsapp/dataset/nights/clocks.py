@@ -1,4 +1,4 @@
-"""When a patient's recordings started, by scans.tsv and by the signal files' own headers."""
+"""Comparing the two sources of start times: scans.tsv, and the headers of the signal files."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -10,97 +10,117 @@ from pathlib import Path
 from bidsapp.dataset.formats.header import Header
 from bidsapp.dataset.layout import entities_of
 
-# Start times by signal file, all with an offset from UTC or all without. Times of two clocks are
-# never compared, as one may be shifted.
-Clock = dict[Path, datetime]
-HOUR, DAY = 3600.0, 86_400.0
-# Every time zone is a multiple of this from UTC (s).
-_ZONE_STEP = 900.0
+# The start time of each signal file, from one source. Either all times have an offset from UTC, or
+# none has. The time between two files is never taken from two sources, as one may be shifted.
+StartTimes = dict[Path, datetime]
+
+MINUTE = 60.0
+HOUR = 3600.0
+DAY = 86_400.0
+# Every time zone differs from UTC by a multiple of this (s).
+_TIME_ZONE_STEP = 900.0
 
 
 def header_start(header: Header) -> datetime | None:
-    """Return a signal file's start, with its offset from UTC where the file states one."""
+    """Return a signal file's start, with its offset from UTC if the file states one."""
     if header.start is None or header.utc_offset is None:
         return header.start
     return header.start.replace(tzinfo=timezone(header.utc_offset))
 
 
-def comparable(starts: Clock) -> Clock:
-    """Give the times that lack an offset from UTC that of the first time to have one."""
+def fill_time_zones(starts: StartTimes) -> StartTimes:
+    """Give the times without a time zone the zone of the first time that has one."""
     zone = next((start.tzinfo for start in starts.values() if start.tzinfo), None)
     return {signal: start.replace(tzinfo=start.tzinfo or zone) for signal, start in starts.items()}
 
 
-def is_utc(clock: Clock) -> bool:
+def is_utc(starts: StartTimes) -> bool:
     """Tell whether all times are marked as UTC."""
-    return all(start.utcoffset() == timedelta(0) for start in clock.values())
+    return all(start.utcoffset() == timedelta(0) for start in starts.values())
 
 
-def without_identical(clock: Clock) -> Clock:
-    """Drop the start times that different runs share, as after anonymising."""
-    users = defaultdict(set)
+def without_identical(starts: StartTimes) -> StartTimes:
+    """Drop the start times that different runs share, as they do after anonymising."""
     # Anonymising leaves the fraction of a second that EDF+ keeps outside its header.
-    seconds = {signal: start.replace(microsecond=0) for signal, start in clock.items()}
-    for signal, second in seconds.items():
-        # Two amplifiers may well start together.
-        users[second].add(tuple(entities_of(signal).get(key) for key in ("ses", "task", "run")))
-    return {signal: start for signal, start in clock.items() if len(users[seconds[signal]]) == 1}
+    rounded = {signal: start.replace(microsecond=0) for signal, start in starts.items()}
+    runs_at = defaultdict(set)
+    for signal, start in rounded.items():
+        # Files that differ only in acq- count as one run, as two amplifiers can start together.
+        runs_at[start].add(tuple(entities_of(signal).get(key) for key in ("ses", "task", "run")))
+    return {signal: start for signal, start in starts.items() if len(runs_at[rounded[signal]]) == 1}
 
 
 def is_anonymised(starts: Iterable[datetime]) -> bool:
-    """Tell whether all start times lie in one second."""
+    """Tell whether all start times lie in the same second."""
     return len({start.replace(microsecond=0) for start in starts}) == 1
 
 
-def refined(clock: Clock, headers: Clock, step: float) -> Clock | None:
-    """Restore what rounding to `step` seconds took from a clock, if the headers agree with it."""
-    leads = _leads(headers, clock)
-    if leads is None or is_anonymised(headers[signal] for signal in clock):
+def restore_precision(scans: StartTimes, headers: StartTimes, step: float) -> StartTimes | None:
+    """Correct times that were rounded to `step` seconds, by the more precise times of the headers.
+
+    The result is None if the headers do not give the same intervals to within that step.
+    """
+    leads = _header_leads(headers, scans)
+    if leads is None or is_anonymised(headers[signal] for signal in scans):
         return None
-    first = next(iter(leads.values()))
-    # One of the two clocks may follow daylight saving time.
-    lost = {signal: remainder(lead - first, HOUR) for signal, lead in leads.items()}
-    is_steady = max(leads.values()) - min(leads.values()) < HOUR + step
-    if not is_steady or max(lost.values()) - min(lost.values()) >= step:
+    first_lead = next(iter(leads.values()))
+    # One of the two sources may follow daylight saving time, so a whole hour does not count.
+    corrections = {signal: remainder(lead - first_lead, HOUR) for signal, lead in leads.items()}
+    if _spread(leads) >= HOUR + step or _spread(corrections) >= step:
         return None
-    return {signal: start + timedelta(seconds=lost[signal]) for signal, start in clock.items()}
+    return {
+        signal: start + timedelta(seconds=corrections[signal]) for signal, start in scans.items()
+    }
 
 
-def in_local_time(utc: Clock, headers: Clock) -> Clock | None:
-    """Put UTC times in the time zone that the headers show, if they keep one other than UTC."""
-    leads = _leads(headers, utc)
-    if leads is None or any(abs(remainder(lead, _ZONE_STEP)) > 60 for lead in leads.values()):
+def in_local_time(utc_starts: StartTimes, headers: StartTimes) -> StartTimes | None:
+    """Convert UTC times to the time zone of the headers; None if those show no other zone."""
+    leads = _header_leads(headers, utc_starts)
+    if leads is None:
+        return None
+    if any(abs(remainder(lead, _TIME_ZONE_STEP)) > MINUTE for lead in leads.values()):
         return None
     # Anonymising shifts dates by whole days.
-    days = DAY * round(next(iter(leads.values())) / DAY)
-    offsets = {signal: _ZONE_STEP * round((t - days) / _ZONE_STEP) for signal, t in leads.items()}
-    if not any(offsets.values()) or max(offsets.values()) - min(offsets.values()) not in (0, HOUR):
+    date_shift = DAY * round(next(iter(leads.values())) / DAY)
+    offsets = {
+        signal: _TIME_ZONE_STEP * round((lead - date_shift) / _TIME_ZONE_STEP)
+        for signal, lead in leads.items()
+    }
+    # The offsets may differ only by the hour of daylight saving time.
+    if not any(offsets.values()) or _spread(offsets) not in (0, HOUR):
         return None
     return {
         signal: start.astimezone(timezone(timedelta(seconds=offsets[signal])))
-        for signal, start in utc.items()
+        for signal, start in utc_starts.items()
     }
 
 
-def is_copied(clock: Clock, headers: Clock) -> bool:
-    """Tell whether a clock repeats headers that state no time zone, perhaps on other dates."""
-    leads = _leads(headers, clock)
-    if leads is None or any(headers[signal].tzinfo for signal in clock):
+def is_copied_from_headers(scans: StartTimes, headers: StartTimes) -> bool:
+    """Tell whether the times repeat headers that state no time zone, perhaps on other dates."""
+    leads = _header_leads(headers, scans)
+    if leads is None or any(headers[signal].tzinfo for signal in scans):
         return False
-    return all(abs(remainder(lead, DAY)) < 60 for lead in leads.values())
+    return all(abs(remainder(lead, DAY)) < MINUTE for lead in leads.values())
 
 
-def for_night_tables(first_run: Header, origin: float) -> Header:
-    """Make a header without annotations that starts where a night's own tables do."""
-    start = first_run.start and first_run.start + timedelta(seconds=origin)
+def header_for_night_tables(first_run: Header, origin: float) -> Header:
+    """Make a header without annotations, for reading the tables that name no run.
+
+    Those tables count from `origin`, in seconds from the start of the night's first run.
+    """
+    start = first_run.start + timedelta(seconds=origin) if first_run.start else None
     return replace(first_run, annotations=list, start=start)
 
 
-def _leads(headers: Clock, clock: Clock) -> dict[Path, float] | None:
-    """Return by how many seconds each header reads later than a clock; None if one has no time."""
-    if not clock.keys() <= headers.keys():
+def _header_leads(headers: StartTimes, starts: StartTimes) -> dict[Path, float] | None:
+    """Return how much later each header's time reads (s), or None if a header has no time."""
+    if not starts.keys() <= headers.keys():
         return None
     return {
         signal: (headers[signal].replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
-        for signal, start in clock.items()
+        for signal, start in starts.items()
     }
+
+
+def _spread(seconds: dict[Path, float]) -> float:
+    return max(seconds.values()) - min(seconds.values())

@@ -1,14 +1,14 @@
-"""The start times of one series of runs, from the best of the patient's clocks."""
+"""The start times of one series of runs, from scans.tsv or else from the headers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta, timezone
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from bidsapp.dataset.nights import clocks
-from bidsapp.dataset.nights.clocks import DAY, HOUR, Clock
-from bidsapp.dataset.nights.daylight_saving import without_clock_changes
+from bidsapp.dataset.nights.clocks import DAY, HOUR, MINUTE, StartTimes
+from bidsapp.dataset.nights.daylight_saving import RunNote, without_clock_changes
 from bidsapp.errors import DataError
 from bidsapp.settings import DatasetSettings
 
@@ -19,77 +19,133 @@ STATE_THE_ORDER = (
 
 
 @dataclass(frozen=True)
-class Times:
-    """What is known of when a patient's files were recorded."""
+class PatientTimes:
+    """What is known of when a patient's signal files were recorded.
 
-    scans: Clock
-    headers: Clock
-    without_seconds: set[Path]  # the files whose time in scans.tsv ends with the minute
-    lengths: dict[Path, float]
-    tables: list[Path]
-    clocks: list[Clock]  # that of scans.tsv and then that of the headers, without identical times
+    Attributes:
+        scans: The start times in scans.tsv.
+        headers: The start times in the headers.
+        without_seconds: The files whose time in scans.tsv ends with the minute.
+        durations: The length of each readable file (s).
+        scans_tables: The patient's scans.tsv files.
+    """
+
+    scans: StartTimes = field(default_factory=dict)
+    headers: StartTimes = field(default_factory=dict)
+    without_seconds: set[Path] = field(default_factory=set)
+    durations: dict[Path, float] = field(default_factory=dict)
+    scans_tables: list[Path] = field(default_factory=list)
+
+    @cached_property
+    def distinct_starts(self) -> list[StartTimes]:
+        """The times in scans.tsv and then those in the headers, without anonymised ones."""
+        return [clocks.without_identical(self.scans), clocks.without_identical(self.headers)]
 
 
-class RunTimes(NamedTuple):
-    """When each run started."""
+@dataclass(frozen=True)
+class RunTimes:
+    """When each run of a series started.
 
-    steady: Clock  # by a clock that never changes, for the order and the gaps
-    local: Clock  # for the time of day; in UTC where the patient's time zone is unknown
-    lacks_zone: bool
-    notes: list[tuple[Path, str]]  # each with a run of the night that it concerns
+    Attributes:
+        steady: By a clock that never changes. These times give the order and the gaps.
+        local: By the patient's clock, for the time of day.
+        lacks_zone: Whether `local` is in UTC, because the patient's time zone is unknown.
+        notes: The warnings about these times.
+    """
+
+    steady: StartTimes
+    local: StartTimes
+    lacks_zone: bool = False
+    notes: list[RunNote] = field(default_factory=list)
 
 
-def run_times(signals: list[Path], times: Times, settings: DatasetSettings) -> RunTimes:
-    """Time runs, given in the order of their numbers, by the first clock that tells them apart."""
-    refusal = None
-    for stated in (times.scans, times.headers):
-        if not all(signal in stated for signal in signals):
+def find_run_times(signals: list[Path], times: PatientTimes, settings: DatasetSettings) -> RunTimes:
+    """Take the runs' start times from the first source that gives each run a different one.
+
+    Args:
+        signals: The runs' signal files, in the order of their numbers.
+        times: The start times of all of the patient's files.
+        settings: They give the time zone, and the longest gap within a night.
+
+    Raises:
+        DataError: The times do not show the order of the runs.
+    """
+    first_error = None
+    for source in (times.scans, times.headers):
+        # 1. The source must have a time for every run.
+        is_scans = source is times.scans
+        if not all(signal in source for signal in signals):
             continue
-        clock = {signal: stated[signal] for signal in signals}
-        if stated is times.headers and clocks.is_anonymised(clock.values()):
+        starts = {signal: source[signal] for signal in signals}
+        if not is_scans and clocks.is_anonymised(starts.values()):
             continue
-        lacks_seconds = stated is times.scans and bool(times.without_seconds & clock.keys())
-        if stated is times.scans and not any(start.microsecond for start in clock.values()):
-            finer = clocks.refined(clock, times.headers, 60.0 if lacks_seconds else 1.0)
-            clock, lacks_seconds = finer or clock, lacks_seconds and not finer
-        n_different = len(set(clock.values()))
+
+        # 2. The headers may have the seconds or fractions that scans.tsv has lost.
+        lacks_seconds = is_scans and bool(times.without_seconds & starts.keys())
+        if is_scans and not any(start.microsecond for start in starts.values()):
+            step = MINUTE if lacks_seconds else 1.0
+            if precise := clocks.restore_precision(starts, times.headers, step):
+                starts = precise
+                lacks_seconds = False
+
+        # 3. Allow for the time zone and for daylight saving time.
         try:
-            found = _by_clock(clock, stated is times.scans, times, settings)
+            run_times = _steady_and_local(starts, times, settings, is_scans=is_scans)
         except DataError as error:
+            # If some of these times are identical, the next source may be better.
+            n_different = len(set(starts.values()))
             if n_different == len(signals):
                 raise
             if n_different > 1:
-                refusal = refusal or error
+                first_error = first_error or error
             continue
-        if len(set(found.steady.values())) == len(signals):
-            _refuse_lost_dates(found.steady, times, settings)
+
+        # 4. Accept the source if no two runs start together.
+        if len(set(run_times.steady.values())) == len(signals):
+            _refuse_lost_dates(run_times.steady, times, settings)
             if lacks_seconds:
-                _check_whole_minutes(found, times)
-            return found
-    raise refusal or _no_clock_error(signals, times)
+                _check_whole_minutes(run_times, times)
+            return run_times
+    raise first_error or _no_start_times_error(signals, times)
 
 
-def _by_clock(clock: Clock, is_scans: bool, times: Times, settings: DatasetSettings) -> RunTimes:
-    is_utc = clocks.is_utc(clock)
+def _steady_and_local(
+    starts: StartTimes, times: PatientTimes, settings: DatasetSettings, *, is_scans: bool
+) -> RunTimes:
+    """Derive the steady times and the local times from the times as a source states them."""
+    # 1. Times in UTC are steady. The settings or the headers may give their local time.
+    is_utc = clocks.is_utc(starts)
     if is_utc and settings.utc_offset is not None:
         zone = timezone(timedelta(hours=settings.utc_offset))
-        return RunTimes(clock, {run: t.astimezone(zone) for run, t in clock.items()}, False, [])
-    if is_utc and is_scans and (local := clocks.in_local_time(clock, times.headers)):
-        return RunTimes(clock, local, False, [])
-    has_offsets = any(start.tzinfo for start in clock.values())
+        in_zone = {signal: start.astimezone(zone) for signal, start in starts.items()}
+        return RunTimes(steady=starts, local=in_zone)
+    if is_utc and is_scans and (local := clocks.in_local_time(starts, times.headers)):
+        return RunTimes(steady=starts, local=local)
+
+    # 2. Other times with an offset from UTC are steady too.
+    has_offsets = any(start.tzinfo for start in starts.values())
     if has_offsets and not (is_utc and is_scans):
-        return RunTimes(clock, clock, is_utc, [])
-    # MNE-BIDS marks a header's local time as UTC, so such times may hold a change of the clocks.
-    is_local = not has_offsets or clocks.is_copied(clock, times.headers)
-    notes: list[tuple[Path, str]] = []
-    steady = without_clock_changes(clock, times.lengths, HOUR * settings.night_gap, is_local, notes)
-    return RunTimes(steady, clock, is_utc, notes)
+        return RunTimes(steady=starts, local=starts, lacks_zone=is_utc)
+
+    # 3. Local times may hold a clock change. So may UTC times in scans.tsv, because MNE-BIDS marks
+    #    a header's local time as UTC.
+    notes: list[RunNote] = []
+    steady = without_clock_changes(
+        starts,
+        times.durations,
+        notes,
+        longest_gap=HOUR * settings.night_gap,
+        may_correct=not has_offsets or clocks.is_copied_from_headers(starts, times.headers),
+    )
+    return RunTimes(steady=steady, local=starts, lacks_zone=is_utc, notes=notes)
 
 
-def _refuse_lost_dates(clock: Clock, times: Times, settings: DatasetSettings) -> None:
-    for earlier, later in pairwise(clock):
-        gap = _gap(clock, earlier, later, times) + DAY
-        if clock[later].date() == clock[earlier].date() and -1 < gap < HOUR * settings.night_gap:
+def _refuse_lost_dates(starts: StartTimes, times: PatientTimes, settings: DatasetSettings) -> None:
+    """Refuse a run that would follow the one before it if its date were a day later."""
+    for earlier, later in pairwise(starts):
+        gap_on_next_day = _gap(starts, earlier, later, times) + DAY
+        is_same_date = starts[later].date() == starts[earlier].date()
+        if is_same_date and -1 < gap_on_next_day < HOUR * settings.night_gap:
             cause = (
                 f"This run starts before {earlier.name} on the same date, and would follow it on "
                 "the next. The date may have been anonymised."
@@ -97,32 +153,34 @@ def _refuse_lost_dates(clock: Clock, times: Times, settings: DatasetSettings) ->
             raise DataError(cause, STATE_THE_ORDER, later)
 
 
-def _check_whole_minutes(found: RunTimes, times: Times) -> None:
-    """Refuse times without seconds where they cannot tell whether two runs have a gap."""
-    in_order = sorted(found.steady, key=found.steady.__getitem__)
+def _check_whole_minutes(run_times: RunTimes, times: PatientTimes) -> None:
+    """Warn of times without seconds, and refuse them if they cannot show whether there is a gap."""
+    in_order = sorted(run_times.steady, key=run_times.steady.__getitem__)
     for earlier, later in pairwise(in_order):
-        gap = _gap(found.steady, earlier, later, times)
-        if 1 <= abs(gap) < 60:
+        if 1 <= abs(_gap(run_times.steady, earlier, later, times)) < MINUTE:
             cause = (
                 f"Its acq_time lacks the seconds, so it is unclear whether it follows "
                 f"{earlier.name} without a gap. A spreadsheet may have dropped them."
             )
             raise DataError(cause, STATE_THE_ORDER, later)
     note = "acq_time in scans.tsv lacks the seconds, so the runs' starts may be up to 1 min wrong."
-    found.notes.extend((signal, note) for signal in in_order)
+    run_times.notes.extend(RunNote(signal, note) for signal in in_order)
 
 
-def _gap(clock: Clock, earlier: Path, later: Path, times: Times) -> float:
-    return (clock[later] - clock[earlier]).total_seconds() - times.lengths.get(earlier, 0)
+def _gap(starts: StartTimes, earlier: Path, later: Path, times: PatientTimes) -> float:
+    """Return the seconds from the end of one run to the start of another."""
+    return (starts[later] - starts[earlier]).total_seconds() - times.durations.get(earlier, 0)
 
 
-def _no_clock_error(signals: list[Path], times: Times) -> DataError:
-    best = max(times.scans, times.headers, key=lambda clock: len(clock.keys() & signals))
+def _no_start_times_error(signals: list[Path], times: PatientTimes) -> DataError:
+    best = max(times.scans, times.headers, key=lambda source: len(source.keys() & signals))
     if untimed := [signal for signal in signals if signal not in best]:
         cause = "This run has no start time that can be set against those of the other runs."
         return DataError(cause, STATE_THE_ORDER, untimed[0])
     starts = [best[signal].replace(microsecond=0) for signal in signals]
     commonest = max(starts, key=starts.count)
-    twins = [signal for signal, start in zip(signals, starts, strict=True) if start == commonest]
-    cause = f"It has the same start time as {twins[0].name}, as after anonymising."
-    return DataError(cause, STATE_THE_ORDER, twins[-1])
+    identical = [
+        signal for signal, start in zip(signals, starts, strict=True) if start == commonest
+    ]
+    cause = f"It has the same start time as {identical[0].name}, as after anonymising."
+    return DataError(cause, STATE_THE_ORDER, identical[-1])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bidsapp.dataset.events.wording import words_of
 
-# The first role that has a word of the name counts, so `end time` is an end.
+# If a name has the words of several roles, the first role here counts: `end time` is an end.
 _ROLE_WORDS = {
     "duration": "duration|dur|length|len|dauer|duree|duracion|durata|duur",
     "end": "end|stop|offset|finish|to|ende|bis|fin|fine|endtime|stoptime|endzeit|endsample",
@@ -37,42 +37,64 @@ _UNIT_WORDS = {
     "samples": "samp|samples?|begsample|endsample",
 }
 _UNITS = {unit: re.compile(words) for unit, words in _UNIT_WORDS.items()}
+_KNOWN_WORDS = [_FILLERS, *_ROLES.values(), *_UNITS.values()]
+_LONGEST_NAME = 80  # characters
 
 
 class ColumnName(NamedTuple):
-    """The meaning of a column's name. Each part is empty where the name does not say."""
+    """The meaning of a column's name. A field is empty if the name does not say.
 
-    role: str = ""  # one of `_ROLE_WORDS`
-    unit: str = ""  # one of `_UNIT_WORDS`, or epochs, clock, elapsed or mm:ss
+    Attributes:
+        role: A key of `_ROLE_WORDS`.
+        unit: A key of `_UNIT_WORDS`, or "epochs", "clock", "elapsed" or "mm:ss".
+    """
+
+    role: str = ""
+    unit: str = ""
 
 
 @lru_cache(maxsize=4096)
 def interpret_name(name: str) -> ColumnName:
-    """Interpret a name such as `Start time (ms)`, `Durée[s]` or `Sleep Stage`."""
-    plain = unicodedata.normalize("NFKD", name[:80].replace("\xb5", "u"))
-    words = words_of("".join(c for c in plain if not unicodedata.combining(c))).split()
+    """Interpret a name such as `Start time (ms)`, `Durée[s]` or `Sleep Stage`.
+
+    A name with any unknown word has no role, so `spindle duration` is not the row's duration.
+    """
     if name in ("#", "E"):  # Luna numbers its epochs in a column E.
-        return ColumnName("epoch")
-    roles = [role for role, pattern in _ROLES.items() if any(map(pattern.fullmatch, words))]
-    known = [_FILLERS, *_ROLES.values(), *_UNITS.values()]
-    if not all(any(pattern.fullmatch(word) for pattern in known) for word in words):
+        return ColumnName(role="epoch")
+    words = words_of(_without_accents(name[:_LONGEST_NAME])).split()
+    if not all(any(pattern.fullmatch(word) for pattern in _KNOWN_WORDS) for word in words):
         return ColumnName()
     unit = _unit_in(words)
-    if not roles:
-        # A column named `seconds` holds times, but S and H are no such names.
+    role = _first_matching(_ROLES, words)
+    if not role:
+        # A column named `seconds` holds times, but one named S or H need not.
         return ColumnName("onset", unit) if unit and len(name) > 2 else ColumnName()
-    if roles[0] == "end" and ("start" in words or words[-1] == "stage"):
+    if role == "end" and ("start" in words or words[-1] == "stage"):
+        # Neither `start to end` nor `end stage` is the time of a row's end.
         return ColumnName()
-    return ColumnName(roles[0], unit)
+    return ColumnName(role, unit)
+
+
+def _without_accents(name: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", name.replace("\N{MICRO SIGN}", "u"))
+    return "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+
+
+def _first_matching(patterns: dict[str, re.Pattern[str]], words: list[str]) -> str:
+    """Return the key of the first pattern that matches one of the words, or an empty string."""
+    for key, pattern in patterns.items():
+        if any(map(pattern.fullmatch, words)):
+            return key
+    return ""
 
 
 def _unit_in(words: list[str]) -> str:
-    if "mm" not in words:
-        for unit, pattern in _UNITS.items():
-            if any(map(pattern.fullmatch, words)):
-                return unit
-    elif not {"h", "hh"} & set(words):
-        return "mm:ss"
+    # With `mm`, a name gives a format such as hh:mm:ss, in which `h` and `s` are no units.
+    if "mm" in words:
+        if not {"h", "hh"} & set(words):
+            return "mm:ss"
+    elif unit := _first_matching(_UNITS, words):
+        return unit
     if len(words) > 1 and words[-1] in ("epoch", "epochs"):
         return "epochs"
     if {"elapsed", "relative", "rel", "since"} & set(words) or words[1:2] == ["from"]:
