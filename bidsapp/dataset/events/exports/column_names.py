@@ -57,7 +57,7 @@ class ColumnName(NamedTuple):
 def interpret_name(name: str) -> ColumnName:
     """Interpret a name such as `Start time (ms)`, `Durée[s]` or `Sleep Stage`.
 
-    A name with any unknown word has no role, so `spindle duration` is not the row's duration.
+    A name with any unknown word has no role, so `apnoea duration` is not the row's duration.
     """
     if name in ("#", "E"):  # Luna numbers its epochs in a column E.
         return ColumnName(role="epoch")

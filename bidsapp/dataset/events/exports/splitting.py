@@ -195,7 +195,7 @@ def _names_in(line: str, delimiter: str, path: Path) -> list[str]:
 
 def _may_be_header(names: list[str]) -> bool:
     """Tell whether these cells can name columns, one of them for onsets, epochs or stages."""
-    most_columns = limits.LIMITS["columns"][0]
+    most_columns = limits.LIMITS["columns"].maximum
     if not 1 < len(names) <= most_columns:
         return False
     if any(_is_value(name) or name.endswith(":") for name in names):
