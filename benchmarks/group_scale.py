@@ -169,7 +169,7 @@ def main():
     times = []
     with tempfile.TemporaryDirectory() as folder:
         output = OutputFolder(Path(folder, "out"))
-        output.create({}, simulated=True)
+        output.create({}, simulated=True, tables=[])
         n_written = 0
         for n_patients in COHORT_SIZES:
             for number in range(n_written, n_patients):
