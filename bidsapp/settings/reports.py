@@ -6,7 +6,9 @@ from bidsapp.settings.declaring import Positive, Section, setting
 class MapSettings(Section):
     """Brain maps."""
 
-    radius: Positive = setting(10.0, "A channel colours the brain up to this distance.", "mm")
+    radius: Positive = setting(
+        10.0, "Largest distance from a channel at which its value counts in a brain map.", "mm"
+    )
 
 
 class ReportSettings(Section):
@@ -14,6 +16,7 @@ class ReportSettings(Section):
 
     page_size: Positive = setting(
         12.0,
-        "Runs that are not joined are drawn singly until a patient's page is this large.",
+        "Target size of a patient's page. If runs are not joined, each run gets its own figures "
+        "until the page reaches this size.",
         "MB",
     )

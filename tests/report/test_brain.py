@@ -15,7 +15,8 @@ from bidsapp.report.figures import style
 from bidsapp.report.maps import channel_values, glass, surface
 from bidsapp.report.maps.map_files import map_files
 
-LEFT_FRONTAL, THALAMUS = (-42.0, 36.0, 24.0), (-10.0, -18.0, 8.0)
+LEFT_FRONTAL = (-42.0, 36.0, 24.0)
+THALAMUS = (-10.0, -18.0, 8.0)
 CELL = {"channel": "A", "stage": "N3", "phase_band": "delta", "amplitude_band": "gamma"}
 
 
@@ -25,11 +26,11 @@ def channel_at(position, space="MNI152NLin2009aSym", lobe=None):
     return pd.DataFrame([row | place])
 
 
-def maps_of(channels, ending="pacmap."):
+def maps_of(channels):
     channels = channel_values.analysed_channels(channels, "")
     maps = pac_maps(channels, pd.DataFrame([CELL | {"outcome": 0.02}]), "MI")
-    files = map_files(channels, [maps], 10, False, False)
-    return {name.split("_")[0]: content for name, content in files.items() if ending in name}
+    files = map_files(channels, [maps], radius=10, simulated=False, is_group=False)
+    return {name.split("_")[0]: content for name, content in files.items() if "pacmap." in name}
 
 
 def pixels_of(figure):
@@ -48,8 +49,8 @@ def test_the_volume_has_the_value_around_the_channel_and_nothing_elsewhere():
 
 
 def test_the_surface_has_it_in_the_left_frontal_lobe_alone():
-    found = maps_of(channel_at(LEFT_FRONTAL))
-    left, right = (nib.GiftiImage.from_bytes(found[f"hemi-{side}"]).agg_data() for side in "LR")
+    files = maps_of(channel_at(LEFT_FRONTAL))
+    left, right = (nib.GiftiImage.from_bytes(files[f"hemi-{side}"]).agg_data() for side in "LR")
     vertices = load_fsaverage("fsaverage5")["pial"].parts["left"].coordinates
     assert np.isnan(right).all()
     assert vertices[np.isfinite(left)].mean(axis=0) == pytest.approx(LEFT_FRONTAL, abs=5)
@@ -81,7 +82,8 @@ def test_an_electrode_is_drawn_at_its_place_within_the_outline(position, panel, 
 
 
 def test_a_value_is_painted_on_the_front_of_the_left_lateral_view_alone():
-    channel, value = channel_at(LEFT_FRONTAL), pd.DataFrame({"N3": [1.0]})
+    channel = channel_at(LEFT_FRONTAL)
+    value = pd.DataFrame({"N3": [1.0]})
     sides = {side: channel_values.project(channel, value, side, 10) for side in "LR"}
     pixels = pixels_of(surface.values_on_surface(["N3"], sides, Normalize(0, 1), ""))
     # The other views hold nothing, so only this one and the colour bar are drawn.
@@ -89,23 +91,24 @@ def test_a_value_is_painted_on_the_front_of_the_left_lateral_view_alone():
     pixels = pixels[35:, 25:255]
     down, across = np.argwhere(np.ptp(pixels, axis=-1) > 0.3).T / [[len(pixels)], [230]]
     assert len(down) > 30
-    assert (across.max() < 0.3, 0.2 < down.mean() < 0.5) == (True, True)
+    assert across.max() < 0.3
+    assert 0.2 < down.mean() < 0.5
 
 
 def test_the_glass_brain_has_a_left_channel_on_the_left_in_every_view():
     pixels = pixels_of(glass.electrodes(channel_at(LEFT_FRONTAL)).figure)[:-30, 25:945]
     dots = np.abs(pixels - to_rgb(style.ZONE_COLOURS["SOZ"])).max(axis=-1) < 0.1
-    left, behind, right, above = (np.argwhere(each) for each in np.array_split(dots, 4, axis=1))
+    left, behind, right, above = (np.argwhere(view) for view in np.array_split(dots, 4, axis=1))
     assert not len(right)
-    assert all(len(each) and each[:, 1].max() < 100 for each in (left, behind, above))
+    assert all(len(dot) and dot[:, 1].max() < 100 for dot in (left, behind, above))
 
 
 def test_a_deep_channel_is_in_the_volume_and_colours_no_cortex():
     channel = channel_at(THALAMUS, lobe="Subcortical")
-    found = maps_of(channel)
-    volume = nib.Nifti1Image.from_bytes(gzip.decompress(found["space-MNI152NLin2009aSym"]))
+    files = maps_of(channel)
+    volume = nib.Nifti1Image.from_bytes(gzip.decompress(files["space-MNI152NLin2009aSym"]))
     assert np.isfinite(volume.get_fdata()).sum() > 400
-    assert np.isnan(nib.GiftiImage.from_bytes(found["hemi-L"]).agg_data()).all()
+    assert np.isnan(nib.GiftiImage.from_bytes(files["hemi-L"]).agg_data()).all()
     others = [channel_at(THALAMUS), channel_at(LEFT_FRONTAL)]
     assert channel_values.is_deep(pd.concat([channel, *others]), 10).tolist() == [True, True, False]
 
@@ -115,8 +118,8 @@ def test_patients_weigh_equally_however_many_channels_they_have():
     channels = channels.assign(participant=list("aaab"), channel=list("ABCA"))
     outcomes = pd.DataFrame(CELL | channels[["participant", "channel"]].to_dict("list"))
     maps = pac_maps(channels, outcomes.assign(outcome=[0.0, 0, 0, 1]), "MI")
-    files = map_files(channels, [maps], 10, False, True)
+    files = map_files(channels, [maps], radius=10, simulated=False, is_group=True)
     for ending, expected in (("pacmap", 0.5), ("coverage", 2)):
-        (content,) = (v for name, v in files.items() if "hemi-L" in name and ending in name)
+        (content,) = (file for name, file in files.items() if "hemi-L" in name and ending in name)
         values = nib.GiftiImage.from_bytes(content).agg_data()
         assert set(values[np.isfinite(values)].round(6)) == {expected}

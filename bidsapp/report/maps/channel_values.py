@@ -1,4 +1,8 @@
-"""Tables of channels as values on the template."""
+"""Placing channels on the brain template, and projecting their values to its surface or volume.
+
+A projection's `target` is the cortical surface of hemisphere "L" or "R", or `projection.VOLUME`.
+Its points are the vertices of that surface, or the voxels of the volume.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,79 +19,143 @@ NO_TEMPLATE = "Nothing is drawn on the brain: that needs coordinates in an MNI o
 
 
 class MapSet(NamedTuple):
-    """Channel values to be written as maps, with a column per map."""
+    """Channel values that are saved as brain maps.
 
-    suffix: str  # of the files' names
+    Attributes:
+        suffix: The BIDS suffix of the files' names.
+        description: What the values are, for the JSON sidecar.
+        values: A row per channel, indexed like the table of channels, and a column per map. A
+            column's name is a pair: the BIDS entities in the file's name, and the label that is
+            stored inside the file.
+    """
+
+    suffix: str
     description: str
-    values: pd.DataFrame  # a column is named by the entities of its file, and its label
+    values: pd.DataFrame
+
+
+class _PatientWeights(NamedTuple):
+    """How one patient's channels contribute to the points near them.
+
+    Attributes:
+        channels: The index of the patient's rows in the table of channels.
+        points: The sorted numbers of the points within the radius of any of those channels.
+        weights: The weight of each channel at each of those points, shape (points, channels).
+    """
+
+    channels: pd.Index
+    points: Integers
+    weights: sparse.csr_array
+
+
+def with_coordinates(channels: pd.DataFrame) -> pd.DataFrame:
+    """Keep the channels that have a position in a named coordinate space."""
+    return channels.dropna(subset=["x", "y", "z", "space"])
 
 
 def on_template(channels: pd.DataFrame) -> pd.DataFrame:
-    """Keep the channels that have a template position, with x y z in MNI152."""
-    located = channels.dropna(subset=["x", "y", "z", "space"])
+    """Keep the channels that have a template position, and convert x, y and z to MNI152."""
+    located = with_coordinates(channels)
     located = located.loc[[spaces.is_template(space) for space in located["space"]]].copy()
-    for space, rows in located.groupby("space"):
-        located.loc[rows.index, ["x", "y", "z"]] = spaces.to_mni152(positions_of(rows), space)
+    for space, in_space in located.groupby("space"):
+        positions = spaces.to_mni152(positions_of(in_space), space)
+        located.loc[in_space.index, ["x", "y", "z"]] = positions
     return located
 
 
 def positions_of(channels: pd.DataFrame) -> Floats:
-    """Return the (n, 3) positions of a table's rows."""
+    """Return the channels' positions in mm, shape (channels, 3)."""
     return channels[["x", "y", "z"]].to_numpy(dtype=float)
 
 
 def is_deep(located: pd.DataFrame, radius: float) -> Mask:
-    """Tell which channels lie in a structure other than cortex, or too far from any."""
-    far = ~projection.is_near_cortex(positions_of(located), radius)
-    return far | located["lobe"].isin(NOT_CORTEX).to_numpy()
+    """Tell which channels lie in a structure other than cortex, or beyond `radius` mm from it."""
+    is_far = ~projection.is_near_cortex(positions_of(located), radius)
+    return is_far | located["lobe"].isin(NOT_CORTEX).to_numpy()
 
 
 def project(located: pd.DataFrame, values: pd.DataFrame, target: str, radius: float) -> Floats:
-    """Spread channel values over a surface or volume, giving a row per column of `values`.
+    """Spread channel values over a surface or the volume.
 
-    Each patient's distance-weighted mean counts once. It is not a number where no channel is near.
+    At each point, a patient's value is the distance-weighted mean of that patient's channels. The
+    map is the plain mean of the patients' values, so that every patient has the same weight.
+
+    Args:
+        located: The channels from `on_template`, with `participant` and `lobe`.
+        values: A row per channel, indexed like `located`, and a column per map. NaN is ignored.
+        target: "L", "R" or `projection.VOLUME`.
+        radius: The largest distance at which a channel counts, in mm.
+
+    Returns:
+        The maps, shape (maps, points), float32. NaN where no channel with a value is near.
     """
-    patients = list(_patients(located, target, radius))
-    reached = np.unique(np.concatenate([np.empty(0, int), *(near for _, near, _ in patients)]))
-    totals, counts = np.zeros((2, values.shape[1], len(reached)), dtype=np.float32)
-    for rows, points, weights in patients:
-        table, near = values.reindex(rows).to_numpy(float), np.searchsorted(reached, points)
-        known = weights @ np.isfinite(table).astype(float)
-        totals[:, near] += (weights @ np.nan_to_num(table) / np.where(known > 0, known, 1)).T
-        counts[:, near] += known.T > 0
-    means = np.full((values.shape[1], projection.n_points(target)), np.nan, dtype=np.float32)
+    n_maps = values.shape[1]
+    patients = list(_weights_by_patient(located, target, radius))
+    # Most points have no channel nearby, so the sums are kept only for the others.
+    no_points = np.empty(0, int)
+    covered = np.unique(np.concatenate([no_points] + [patient.points for patient in patients]))
+    totals = np.zeros((n_maps, len(covered)), dtype=np.float32)
+    n_patients = np.zeros_like(totals)
+    for patient in patients:
+        patient_values = values.reindex(patient.channels).to_numpy(float)
+        weight_sums = patient.weights @ np.isfinite(patient_values).astype(float)
+        has_value = weight_sums > 0
+        weighted_sums = patient.weights @ np.nan_to_num(patient_values)
+        patient_means = weighted_sums / np.where(has_value, weight_sums, 1)
+        columns = np.searchsorted(covered, patient.points)
+        totals[:, columns] += patient_means.T
+        n_patients[:, columns] += has_value.T
+
+    maps = np.full((n_maps, projection.n_points(target)), np.nan, dtype=np.float32)
     with np.errstate(invalid="ignore"):
-        means[:, reached] = totals / counts
-    return means
+        maps[:, covered] = totals / n_patients
+    return maps
 
 
-def coverage(located: pd.DataFrame, target: str, radius: float, of_patients: bool) -> Floats:
-    """Count the patients, or channels, near each point; NaN for none."""
+def coverage(located: pd.DataFrame, target: str, radius: float, *, of_patients: bool) -> Floats:
+    """Count the channels, or the patients with a channel, within `radius` mm of each point.
+
+    The result has shape (points,), and is NaN where the count is zero.
+    """
     counts = np.zeros(projection.n_points(target), dtype=np.float32)
-    for _, near, weights in _patients(located, target, radius):
-        counts[near] += 1 if of_patients else np.diff(weights.indptr)
+    for patient in _weights_by_patient(located, target, radius):
+        if of_patients:
+            counts[patient.points] += 1
+        else:
+            # A row of the sparse weights stores one entry for each channel near its point.
+            counts[patient.points] += np.diff(patient.weights.indptr)
     return np.where(counts > 0, counts, np.nan)
 
 
-def _patients(
+def _weights_by_patient(
     located: pd.DataFrame, target: str, radius: float
-) -> Iterator[tuple[pd.Index, Integers, sparse.csr_array]]:
-    """Yield each patient's channel rows, the points that they reach, and their weights."""
+) -> Iterator[_PatientWeights]:
     if target != projection.VOLUME:
         located = located[~located["lobe"].isin(NOT_CORTEX)]
-    for _, own in located.groupby("participant"):
-        yield own.index, *projection.weights(positions_of(own), target, radius)
+    for _, channels in located.groupby("participant"):
+        points, weights = projection.weights(positions_of(channels), target, radius)
+        yield _PatientWeights(channels=channels.index, points=points, weights=weights)
 
 
 def by_channel(
-    channels: pd.DataFrame, rows: pd.DataFrame, value: str, columns: list[str]
+    channels: pd.DataFrame, results: pd.DataFrame, value: str, columns: list[str]
 ) -> pd.DataFrame:
-    """Average the rows' `value` into a table indexed like the channels, pivoted by `columns`."""
-    numbered = channels[["participant", "channel"]].reset_index(names="row").merge(rows)
-    return numbered.pivot_table(value, "row", columns)
+    """Arrange a long table of results as a row per channel and a column per map.
+
+    Args:
+        channels: The table of channels, with `participant` and `channel`.
+        results: Rows with `channel`, and with `participant` if there are several patients.
+        value: The column of `results` to be mapped. Rows of the same cell are averaged.
+        columns: The columns of `results` whose combinations each give a map.
+
+    Returns:
+        The values, with the index of `channels`. Channels without a result are left out.
+    """
+    indexed = channels[["participant", "channel"]].reset_index(names="row").merge(results)
+    return indexed.pivot_table(values=value, index="row", columns=columns)
 
 
 def analysed_channels(channels: pd.DataFrame, participant: str) -> pd.DataFrame:
-    """Keep a recording's analysed channels, in the form of the cohort's table."""
+    """Keep a recording's analysed channels, and add the cohort's `participant` and `channel`."""
     good = channels[channels["status"] == "good"]
     return good.assign(participant=participant, channel=good["name"])

@@ -1,6 +1,7 @@
-"""Channels and their values on lateral and medial views of the template's cortex."""
+"""Figures of channels and their values on lateral and medial views of the template's cortex."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,39 +12,70 @@ from scipy.spatial import KDTree
 
 from bidsapp.anatomy.projection import HEMISPHERES, hemisphere_of, surface
 from bidsapp.anatomy.spaces import mni152_to_fsaverage
-from bidsapp.report.figures import style
+from bidsapp.report.figures import images, style
 from bidsapp.report.maps import cortex
 from bidsapp.report.maps.channel_values import positions_of
-from bidsapp.vocabulary import Floats
+from bidsapp.vocabulary import Floats, Mask
 
-VIEWS = (("L", "lateral"), ("L", "medial"), ("R", "medial"), ("R", "lateral"))
-# Inches. A view's pixels are then those of the saved figure.
-_WIDTH, _HEIGHT = cortex.WIDTH / 200, cortex.HEIGHT / 200
-_LEFT, _TOP = 0.25, 0.35
-# The vertices that stand for the hemisphere's width at one point of the side view.
-_NEIGHBOURS = 120
-# Less than half of that width, so that the insula counts as lateral.
-_MEDIAL_SHARE = 0.4
+
+class _Panel(NamedTuple):
+    """Which view of the cortex a panel shows."""
+
+    hemisphere: str
+    side: str
+
+    def view(self, *, inflated: bool) -> cortex.View:
+        return cortex.view_of(self.hemisphere, self.side, inflated=inflated)
+
+
+_PANELS = (
+    _Panel("L", "lateral"),
+    _Panel("L", "medial"),
+    _Panel("R", "medial"),
+    _Panel("R", "lateral"),
+)
+# Lengths are in inches. One pixel of a view becomes one pixel of the saved figure.
+_PANEL_WIDTH = cortex.WIDTH / images.DPI
+_PANEL_HEIGHT = cortex.HEIGHT / images.DPI
+_SIDE_MARGIN = 0.25
+_TOP_MARGIN = 0.35
+# The hemisphere's extent from left to right at one y and z is measured on this many vertices.
+_N_NEIGHBOURS = 120
+# A channel is medial in this fraction of that extent. With one half, the insula would be medial.
+_MEDIAL_FRACTION = 0.4
 
 
 def electrodes_on_surface(channels: pd.DataFrame, by: str) -> Figure:
-    """Draw channels by `zone`, `region` or `lobe` on their hemisphere's nearer face."""
-    bottom = 0.3
-    figure, axes = style.canvas(2 * _LEFT + 4 * _WIDTH, bottom + _HEIGHT + _TOP)
+    """Draw each channel as a dot over the nearer side, lateral or medial, of its hemisphere.
+
+    Args:
+        channels: Channels with `x`, `y` and `z` in MNI152.
+        by: The column that colours the dots: "zone", "region" or "lobe". It can have at most as
+            many values as `style.REGION_COLOURS`.
+    """
     labels = channels[by].fillna(f"no {by}")
-    regions = dict(zip(sorted(set(labels)), style.REGION_COLOURS, strict=False))
-    palette = style.zone_colours(labels) if by == "zone" else regions
-    # The SOZ comes last, to lie on top.
-    order = pd.Categorical(labels, list(palette)).codes.argsort(kind="stable")
-    positions, colours = positions_of(channels)[order], labels.map(palette).to_numpy()[order]
-    sides, points = np.array(hemisphere_of(positions)), mni152_to_fsaverage(positions)
-    views = [cortex.view_of(side, face, False) for side, face in VIEWS]
-    _show(axes, [[view.picture() for view in views]], bottom)
-    for column, (side, face) in enumerate(VIEWS):
-        shown = (sides == side) & (_is_medial(points, side) == (face == "medial"))
-        x, y = views[column].place(points[shown]).T
-        x, y = _LEFT + (column + x) * _WIDTH, bottom + y * _HEIGHT
-        axes.scatter(x, y, c=colours[shown], s=13, edgecolors="0.15", linewidths=0.4)
+    if by == "zone":
+        palette = style.zone_colours(labels)
+    else:
+        palette = dict(zip(sorted(set(labels)), style.REGION_COLOURS, strict=False))
+    order = style.drawing_order(labels, palette)
+    colours = labels.map(palette).to_numpy()[order]
+    positions = positions_of(channels)[order]
+    hemispheres = np.array(hemisphere_of(positions))
+    points = mni152_to_fsaverage(positions)
+
+    bottom = 0.3
+    width = 2 * _SIDE_MARGIN + len(_PANELS) * _PANEL_WIDTH
+    figure, axes = style.canvas(width, bottom + _PANEL_HEIGHT + _TOP_MARGIN)
+    views = [panel.view(inflated=False) for panel in _PANELS]
+    _show_images(axes, [[view.grey_image() for view in views]], _PANELS, bottom)
+    for column, (panel, view) in enumerate(zip(_PANELS, views, strict=True)):
+        sides = np.where(_is_medial(points, panel.hemisphere), "medial", "lateral")
+        is_shown = (hemispheres == panel.hemisphere) & (sides == panel.side)
+        across, up = view.place(points[is_shown]).T
+        x = _SIDE_MARGIN + (column + across) * _PANEL_WIDTH
+        y = bottom + up * _PANEL_HEIGHT
+        axes.scatter(x, y, c=colours[is_shown], s=13, edgecolors="0.15", linewidths=0.4)
     style.legend(figure, palette)
     return figure
 
@@ -51,40 +83,64 @@ def electrodes_on_surface(channels: pd.DataFrame, by: str) -> Figure:
 def values_on_surface(
     names: Sequence[str], maps: Mapping[str, Floats], norm: Normalize, label: str
 ) -> Figure:
-    """Draw a named row of inflated views for each row of the hemispheres' maps."""
+    """Draw maps on the inflated cortex, with a row of views for each map.
+
+    A view is left out if no map has a value in it, unless that would leave no view.
+
+    Args:
+        names: The name of each map, from top to bottom.
+        maps: For hemisphere "L" and "R", the values of shape (maps, vertices). NaN stays grey.
+        norm: The colour scale.
+        label: The label of the colour bar.
+    """
+    panels = [panel for panel in _PANELS if _shows_a_value(panel, maps[panel.hemisphere])]
+    if not panels:
+        panels = list(_PANELS)
+    image_rows = [
+        [
+            panel.view(inflated=True).coloured_image(maps[panel.hemisphere][row], norm)
+            for panel in panels
+        ]
+        for row in range(len(names))
+    ]
+
     bottom = 0.1
-    # A view without a value is left out.
-    held = {side: np.logical_or.reduce(np.isfinite(values)) for side, values in maps.items()}
-    shown = [v for v in VIEWS if cortex.view_of(*v, True).shows(held[v[0]])] or list(VIEWS)
-    width = style.WIDTH - _WIDTH * (len(VIEWS) - len(shown))
-    figure, axes = style.canvas(width, bottom + _HEIGHT * len(names) + _TOP)
-    views = [(cortex.view_of(side, face, True), maps[side]) for side, face in shown]
-    rows = range(len(names))
-    _show(
-        axes, [[view.picture(own[row], norm) for view, own in views] for row in rows], bottom, shown
-    )
-    for row, name in enumerate(reversed(names)):
-        axes.text(0.08, bottom + (row + 0.5) * _HEIGHT, name, rotation=90, va="center")
+    width = style.WIDTH - _PANEL_WIDTH * (len(_PANELS) - len(panels))
+    figure, axes = style.canvas(width, bottom + _PANEL_HEIGHT * len(names) + _TOP_MARGIN)
+    _show_images(axes, image_rows, panels, bottom)
+    for row_from_bottom, name in enumerate(reversed(names)):
+        y = bottom + (row_from_bottom + 0.5) * _PANEL_HEIGHT
+        axes.text(0.08, y, name, rotation=90, va="center")
     style.colour_bar(figure, norm, label)
     return figure
 
 
-def _show(
-    axes: Axes,
-    rows: list[list[np.ndarray]],
-    bottom: float,
-    views: Sequence[tuple[str, str]] = VIEWS,
+def _shows_a_value(panel: _Panel, maps: Floats) -> bool:
+    return panel.view(inflated=True).shows_any(np.asarray(np.isfinite(maps).any(axis=0)))
+
+
+def _show_images(
+    axes: Axes, image_rows: list[list[np.ndarray]], panels: Sequence[_Panel], bottom: float
 ) -> None:
-    top = bottom + len(rows) * _HEIGHT
-    image = np.vstack([np.hstack(row) for row in rows])
-    extent = (_LEFT, _LEFT + len(views) * _WIDTH, bottom, top)
-    axes.imshow(image, extent=extent, aspect="auto", interpolation="nearest")
-    for column, (side, face) in enumerate(views):
-        title = f"{HEMISPHERES[side].title()} {face}"
-        axes.text(_LEFT + (column + 0.5) * _WIDTH, top + 0.03, title, ha="center", va="bottom")
+    """Show rows of views from top to bottom, with a title above each column."""
+    right = _SIDE_MARGIN + len(panels) * _PANEL_WIDTH
+    top = bottom + len(image_rows) * _PANEL_HEIGHT
+    axes.imshow(
+        np.vstack([np.hstack(row) for row in image_rows]),
+        extent=(_SIDE_MARGIN, right, bottom, top),
+        aspect="auto",
+        interpolation="nearest",
+    )
+    for column, panel in enumerate(panels):
+        title = f"{HEMISPHERES[panel.hemisphere].title()} {panel.side}"
+        x = _SIDE_MARGIN + (column + 0.5) * _PANEL_WIDTH
+        axes.text(x, top + 0.03, title, ha="center", va="bottom")
 
 
-def _is_medial(points: Floats, side: str) -> np.ndarray:
-    pial = surface(side).pial
-    across = np.abs(pial[KDTree(pial[:, 1:]).query(points[:, 1:], _NEIGHBOURS)[1], 0])
-    return np.abs(points[:, 0]) < across.min(axis=1) + _MEDIAL_SHARE * np.ptp(across, axis=1)
+def _is_medial(points: Floats, hemisphere: str) -> Mask:
+    """Tell which fsaverage points (n, 3) belong on the hemisphere's medial view."""
+    pial = surface(hemisphere).pial
+    _, neighbours = KDTree(pial[:, 1:]).query(points[:, 1:], _N_NEIGHBOURS)
+    from_midline = np.abs(pial[neighbours, 0])
+    limit = from_midline.min(axis=1) + _MEDIAL_FRACTION * np.ptp(from_midline, axis=1)
+    return np.abs(points[:, 0]) < limit

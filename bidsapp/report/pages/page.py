@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
-from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -21,131 +20,214 @@ from bidsapp.report.figures import images
 from bidsapp.runtime.threads import ONE, Threads
 from bidsapp.vocabulary import Info
 
-# Marks the figures that a later report may remove.
+# The names of the figures' files end in this. A later report removes only such files.
 _FIGURE_ENDING = "_figure"
-_CELL_MARKUP = len('<td class="short"></td>')
+_MARKUP_BYTES_PER_CELL = len('<td class="short"></td>')
 _SCRIPTS = ("tables.js", "viewer.js", "review.js")
+# templates/page.html has the stamp within this many bytes of its start.
+_STAMP_SEARCH_BYTES = 1024
 
 
 class Cell(NamedTuple):
-    """A table's cell, which may link to another page or be marked."""
+    """A cell of a table.
+
+    Attributes:
+        text: What the cell shows.
+        link: The relative URL of a page that the cell links to, if any.
+        is_marked: Whether the cell is highlighted.
+    """
 
     text: str
     link: str = ""
     is_marked: bool = False
 
 
+class _Block(NamedTuple):
+    """One part of a page. templates/page.html has a branch for each `kind`."""
+
+    kind: str
+    content: Any
+
+
 class Page:
-    """A report, collected from top to bottom. All text is escaped when it is saved."""
+    """A report, to which parts are added from top to bottom. All text is escaped when it is saved.
+
+    Attributes:
+        simulated: Whether the page and its figures say that the data are simulated.
+    """
 
     def __init__(self, title: str, simulated: bool, threads: Threads = ONE) -> None:
-        self._title, self.simulated, self._threads = title, simulated, threads
-        self._blocks: list[tuple[str, Any]] = []
-        self._pictures: dict[str, Callable[[], images.Picture]] = {}
+        """Start an empty page. With several threads, figures are encoded in the background."""
+        self.simulated = simulated
+        self._title = title
+        self._threads = threads
+        self._blocks: list[_Block] = []
+        # By the figure's name: a function that waits until the figure is encoded, and returns it.
+        self._pending_pictures: dict[str, Callable[[], images.Picture]] = {}
 
     def heading(self, text: str, within: str = "") -> None:
-        """Start a section; `within` names its recording where a page has several."""
+        """Start a section. On a page with several recordings, `within` names the recording."""
         anchor = re.sub(r"\W+", "-", f"{within} {text}".strip().lower())
-        self._blocks.append(("heading", {"text": text, "within": within, "anchor": anchor}))
+        self._add("heading", {"text": text, "within": within, "anchor": anchor})
 
     def text(self, *paragraphs: str) -> None:
         """Add paragraphs."""
-        self._blocks += [("text", paragraph) for paragraph in paragraphs]
+        for paragraph in paragraphs:
+            self._add("text", paragraph)
 
     def reason(self, text: str) -> None:
-        """Say why a figure or table is absent, once in a section."""
-        section = takewhile(lambda block: block[0] != "heading", reversed(self._blocks))
-        if ("reason", text) not in section:
-            self._blocks.append(("reason", text))
+        """Say why a figure or table is absent, unless this section has said so already."""
+        for block in reversed(self._blocks):
+            if block.kind == "heading":
+                break
+            if block.kind == "reason" and block.content == text:
+                return
+        self._add("reason", text)
 
     def notes(self, notes: list[str]) -> None:
-        """Add warnings and, apart from them, plain information."""
-        for kind, is_plain in (("notes", False), ("information", True)):
-            if own := [note for note in notes if isinstance(note, Info) == is_plain]:
-                self._blocks.append((kind, own))
+        """Add a list of the warnings, and then a list of the notes of the type `Info`."""
+        warnings = [note for note in notes if not isinstance(note, Info)]
+        if warnings:
+            self._add("warnings", warnings)
+        information = [note for note in notes if isinstance(note, Info)]
+        if information:
+            self._add("information", information)
 
     def finding(self, text: str, paper: str) -> None:
-        """Add a result beside what its paper found."""
-        self._blocks += [("finding", {"text": text, "paper": paper})] * bool(text)
+        """Add a result beside what the method's paper found. An empty `text` adds nothing."""
+        if text:
+            self._add("finding", {"text": text, "paper": paper})
 
     def link(self, name: str, text: str) -> None:
-        """Add a link to another page, by its relative path."""
-        self._blocks.append(("link", Cell(text, quote(name))))
+        """Add a link to another page. `name` is that page's relative path."""
+        self._add("link", {"text": text, "url": quote(name)})
 
     def table(self, table: pd.DataFrame, caption: str, folded: bool = False) -> None:
-        """Add a sortable table without the columns that hold nothing, unless it has no rows.
+        """Add a sortable table. A table with neither rows nor notes adds nothing.
 
-        A column `note` goes below the table, with each of its texts once.
+        Args:
+            table: Plain values or `Cell`s. Columns without any value are left out. The distinct
+                texts of a column `note` are listed below the table.
+            caption: The text above the table.
+            folded: Whether the table is hidden until the reader clicks its caption.
         """
         notes = table["note"].dropna().unique().tolist() if "note" in table else []
         table = table.drop(columns="note", errors="ignore").dropna(axis="columns", how="all")
-        rows = [list(map(_cell, row)) for row in table.itertuples(index=False)]
+        rows = [[_as_cell(value) for value in row] for row in table.itertuples(index=False)]
         if rows or notes:
-            block = {"caption": caption, "columns": table.columns, "rows": rows, "folded": folded}
-            self._blocks.append(("table", block | {"notes": notes}))
+            content = {
+                "caption": caption,
+                "columns": table.columns,
+                "rows": rows,
+                "notes": notes,
+                "folded": folded,
+            }
+            self._add("table", content)
 
     def review(self, sample: dict[str, Any]) -> None:
-        """Add the moments to be judged."""
-        self._blocks.append(("review", sample))
+        """Add the tool in which a user judges a sample of events (see templates/review.js)."""
+        self._add("review", sample)
 
     def figure(self, figure: Figure, name: str, caption: str) -> None:
-        """Add a figure; `name` starts the names of its files."""
+        """Draw a figure and add it. `name` is the start of its files' names.
+
+        Call this within `style.figure_style()`.
+        """
         if self.simulated:
-            corner = (1 - 0.04 / figure.get_figwidth(), 1 - 0.02 / figure.get_figheight())
-            figure.text(*corner, "Simulated data", ha="right", va="top", color="0.4", size=7)
-        self._pictures[name] = self._threads.start(images.draw(figure))
-        self._blocks.append(("figure", {"name": name, "caption": caption}))
+            x = 1 - 0.04 / figure.get_figwidth()
+            y = 1 - 0.02 / figure.get_figheight()
+            figure.text(x, y, "Simulated data", ha="right", va="top", color="0.4", size=7)
+        encode = images.draw(figure)
+        self._pending_pictures[name] = self._threads.start(encode)
+        self._add("figure", {"name": name, "caption": caption})
 
     def viewer(self, scene: dict[str, Any], caption: str) -> None:
-        """Add the rotatable view."""
-        self._blocks.append(("viewer", {"scene": scene, "caption": caption}))
+        """Add the rotatable 3-D view of a scene from `viewer.scene_of`."""
+        self._add("viewer", {"scene": scene, "caption": caption})
 
     def size(self) -> int:
-        """Estimate the page's size in bytes from its pictures and tables so far."""
-        cells = (row for kind, block in self._blocks if kind == "table" for row in block["rows"])
-        pictures = sum(len(result().data_url) for result in self._pictures.values())
-        return pictures + sum(len(cell.text) + _CELL_MARKUP for row in cells for cell in row)
+        """Estimate the page's size in bytes, from the pictures and tables that it has so far."""
+        n_bytes = sum(len(picture.data_url) for picture in self._pictures().values())
+        for block in self._blocks:
+            if block.kind == "table":
+                for row in block.content["rows"]:
+                    n_bytes += sum(len(cell.text) + _MARKUP_BYTES_PER_CELL for cell in row)
+        return n_bytes
 
     def save(self, path: Path, figures: Path | None, stamp: str = "") -> Path:
-        """Write the page, and replace the figures in their folder. `has_stamp` finds the stamp."""
-        pictures = {name: result() for name, result in self._pictures.items()}
+        """Write the page and the files of its figures.
+
+        Args:
+            path: The HTML file.
+            figures: The folder for the figures, or None to write no figure files. Figures that
+                an earlier report left there are removed.
+            stamp: A text that identifies the results behind the page. `has_stamp` finds it.
+
+        Returns:
+            The path of the HTML file.
+        """
+        pictures = self._pictures()
+        contents = {}
+        outdated = []
+        if figures:
+            for name, picture in pictures.items():
+                for extension, content in picture.files.items():
+                    contents[figures / f"{name}{_FIGURE_ENDING}{extension}"] = content
+            for earlier in figures.glob(f"*{_FIGURE_ENDING}.*"):
+                if earlier not in contents and earlier.suffix in (".png", ".svg"):
+                    outdated.append(earlier)
+        # The page is written last, so that a current stamp means that the figures are current too.
+        contents[path] = self._html(pictures, stamp).encode()
+        replace_files(contents, outdated)
+        return path
+
+    def _add(self, kind: str, content: Any) -> None:
+        self._blocks.append(_Block(kind, content))
+
+    def _pictures(self) -> dict[str, images.Picture]:
+        return {name: wait() for name, wait in self._pending_pictures.items()}
+
+    def _html(self, pictures: dict[str, images.Picture], stamp: str) -> str:
         templates = files("bidsapp.report.pages") / "templates"
         script = "".join((templates / name).read_text(encoding="utf-8") for name in _SCRIPTS)
-        html = _template().render(
+        return _template().render(
             title=self._title,
             stamp=stamp,
             banner=SIMULATED if self.simulated else "",
             blocks=self._blocks,
             pictures=pictures,
             script=script,
-            # The page lets no script run but this one.
+            # The page's content security policy lets only the script with this hash run.
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
-        contents, outdated = {}, []
-        if figures:
-            contents = {
-                figures / f"{name}{_FIGURE_ENDING}{extension}": content
-                for name, picture in pictures.items()
-                for extension, content in picture.files.items()
-            }
-            earlier = figures.glob(f"*{_FIGURE_ENDING}.*")
-            outdated = [p for p in earlier if p not in contents and p.suffix in (".png", ".svg")]
-        # The page comes last, as it vouches for its figures.
-        replace_files(contents | {path: html.encode()}, outdated)
-        return path
 
 
 def first_note(table: pd.DataFrame) -> str:
-    """Return the first text of a table's `note`, which says why it has no result."""
+    """Return the first text in a table's column `note`, or "". It says why there is no result."""
     return next(iter(table["note"].dropna()), "")
 
 
 def has_stamp(path: Path, stamp: str) -> bool:
-    """Tell whether there is a page that was saved with this stamp."""
+    """Tell whether the page exists and was saved with this stamp."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return stamp.encode() in file.read(1024)
+        return stamp.encode() in file.read(_STAMP_SEARCH_BYTES)
+
+
+def spelled(value: Any) -> str:
+    """Format a value for a table. A float has 3 significant digits, or no decimals from 100 on."""
+    if pd.isna(value):
+        return "n/a"
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if pd.api.types.is_float(value):
+        return format(value, ".3g" if abs(value) < 100 else ".0f")
+    return str(value)
+
+
+def _as_cell(value: Any) -> Cell:
+    return value if isinstance(value, Cell) else Cell(spelled(value))
 
 
 @cache
@@ -157,18 +239,3 @@ def _template() -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
     )
     return environment.get_template("page.html")
-
-
-def _cell(value: Any) -> Cell:
-    return value if isinstance(value, Cell) else Cell(spelled(value))
-
-
-def spelled(value: Any) -> str:
-    """Write a value as a table shows it."""
-    if pd.isna(value):
-        return "n/a"
-    if pd.api.types.is_bool(value):
-        return "yes" if value else "no"
-    if pd.api.types.is_float(value):
-        return format(value, ".3g" if abs(value) < 100 else ".0f")
-    return str(value)

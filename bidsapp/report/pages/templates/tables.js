@@ -1,26 +1,44 @@
 "use strict";
-// A click on a column's head sorts by it, and a second reverses that. Missing values stay last.
-for (const head of document.querySelectorAll("th")) {
-  head.addEventListener("click", () => {
-    const sign = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-    for (const other of head.parentElement.children) other.removeAttribute("aria-sort");
-    head.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-    const body = head.closest("table").tBodies[0];
-    const rows = [...body.rows].map((row) => [row.cells[head.cellIndex].textContent, row]);
-    const numeric = rows.every(([text]) => text === "n/a" || !isNaN(text));
-    const compare = numeric ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
-    rows.sort(([a], [b]) =>
-      a === "n/a" || b === "n/a" ? (a === "n/a") - (b === "n/a") : sign * compare(a, b));
-    body.append(...rows.map(([, row]) => row));
-  });
+// Sorting the tables, and saying when a table is cut off.
+
+const MISSING = "n/a";
+
+// Sort by the heading's column, or reverse the order if the table is sorted by it already.
+// Missing values come last in both directions.
+function sortTable(heading) {
+  const wasAscending = heading.getAttribute("aria-sort") === "ascending";
+  for (const other of heading.parentElement.children) other.removeAttribute("aria-sort");
+  heading.setAttribute("aria-sort", wasAscending ? "descending" : "ascending");
+
+  const body = heading.closest("table").tBodies[0];
+  const entries = [...body.rows].map((row) => ({ row, text: row.cells[heading.cellIndex].textContent }));
+  const missing = entries.filter(({ text }) => text === MISSING);
+  const present = entries.filter(({ text }) => text !== MISSING);
+  const compareNumbers = (first, second) => Number(first) - Number(second);
+  const compareTexts = new Intl.Collator("en", { numeric: true }).compare;
+  const compare = present.every(({ text }) => !isNaN(text)) ? compareNumbers : compareTexts;
+  const sign = wasAscending ? -1 : 1;
+  present.sort((first, second) => sign * compare(first.text, second.text));
+  body.append(...[...present, ...missing].map(({ row }) => row));
 }
-// Some systems hide scroll bars, so a table that is cut off says so.
-const sizes = new ResizeObserver((entries) => {
-  for (const { target } of entries) {
-    const table = target.firstElementChild, more = [];
-    if (target.scrollHeight > target.clientHeight + 1) more.push(`down for all ${table.tBodies[0].rows.length} rows`);
-    if (target.scrollWidth > target.clientWidth + 1) more.push(`right for all ${table.rows[0].cells.length} columns`);
-    target.nextElementSibling.textContent = more.length ? `Scroll ${more.join(", and ")}.` : "";
+
+// Some systems hide scroll bars, so a line below the table says when there is more to see.
+function updateScrollHint(box) {
+  const table = box.firstElementChild;
+  const directions = [];
+  if (box.scrollHeight > box.clientHeight + 1) {
+    directions.push(`down for all ${table.tBodies[0].rows.length} rows`);
   }
+  if (box.scrollWidth > box.clientWidth + 1) {
+    directions.push(`right for all ${table.rows[0].cells.length} columns`);
+  }
+  box.nextElementSibling.textContent = directions.length ? `Scroll ${directions.join(", and ")}.` : "";
+}
+
+for (const heading of document.querySelectorAll("th")) {
+  heading.addEventListener("click", () => sortTable(heading));
+}
+const resizeObserver = new ResizeObserver((changes) => {
+  for (const change of changes) updateScrollHint(change.target);
 });
-for (const box of document.querySelectorAll(".scroll")) sizes.observe(box);
+for (const box of document.querySelectorAll(".scroll")) resizeObserver.observe(box);

@@ -1,142 +1,198 @@
-// The rotatable view. It is drawn in software, as WebGL is often absent on a remote desktop.
-function decode(text, Type) {
-  return new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+// The rotatable 3-D view of the channels. report/maps/viewer.py makes its data.
+// It is drawn without WebGL, which a remote desktop often lacks.
+
+const MESH_STEPS_PER_MM = 100;
+const DRAG_PIXELS_PER_RADIAN = 120;
+const RADIANS_PER_KEY = 0.2;
+const HOVER_RADIUS_PIXELS = 8;
+const INK = "#1c2024";
+
+function decodeBase64(text, ArrayType) {
+  return new ArrayType(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
 }
 
-// Shades the nearest triangle at each pixel. `seen` holds x, y and depth of each vertex.
-function paintCortex(image, seen, faces, light) {
+// Paint each pixel of `image` in the grey of the nearest triangle that covers it.
+// `projected` has x, y (pixels) and nearness for each vertex, and `greys` its grey from 0 to 255.
+// `faces` has the three vertices a, b and c of each triangle.
+function paintCortex(image, projected, faces, greys) {
   const { width, height, data } = image;
   const nearest = new Float32Array(width * height).fill(-Infinity);
-  for (let f = 0; f < faces.length; f += 3) {
-    const a = faces[f], b = faces[f + 1], c = faces[f + 2];
-    const ax = seen[3 * a], ay = seen[3 * a + 1], bx = seen[3 * b], by = seen[3 * b + 1];
-    const cx = seen[3 * c], cy = seen[3 * c + 1];
+  for (let start = 0; start < faces.length; start += 3) {
+    const a = faces[start], b = faces[start + 1], c = faces[start + 2];
+    const ax = projected[3 * a], ay = projected[3 * a + 1];
+    const bx = projected[3 * b], by = projected[3 * b + 1];
+    const cx = projected[3 * c], cy = projected[3 * c + 1];
+    // The sign of the area shows which way the triangle faces. Those that face away are skipped.
     const area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay);
     if (area >= 0) continue;
+
+    const left = Math.max(0, Math.ceil(Math.min(ax, bx, cx)));
     const right = Math.min(width - 1, Math.max(ax, bx, cx));
+    const top = Math.max(0, Math.ceil(Math.min(ay, by, cy)));
     const bottom = Math.min(height - 1, Math.max(ay, by, cy));
-    for (let y = Math.max(0, Math.ceil(Math.min(ay, by, cy))); y <= bottom; y++) {
-      for (let x = Math.max(0, Math.ceil(Math.min(ax, bx, cx))); x <= right; x++) {
-        const u = ((bx - x) * (cy - y) - (cx - x) * (by - y)) / area;
-        const v = ((cx - x) * (ay - y) - (ax - x) * (cy - y)) / area, w = 1 - u - v;
-        if (u < 0 || v < 0 || w < 0) continue;
-        const depth = u * seen[3 * a + 2] + v * seen[3 * b + 2] + w * seen[3 * c + 2];
+    for (let y = top; y <= bottom; y++) {
+      for (let x = left; x <= right; x++) {
+        // The barycentric weights of the corners. One is negative outside the triangle.
+        const weightA = ((bx - x) * (cy - y) - (cx - x) * (by - y)) / area;
+        const weightB = ((cx - x) * (ay - y) - (ax - x) * (cy - y)) / area;
+        const weightC = 1 - weightA - weightB;
+        if (weightA < 0 || weightB < 0 || weightC < 0) continue;
+
+        const nearness =
+          weightA * projected[3 * a + 2] + weightB * projected[3 * b + 2] + weightC * projected[3 * c + 2];
         const pixel = y * width + x;
-        if (depth <= nearest[pixel]) continue;
-        nearest[pixel] = depth;
-        data[4 * pixel] = data[4 * pixel + 1] = data[4 * pixel + 2] =
-          u * light[a] + v * light[b] + w * light[c];
+        if (nearness <= nearest[pixel]) continue;
+        nearest[pixel] = nearness;
+        const grey = weightA * greys[a] + weightB * greys[b] + weightC * greys[c];
+        data[4 * pixel] = data[4 * pixel + 1] = data[4 * pixel + 2] = grey;
         data[4 * pixel + 3] = 255;
       }
     }
   }
 }
 
+function decodeCortex(encoded) {
+  return {
+    points: Float32Array.from(decodeBase64(encoded.points, Int16Array), (steps) => steps / MESH_STEPS_PER_MM),
+    normals: decodeBase64(encoded.normals, Int8Array), // of length 127
+    faces: decodeBase64(encoded.faces, Uint16Array),
+  };
+}
+
 function startViewer(figure) {
   const scene = JSON.parse(figure.dataset.scene);
-  const [canvas, choice, key, readout] =
-    ["canvas", "select", ".key", "output"].map((selector) => figure.querySelector(selector));
+  const canvas = figure.querySelector("canvas");
+  const menu = figure.querySelector("select");
+  const legend = figure.querySelector(".key");
+  const readout = figure.querySelector("output");
   const context = canvas.getContext("2d");
-  const cortex = scene.cortex && {
-    points: Float32Array.from(decode(scene.cortex.points, Int16Array), (value) => value / 100),
-    normals: decode(scene.cortex.normals, Int8Array),
-    faces: decode(scene.cortex.faces, Uint16Array),
-  };
-  let turn = scene.turn, tilt = 0.25, dots = [], pending = false;
+  const cortex = scene.cortex ? decodeCortex(scene.cortex) : null;
+  const colouring = () => scene.colourings[menu.selectedIndex];
 
-  // Right, up and towards the viewer, who stands in front of the head at a turn of pi.
+  // In radians. The viewer stands behind the head at an azimuth of 0, and in front of it at pi.
+  let azimuth = scene.azimuth;
+  let elevation = 0.25;
+  let dots = []; // as last drawn, from far to near
+  let isDrawRequested = false;
+
+  // Convert a vector to the viewer's directions: right, up, and towards the viewer.
   function rotate(x, y, z) {
-    const near = x * Math.sin(turn) - y * Math.cos(turn);
-    return [
-      x * Math.cos(turn) + y * Math.sin(turn),
-      z * Math.cos(tilt) - near * Math.sin(tilt),
-      near * Math.cos(tilt) + z * Math.sin(tilt),
-    ];
+    const level = x * Math.sin(azimuth) - y * Math.cos(azimuth);
+    return {
+      right: x * Math.cos(azimuth) + y * Math.sin(azimuth),
+      up: z * Math.cos(elevation) - level * Math.sin(elevation),
+      nearness: level * Math.cos(elevation) + z * Math.sin(elevation),
+    };
   }
 
-  function place(x, y, z) {
-    const [right, up, near] = rotate(x - scene.centre[0], y - scene.centre[1], z - scene.centre[2]);
-    const scale = canvas.height / 2 / scene.reach;
-    return [canvas.width / 2 + scale * right, canvas.height / 2 - scale * up, near];
+  // Convert a position in mm to the canvas's pixels. The nearness stays in mm.
+  function project(x, y, z) {
+    const { right, up, nearness } = rotate(x - scene.centre[0], y - scene.centre[1], z - scene.centre[2]);
+    const pixelsPerMm = canvas.height / 2 / scene.radius;
+    return { x: canvas.width / 2 + pixelsPerMm * right, y: canvas.height / 2 - pixelsPerMm * up, nearness };
   }
 
   function drawCortex() {
     const { points, normals, faces } = cortex;
-    const seen = new Float32Array(points.length), light = new Float32Array(points.length / 3);
-    for (let i = 0; i < points.length; i += 3) {
-      seen.set(place(points[i], points[i + 1], points[i + 2]), i);
-      light[i / 3] = 170 + 0.58 * rotate(normals[i], normals[i + 1], normals[i + 2])[2];
+    const projected = new Float32Array(points.length);
+    const greys = new Float32Array(points.length / 3);
+    for (let start = 0; start < points.length; start += 3) {
+      const { x, y, nearness } = project(points[start], points[start + 1], points[start + 2]);
+      projected.set([x, y, nearness], start);
+      // The cortex is brightest where it faces the viewer.
+      const normal = rotate(normals[start], normals[start + 1], normals[start + 2]);
+      greys[start / 3] = 170 + 0.58 * normal.nearness;
     }
     const image = context.createImageData(canvas.width, canvas.height);
-    paintCortex(image, seen, faces, light);
+    paintCortex(image, projected, faces, greys);
     context.putImageData(image, 0, 0);
   }
 
+  // Show the directions of x, y and z in the lower left corner.
   function drawCompass() {
-    Object.assign(context, { font: "14px sans-serif", fillStyle: "#1c2024", textAlign: "center" });
-    scene.axes.forEach((label, axis) => {
-      const [right, up] = rotate(...[0, 1, 2].map((each) => +(each === axis)));
+    const x = 75;
+    const y = canvas.height - 70;
+    const directions = [rotate(1, 0, 0), rotate(0, 1, 0), rotate(0, 0, 1)];
+    Object.assign(context, { font: "14px sans-serif", fillStyle: INK, textAlign: "center" });
+    directions.forEach(({ right, up }, axis) => {
       context.beginPath();
-      context.moveTo(75, canvas.height - 70);
-      context.lineTo(75 + 36 * right, canvas.height - 70 - 36 * up);
+      context.moveTo(x, y);
+      context.lineTo(x + 36 * right, y - 36 * up);
       context.stroke();
-      context.fillText(label, 75 + 54 * right, canvas.height - 65 - 48 * up);
+      context.fillText(scene.axes[axis], x + 54 * right, y + 5 - 48 * up);
     });
   }
 
-  function draw() {
-    pending = false;
-    context.clearRect(0, 0, canvas.width, canvas.height);
-    if (cortex) drawCortex();
-    context.strokeStyle = "#1c2024";
-    drawCompass();
-    const { colours } = scene.colourings[choice.selectedIndex];
-    dots = scene.positions.map((position, index) => [...place(...position), index]);
-    for (const [x, y, near, index] of dots.sort((a, b) => a[2] - b[2])) {
+  // Nearer channels are larger, and those in the far half of the brain are faint.
+  function drawChannels() {
+    dots = scene.positions.map((position, channel) => ({ ...project(...position), channel }));
+    dots.sort((first, second) => first.nearness - second.nearness);
+    for (const { x, y, nearness, channel } of dots) {
       context.beginPath();
-      context.arc(x, y, Math.max(2, 4.5 + 2.5 * near / scene.reach), 0, 2 * Math.PI);
-      context.fillStyle = colours[index];
-      context.globalAlpha = cortex && near < 0 ? 0.4 : 1;
+      context.arc(x, y, Math.max(2, 4.5 + 2.5 * nearness / scene.radius), 0, 2 * Math.PI);
+      context.fillStyle = colouring().colours[channel];
+      context.globalAlpha = cortex && nearness < 0 ? 0.4 : 1;
       context.fill();
       context.stroke();
     }
     context.globalAlpha = 1;
   }
 
-  function turnBy(across, down) {
-    turn -= across;
-    tilt = Math.max(-Math.PI / 2, Math.min(Math.PI / 2, tilt + down));
-    if (!pending) requestAnimationFrame(draw);
-    pending = true;
+  function draw() {
+    isDrawRequested = false;
+    context.clearRect(0, 0, canvas.width, canvas.height);
+    if (cortex) drawCortex();
+    context.strokeStyle = INK;
+    drawCompass();
+    drawChannels();
   }
 
-  function recolour() {
-    key.replaceChildren(...scene.colourings[choice.selectedIndex].key.map(([text, colour]) => {
-      const entry = Object.assign(document.createElement("span"), { textContent: text });
+  function rotateBy(rightward, downward) {
+    azimuth -= rightward;
+    elevation = Math.max(-Math.PI / 2, Math.min(Math.PI / 2, elevation + downward));
+    if (!isDrawRequested) requestAnimationFrame(draw);
+    isDrawRequested = true;
+  }
+
+  function showColouring() {
+    legend.replaceChildren(...colouring().legend.map(([text, colour]) => {
+      const entry = document.createElement("span");
+      entry.textContent = text;
       entry.style.setProperty("--colour", colour);
       return entry;
     }));
     draw();
   }
 
-  choice.append(...scene.colourings.map(({ name }) => new Option(name)));
-  choice.addEventListener("change", recolour);
+  function nameChannelAtPointer(event) {
+    const scale = canvas.width / canvas.clientWidth;
+    const dot = dots.findLast(({ x, y }) =>
+      Math.hypot(x - scale * event.offsetX, y - scale * event.offsetY) < HOVER_RADIUS_PIXELS);
+    readout.textContent = dot ? `${scene.names[dot.channel]}: ${colouring().labels[dot.channel]}` : "";
+  }
+
+  const keyActions = new Map([
+    ["ArrowLeft", () => rotateBy(-RADIANS_PER_KEY, 0)],
+    ["ArrowRight", () => rotateBy(RADIANS_PER_KEY, 0)],
+    ["ArrowUp", () => rotateBy(0, -RADIANS_PER_KEY)],
+    ["ArrowDown", () => rotateBy(0, RADIANS_PER_KEY)],
+  ]);
+  menu.append(...scene.colourings.map(({ name }) => new Option(name)));
+  menu.addEventListener("change", showColouring);
   canvas.addEventListener("pointerdown", (event) => canvas.setPointerCapture(event.pointerId));
   canvas.addEventListener("pointermove", (event) => {
-    if (event.buttons) return turnBy(event.movementX / 120, event.movementY / 120);
-    const zoom = canvas.width / canvas.clientWidth;
-    const dot = dots.findLast(([x, y]) =>
-      Math.hypot(x - zoom * event.offsetX, y - zoom * event.offsetY) < 8);
-    const { labels } = scene.colourings[choice.selectedIndex];
-    readout.textContent = dot ? `${scene.names[dot[3]]}: ${labels[dot[3]]}` : "";
+    if (event.buttons) {
+      rotateBy(event.movementX / DRAG_PIXELS_PER_RADIAN, event.movementY / DRAG_PIXELS_PER_RADIAN);
+    } else {
+      nameChannelAtPointer(event);
+    }
   });
   canvas.addEventListener("keydown", (event) => {
-    const step = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
-    if (!(event.key in step)) return;
+    if (!keyActions.has(event.key)) return;
     event.preventDefault();
-    turnBy(...step[event.key].map((sign) => 0.2 * sign));
+    keyActions.get(event.key)();
   });
-  recolour();
+  showColouring();
 }
 
 document.querySelectorAll(".viewer").forEach(startViewer);
