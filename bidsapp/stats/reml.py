@@ -1,6 +1,7 @@
 """The REML criterion of a model with random intercepts nested in patients.
 
-It works on sums of squares and products, so its cost does not grow with the number of rows.
+The criterion works on sums of squares and products, so its cost does not grow with the number of
+rows. A "variance ratio" is a random factor's variance divided by the residual variance.
 """
 
 from collections.abc import Sequence
@@ -14,66 +15,94 @@ from bidsapp.vocabulary import Floats, Integers
 
 @dataclass(frozen=True)
 class Solution:
-    """Generalised least squares at given variance ratios."""
+    """The generalised least-squares fit at given variance ratios.
+
+    Attributes:
+        coefficients: The fixed effects, shape (effects,).
+        unscaled_covariance: The covariance of the fixed effects over the residual variance.
+        sum_of_squares: The generalised residual sum of squares.
+        log_determinant: The sum of the log determinants in the restricted likelihood.
+    """
 
     coefficients: Floats
-    unscaled_covariance: Floats  # times the residual variance, that of the coefficients
+    unscaled_covariance: Floats
     sum_of_squares: float
     log_determinant: float
 
 
 class Criterion:
-    """The REML criterion of one dataset; `factors` number each row's level in its patient.
+    """The REML criterion of one dataset.
 
-    The last factor is absorbed in closed form, so it should be the one with most levels. A row's
-    residual variance goes as one over its weight. A row may be the mean of as many values as it
-    weighs; `scatter` is then the sum of squares about those means, with its degrees of freedom.
+    Args:
+        outcome: The modelled value, shape (rows,).
+        design: The design matrix of the fixed effects, shape (rows, effects).
+        weights: Shape (rows,). A row's residual variance is proportional to one over its weight.
+        patients: The number of each row's patient, from 0.
+        factors: For each random factor, the number of each row's level within its patient. The
+            last factor is solved in closed form, so it should be the one with most levels.
+        within_row_squares: If each row is the mean of several values, the total sum of squares of
+            the values about those means.
+        within_row_df: The degrees of freedom of `within_row_squares`.
     """
 
     def __init__(
         self,
         outcome: Floats,
         design: Floats,
+        *,
         weights: Floats,
         patients: Integers,
         factors: Sequence[Integers],
-        scatter: tuple[float, int] = (0.0, 0),
+        within_row_squares: float,
+        within_row_df: int,
     ) -> None:
-        *coarse, finest = factors
-        widths = [int(levels.max()) + 1 for levels in coarse]
-        self._factor_of_column = np.repeat(np.arange(len(coarse)), widths).astype(int)
-        self.residual_df = design.shape[0] - design.shape[1] + scatter[1]
-        self._scatter = scatter[0]
+        *coarse_factors, finest_factor = factors
+        level_counts = [int(levels.max()) + 1 for levels in coarse_factors]
+        self._factor_of_column = np.repeat(np.arange(len(coarse_factors)), level_counts).astype(int)
+        self.residual_df = design.shape[0] - design.shape[1] + within_row_df
+        self._within_row_squares = within_row_squares
 
-        n_patients, n_finest = int(patients.max()) + 1, int(finest.max()) + 1
-        width = sum(widths) + design.shape[1] + 1
-        self._products = np.zeros((n_patients, width, width))
-        self._sums = np.zeros((n_patients, n_finest, width))
-        self._counts = np.zeros((n_patients, n_finest))
-        by_patient = np.split(np.argsort(patients), np.cumsum(np.bincount(patients))[:-1])
-        for patient, rows in enumerate(by_patient):
-            indicators = [np.eye(n)[levels[rows]] for n, levels in zip(widths, coarse, strict=True)]
+        # The columns are the coarse factors' indicators, the fixed effects, and the outcome.
+        n_columns = sum(level_counts) + design.shape[1] + 1
+        n_patients = int(patients.max()) + 1
+        n_finest = int(finest_factor.max()) + 1
+        self._products = np.zeros((n_patients, n_columns, n_columns))
+        self._finest_sums = np.zeros((n_patients, n_finest, n_columns))
+        self._finest_weights = np.zeros((n_patients, n_finest))
+        rows_by_patient = np.split(np.argsort(patients), np.cumsum(np.bincount(patients))[:-1])
+        for patient, rows in enumerate(rows_by_patient):
+            indicators = [
+                np.eye(n_levels)[levels[rows]]
+                for n_levels, levels in zip(level_counts, coarse_factors, strict=True)
+            ]
             columns = np.column_stack([*indicators, design[rows], outcome[rows]])
             membership = sparse.coo_array(
-                (weights[rows], (finest[rows], np.arange(len(rows)))), (n_finest, len(rows))
+                (weights[rows], (finest_factor[rows], np.arange(len(rows)))), (n_finest, len(rows))
             )
             self._products[patient] = (columns.T * weights[rows]) @ columns
-            self._sums[patient] = membership @ columns
-            self._counts[patient] = membership.sum(axis=1)
+            self._finest_sums[patient] = membership @ columns
+            self._finest_weights[patient] = membership.sum(axis=1)
 
     def solve(self, ratios: Floats) -> Solution:
-        """Solve the model at these ratios of the factors' variances to the residual variance."""
-        inflation = 1 + self._counts * ratios[-1]
-        weighted = self._sums * (ratios[-1] / inflation)[..., None]
-        products = self._products - weighted.mT @ self._sums
+        """Solve the model at these variance ratios, one for each random factor."""
+        # 1. Take out the finest factor, whose levels share no rows.
+        inflation = 1 + self._finest_weights * ratios[-1]
+        shrunk_sums = self._finest_sums * (ratios[-1] / inflation)[..., None]
+        products = self._products - shrunk_sums.mT @ self._finest_sums
 
+        # 2. Take out the coarse factors, by a Cholesky factorisation in each patient.
         scale = np.sqrt(ratios[self._factor_of_column])
-        n = len(scale)
-        lower = np.linalg.cholesky(products[:, :n, :n] * np.outer(scale, scale) + np.eye(n))
-        explained = np.linalg.solve(lower, scale[:, None] * products[:, :n, n:])
-        whitened = (products[:, n:, n:] - explained.mT @ explained).sum(axis=0)
+        random = slice(len(scale))
+        fixed = slice(len(scale), None)
+        lower = np.linalg.cholesky(
+            products[:, random, random] * np.outer(scale, scale) + np.eye(len(scale))
+        )
+        explained = np.linalg.solve(lower, scale[:, None] * products[:, random, fixed])
+        whitened = (products[:, fixed, fixed] - explained.mT @ explained).sum(axis=0)
 
-        information, score = whitened[:-1, :-1], whitened[:-1, -1]
+        # 3. Solve the normal equations. The last row and column belong to the outcome.
+        information = whitened[:-1, :-1]
+        score = whitened[:-1, -1]
         covariance = np.linalg.inv(information)
         coefficients = covariance @ score
         log_determinant = (
@@ -82,7 +111,7 @@ class Criterion:
             + np.linalg.slogdet(information).logabsdet
         )
         sum_of_squares = max(
-            self._scatter + whitened[-1, -1] - score @ coefficients, np.finfo(float).tiny
+            self._within_row_squares + whitened[-1, -1] - score @ coefficients, np.finfo(float).tiny
         )
         return Solution(coefficients, covariance, sum_of_squares, log_determinant)
 
