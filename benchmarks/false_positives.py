@@ -14,27 +14,29 @@ SIMULATIONS = {
     "independent channels": nulls.independent_channels,
     "shared events in no order": nulls.random_orders,
 }
-for n in (9, 25):
+for size in (9, 25):
     SIMULATIONS |= {
-        f"PAC, {n} patients": partial(nulls.pac_model, n_patients=n),
-        f"PAC, {n} patients, noise alone": partial(nulls.pac_model, n_patients=n, coupled=False),
-        f"PAC, {n} patients, noise alone, equal weights": partial(
-            nulls.pac_model, n_patients=n, coupled=False, weighted=False
+        f"PAC, {size} patients": partial(nulls.pac_model, n_patients=size),
+        f"PAC, {size} patients, noise alone": partial(
+            nulls.pac_model, n_patients=size, coupled=False
         ),
-        f"regions, {n} patients": partial(nulls.region_models, n_patients=n),
-        f"delay, {n} patients": partial(nulls.delay_models, n_patients=n),
-        f"delay, {n} patients, channel lags": partial(
-            nulls.delay_models, n_patients=n, channel_sd=10, least_channels=10
+        f"PAC, {size} patients, noise alone, equal weights": partial(
+            nulls.pac_model, n_patients=size, coupled=False, weighted=False
         ),
-        f"intervals that miss a planted effect, {n} patients": partial(
-            nulls.missed_effects, n_patients=n
+        f"regions, {size} patients": partial(nulls.region_models, n_patients=size),
+        f"delay, {size} patients": partial(nulls.delay_models, n_patients=size),
+        f"delay, {size} patients, channel lags": partial(
+            nulls.delay_models, n_patients=size, channel_sd=10, least_channels=10
         ),
-        f"simple tests, {n} patients": partial(nulls.simple_tests, n_patients=n),
-        f"ANOVA, {n} patients": partial(nulls.paper_anova, n_patients=n),
-        f"ANOVA, {n} patients, independent": partial(
-            nulls.paper_anova, n_patients=n, independent=True
+        f"intervals that miss a planted effect, {size} patients": partial(
+            nulls.missed_effects, n_patients=size
         ),
-        f"paper's KC models, {n} patients": partial(nulls.papers_models, n_patients=n),
+        f"simple tests, {size} patients": partial(nulls.simple_tests, n_patients=size),
+        f"ANOVA, {size} patients": partial(nulls.paper_anova, n_patients=size),
+        f"ANOVA, {size} patients, independent": partial(
+            nulls.paper_anova, n_patients=size, independent=True
+        ),
+        f"paper's KC models, {size} patients": partial(nulls.papers_models, n_patients=size),
     }
 
 

@@ -14,8 +14,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import bidsapp
+from bidsapp.analyses.pac.band_columns import pair_names
 from bidsapp.simulate.writing import write_cohort
-from bidsapp.stats.findings import measure_names
 from tests.support import epileptic, pac_trials
 from tests.support import pac_controls as controls
 from tests.support.atlas import stage_pieces
@@ -27,13 +27,15 @@ COHORT_SIZES = (6, 9, 25)
 
 
 def each_case(function, cases):
-    """A row per case, each with a folder and a generator of its own."""
+    """Call `function(folder, rng, *case)` for every case, and make a table of the returned rows."""
 
-    def one(seed, case):
+    def run_case(seed, case):
         with tempfile.TemporaryDirectory() as name:
             return function(Path(name), np.random.default_rng(seed), *case)
 
-    return pd.DataFrame(Parallel(2)(delayed(one)(*each) for each in enumerate(cases)))
+    return pd.DataFrame(
+        Parallel(2)(delayed(run_case)(seed, case) for seed, case in enumerate(cases))
+    )
 
 
 def show(table):
@@ -78,7 +80,7 @@ def spikes(data):
     def case(folder, rng, source, planting):
         shapes = _spike_shapes(data, rng, source, pieces)
         rows = controls.contrasts_of(controls.spike_cohort(folder, shapes, rng, 8, **planting))
-        rows = rows.set_index(measure_names(rows))
+        rows = rows.set_index(pair_names(rows))
         claims = {"claims": controls.holds(rows).sum()}
         return {"source": source} | planting | claims | rows["estimate_main"].to_dict()
 
@@ -91,7 +93,8 @@ def coupling_beside_spikes(data):
     pieces = _n3_pieces(data)
 
     def case(folder, rng, source, planting):
-        shapes, row = _spike_shapes(data, rng, source, pieces), {"source": source} | planting
+        shapes = _spike_shapes(data, rng, source, pieces)
+        row = {"source": source} | planting
         for depth in (0.1, 0.25):
             out = controls.spike_cohort(folder / str(depth), shapes, rng, 4, depth, **planting)
             row[f"kept of {depth}"] = controls.share_of_coupling_kept(out).min()
@@ -102,7 +105,8 @@ def coupling_beside_spikes(data):
 
 def artefacts(data):
     pieces = [x for *_, x in stage_pieces(data / "mni-atlas", ["N2"]) if len(x) >= 58 * ATLAS_RATE]
-    zurich, real = Spikes.real(data, "zurich"), epileptic.scalp_artefacts(data)
+    zurich = Spikes.real(data, "zurich")
+    real = epileptic.scalp_artefacts(data)
 
     def case(folder, rng, background, kind, size, shared):
         sfreq = zurich.sfreq if background == "noise at 1 kHz" else ATLAS_RATE
@@ -117,7 +121,8 @@ def artefacts(data):
         return {"background": background, "kind": kind, "size": size, "shared": shared, "p": share}
 
     backgrounds = ("noise at 200 Hz", "noise at 1 kHz", "a real minute")
-    kinds, sizes = ("chewing", "movements", "pops", "scalp"), (0, 0.5, 1, 2, 4, 10, 40)
+    kinds = ("chewing", "movements", "pops", "scalp")
+    sizes = (0, 0.5, 1, 2, 4, 10, 40)
     table = each_case(case, product(backgrounds, kinds, sizes, (True, False)))
     show(table.pivot_table("p", ["background", "kind"], "size"))
     show(table.query("size > 0").pivot_table("p", ["background", "shared"], "kind"))
@@ -163,7 +168,7 @@ def lobes(data):
     chosen["largest"] = rows["is_largest"]
 
     def case(_, __, name):
-        _, contrasts = controls.judged(rows.assign(zone=np.where(chosen[name], "SOZ", "NoZ")))
+        contrasts = controls.judged(rows.assign(zone=np.where(chosen[name], "SOZ", "NoZ")))
         zones = contrasts[contrasts["contrast"].str.endswith("Z")]
         counts = {word: (zones["verdict"] == word).sum() for word in ("finding", "qualified")}
         shown = ["estimate_main", "p_main", "estimate_amplitude", "verdict", "failed_checks"]
@@ -227,8 +232,8 @@ def short_signals(_):
         return {
             "seconds": seconds,
             "cells": results[0].p.size,
-            "p": np.mean([each.p < 0.05 for each in results]),
-            "p_fwe": np.mean([each.p_fwe.min() < 0.05 for each in results]),
+            "p": np.mean([result.p < 0.05 for result in results]),
+            "p_fwe": np.mean([result.p_fwe.min() < 0.05 for result in results]),
         }
 
     cases = [(s, narrow) for s in (5, 6, 10, 30)] + [(s, {}) for s in (10, 15, 30, 60)]

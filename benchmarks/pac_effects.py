@@ -7,6 +7,7 @@ import sys
 import tempfile
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,19 +20,33 @@ from tests.support.datasets import read_tsv
 from tests.support.epileptic import Spikes
 from tests.support.soz_controls import soz_anywhere, soz_temporal
 
-# By name: the number of patients, where the SOZ lies, and how much larger its signals are.
+
+class SozCohort(NamedTuple):
+    n_patients: int
+    place_soz: object  # picks a patient's SOZ channels
+    gain: float  # how many times as large the SOZ's signals are
+
+
+class Rhythm(NamedTuple):
+    waveform: str
+    frequency: float  # Hz
+    size: float  # in SD of the background
+
+
 SOZ_COHORTS = {
-    "25, anywhere": (25, soz_anywhere, 1),
-    "25, temporal": (25, soz_temporal, 1),
-    "25, twice as large": (25, soz_anywhere, 2),
-    "10, anywhere": (10, soz_anywhere, 1),
+    "25, anywhere": SozCohort(25, soz_anywhere, gain=1),
+    "25, temporal": SozCohort(25, soz_temporal, gain=1),
+    "25, twice as large": SozCohort(25, soz_anywhere, gain=2),
+    "10, anywhere": SozCohort(10, soz_anywhere, gain=1),
 }
-# A waveform, its frequency (Hz), and its size in SD of the background.
 SHARP_WAVES = [
-    *product(["sawtooth"], (4.5, 7, 10, 13.5), (0.07, 0.15)),
-    *product(["arch"], (4.5, 7, 10, 13.5), (0.3, 0.7)),
-    *product(["pulse"], (7, 10, 13.5), (0.15,)),
-    *product(["triangle"], (7, 10, 13.5), (0.7,)),
+    Rhythm(*values)
+    for values in (
+        *product(["sawtooth"], (4.5, 7, 10, 13.5), (0.07, 0.15)),
+        *product(["arch"], (4.5, 7, 10, 13.5), (0.3, 0.7)),
+        *product(["pulse"], (7, 10, 13.5), (0.15,)),
+        *product(["triangle"], (7, 10, 13.5), (0.7,)),
+    )
 ]
 
 
@@ -51,8 +66,8 @@ def soz(data):
         shares = {word: verdict == word for word in ("finding", "qualified")}
         return {"cohort": name, "AUC": auc} | shares
 
-    for name, (n_patients, *_) in SOZ_COHORTS.items():
-        n_cohorts = 100 if n_patients == 10 else 25
+    for name, design in SOZ_COHORTS.items():
+        n_cohorts = 100 if design.n_patients == 10 else 25
         show(each_case(case, [(name,)] * n_cohorts).groupby("cohort").mean())
 
 
@@ -104,7 +119,6 @@ def sharp_waves(data):
             "waveform": waveform,
             "Hz": frequency,
             "size": size,
-        } | {
             "largest": top.name,
             "estimate": top["estimate_main"],
             "without harmonics": top["estimate_main_smooth"],
@@ -114,10 +128,10 @@ def sharp_waves(data):
             "axes": controls.holds(axes).sum(),
         }
 
-    larger = [waves for waves in SHARP_WAVES if waves[2] > 0.3 or waves[2] == 0.15]
+    larger = [waves for waves in SHARP_WAVES if waves.size > 0.3 or waves.size == 0.15]
     cases = [(ATLAS_RATE, False, *waves) for waves in SHARP_WAVES]
-    cases += [(ATLAS_RATE, True, *waves) for waves in larger if waves[1] == 10]
-    cases += [(zurich.sfreq, False, *waves) for waves in larger if waves[1] in (7, 13.5)]
+    cases += [(ATLAS_RATE, True, *waves) for waves in larger if waves.frequency == 10]
+    cases += [(zurich.sfreq, False, *waves) for waves in larger if waves.frequency in (7, 13.5)]
     show(each_case(case, cases))
 
 

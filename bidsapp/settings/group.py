@@ -7,8 +7,8 @@ from pydantic import Field
 
 from bidsapp.settings.declaring import Positive, Section, setting
 
-# Each floor is at least twice what real spikes left in that pair of bands, and a fifth of delta's:
-# see "Spikes as coupling" in docs/validation.md.
+# With its factor, each pair's least effect is at least twice what real spikes left in that pair of
+# bands, and at least a fifth of delta's. See "Spikes as coupling" in docs/validation.md.
 _LEAST_EFFECT_FACTORS = {
     "theta-gamma": 0.4,
     "alpha-gamma": 0.2,
@@ -29,28 +29,37 @@ class GroupSettings(Section):
     """Group models."""
 
     pac_outcome: Literal["excess", "mi", "z"] = setting(
-        "excess", "What is modelled: MI minus its surrogates' mean, raw MI, or z."
+        "excess",
+        "The outcome of the PAC models: `excess` for MI minus its surrogates' mean, `mi` for raw "
+        "MI, or `z` for the z score against the surrogates.",
     )
-    pac_scale: Positive = setting(0.001, "Excess or raw MI is modelled as asinh(value / this).")
+    pac_scale: Positive = setting(
+        0.001, "The PAC models explain asinh(excess or raw MI / `pac_scale`)."
+    )
     min_participants: int = setting(3, "Fewest patients for whom a model is fitted.", ge=3)
     alpha: float = setting(
         0.05,
-        "Level for findings, simple effects, significant channels and consistent pairs.",
+        "Significance level for findings, simple effects, significant channels and pairs of "
+        "channels with a consistent order.",
         gt=0,
         lt=1,
     )
     least_effect: float = setting(
         0.00005,
-        "Least difference in excess MI that can be a finding; missed spikes leave less.",
+        "Least difference in excess MI that can be a finding. Missed spikes cause smaller "
+        "differences than this.",
         ge=0,
     )
     least_effect_factors: dict[str, Annotated[float, Field(ge=0)]] = setting(
         _LEAST_EFFECT_FACTORS,
-        "For these pairs of bands, `least_effect` is multiplied by this factor, as missed spikes "
-        "leave less in them.",
+        "A factor by which `least_effect` is multiplied for each listed pair of bands. Missed "
+        "spikes cause smaller differences in these pairs than for the delta phase.",
     )
     regions: Literal["auto", "named", "lobes"] = setting(
-        "auto", "`auto` merges over 12 regions into lobes, unless --region-column is given."
+        "auto",
+        "The regions that the models compare: `named` for the regions as named, or `lobes`. `auto` "
+        "takes lobes if there are over 12 regions and at least half of them name a lobe, unless "
+        "--region-column is given.",
     )
 
     @property
@@ -58,15 +67,14 @@ class GroupSettings(Section):
         """`least_effect` in the units of the PAC models."""
         return math.asinh(self.least_effect / self.pac_scale)
 
-    @property
-    def least_outcomes(self) -> dict[str, float]:
-        """The same for each pair of bands that has a factor."""
-        return {
-            pair: math.asinh(factor * self.least_effect / self.pac_scale)
-            for pair, factor in self.least_effect_factors.items()
-        }
+    def least_outcome_of(self, pair: str) -> float:
+        """Return the least effect of a pair of bands, such as theta-gamma, in the models' units."""
+        factor = self.least_effect_factors.get(pair, 1.0)
+        return math.asinh(factor * self.least_effect / self.pac_scale)
 
     def outcome_in_words(self) -> str:
         """Name the value that the PAC models explain."""
-        measure = {"excess": "excess MI", "mi": "MI", "z": "z"}[self.pac_outcome]
-        return "asinh(z)" if measure == "z" else f"asinh({measure} / {self.pac_scale:g})"
+        if self.pac_outcome == "z":
+            return "asinh(z)"
+        measure = "excess MI" if self.pac_outcome == "excess" else "MI"
+        return f"asinh({measure} / {self.pac_scale:g})"

@@ -15,12 +15,19 @@ _FORM = (
 
 @dataclass(frozen=True)
 class Contrast:
-    """A difference between two stages or two zones in one measure."""
+    """A difference between two stages or two zones in one measure.
 
-    measure: str  # a pair of bands such as delta-gamma, or a name such as spindle_density
+    Attributes:
+        measure: A pair of bands such as delta-gamma, or a name such as spindle_density.
+        later: The level that comes later in STAGES or ZONES.
+        earlier: The level that is subtracted from it.
+        within: One level of the other factor, or "all" for the mean over its levels.
+    """
+
+    measure: str
     later: str
     earlier: str
-    within: str = "all"  # one level of the other factor, or the mean over all
+    within: str = "all"
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -30,12 +37,14 @@ class Contrast:
         if not match:
             raise ValueError(_FORM)
         measure, first, second, within = match.groups()
-        for factor, other_factor in ((STAGES, ZONES), (ZONES, STAGES)):
-            pair = [level for level in factor if level.lower() in (first.lower(), second.lower())]
-            others = {level.lower(): level for level in (*other_factor, "all")}
-            level = others.get((within or "all").lower())
-            if len(pair) == 2 and level:
-                return cls(measure, later=pair[1], earlier=pair[0], within=level)
+        named = {first.lower(), second.lower()}
+        for levels, other_levels in ((STAGES, ZONES), (ZONES, STAGES)):
+            compared = [level for level in levels if level.lower() in named]
+            spellings = {level.lower(): level for level in (*other_levels, "all")}
+            within_level = spellings.get((within or "all").lower())
+            if len(compared) == 2 and within_level:
+                earlier, later = compared
+                return cls(measure, later=later, earlier=earlier, within=within_level)
         raise ValueError(
             f"{_FORM}; the stages are {', '.join(STAGES)} and the zones {', '.join(ZONES)}"
         )
@@ -47,7 +56,7 @@ class Contrast:
 
     @property
     def factor(self) -> str:
-        """Whether it compares the levels of `stage` or of `zone`."""
+        """The factor whose levels are compared: stage or zone."""
         return "zone" if self.later in ZONES else "stage"
 
     def is_of(self, measure: str) -> bool:

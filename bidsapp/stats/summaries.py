@@ -1,5 +1,6 @@
-"""What the tables of several models share."""
+"""Counts, means over patients and adjusted p values, for the tables of any model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,9 @@ import pandas as pd
 
 from bidsapp.settings import GroupSettings
 from bidsapp.stats.estimates import NoFitError, mean_of, require_patients
+
+# The columns that identify a row in the data of a group model.
+CHANNEL_AND_STAGE = ["participant", "channel", "stage"]
 
 
 def count_units(rows: pd.DataFrame) -> dict[str, Any]:
@@ -22,15 +26,20 @@ def count_agreeing(differences: pd.Series) -> int:
     return int((differences * differences.mean() > 0).sum())
 
 
-def matching(rows: pd.DataFrame, levels: dict[str, str]) -> pd.DataFrame:
-    """Keep the rows that have these values."""
-    for column, level in levels.items():
-        rows = rows[rows[column] == level]
+def matching(rows: pd.DataFrame, values: Mapping[str, str]) -> pd.DataFrame:
+    """Keep the rows that have the given value in each of the given columns."""
+    for column, value in values.items():
+        rows = rows[rows[column] == value]
     return rows
 
 
 def patient_mean(values: pd.Series, name: str, settings: GroupSettings) -> dict[str, Any]:
-    """Average one value per patient, with a t interval where there are enough."""
+    """Average one value per patient.
+
+    Returns:
+        Part of a table's row: the mean under `name`, with its t interval and test. If there can be
+        no test, the mean has a `note` instead.
+    """
     try:
         require_patients(len(values), settings.min_participants)
         return mean_of(values.to_numpy(float)).columns(name)
@@ -46,6 +55,15 @@ def holm(p: pd.Series) -> pd.Series:
 
 
 def holm_with_added(p: pd.Series, is_added: pd.Series) -> pd.Series:
-    """Adjust the paper's tests for each other alone, and tests added to them for all tests."""
+    """Adjust p values by Holm's method, where some tests were added to an original set.
+
+    The original tests are adjusted only for each other, so that adding tests does not change them.
+    The added tests are adjusted for all tests.
+    """
     is_added = is_added.loc[p.index]
     return holm(p).where(is_added, holm(p.mask(is_added)))
+
+
+def bonferroni_level(p: pd.Series, alpha: float) -> float:
+    """Divide alpha among the tests that have a p value."""
+    return alpha / max(p.count(), 1)

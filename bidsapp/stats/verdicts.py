@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 from scipy import stats
 
-FINDING = "finding"  # it passes every check
-QUALIFIED = "qualified"  # it holds, but cannot be told from a named confound
-NOT_SHOWN = "not shown"  # it was tested, and does not hold
-NOT_TESTABLE = "not testable"  # the data allow no valid test
+from bidsapp.stats.estimates import UPPER_QUANTILE
 
-# An effect counts as detectable if this share of such cohorts would show it.
+FINDING = "finding"  # The effect passes every check.
+QUALIFIED = "qualified"  # The effect holds, but a named confound could also explain it.
+NOT_SHOWN = "not shown"  # The effect was tested, and does not hold.
+NOT_TESTABLE = "not testable"  # The data allow no valid test.
+
+# An effect survives a check only if the check's estimate is at least this share of it.
+MIN_SHARE_KEPT = 0.5
+# An effect counts as detectable if the test has this power for it.
 POWER = 0.8
 _OPENINGS = {
     FINDING: "A finding",
@@ -23,7 +26,12 @@ _OPENINGS = {
 
 @dataclass(frozen=True)
 class Verdict:
-    """A verdict with its reason, which is a clause without a capital or a full stop."""
+    """A verdict with its reason.
+
+    Attributes:
+        word: FINDING, QUALIFIED, NOT_SHOWN or NOT_TESTABLE.
+        reason: A clause without a capital or a full stop.
+    """
 
     word: str
     reason: str
@@ -32,10 +40,10 @@ class Verdict:
         return f"{_OPENINGS[self.word]}: {self.reason}."
 
 
-def as_clause(note: str) -> str:
-    """Turn the sentence of a table's `note` into the reason of a verdict."""
-    note = note.removeprefix("Skipped: ").rstrip(".")
-    return note[:1].lower() + note[1:]
+def not_testable(note: str) -> Verdict:
+    """Give the verdict on a row that has no test, with the row's `note` as the reason."""
+    clause = note.removeprefix("Skipped: ").rstrip(".")
+    return Verdict(NOT_TESTABLE, clause[:1].lower() + clause[1:])
 
 
 def with_verdicts(table: pd.DataFrame, verdicts: list[Verdict]) -> pd.DataFrame:
@@ -47,27 +55,19 @@ def with_verdicts(table: pd.DataFrame, verdicts: list[Verdict]) -> pd.DataFrame:
     )
 
 
+def untestable_table(note: str) -> pd.DataFrame:
+    """Return a table of one row, which says why nothing could be tested."""
+    return with_verdicts(pd.DataFrame([{"note": note}]), [not_testable(note)])
+
+
 def detectable_difference(ci_low: float, ci_high: float, df: float, level: float) -> float:
-    """Return the smallest true difference that a two-sided t test at this level would show.
+    """Return the smallest true difference for which a two-sided t test has a power of 80%.
 
-    The 95% interval and its degrees of freedom give the cohort's standard error.
+    Args:
+        ci_low: The lower end of the estimate's 95% interval, which gives its standard error.
+        ci_high: The upper end of that interval.
+        df: The estimate's degrees of freedom.
+        level: The significance level of the test, after any correction for multiple tests.
     """
-    standard_error = (ci_high - ci_low) / (2 * stats.t.ppf(0.975, df))
+    standard_error = (ci_high - ci_low) / (2 * stats.t.ppf(UPPER_QUANTILE, df))
     return float(standard_error * (stats.t.isf(level / 2, df) + stats.t.ppf(POWER, df)))
-
-
-def direction_not_shown(n_patients: int, level: float) -> Verdict:
-    """Give the verdict on a phase that Rayleigh's test at this level does not find.
-
-    The reason has the shortest resultant that the test would have accepted.
-    """
-    # The approximation of Rayleigh's p in phases.circular_mean, solved for the resultant.
-    root = np.log(level) + 1 + 2 * n_patients
-    needed = np.sqrt((1 + 2 * n_patients) ** 2 - max(root, 0) ** 2) / (2 * n_patients)
-    if needed >= 1:
-        return Verdict(NOT_TESTABLE, f"even {n_patients} patients who all agree are too few")
-    return Verdict(
-        NOT_SHOWN,
-        f"the patients do not agree clearly; {n_patients} patients could have shown a resultant "
-        f"of {needed:.2f} or more, where 1 is full agreement",
-    )

@@ -9,8 +9,9 @@ import pytest
 from scipy import special, stats
 
 from bidsapp.analyses.kc.group.models import propagation
+from bidsapp.analyses.pac.group.models import anova
 from bidsapp.settings import GroupSettings
-from bidsapp.stats import anova, factorial
+from bidsapp.stats.contrasts import factorial
 from tests.support import cohorts
 
 FOLDER = Path(__file__).parents[1] / "reference"

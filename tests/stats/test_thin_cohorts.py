@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from bidsapp.analyses.kc.group.models import propagation
+from bidsapp.analyses.pac.group.models import anova
+from bidsapp.analyses.pac.group.models.outcomes import channel_outcomes
 from bidsapp.settings import GroupSettings
-from bidsapp.stats import anova, factorial, pac
+from bidsapp.stats.contrasts import factorial
 from tests.support import cohorts
 
 SETTINGS = GroupSettings()
@@ -76,7 +78,7 @@ def test_channels_are_compared_on_the_sub_bands_that_all_hold():
     rows = rows.assign(recording="r", p_fwe=[0.01, 0.5, 0.5, np.nan])
     rows = rows.assign(strict_excess=[0.001, 0.5, 0.001, np.nan], strict_seconds=40)
     notes = []
-    outcomes = pac.channel_outcomes(
+    outcomes = channel_outcomes(
         rows.assign(mi=[0.003, 0.5, 0.003, np.nan], mi_surrogate=0.001), SETTINGS, notes
     )
     assert outcomes["outcome"].tolist() == pytest.approx([np.arcsinh(2)] * 2)

@@ -10,10 +10,10 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.power import TTestPower
 
 from bidsapp.settings import Contrast
-from bidsapp.stats.by_patient import AdjustedZones
-from bidsapp.stats.phases import circular_mean
+from bidsapp.stats.circular import circular_mean, direction_not_shown
+from bidsapp.stats.contrasts.by_patient import AdjustedZones, Comparison
 from bidsapp.stats.summaries import holm_with_added
-from bidsapp.stats.verdicts import detectable_difference, direction_not_shown
+from bidsapp.stats.verdicts import detectable_difference
 from bidsapp.vocabulary import STAGES, ZONES
 from tests.stats.test_findings import cohort
 from tests.support.pac_controls import judged
@@ -22,7 +22,7 @@ SOZ_NOZ = "within == 'all' and contrast == 'SOZ - NoZ'"
 
 
 def zone_row(rows):
-    return judged(rows)[1].query(SOZ_NOZ).iloc[0]
+    return judged(rows).query(SOZ_NOZ).iloc[0]
 
 
 def noisier_when_strict(rows):
@@ -81,11 +81,11 @@ def test_lobes_of_a_few_patients_do_not_decide_for_the_cohort():
     assert row["verdict"] in ("finding", "qualified")
 
 
-def test_a_primary_contrast_pays_for_other_primary_ones_alone():
+def test_a_primary_contrast_is_adjusted_only_for_other_primary_ones():
     rows = cohort(zone_step=0.12)
     both = pd.concat([rows, cohort(1).assign(amplitude_band="ripple")], ignore_index=True)
     names = ["delta-gamma:NoZ-SOZ", "delta-ripple:SOZ-NoZ:N3", "delta-gamma:N3-REM"]
-    contrasts = judged(both, primary=list(map(Contrast.parse, names)))[1]
+    contrasts = judged(both, primary=list(map(Contrast.parse, names)))
     zones = contrasts[contrasts["contrast"].str.endswith("Z")]
     primary = zones[zones["primary"]]
     assert primary["within"].tolist() == ["all", "N3"]
@@ -139,7 +139,7 @@ def test_a_contrast_reads_the_same_in_either_order_and_any_case(levels, lower):
 
 
 def stage_row(rows):
-    return judged(rows)[1].query("within == 'all' and contrast == 'N3 - REM'").iloc[0]
+    return judged(rows).query("within == 'all' and contrast == 'N3 - REM'").iloc[0]
 
 
 def test_one_channel_in_a_zone_of_its_own_cannot_hide_a_stage_effect():
@@ -147,7 +147,7 @@ def test_one_channel_in_a_zone_of_its_own_cannot_hide_a_stage_effect():
     lone = (rows["participant"] == "p0") & (rows["channel"] == "c0")
     outcome = rows["outcome"] - 1.5 * (lone & (rows["stage"] == "N3"))
     rows = rows.assign(zone=rows["zone"].mask(lone, "EIZ"), outcome=outcome, strict_outcome=outcome)
-    row = judged(rows, primary=())[1].query("within == 'all' and contrast == 'N3 - N1'").iloc[0]
+    row = judged(rows, primary=()).query("within == 'all' and contrast == 'N3 - N1'").iloc[0]
     assert row["estimate"] < 0 < row["estimate_main"]
     assert "model" not in row["failed_checks"]
 
@@ -155,15 +155,14 @@ def test_one_channel_in_a_zone_of_its_own_cannot_hide_a_stage_effect():
 def test_patients_without_zones_still_count_for_the_stages():
     rows = cohort(n_patients=12, stage_step=0.1)
     labelled = rows["participant"].isin(["p0", "p1", "p2"])
-    some, none = (
-        stage_row(rows.assign(zone=rows["zone"].where(k))) for k in (labelled, labelled & False)
-    )
-    assert (some["n_paired"], some["verdict"]) == (none["n_paired"], "finding")
+    few_zones = stage_row(rows.assign(zone=rows["zone"].where(labelled)))
+    no_zones = stage_row(rows.assign(zone=pd.Series(dtype="str")))
+    assert (few_zones["n_paired"], few_zones["verdict"]) == (no_zones["n_paired"], "finding")
 
 
 def test_a_primary_contrast_within_the_only_stage_is_the_overall_one():
     rows = cohort(zone_step=0.6).query("stage == 'N3'")
-    contrasts = judged(rows, primary=[Contrast.parse("delta-gamma:SOZ-NoZ:N3")])[1]
+    contrasts = judged(rows, primary=[Contrast.parse("delta-gamma:SOZ-NoZ:N3")])
     overall, within = contrasts.query("contrast == 'SOZ - NoZ'").itertuples()
     assert (within.within, within.primary, within.verdict) == ("N3", True, "finding")
     assert within.estimate_main == overall.estimate_main
@@ -179,5 +178,5 @@ def test_the_test_adjusted_for_lobe_holds_its_level_where_few_patients_inform_it
     rows = rows.assign(stage="N3", lobe_group=np.where(mesial, "Mesial temporal", "Frontal"))
     for _ in range(150):
         fit = AdjustedZones(rows.assign(outcome=rng.normal(size=len(rows))), 3)
-        rejections.append(fit.estimate("NoZ", "SOZ", "all").p < 0.05)
+        rejections.append(fit.estimate(Comparison("NoZ", "SOZ")).p < 0.05)
     assert sum(rejections) <= stats.binom.ppf(0.95, 150, 0.05)

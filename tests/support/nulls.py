@@ -7,9 +7,11 @@ from bidsapp import comodulogram
 from bidsapp.analyses.kc.group.models import propagation
 from bidsapp.analyses.kc.group.models import stages as kc_stages
 from bidsapp.analyses.kc.method.across_channels import event_statistics as kc_events
-from bidsapp.analyses.pac.group import descriptives as pac_descriptives
+from bidsapp.analyses.pac.group.models import anova
+from bidsapp.analyses.pac.group.models import descriptives as pac_descriptives
 from bidsapp.settings import GroupSettings
-from bidsapp.stats import anova, factorial, phases
+from bidsapp.stats.circular import circular_mean
+from bidsapp.stats.contrasts import factorial
 from tests.support import analyses, cohorts, kc_networks, signals
 
 SETTINGS = GroupSettings()
@@ -18,7 +20,8 @@ SETTINGS = GroupSettings()
 def surrogates(rng):
     """Uncoupled noise, with pieces cut out as around spikes."""
     mask = analyses.mask_around(rng.uniform(0, 40, 10), 250, 10_000)
-    noise, bands = signals.pink_noise(rng, 40, 250), [(40, 70), (80, 110)]
+    noise = signals.pink_noise(rng, 40, 250)
+    bands = [(40, 70), (80, 110)]
     result = comodulogram(noise, 250, amplitude_bands=bands, mask=mask, seed=rng.integers(1000))
     return {"PAC p": result.p[0, 0], "PAC p_fwe": result.p_fwe.min()}
 
@@ -33,7 +36,8 @@ def gamma_drop(rng):
 def independent_channels(rng):
     """KC rates that rise and fall together with the stage, and nothing else in common."""
     network = kc_networks.related(rng, n_shuffles=199)
-    tests, pairs = network.cooccurrence, network.order.query("size == 2")
+    tests = network.cooccurrence
+    pairs = network.order.query("size == 2")
     return {
         "Fisher, two or more": tests["p"][0],
         "permutation, two or more": tests["p_permutation"][0],
@@ -61,7 +65,7 @@ def pac_model(rng, n_patients=9, coupled=True, weighted=True):
 
 
 def paper_anova(rng, n_patients=9, independent=False):
-    """The same patients; or channels that are independent, as the ANOVA assumes."""
+    """The ANOVA on the patients of `pac_model`, or on independent channels, as it assumes."""
     rows = cohorts.pac_cohort(rng, n_patients)
     if independent:
         channels = rows[["participant", "channel", "zone"]].drop_duplicates()
@@ -88,7 +92,7 @@ def delay_models(rng, n_patients=9, **layout):
 
 
 def papers_models(rng, n_patients=9):
-    """The same, without the random channel or pair."""
+    """The models of regions and delays as in the paper, without the random channel or pair."""
     interval = cohorts.region_model(cohorts.kc_cohort(rng, n_patients), "interval", [])
     pairs = propagation.pair_means(cohorts.delay_cohort(rng, n_patients))
     events = propagation.delay_on_distance(pairs, SETTINGS, random_pair=False)
@@ -104,7 +108,7 @@ def simple_tests(rng, n_patients=9):
     extents = (rng.geometric(0.5, rng.integers(50, 500)) for _ in range(2))
     return {
         "delta power, patients": correlations["p"][0],
-        "Rayleigh": phases.circular_mean(rng.uniform(-np.pi, np.pi, n_patients), 3)["p"],
+        "Rayleigh": circular_mean(rng.uniform(-np.pi, np.pi, n_patients), 3)["p"],
         "N3 against N2, patients": kc_stages.paired_tests(means, SETTINGS)["p"][0],
         "channels per event": kc_events.extent_test(*extents)["p_paper"],
     }
@@ -118,7 +122,7 @@ def missed_effects(rng, n_patients=9):
     region = cohorts.region_model(cohorts.kc_cohort(rng, n_patients, 1.3), "amplitude")
     pairs = propagation.pair_means(cohorts.delay_cohort(rng, n_patients, slope=0.2))
     delays = propagation.delay_on_distance(pairs, SETTINGS)
-    phase = phases.circular_mean(rng.vonmises(1, 4, n_patients), 3)
+    phase = circular_mean(rng.vonmises(1, 4, n_patients), 3)
     planted = {
         "stage": (contrasts.loc["N3 - REM"], 0.3),
         "zone": (contrasts.loc["SOZ - NoZ"], 0.4),

@@ -12,19 +12,21 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.pac.band_columns import BAND_COLUMNS
+from bidsapp.analyses.pac.group.models import phases
+from bidsapp.analyses.pac.group.models.contrasts import pac_measure, pac_models
+from bidsapp.analyses.pac.group.models.outcomes import channel_outcomes
 from bidsapp.analyses.pac.report.summary import add_pac_findings
 from bidsapp.cli.main import main
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page
-from bidsapp.settings import GroupSettings, PacSettings, Settings
-from bidsapp.stats import findings, pac, phases
+from bidsapp.settings import PacSettings, Settings
 from tests.support import epileptic
 from tests.support.datasets import add_recording, read_tsv, write_tsv
 
 LOBES = ("frontal", "temporal", "parietal")
-BANDS = ["phase_band", "amplitude_band"]
-SETTINGS = GroupSettings()
-PRIMARY = Settings().primary_contrasts
+SETTINGS = Settings()
+PRIMARY = SETTINGS.primary_contrasts
 
 
 def run(bids, out, level, *options):
@@ -47,8 +49,8 @@ def both_levels(bids, out, *options, analyses=("pac",)):
 
 def summary_of(out):
     """What the group report's summary says of PAC, as plain text."""
-    group, page = SavedGroup.find(out / "group"), Page("", False)
-    add_pac_findings(page, group)
+    page = Page("", False)
+    add_pac_findings(page, SavedGroup.find(out / "group"))
     text = page.save(out / "summary.html", out / "none").read_text(encoding="utf-8")
     return html.unescape(" ".join(re.findall("<p[ >].*?</p>", text)))
 
@@ -59,7 +61,7 @@ def contrasts_of(out):
 
 
 def write_patient(root, label, signals, sfreq, stages=("N3",), names=None, **columns):
-    """Ready-made pairs, unless named each on its own shaft. The stages share the time equally."""
+    """Write signals as bipolar channels, by default one per shaft. The stages last equally long."""
     shafts = [f"Q{chr(65 + n // 26)}{chr(65 + n % 26)}" for n in range(len(signals))]
     length = len(signals[0]) / sfreq / len(stages)
     add_recording(
@@ -76,7 +78,7 @@ def write_patient(root, label, signals, sfreq, stages=("N3",), names=None, **col
 def spike_cohort(folder, spikes, rng, n_patients, depth=0.0, options=(), **planting):
     """Three NoZ channels, and three SOZ channels that differ only by their spikes.
 
-    With coupling, both zones get the same backgrounds, so that their ratio is the spikes' doing.
+    With coupling, both zones get the same backgrounds, so that only the spikes change their ratio.
     """
     for patient in range(n_patients):
         noises = [spikes.noise(rng) for _ in range(6)]
@@ -96,7 +98,7 @@ def share_of_coupling_kept(out):
 
 
 def with_artefacts(rng, backgrounds, sfreq, kind, size, shared, real=None):
-    """The channels with an artefact: at the same times on all, or each at its own."""
+    """The channels with an artefact, which comes at the same times on all only if `shared`."""
 
     def onsets():
         return rng.uniform(3, len(backgrounds[0]) / sfreq - 12, 12)
@@ -150,36 +152,27 @@ def null_cohort(rng, outcomes, n_patients):
     sizes = outcomes.groupby("participant")["channel"].nunique()
     parts = []
     for number, label in enumerate(rng.choice(sizes.index[sizes >= 5], n_patients)):
-        own = outcomes[outcomes["participant"] == label]
-        stages, names = list(own["stage"].unique()), np.sort(own["channel"].unique())
-        # Around a circle, so that no place on a shaft is favoured.
+        rows = outcomes[outcomes["participant"] == label]
+        stages = list(rows["stage"].unique())
+        names = np.sort(rows["channel"].unique())
+        # A circular shift, so that no place on a shaft is favoured.
         places = np.roll(np.arange(len(names)), rng.integers(len(names))) / len(names)
         zones = np.select([places < 0.15, places < 0.4], ["SOZ", "EIZ"], "NoZ")
         parts.append(
-            own.assign(
+            rows.assign(
                 participant=f"p{number}",
-                stage=own["stage"].map(dict(zip(stages, rng.permutation(stages), strict=True))),
-                zone=own["channel"].map(dict(zip(names, zones, strict=True))),
+                stage=rows["stage"].map(dict(zip(stages, rng.permutation(stages), strict=True))),
+                zone=rows["channel"].map(dict(zip(names, zones, strict=True))),
             )
         )
     return pd.concat(parts, ignore_index=True)
 
 
-def judged(outcomes, settings=SETTINGS, primary=PRIMARY):
-    """The mixed model's tests and contrasts, as the group level makes them."""
-    pairs = outcomes[BANDS].drop_duplicates()
-    subsets = [(labels, "") for labels in pairs.to_dict("records")]
-    wide_bands = list(PacSettings().wide_bands)
-    tests, contrasts, _ = pac.stage_by_zone(outcomes, subsets, None, settings, primary, wide_bands)
-    contrasts = findings.judge(
-        contrasts,
-        tests,
-        settings,
-        settings.least_outcomes,
-        primary=primary,
-        open_to_harmonics=list(findings.measure_names(pairs.query("phase_band != 'delta'"))),
-    )
-    return tests, contrasts
+def judged(outcomes, primary=PRIMARY):
+    """The mixed model's contrasts with their verdicts, as the group level makes them."""
+    pairs = outcomes[BAND_COLUMNS].drop_duplicates().itertuples(index=False)
+    measures = [pac_measure(phase, amplitude, SETTINGS) for phase, amplitude in pairs]
+    return pac_models(outcomes, measures, SETTINGS.group, primary).contrasts
 
 
 def holds(rows):
@@ -189,8 +182,9 @@ def holds(rows):
 
 def claims_of_null_cohort(rng, outcomes, n_patients):
     """Per factor: whether anything is a finding or qualified, and whether a primary contrast is."""
-    _, contrasts = judged(null_cohort(rng, outcomes, n_patients))
-    claims, of_zones = {}, contrasts["contrast"].str.endswith("Z")
+    contrasts = judged(null_cohort(rng, outcomes, n_patients))
+    of_zones = contrasts["contrast"].str.endswith("Z")
+    claims = {}
     for factor, rows in (("stage", contrasts[~of_zones]), ("zone", contrasts[of_zones])):
         claims[factor] = holds(rows).any()
         claims[f"{factor}, primary"] = holds(rows[rows["primary"]]).any()
@@ -214,9 +208,11 @@ def claims_of_uniform_phases(rng, rows, n_patients, n_channels=6):
     patients = pd.Series(np.arange(len(drawn)) // n_channels, drawn)
     rows = rows[rows["channel"].isin(drawn)].assign(zone="NoZ")
     rows = rows.assign(participant=rows["channel"].map(patients))
-    outcomes = pac.channel_outcomes(rows, SETTINGS, []).assign(zone="NoZ")
+    outcomes = channel_outcomes(rows, SETTINGS.group, []).assign(zone="NoZ")
+    # No band counts as wide here, so that every row is adjusted for all rows.
+    settings = Settings(pac=PacSettings(wide_bands={}))
     both = pd.concat(
-        phases.with_findings(pool(rows, SETTINGS), outcomes, SETTINGS)
+        phases.judge_directions(pool(rows, settings.group), outcomes, settings)
         for pool in (phases.preferred_phases, phases.preferred_axes)
     )
     return {

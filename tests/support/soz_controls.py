@@ -14,7 +14,7 @@ from tests.support.epileptic import Spikes, in_band
 
 STAGES = ("N2", "N3", "REM")
 CELL = ["participant", "channel", "stage", "phase_band", "amplitude_band"]
-# This depth of the channel's own coupling gives about 2.5 times its excess MI.
+# Making a channel's coupling so many times as deep gives about 2.5 times its excess MI.
 DEEPER = 1.4
 SPIKES_PER_MINUTE = {"N2": 12, "N3": 12, "REM": 4}
 SOZ_SHARE = 0.3
@@ -34,8 +34,10 @@ def as_soz(rng, minutes, spikes):
     spikes = spikes.on(minutes["N2"], 6)
     return np.concatenate(
         [
-            spikes.planted(rng, with_deeper_coupling(minutes[s], DEEPER), SPIKES_PER_MINUTE[s])
-            for s in STAGES
+            spikes.planted(
+                rng, with_deeper_coupling(minutes[stage], DEEPER), SPIKES_PER_MINUTE[stage]
+            )
+            for stage in STAGES
         ]
     )
 
@@ -72,14 +74,19 @@ def atlas_patients(data, n_patients):
 
 def measured_twice(folder, data, rng, n_patients=25):
     """The models' data of all channels as they are, and as SOZ channels, in the same order."""
-    patients, spikes, tables = atlas_patients(data, n_patients), real_spikes(data), []
+    patients = atlas_patients(data, n_patients)
+    spikes = real_spikes(data)
+    tables = []
     for name, is_soz in (("normal", False), ("soz", True)):
         bids = folder / name / "bids"
-        write_cohort(bids, patients, lambda own, soz=is_soz: [soz] * len(own), rng, spikes)
+        write_cohort(
+            bids, patients, lambda channels, soz=is_soz: [soz] * len(channels), rng, spikes
+        )
         out = pac_controls.both_levels(bids, folder / name / "out")
         tables.append(pac_controls.outcomes_of(out).set_index(CELL))
-    both = tables[0].index.intersection(tables[1].index)
-    return tuple(table.loc[both].reset_index() for table in tables)
+    normal, soz = tables
+    in_both = normal.index.intersection(soz.index)
+    return normal.loc[in_both].reset_index(), soz.loc[in_both].reset_index()
 
 
 def soz_anywhere(rng, channels):
@@ -114,15 +121,17 @@ def drawn_cohort(rng, normal, soz, n_patients, place_soz, gain=1.0):
 
 def primary_zone_row(cohort):
     """The judged row of delta-gamma SOZ - NoZ, which no other pair of bands changes."""
-    _, contrasts = pac_controls.judged(cohort.query("phase_band == 'delta'"))
+    contrasts = pac_controls.judged(cohort.query("phase_band == 'delta'"))
     return contrasts.query("contrast == 'SOZ - NoZ' and within == 'all'").iloc[0]
 
 
 def ranking_aucs(cohort):
     """Per patient with ten channels or more, how well N3's coupling ranks the SOZ above the NoZ."""
-    rows, aucs = cohort.query("phase_band == 'delta' and stage == 'N3'"), []
+    rows = cohort.query("phase_band == 'delta' and stage == 'N3'")
+    aucs = []
     for _, channels in rows.groupby("participant"):
-        soz, noz = (channels["outcome"][channels["zone"] == z].to_numpy() for z in ("SOZ", "NoZ"))
+        soz = channels.query("zone == 'SOZ'")["outcome"].to_numpy()
+        noz = channels.query("zone == 'NoZ'")["outcome"].to_numpy()
         if len(channels) >= 10 and len(soz) and len(noz):
             aucs.append((soz[:, None] > noz).mean())
     return aucs

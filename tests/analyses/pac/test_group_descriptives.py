@@ -11,10 +11,11 @@ from statsmodels.stats.multitest import multipletests
 from bidsapp.analyses.kc.group.models import stages as kc_stages
 from bidsapp.analyses.kc.method.across_channels import event_statistics as kc_events
 from bidsapp.analyses.kc.method.across_channels.order import order_tests
-from bidsapp.analyses.pac.group import descriptives as pac_descriptives
+from bidsapp.analyses.pac.group.models import descriptives as pac_descriptives
+from bidsapp.analyses.pac.group.models import phases
 from bidsapp.anatomy.lobes import lobe_of
 from bidsapp.settings import GroupSettings
-from bidsapp.stats import phases
+from bidsapp.stats.circular import circular_mean
 from bidsapp.stats.summaries import holm
 from tests.support import cohorts
 
@@ -49,8 +50,8 @@ def test_patients_weigh_equally_in_the_means(rows):
 def test_the_auc_is_mann_whitneys(rows):
     rows = rows.round({"outcome": 1})
     for found in pac_descriptives.soz_auc(rows).query("stage == 'N2'").itertuples():
-        own = rows.query("participant == @found.participant and stage == 'N2'").groupby("zone")
-        soz, noz = (own.get_group(zone)["outcome"] for zone in ("SOZ", "NoZ"))
+        by_zone = rows.query("participant == @found.participant and stage == 'N2'").groupby("zone")
+        soz, noz = (by_zone.get_group(zone)["outcome"] for zone in ("SOZ", "NoZ"))
         assert found.auc == pytest.approx(stats.mannwhitneyu(soz, noz)[0] / len(soz) / len(noz))
 
 
@@ -81,7 +82,7 @@ def test_phases_are_pooled_with_each_downstate_at_the_trough(rows):
 
 def test_the_circular_mean_is_scipys():
     angles = np.random.default_rng(0).vonmises(3, 2, 20)
-    found = phases.circular_mean(angles, 3)
+    found = circular_mean(angles, 3)
     assert found["phase"] == pytest.approx(stats.circmean(angles, np.pi, -np.pi))
     assert found["resultant"] == pytest.approx(1 - stats.circvar(angles))
 
@@ -93,8 +94,8 @@ def test_the_delta_correlation_is_averaged_over_stages_pooled_and_within_patient
         rows, both.assign(outcome=both["power"]), SETTINGS
     ).set_index("channels")
 
-    def plain(own):
-        return own["power"].corr(own["outcome"], min_periods=4)
+    def plain(channels):
+        return channels["power"].corr(channels["outcome"], min_periods=4)
 
     pooled = both.groupby("stage").apply(plain)
     within = both.groupby(["participant", "stage"]).apply(plain).groupby("participant").mean()

@@ -263,10 +263,15 @@ def test_uniform_phases_give_no_direction_though_gamma_orients_them(tmp_path, rn
 
 def test_a_shared_phase_is_found_as_an_axis_and_with_given_polarities(tmp_path, rng, one_pair):
     signs, rows = rng.choice([-1, 1], (6, 3)), []
-    for patient, own in enumerate(signs):
-        signals = [s * with_coupling(pink_noise(rng, 60, SFREQ), SFREQ, 0.4, 2.0) for s in own]
+    for patient, channel_signs in enumerate(signs):
+        signals = [
+            s * with_coupling(pink_noise(rng, 60, SFREQ), SFREQ, 0.4, 2.0) for s in channel_signs
+        ]
         controls.write_patient(tmp_path / "bids", patient, signals, SFREQ)
-        rows += [(f"{patient:02}", f"QA{c}1-QA{c}2", -s) for c, s in zip("ABC", own, strict=True)]
+        rows += [
+            (f"{patient:02}", f"QA{c}1-QA{c}2", -s)
+            for c, s in zip("ABC", channel_signs, strict=True)
+        ]
     table = pd.DataFrame(rows, columns=["participant_id", "name", "kc_polarity"])
     write_tsv(tmp_path / "mine.tsv", table)
     options = ("--overrides", tmp_path / "mine.tsv", *one_pair)

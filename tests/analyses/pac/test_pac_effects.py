@@ -1,5 +1,7 @@
 """True effects of a realistic size are found, and the harmonics of sharp waves are not."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,7 +105,7 @@ def test_a_spiking_soz_twice_as_large_holds_from_signals_to_summary(
     patients = [channels[:: len(channels) // 6] for channels in atlas_patients]
     spikes = soz_controls.real_spikes(real_data)
     soz_controls.write_cohort(
-        tmp_path / "bids", patients, lambda own: soz_controls.soz_anywhere(rng, own), rng, spikes, 2
+        tmp_path / "bids", patients, partial(soz_controls.soz_anywhere, rng), rng, spikes, gain=2
     )
     (config := tmp_path / "settings.toml").write_text(GAMMA_ONLY)
     out = controls.both_levels(tmp_path / "bids", tmp_path / "out", "--config", config)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bidsapp.analyses.spindles.group.phases import preferred_phases
-from bidsapp.analyses.spindles.report.summary import _phases
+from bidsapp.analyses.spindles.group.models import preferred_phases
+from bidsapp.analyses.spindles.report.summary import describe_phases
 from bidsapp.settings import GroupSettings
 from tests.support import spindles
 from tests.support.datasets import read_tsv
@@ -82,7 +82,9 @@ def test_the_axis_is_tested_in_the_direction_of_the_other_patients():
 
 def test_where_only_the_axis_fails_the_summary_does_not_say_that_patients_disagree():
     def summary(phases):
-        return " ".join(_phases(preferred_phases(coupling_at(phases, "gamma"), GroupSettings())))
+        return " ".join(
+            describe_phases(preferred_phases(coupling_at(phases, "gamma"), GroupSettings()))
+        )
 
     two_groups = summary(np.radians(np.tile([[-50], [50]], (10, 1))))
     assert "cannot be told from the orientation by gamma" in two_groups

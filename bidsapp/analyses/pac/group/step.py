@@ -3,8 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.pac.group import descriptives as pac_descriptives
+from bidsapp.analyses.pac.band_columns import BAND_COLUMNS
 from bidsapp.analyses.pac.group import tables
+from bidsapp.analyses.pac.group.models import descriptives, phases
+from bidsapp.analyses.pac.group.models.anova import with_paper_anova
+from bidsapp.analyses.pac.group.models.contrasts import DELTA_POWER, pac_measure, pac_models
+from bidsapp.analyses.pac.group.models.outcomes import channel_outcomes, mean_over_recordings
 from bidsapp.analyses.pac.participant import tables as pac_tables
 from bidsapp.analyses.pac.participant.maps import pac_maps
 from bidsapp.analyses.protocol import Outputs
@@ -13,89 +17,76 @@ from bidsapp.derivatives import recording_tables
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.settings import Settings
-from bidsapp.stats import findings, pac, phases
-from bidsapp.vocabulary import BAND_COLUMNS, Info, format_patients
+from bidsapp.stats.contrasts import Measure, fit_stage_by_zone
+from bidsapp.stats.summaries import CHANNEL_AND_STAGE
+from bidsapp.vocabulary import Info, format_patients
 
 _CHANNEL = ["participant", "channel"]
+_XYZ = ["x", "y", "z"]
+# The models' checks need these columns of a channel, and the saved tables leave them out.
 _FOR_CHECKS = ["zone_source", "lobe_group"]
 
 
 def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Outputs) -> None:
     """Fit the PAC models, and add their tables and maps. An empty table gets a note on why."""
-    channels, notes = outputs.channels, outputs.notes
-    zones, positions, group = channels[[*_CHANNEL, "zone"]], _positions(channels), settings.group
-    rows = pd.concat(
-        [_rows(each, pac_tables.PAC, settings) for each in recordings], ignore_index=True
-    )
-    described = channels[[*_CHANNEL, "zone", *_FOR_CHECKS]]
-    outcomes = pac.channel_outcomes(rows, group, notes).merge(described, on=_CHANNEL)
-    if without := sorted({each.participant for each in recordings} - set(outcomes["participant"])):
-        notes.append(f"No PAC could be measured in {format_patients(without)}.")
-    reasons = (
-        rows.dropna(subset="reason").groupby(BAND_COLUMNS)["reason"].agg(lambda r: r.mode()[0])
-    )
-    band_pairs = [
-        (
-            {"phase_band": phase, "amplitude_band": amplitude},
-            reasons.get((phase, amplitude), "no recording has a stage for PAC"),
-        )
-        for phase, amplitude in settings.pac.band_pairs
-    ]
-    wide_bands, primary = list(settings.pac.wide_bands), settings.primary_contrasts
-    open_to_harmonics = [
-        f"{phase}-{amplitude}"
-        for phase, amplitude in settings.pac.band_pairs
-        if phase in settings.pac.phases_with_harmonics
-    ]
+    group = settings.group
+    notes = outputs.notes
 
-    def judged(directions: pd.DataFrame) -> pd.DataFrame:
-        return phases.with_findings(directions, outcomes, group, wide_bands, open_to_harmonics)
+    # 1. Pool the recordings into one value per channel and stage, with the channel's zone.
+    zones = outputs.channels[[*_CHANNEL, "zone"]]
+    channel_labels = outputs.channels[[*_CHANNEL, "zone", *_FOR_CHECKS]]
+    pac_rows = _pooled_rows(recordings, pac_tables.PAC, settings)
+    outcomes = channel_outcomes(pac_rows, group, notes).merge(channel_labels, on=_CHANNEL)
+    power = _delta_power(recordings, settings).merge(channel_labels, on=_CHANNEL)
+    patients = {recording.participant for recording in recordings}
+    if unmeasured := patients - set(outcomes["participant"]):
+        notes.append(f"No PAC could be measured in {format_patients(unmeasured)}.")
+    pairs = _pair_measures(pac_rows, settings)
 
-    rows = rows.merge(zones, on=_CHANNEL)
-    power = _delta_power(recordings, settings).merge(described, on=_CHANNEL)
+    # 2. Describe the coupling, its preferred phase, and its relation to delta power.
+    pac_rows = pac_rows.merge(zones, on=_CHANNEL)
+    signed_phases = phases.preferred_phases(pac_rows, group)
+    axes = phases.preferred_axes(pac_rows, group)
     slow_outcomes = outcomes[outcomes["phase_band"] == settings.pac.slowest_phase]
-    found = {
+    results = {
         tables.PAC_CHANNELS: outcomes.drop(columns=_FOR_CHECKS),
-        tables.PAC_MEANS: pac_descriptives.cell_means(outcomes, BAND_COLUMNS, group),
-        tables.PAC_AUC: pac_descriptives.soz_auc(outcomes),
-        tables.PAC_COMODULOGRAMS: pac_descriptives.mean_comodulograms(rows),
-        tables.PAC_PHASES: judged(phases.preferred_phases(rows, group)),
-        tables.PAC_AXES: judged(phases.preferred_axes(rows, group)),
+        tables.PAC_MEANS: descriptives.cell_means(outcomes, BAND_COLUMNS, group),
+        tables.PAC_AUC: descriptives.soz_auc(outcomes),
+        tables.PAC_COMODULOGRAMS: descriptives.mean_comodulograms(pac_rows),
+        tables.PAC_PHASES: phases.judge_directions(signed_phases, outcomes, settings),
+        tables.PAC_AXES: phases.judge_directions(axes, outcomes, settings),
         tables.PAC_HISTOGRAMS: _histograms(recordings, zones, settings),
         tables.DELTA_CHANNELS: power.drop(columns=_FOR_CHECKS),
-        tables.DELTA_MEANS: pac_descriptives.cell_means(power, [], group),
-        tables.DELTA_CORRELATION: pac_descriptives.delta_correlations(slow_outcomes, power, group),
-        tables.DELTA_CORRELATION_MEANS: pac_descriptives.mean_delta_correlations(
+        tables.DELTA_MEANS: descriptives.cell_means(power, [], group),
+        tables.DELTA_CORRELATION: descriptives.delta_correlations(slow_outcomes, power, group),
+        tables.DELTA_CORRELATION_MEANS: descriptives.mean_delta_correlations(
             slow_outcomes, power, group
         ),
     }
-    sized = outcomes.merge(power[[*pac.CELL, "log_rms"]], "left")
-    tests, contrasts, simple = pac.stage_by_zone(
-        sized, band_pairs, positions, group, primary, wide_bands
-    )
-    contrasts = findings.judge(
-        contrasts,
-        tests,
-        group,
-        group.least_outcomes,
-        primary=primary,
-        open_to_harmonics=open_to_harmonics,
-    )
-    found |= zip(tables.PAC_MODELS, (tests, contrasts, simple), strict=True)
-    lacking: list[tuple[dict[str, str], str]] = [
-        ({}, "the participant results hold no delta power")
-    ]
-    found |= zip(
-        tables.DELTA_MODELS, pac.stage_by_zone(power, lacking, positions, group), strict=True
-    )
-    if len(outcomes) and found[tables.PAC_PHASES].empty:
+    if len(outcomes) and results[tables.PAC_PHASES].empty:
         notes.append(Info("No signed preferred phases: they need channels with a KC polarity."))
-    if len(outcomes) and found[tables.PAC_AUC].empty:
+    if len(outcomes) and results[tables.PAC_AUC].empty:
         notes.append(Info("No AUC: no patient has PAC in both the SOZ and the NoZ."))
-    outputs.tables |= found
-    label = group.outcome_in_words()
-    outputs.sidecars |= {s: {"Outcome": label} for s in found if s.ending.startswith("pac")}
-    outputs.maps.append(pac_maps(channels, outcomes, label))
+
+    # 3. Model PAC and delta power by stage and zone: the mixed model, and the paper's ANOVA.
+    positions = _positions(outputs.channels)
+    with_rms = outcomes.merge(power[[*CHANNEL_AND_STAGE, "log_rms"]], "left")
+    pac_model = pac_models(with_rms, pairs, group, settings.primary_contrasts)
+    pac_model = with_paper_anova(pac_model, outcomes, pairs, positions, group)
+    power_model = fit_stage_by_zone(power, [DELTA_POWER], group)
+    power_model = with_paper_anova(power_model, power, [DELTA_POWER], positions, group)
+    for specs, model in ((tables.PAC_MODELS, pac_model), (tables.DELTA_MODELS, power_model)):
+        results[specs.tests] = model.tests
+        results[specs.contrasts] = model.contrasts
+        results[specs.simple_effects] = model.simple_effects
+
+    # 4. Hand over the tables and the maps, which name the outcome.
+    outcome_label = group.outcome_in_words()
+    outputs.tables |= results
+    for spec in results:
+        if spec.ending.startswith("pac"):
+            outputs.sidecars[spec] = {"Outcome": outcome_label}
+    outputs.maps.append(pac_maps(outputs.channels, outcomes, outcome_label))
 
 
 def measures(settings: Settings) -> list[str]:
@@ -103,46 +94,69 @@ def measures(settings: Settings) -> list[str]:
     return [f"{phase}-{amplitude}" for phase, amplitude in settings.pac.band_pairs]
 
 
-def _rows(recording: SavedRecording, spec: TableSpec, settings: Settings) -> pd.DataFrame:
+def _pair_measures(pac_rows: pd.DataFrame, settings: Settings) -> list[Measure]:
+    """Declare each pair of bands, with the commonest reason why a channel lacks it."""
+    reasons = pac_rows.dropna(subset="reason").groupby(BAND_COLUMNS)["reason"]
+    commonest = reasons.agg(lambda pair_reasons: pair_reasons.mode()[0])
+    return [
+        pac_measure(phase, amplitude, settings, why_missing=commonest.get((phase, amplitude)))
+        for phase, amplitude in settings.pac.band_pairs
+    ]
+
+
+def _recording_rows(recording: SavedRecording, spec: TableSpec, settings: Settings) -> pd.DataFrame:
+    """Read a table's rows in the analysed stages, with the patient and each channel's polarity."""
     channels = recording.table(recording_tables.CHANNELS).set_index("name")
     rows = recording.table(spec)
-    return rows[rows["stage"].isin(settings.pac_stages)].assign(
+    rows = rows[rows["stage"].isin(settings.pac_stages)]
+    return rows.assign(
         participant=recording.participant,
         recording=recording.prefix.name,
-        kc_polarity=lambda own: own["channel"].map(channels["kc_polarity"]).astype(float),
-        kc_polarity_source=lambda own: own["channel"].map(channels["kc_polarity_source"]),
+        kc_polarity=rows["channel"].map(channels["kc_polarity"]).astype(float),
+        kc_polarity_source=rows["channel"].map(channels["kc_polarity_source"]),
     )
 
 
+def _pooled_rows(
+    recordings: list[SavedRecording], spec: TableSpec, settings: Settings
+) -> pd.DataFrame:
+    by_recording = [_recording_rows(recording, spec, settings) for recording in recordings]
+    return pd.concat(by_recording, ignore_index=True)
+
+
 def _delta_power(recordings: list[SavedRecording], settings: Settings) -> pd.DataFrame:
-    parts = [_rows(each, pac_tables.DELTA_POWER, settings) for each in recordings]
-    rows = pd.concat(parts, ignore_index=True).rename(columns={"relative_delta_power": "outcome"})
-    rows = rows.dropna(subset="outcome").assign(log_rms=lambda own: np.log(own["rms"]))
-    means = pac.over_recordings(rows, pac.CELL, ["outcome"])
-    sizes = pac.over_recordings(rows.dropna(subset="log_rms"), pac.CELL, ["log_rms"])
-    return means.join(sizes["log_rms"]).reset_index()
+    """Average relative delta power, as `outcome`, and `log_rms` per channel and stage."""
+    rows = _pooled_rows(recordings, pac_tables.DELTA_POWER, settings)
+    rows = rows.rename(columns={"relative_delta_power": "outcome"}).dropna(subset="outcome")
+    rows = rows.assign(log_rms=np.log(rows["rms"]))
+    power = mean_over_recordings(rows, CHANNEL_AND_STAGE, ["outcome"])
+    sizes = mean_over_recordings(rows.dropna(subset="log_rms"), CHANNEL_AND_STAGE, ["log_rms"])
+    return power.join(sizes["log_rms"]).reset_index()
 
 
 def _histograms(
     recordings: list[SavedRecording], zones: pd.DataFrame, settings: Settings
 ) -> pd.DataFrame:
-    keys, parts = ["participant", *BAND_COLUMNS, "stage", "zone", "phase"], []
-    for each in recordings:
-        rows = _rows(each, pac_tables.PAC_HISTOGRAM, settings).merge(zones, on=_CHANNEL)
+    """Average amplitude by oriented phase: in each recording, and then over patients."""
+    keys = ["participant", *BAND_COLUMNS, "stage", "zone", "phase"]
+    by_recording = []
+    for recording in recordings:
+        rows = _recording_rows(recording, pac_tables.PAC_HISTOGRAM, settings)
+        rows = rows.merge(zones, on=_CHANNEL)
+        # Rounding makes a bin that was shifted by pi equal to the bin that it now stands for.
         rows["phase"] = phases.oriented(rows["phase"], rows["kc_polarity"]).round(3)
         rows = rows.dropna(subset="phase")
-        parts.append(rows.groupby(keys, dropna=False)["share"].mean().reset_index())
-    return phases.mean_histograms(pd.concat(parts, ignore_index=True))
+        by_recording.append(rows.groupby(keys, dropna=False)["share"].mean().reset_index())
+    return phases.mean_histograms(pd.concat(by_recording, ignore_index=True))
 
 
 def _positions(channels: pd.DataFrame) -> pd.DataFrame:
-    """Put channels in a shared template frame where possible, else in their patient's."""
-    located = channels.dropna(subset=[*"xyz", "space"]).set_index(_CHANNEL)
-    positions = located[list("xyz")].assign(frame="template")
+    """Put channels in a shared template frame where possible, else in their patient's frame."""
+    located = channels.dropna(subset=[*_XYZ, "space"]).set_index(_CHANNEL)
+    positions = located[_XYZ].assign(frame="template")
     for (participant, space), rows in located.groupby(["participant", "space"]):
         if spaces.is_template(space):
-            moved = spaces.to_mni152(rows[list("xyz")].to_numpy(), space)
-            positions.loc[rows.index, list("xyz")] = moved
+            positions.loc[rows.index, _XYZ] = spaces.to_mni152(rows[_XYZ].to_numpy(), space)
         else:
             positions.loc[rows.index, "frame"] = f"{participant} {space}"
     return positions

@@ -1,158 +1,23 @@
 """The group's tables of PAC and delta power."""
 
+from typing import NamedTuple
+
 from bidsapp.analyses.pac.participant.tables import BAND_EDGES, RESOLVABLE
-from bidsapp.derivatives import group_tables
+from bidsapp.derivatives import contrast_columns, group_tables
+from bidsapp.derivatives.contrast_columns import F_TEST, TERM_BY_PATIENT, VERDICT
 from bidsapp.derivatives.group_tables import CHANNELS, NOTE, PARTICIPANTS, STAGE, ZONE, P, interval
 from bidsapp.derivatives.schema import Column, TableSpec, added_later, count, flag, number, text
 
 _BANDS = (
     text("phase_band", "Name of the band that gives the phase."),
-    text("amplitude_band", "Class of amplitude sub-bands, over which the outcome is averaged."),
+    text("amplitude_band", "Name of the amplitude band, over whose sub-bands PAC is averaged."),
 )
-_MODEL = text("model", "mixed, or anova for the paper's, which takes channels as independent.")
-_SECONDS = number("seconds", "Time behind it, in all recordings.", "s")
-F_TEST = (
-    number("F", "The F statistic."),
-    number("df_num", "Its numerator degrees of freedom."),
-    number("df_den", "Its denominator degrees of freedom; Satterthwaite's for the mixed model."),
-    P,
+_MODEL = text(
+    "model",
+    "mixed for the mixed model, or anova for the ANOVA of Amiri et al., which takes channels as "
+    "independent.",
 )
-
-TERM_BY_PATIENT = (
-    added_later(number("p_by_patient", "Least p of its contrasts by patient, times their number.")),
-    added_later(number("p_by_patient_adjusted", "That p adjusted like p_adjusted.")),
-)
-CONTRAST = (
-    text("within", "A level of the other factor, or all for the mean over its levels."),
-    text("contrast", "Later minus earlier in W REM N1 N2 N3 NREM sleep, or NoZ EIZ SOZ."),
-    number("estimate", "The difference in the outcome."),
-    *interval(),
-    group_tables.DF,
-    P,
-    number("p_adjusted", "p adjusted over the factor's differences, by Tukey's method."),
-    PARTICIPANTS,
-    CHANNELS,
-)
-CHECKS = (
-    NOTE,
-    count("n_paired", "Patients who have both levels."),
-    number("estimate_by_patient", "Mean of those patients' own differences."),
-    number("ci_low_by_patient", "Lower end of its unadjusted 95% t interval."),
-    number("ci_high_by_patient", "Its upper end."),
-    number("p_by_patient", "Its t test."),
-    number("p_by_patient_adjusted", "That p adjusted over the factor's rows, by Holm's method."),
-    number("estimate_lobe", "A difference of zones adjusted for lobe; n/a if they coincide."),
-    number("p_lobe", "Its test, by a jackknife over patients."),
-    flag("eiz_from_spike_rate", "Whether the row involves an EIZ that the spike rate made."),
-)
-PAC_CHECKS = (
-    number("estimate_strict", "estimate_by_patient under the strict exclusion of transients."),
-    number("p_strict", "Its t test."),
-    number("estimate_amplitude", "estimate_lobe, adjusted for the log of the signal's RMS too."),
-    number("p_amplitude", "Its test, by a jackknife over patients."),
-    number("estimate_pooled", "SOZ - NoZ by patient, with an EIZ from the spike rate in the NoZ."),
-    number("p_pooled", "Its t test."),
-    flag("finding", "Whether the verdict is finding."),
-    text("failed_checks", "The checks that the difference fails, or that could not be made."),
-)
-VERDICT = (
-    added_later(text("verdict", "finding, qualified, not shown or not testable.")),
-    added_later(text("reason", "Why the row has this verdict.")),
-)
-_MAIN_TEST = (
-    flag("primary", "Whether --primary names this contrast. All others are exploratory."),
-    flag("adjusted_for_lobe", "Whether estimate_main is estimate_lobe, or estimate_by_patient."),
-    number("estimate_main", "The difference in the outcome that the verdict is about."),
-    number("ci_low_main", "Lower end of its 95% interval, not adjusted for multiple tests."),
-    number("ci_high_main", "Upper end of that interval."),
-    number("df_main", "Its degrees of freedom: the patients who in effect inform it, less one."),
-    number("p_main", "Test of estimate_main, with patients as the units."),
-    number(
-        "p_main_adjusted",
-        "p_main adjusted by Holm's method: for a primary contrast over the factor's primary "
-        "contrasts. An exploratory one is adjusted over all of the factor's contrasts and "
-        "measures; PAC's delta phase and faster phases are two families with equal shares of "
-        "alpha. It is also doubled if the factor has a primary contrast.",
-    ),
-    number("estimate_main_strict", "estimate_main under the strict exclusion of spikes."),
-    number("p_main_strict", "Test of estimate_main_strict."),
-    number("estimate_main_pooled", "estimate_main with an EIZ from the spike rate in the NoZ."),
-    number("p_main_pooled", "Test of estimate_main_pooled."),
-    number("estimate_main_smooth", "estimate_main of smooth_outcome; for PAC above 4 Hz only."),
-    number("p_main_smooth", "Test of estimate_main_smooth."),
-    number("estimate_main_fundamental", "estimate_main of fundamental_outcome."),
-    number("p_main_fundamental", "Test of estimate_main_fundamental."),
-    number("least_effect", "The least estimate_main that can be a finding for this measure."),
-    number(
-        "detectable_effect",
-        "The smallest true difference in the outcome that the main test would show in 80% of "
-        "cohorts like this one.",
-    ),
-)
-CONTRAST_VERDICT = (*VERDICT, *map(added_later, _MAIN_TEST))
-
-AGREEING = count("n_agreeing", "Patients whose own difference has the sign of estimate_by_patient.")
-_IN_PLAIN_UNITS = (
-    AGREEING,
-    number(
-        "mi_ratio", "excess_later over excess_earlier; n/a where either is not clearly above 0."
-    ),
-    number("mi_ratio_low", "Lower end of its 95% interval, by a jackknife over patients."),
-    number("mi_ratio_high", "Its upper end."),
-    number("excess_earlier", "The paired patients' mean excess MI in the earlier level."),
-    number("excess_later", "That in the later level."),
-)
-
-
-def _models(name: str, what: str, bands: tuple[Column, ...]) -> tuple[TableSpec, ...]:
-    each = "pair of bands, model" if bands else "model"
-    tests = TableSpec(
-        f"{name}_tests",
-        f"One row per {each} and term: type III F tests of {what}.",
-        (
-            *bands,
-            _MODEL,
-            text("term", "stage, zone or stage:zone."),
-            *F_TEST,
-            group_tables.holm_over("the pairs of bands" if bands else "nothing else"),
-            number("seconds_power", "The mixed model weighs a row by its seconds to this power."),
-            PARTICIPANTS,
-            CHANNELS,
-            NOTE,
-            *TERM_BY_PATIENT,
-        ),
-    )
-    contrasts = TableSpec(
-        f"{name}_contrasts",
-        f"One row per {each} and difference in {what} between two stages or two zones.",
-        (
-            *bands,
-            _MODEL,
-            *CONTRAST,
-            *map(added_later, CHECKS + (PAC_CHECKS + _IN_PLAIN_UNITS if bands else ())),
-            *(CONTRAST_VERDICT if bands else ()),
-        ),
-    )
-    simple = TableSpec(
-        f"{name}_simple_effects",
-        f"Where stage and zone interact in {what}, one row per {each}, factor and level of the "
-        "other.",
-        (
-            *bands,
-            _MODEL,
-            text("term", "stage or zone."),
-            text("within", "The level of the other factor."),
-            *F_TEST,
-            group_tables.holm_over("those levels"),
-            PARTICIPANTS,
-            CHANNELS,
-            NOTE,
-            *TERM_BY_PATIENT,
-        ),
-    )
-    return tests, contrasts, simple
-
-
+_SECONDS = number("seconds", "Time that the outcome is measured on, in all recordings.", "s")
 _MEAN = (
     STAGE,
     ZONE,
@@ -160,6 +25,79 @@ _MEAN = (
     *interval(),
     group_tables.DF,
 )
+_SIZE_IN_EXCESS_MI = (
+    number(
+        "mi_ratio",
+        "excess_later divided by excess_earlier; n/a unless both levels are significantly above 0.",
+    ),
+    number("mi_ratio_low", "Lower end of mi_ratio's 95% interval, by a jackknife over patients."),
+    number("mi_ratio_high", "Upper end of mi_ratio's 95% interval, by a jackknife over patients."),
+    number("excess_earlier", "Mean excess MI in the earlier level, of the patients who have both."),
+    number("excess_later", "Mean excess MI in the later level, of the patients who have both."),
+)
+
+
+class ModelSpecs(NamedTuple):
+    """The three tables of the models of one outcome by stage and zone."""
+
+    tests: TableSpec
+    contrasts: TableSpec
+    simple_effects: TableSpec
+
+
+def _model_specs(
+    prefix: str, outcome: str, *, bands: tuple[Column, ...], checks: tuple[Column, ...]
+) -> ModelSpecs:
+    """Declare the tables of an outcome's models. `checks` are further columns of the contrasts."""
+    row_unit = "pair of bands, model" if bands else "model"
+    p_adjusted = group_tables.holm_over("the pairs of bands")
+    if not bands:
+        p_adjusted = number("p_adjusted", "Equal to p, as there is only one measure.")
+    tests = TableSpec(
+        f"{prefix}_tests",
+        f"One row per {row_unit} and term: type III F tests of {outcome}.",
+        (
+            *bands,
+            _MODEL,
+            contrast_columns.TERM,
+            *F_TEST,
+            p_adjusted,
+            contrast_columns.SECONDS_POWER,
+            PARTICIPANTS,
+            CHANNELS,
+            NOTE,
+            *TERM_BY_PATIENT,
+        ),
+    )
+    contrasts = TableSpec(
+        f"{prefix}_contrasts",
+        f"One row per {row_unit} and difference in {outcome} between two stages or two zones.",
+        (
+            *bands,
+            _MODEL,
+            *contrast_columns.CONTRAST,
+            *map(added_later, (*contrast_columns.BY_PATIENT, *checks)),
+        ),
+    )
+    simple_effects = TableSpec(
+        f"{prefix}_simple_effects",
+        f"One row per {row_unit} and F test of {outcome} by stage within one zone, or by zone "
+        "within one stage. There are rows only where stage and zone interact.",
+        (
+            *bands,
+            _MODEL,
+            text("term", "The tested factor: stage or zone."),
+            text("within", "The zone in which stage is tested, or the stage in which zone is."),
+            *F_TEST,
+            group_tables.holm_over("the term's tests within all zones or all stages"),
+            PARTICIPANTS,
+            CHANNELS,
+            NOTE,
+            *TERM_BY_PATIENT,
+        ),
+    )
+    return ModelSpecs(tests, contrasts, simple_effects)
+
 
 PAC_CHANNELS = TableSpec(
     "pac_channels",
@@ -170,24 +108,57 @@ PAC_CHANNELS = TableSpec(
         STAGE,
         ZONE,
         *_BANDS,
-        number("outcome", "The modelled value (see Outcome), averaged over recordings."),
+        number(
+            "outcome",
+            "The modelled value, from the mean over recordings and sub-bands. Outcome in the "
+            "sidecar gives its formula.",
+        ),
         _SECONDS,
         added_later(
-            number("significant", "Share of that time in which a sub-band has a low p_fwe.")
+            number(
+                "significant",
+                "Share of `seconds` from recordings in which a sub-band has p_fwe < group.alpha.",
+            )
         ),
         added_later(
-            number("strict_outcome", "The outcome under the strict exclusion, for excess MI.")
+            number(
+                "strict_outcome",
+                "The outcome under the strict exclusion of spikes; only if it is excess MI.",
+            )
         ),
         added_later(
-            number("smooth_outcome", "The outcome less harmonic_mi and twice overtone_mi.")
+            number(
+                "smooth_outcome",
+                "The outcome without the coupling that sharp waves can give: harmonic_mi and twice "
+                "overtone_mi are subtracted from the excess MI. n/a for the delta phase.",
+            )
         ),
-        added_later(number("fundamental_outcome", "The outcome less harmonic_mi and overtone_mi.")),
+        added_later(
+            number(
+                "fundamental_outcome",
+                "The outcome with a milder correction for sharp waves: harmonic_mi and overtone_mi "
+                "are subtracted once from the excess MI. n/a for the delta phase.",
+            )
+        ),
     ),
 )
-PAC_MODELS = PAC_TESTS, PAC_CONTRASTS, PAC_SIMPLE_EFFECTS = _models("pac", "PAC", _BANDS)
+PAC_MODELS = _model_specs(
+    "pac",
+    "PAC",
+    bands=_BANDS,
+    checks=(
+        *contrast_columns.CHECKS,
+        contrast_columns.N_AGREEING,
+        *_SIZE_IN_EXCESS_MI,
+        *contrast_columns.CONTRAST_VERDICT,
+    ),
+)
+PAC_TESTS = PAC_MODELS.tests
+PAC_CONTRASTS = PAC_MODELS.contrasts
+PAC_SIMPLE_EFFECTS = PAC_MODELS.simple_effects
 PAC_MEANS = TableSpec(
     "pac_means",
-    "One row per pair of bands, stage and zone.",
+    "One row per pair of bands, stage and zone: the mean PAC.",
     (
         *_BANDS,
         *_MEAN,
@@ -198,14 +169,14 @@ PAC_MEANS = TableSpec(
 )
 PAC_COMODULOGRAMS = TableSpec(
     "pac_comodulograms",
-    "One row per stage, zone, phase band and amplitude sub-band.",
+    "One row per stage, zone, phase band and amplitude sub-band: the mean excess MI.",
     (
         STAGE,
         ZONE,
         *_BANDS,
         *BAND_EDGES,
         RESOLVABLE,
-        number("excess", "Mean of the patients' mean MI, less that of its surrogates."),
+        number("excess", "Mean of the patients' mean excess MI (MI minus its surrogates' mean)."),
         PARTICIPANTS,
         CHANNELS,
     ),
@@ -218,14 +189,16 @@ PAC_AUC = TableSpec(
         STAGE,
         group_tables.PARTICIPANT,
         number("auc", "Chance that an SOZ channel has a higher outcome than an NoZ channel."),
-        count("n_soz", "SOZ channels."),
-        count("n_noz", "NoZ channels."),
+        count("n_soz", "Number of SOZ channels."),
+        count("n_noz", "Number of NoZ channels."),
     ),
 )
 _DIRECTION = (
-    number("resultant", "Length of the patients' mean vector, from 0 to 1."),
-    number("channel_resultant", "The same for the channels."),
-    number("p", "Rayleigh's test of the patients' means."),
+    number("resultant", "Length of the mean of the patients' unit vectors; 1 if all agree."),
+    number(
+        "channel_resultant", "Length of the mean of the channels' unit vectors; 1 if all agree."
+    ),
+    number("p", "p of Rayleigh's test of the patients' mean directions."),
     group_tables.holm_over("all rows"),
     PARTICIPANTS,
     CHANNELS,
@@ -233,8 +206,8 @@ _DIRECTION = (
 )
 _DIRECTION_FINDING = flag(
     "finding",
-    "Whether p_adjusted is low, and the mean outcome without spikes and harmonics reaches the "
-    "least effect of these bands.",
+    "Whether p_adjusted is below group.alpha, and the mean outcome without spikes and sharp waves "
+    "reaches the least effect of this pair of bands.",
 )
 PAC_PHASES = TableSpec(
     "pac_phases",
@@ -243,19 +216,24 @@ PAC_PHASES = TableSpec(
         *_BANDS,
         STAGE,
         ZONE,
-        number("phase", "Circular mean of the patients' means; pi is the downstate.", "rad"),
+        number("phase", "Circular mean of the patients' mean phases; pi is the downstate.", "rad"),
         *interval("rad"),
         *_DIRECTION,
         added_later(_DIRECTION_FINDING),
         added_later(
-            text("polarity_source", "overrides, or gamma, for which only `phase` is given.")
+            text(
+                "polarity_source",
+                "What oriented the channels: overrides if the user gave the polarities, or gamma. "
+                "With gamma, the phase has no test.",
+            )
         ),
         *VERDICT,
     ),
 )
 PAC_AXES = TableSpec(
     "pac_axes",
-    "One row per pair of bands, stage and zone: preferred phase whatever a channel's sign.",
+    "One row per pair of bands, stage and zone: the axis of the preferred phase, which does not "
+    "depend on a channel's sign.",
     (
         *_BANDS,
         STAGE,
@@ -274,8 +252,8 @@ PAC_HISTOGRAMS = TableSpec(
         *_BANDS,
         STAGE,
         ZONE,
-        number("phase", "Centre of the bin; pi is the downstate.", "rad"),
-        number("share", "Patients' mean of the amplitude in the bin, over the sum for all bins."),
+        number("phase", "Centre of the phase bin; pi is the downstate.", "rad"),
+        number("share", "Patients' mean of the amplitude in the bin, as a share of all bins' sum."),
         PARTICIPANTS,
     ),
 )
@@ -293,17 +271,19 @@ DELTA_CHANNELS = TableSpec(
         added_later(number("log_rms", "Natural logarithm of the signal's RMS in microvolts.")),
     ),
 )
-DELTA_MODELS = DELTA_TESTS, DELTA_CONTRASTS, DELTA_SIMPLE_EFFECTS = _models(
-    "delta", "relative delta power", ()
-)
+DELTA_MODELS = _model_specs("delta", "relative delta power", bands=(), checks=())
+DELTA_TESTS = DELTA_MODELS.tests
+DELTA_CONTRASTS = DELTA_MODELS.contrasts
+DELTA_SIMPLE_EFFECTS = DELTA_MODELS.simple_effects
 DELTA_MEANS = TableSpec(
     "delta_means",
-    "One row per stage and zone: relative delta power.",
+    "One row per stage and zone: the mean relative delta power.",
     (*_MEAN, PARTICIPANTS, CHANNELS),
 )
 DELTA_CORRELATION = TableSpec(
     "delta_correlation",
-    "One row per class of amplitude bands, stage and unit: delta power against the slowest PAC.",
+    "One row per amplitude band, stage and unit: the correlation of delta power with the PAC of "
+    "the slowest phase band.",
     (
         *_BANDS,
         STAGE,
@@ -312,7 +292,7 @@ DELTA_CORRELATION = TableSpec(
         *interval(),
         group_tables.DF,
         P,
-        group_tables.holm_over("the rows of this unit"),
+        group_tables.holm_over("the rows with the same unit"),
         PARTICIPANTS,
         CHANNELS,
         NOTE,
@@ -320,19 +300,25 @@ DELTA_CORRELATION = TableSpec(
 )
 DELTA_CORRELATION_MEANS = TableSpec(
     "delta_correlation_means",
-    "One row per class of amplitude bands and pooling: that correlation, averaged over stages.",
+    "One row per amplitude band and way of pooling: the correlation of delta power with PAC over "
+    "channels, averaged over the stages.",
     (
         *_BANDS,
-        text("channels", "pooled over patients, or within_patient and then averaged."),
-        number(
-            "r", "Mean of Pearson's correlations over channels. Its test has patients as units."
+        text(
+            "channels",
+            "pooled if the channels of all patients are correlated together, or within_patient if "
+            "each patient's correlations are averaged.",
         ),
-        number("sd", "Their standard deviation: over stages if pooled, else over patients."),
+        number("r", "Mean of Pearson's correlations over channels, tested with patients as units."),
+        number(
+            "sd",
+            "Standard deviation of the correlations: over stages if pooled, else over patients.",
+        ),
         *interval(),
         group_tables.DF,
         P,
-        group_tables.holm_over("the classes"),
-        count("n_stages", "Stages."),
+        group_tables.holm_over("the amplitude bands"),
+        count("n_stages", "Number of stages that are averaged."),
         PARTICIPANTS,
         CHANNELS,
         NOTE,

@@ -3,44 +3,51 @@
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.pac.band_columns import pair_names
 from bidsapp.analyses.pac.group import tables
 from bidsapp.derivatives.group_record import SavedGroup
-from bidsapp.stats.findings import measure_names
 from bidsapp.vocabulary import ordered_stages
 
-# Directions whose mean vector is this long are summed up by one angle.
-_ALIKE = 0.9
-_CLAIMS = (
-    (tables.PAC_AXES, "axis", "Patients share an axis of preferred phase (0° is peak or trough)"),
-    (tables.PAC_PHASES, "phase", "By your polarities, they share a phase (0° is the upstate)"),
-)
+# Directions whose mean vector is at least this long are summed up by one angle.
+_MIN_RESULTANT = 0.9
 
 
 def describe_directions(group: SavedGroup) -> list[str]:
-    """Say where patients agree on a preferred phase."""
+    """Say where patients agree on the axis of the preferred phase, and on the phase itself."""
     sentences = []
-    for spec, angle, claim in _CLAIMS:
-        rows = group.table(spec)
-        rows = rows[rows["finding"].fillna(False)]
-        found = [
-            f"{bands} {_whereabouts(cells[angle], angle == 'axis')} in {_stages_and_zones(cells)}"
-            for bands, cells in rows.groupby(measure_names(rows), sort=False)
-        ]
-        if found:
-            sentences.append(f"{claim}: {'; '.join(found)}.")
+    if axes := _list_findings(group.table(tables.PAC_AXES), "axis"):
+        sentences.append(
+            f"Patients share an axis of preferred phase (0° is peak or trough): {axes}."
+        )
+    if phases := _list_findings(group.table(tables.PAC_PHASES), "phase"):
+        sentences.append(
+            f"By your polarities, patients share a phase (0° is the upstate): {phases}."
+        )
     return sentences
 
 
-def _whereabouts(angles: pd.Series, are_axes: bool) -> str:
-    multiple = 2 if are_axes else 1
-    mean = np.exp(1j * multiple * angles.to_numpy()).mean()
-    degrees = round(np.angle(mean, deg=True) / multiple)
-    return f"near {degrees}°" if abs(mean) >= _ALIKE else "at differing angles"
+def _list_findings(table: pd.DataFrame, angle_column: str) -> str:
+    """List the pairs of bands that have findings, each with its angle, stages and zones."""
+    findings = table[table["finding"].fillna(False)]
+    # An axis is half of a doubled angle.
+    multiple = 2 if angle_column == "axis" else 1
+    return "; ".join(
+        f"{pair} {_describe_angles(rows[angle_column], multiple)} in {_stages_and_zones(rows)}"
+        for pair, rows in findings.groupby(pair_names(findings), sort=False)
+    )
+
+
+def _describe_angles(angles: pd.Series, multiple: int) -> str:
+    mean_vector = np.exp(1j * multiple * angles.to_numpy()).mean()
+    if abs(mean_vector) < _MIN_RESULTANT:
+        return "at differing angles"
+    return f"near {round(np.angle(mean_vector, deg=True) / multiple)}°"
 
 
 def _stages_and_zones(rows: pd.DataFrame) -> str:
     """Name the stages of these rows, each with its zones."""
     zones = rows.groupby("stage")["zone"].agg(lambda names: ", ".join(names.dropna()))
+    stages = ordered_stages(zones.index)
     if zones.nunique() == 1 and zones.iloc[0]:
-        return f"{', '.join(ordered_stages(zones.index))} ({zones.iloc[0]})"
-    return ", ".join(f"{s} ({zones[s]})" if zones[s] else s for s in ordered_stages(zones.index))
+        return f"{', '.join(stages)} ({zones.iloc[0]})"
+    return ", ".join(f"{stage} ({zones[stage]})" if zones[stage] else stage for stage in stages)

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.pac.band_columns import pair_names
 from bidsapp.analyses.pac.group import tables
 from bidsapp.analyses.pac.report.directions import describe_directions
-from bidsapp.analyses.primary import verdict_without_row
+from bidsapp.derivatives.contrast_columns import has_verdicts
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page, spelled
 from bidsapp.settings import PAPERS_CONTRASTS, Contrast, Settings
-from bidsapp.stats.findings import is_contrast, measure_names
+from bidsapp.stats.contrasts.by_patient import ALL, Comparison
+from bidsapp.stats.contrasts.primary import is_contrast, verdict_without_row
 from bidsapp.stats.verdicts import FINDING, NOT_SHOWN, QUALIFIED, Verdict
 from bidsapp.vocabulary import ZONES
 
@@ -20,9 +22,10 @@ _PAPER = {
     "REM.",
     "SOZ - NoZ": "Amiri et al.: coupling was stronger in the onset zone than in normal regions.",
 }
-_MOST_SPELLED_OUT = 2
-# An estimate that rests on less than this share of the patients says so.
-_MOST = 0.75
+# A table of exploratory findings with more rows than this is folded.
+_MAX_UNFOLDED_ROWS = 2
+# If an estimate in effect rests on less than this share of the patients, the text says so.
+_MIN_SHARE_OF_PATIENTS = 0.75
 _HEADINGS = {
     "bands": "bands", "contrast": "contrast", "within": "within", "estimate_main": "difference",
     "ci_low_main": "95% CI from", "ci_high_main": "to", "p_main_adjusted": "adjusted p",
@@ -35,26 +38,28 @@ def add_pac_findings(page: Page, group: SavedGroup) -> None:
     if not group.has(tables.PAC_TESTS):
         return
     settings = group.record.settings_used()
-    rows = group.table(tables.PAC_CONTRASTS).query("model == 'mixed'")
-    rows = rows.assign(bands=measure_names(rows).str.capitalize())
-    if len(rows) and rows["verdict"].isna().all():
-        _add_earlier_results(page, rows)
+    contrasts = group.table(tables.PAC_CONTRASTS).query("model == 'mixed'")
+    contrasts = contrasts.assign(bands=pair_names(contrasts).str.capitalize())
+    if len(contrasts) and not has_verdicts(contrasts):
+        _add_results_without_verdicts(page, contrasts)
     else:
-        _add_primary(page, rows, group.table(tables.PAC_TESTS), settings)
-        _add_exploratory(page, rows)
-        _add_cautions(page, rows)
+        _add_primary(page, contrasts, group.table(tables.PAC_TESTS), settings)
+        _add_exploratory(page, contrasts)
+        _add_cautions(page, contrasts)
     page.text(*describe_directions(group))
 
 
-def _add_primary(page: Page, rows: pd.DataFrame, tests: pd.DataFrame, settings: Settings) -> None:
-    # Only a pair of bands has a hyphen in its name.
-    contrasts = [contrast for contrast in settings.primary_contrasts if "-" in contrast.measure]
-    if len(rows):
+def _add_primary(
+    page: Page, contrasts: pd.DataFrame, tests: pd.DataFrame, settings: Settings
+) -> None:
+    if len(contrasts):
         page.text(
             "Coupling is measured as excess MI: the modulation index less its chance level. "
             f"Differences are in the models' outcome, {settings.group.outcome_in_words()}."
         )
-    if not contrasts:
+    # Only a pair of bands has a hyphen in its name.
+    primary = [contrast for contrast in settings.primary_contrasts if "-" in contrast.measure]
+    if not primary:
         page.text("No contrast of coupling was named as primary, so all are exploratory.")
         return
     source = "those of Amiri et al." if settings.primary == PAPERS_CONTRASTS else "from --primary."
@@ -62,76 +67,81 @@ def _add_primary(page: Page, rows: pd.DataFrame, tests: pd.DataFrame, settings: 
         f"The primary contrasts of coupling are {source} Their p is not corrected for the "
         "exploratory contrasts."
     )
-    for contrast in contrasts:
-        matches = rows[is_contrast(rows, contrast)]
+    for contrast in primary:
+        matches = contrasts[is_contrast(contrasts, pair_names(contrasts), contrast)]
         if matches.empty:
-            text = f"{_title(contrast)}. {verdict_without_row(contrast, tests)}"
+            description = (
+                f"{_title(contrast)}. {verdict_without_row(tests, pair_names(tests), contrast)}"
+            )
         else:
-            text = _describe(next(matches.itertuples()), settings)
-        page.finding(f"Primary: {text}", _PAPER.get(contrast.name, ""))
+            description = _describe(next(matches.itertuples()), settings)
+        page.finding(f"Primary: {description}", _PAPER.get(contrast.name, ""))
 
 
-def _add_exploratory(page: Page, all_rows: pd.DataFrame) -> None:
-    rows = all_rows[~all_rows["primary"]]
-    if rows.empty:
+def _add_exploratory(page: Page, contrasts: pd.DataFrame) -> None:
+    exploratory = contrasts[~contrasts["primary"]]
+    if exploratory.empty:
         return
-    holding = rows[rows["verdict"].isin([FINDING, QUALIFIED])]
-    text = (
-        f"The other contrasts of coupling ({len(rows)}) are exploratory, and corrected for "
-        "their number. "
-    )
+    holds = exploratory["verdict"].isin([FINDING, QUALIFIED])
+    holding = exploratory[holds]
+    sentences = [
+        f"The other contrasts of coupling ({len(exploratory)}) are exploratory, and corrected for "
+        "their number."
+    ]
+    # A contrast within one stage or zone is named only if it does not hold over all of them.
+    overall_claims = set(_claims(contrasts[contrasts["within"] == ALL]))
+    repeats_overall = [claim in overall_claims for claim in _claims(holding)]
+    named = holding[(holding["within"] == ALL) | ~np.array(repeats_overall, dtype=bool)]
     if holding.empty:
-        page.text(text + "None of them passes the checks.")
-    else:
-        # A contrast within one stage or zone is named only if it does not hold over all of them.
-        named = holding[(holding["within"] == "all") | ~_holds_overall(holding, all_rows)]
-        lists = [
-            _list_by_bands(named[named["verdict"] == word], opening)
-            for word, opening in ((FINDING, "These are further findings"), (QUALIFIED, "Qualified"))
-        ]
-        page.text(f"{text}{' '.join(filter(None, lists))}")
-        page.table(
-            holding[list(_HEADINGS)].rename(columns=_HEADINGS),
-            "The exploratory differences in coupling that hold.",
-            folded=len(holding) > _MOST_SPELLED_OUT,
-        )
-    is_significant = ~rows["failed_checks"].str.contains("model|patients|lobe", na=False)
-    rejected = rows[is_significant & ~rows["verdict"].isin([FINDING, QUALIFIED])]
+        sentences.append("None of them passes the checks.")
+    if findings := _list_by_bands(named[named["verdict"] == FINDING]):
+        sentences.append(f"These are further findings: {findings}.")
+    if qualified := _list_by_bands(named[named["verdict"] == QUALIFIED]):
+        sentences.append(f"Qualified: {qualified}.")
+    page.text(" ".join(sentences))
     page.table(
-        rejected[list(_HEADINGS)].rename(columns=_HEADINGS),
+        holding[list(_HEADINGS)].rename(columns=_HEADINGS),
+        "The exploratory differences in coupling that hold.",
+        folded=len(holding) > _MAX_UNFOLDED_ROWS,
+    )
+    is_significant = ~exploratory["failed_checks"].str.contains("model|patients|lobe", na=False)
+    page.table(
+        exploratory[is_significant & ~holds][list(_HEADINGS)].rename(columns=_HEADINGS),
         "Exploratory differences in coupling that are significant, but fail another check.",
         folded=True,
     )
 
 
-def _holds_overall(rows: pd.DataFrame, all_rows: pd.DataFrame) -> pd.Series:
-    """Tell for each row whether the overall contrast has the same direction and verdict."""
-
-    def claims(table: pd.DataFrame) -> pd.Series:
-        direction = np.where(table["estimate_main"] > 0, "above", "below")
-        return table["bands"] + table["contrast"] + table["verdict"] + direction
-
-    return claims(rows).isin(claims(all_rows[all_rows["within"] == "all"]))
+def _claims(contrasts: pd.DataFrame) -> list[str]:
+    """Write what each contrast claims, without the stage or zone that it is tested within."""
+    return [f"{row.bands} {_order(row)} {row.verdict}" for row in contrasts.itertuples()]
 
 
-def _list_by_bands(rows: pd.DataFrame, opening: str) -> str:
+def _order(row: Any) -> str:
+    """Write a contrast's direction, as in: N3 above REM."""
+    comparison = Comparison.of_row(row)
+    direction = "above" if row.estimate_main > 0 else "below"
+    return f"{comparison.later} {direction} {comparison.earlier}"
+
+
+def _list_by_bands(contrasts: pd.DataFrame) -> str:
     """Name each pair of bands with its contrasts, as in: theta-gamma (N3 above REM)."""
-    parts = []
-    for bands, band_rows in rows.groupby("bands", sort=False):
-        orders = []
-        for row in band_rows.itertuples():
-            later, earlier = row.contrast.split(" - ")
-            order = f"{later} {'above' if row.estimate_main > 0 else 'below'} {earlier}"
-            orders.append(order if row.within == "all" else f"{order} within {row.within}")
-        parts.append(f"{bands.lower()} ({', '.join(orders)})")
-    return f"{opening}: {'; '.join(parts)}." if parts else ""
+    items = []
+    for bands, rows in contrasts.groupby("bands", sort=False):
+        orders = [_order(row) + _within(row.within) for row in rows.itertuples()]
+        items.append(f"{bands.lower()} ({', '.join(orders)})")
+    return "; ".join(items)
 
 
-def _add_cautions(page: Page, rows: pd.DataFrame) -> None:
-    holding = rows[rows["verdict"].isin([FINDING, QUALIFIED])]
+def _within(level: str) -> str:
+    return "" if level == ALL else f" within {level}"
+
+
+def _add_cautions(page: Page, contrasts: pd.DataFrame) -> None:
+    holding = contrasts[contrasts["verdict"].isin([FINDING, QUALIFIED])]
     if holding["estimate_main_smooth"].isna().any():
         page.text("The checks do not rule out the shape of the slow waves as a cause of coupling.")
-    if rows["eiz_from_spike_rate"].any():
+    if contrasts["eiz_from_spike_rate"].any():
         page.text(
             "The EIZ comes from the spike rate, in some or all patients. Sharp waves raise both "
             "that rate and coupling, so contrasts with the EIZ are not testable."
@@ -139,19 +149,17 @@ def _add_cautions(page: Page, rows: pd.DataFrame) -> None:
 
 
 def _title(contrast: Contrast) -> str:
-    within = "" if contrast.within == "all" else f" within {contrast.within}"
-    return f"{contrast.measure.capitalize()} coupling ({contrast.name}{within})"
+    return f"{contrast.measure.capitalize()} coupling ({contrast.name}{_within(contrast.within)})"
 
 
 def _describe(row: Any, settings: Settings) -> str:
     """Give a contrast's size, its test and its verdict."""
-    later, earlier = row.contrast.split(" - ")
-    title = _title(Contrast(row.bands, later, earlier, row.within))
+    title = f"{row.bands} coupling ({row.contrast}{_within(row.within)})"
     verdict = str(Verdict(row.verdict, row.reason))
     if pd.isna(row.estimate_main):
         return f"{title}: the mixed model's outcome differs by {row.estimate:.2f}. {verdict}"
     patients = f"{row.n_paired} patients"
-    if row.df_main + 1 < _MOST * row.n_paired:
+    if row.df_main + 1 < _MIN_SHARE_OF_PATIENTS * row.n_paired:
         patients = f"it rests on about {row.df_main + 1:.0f} of {patients}"
     difference = (
         f"the outcome differs by {row.estimate_main:.2f} (95% CI {row.ci_low_main:.2f} to "
@@ -161,10 +169,13 @@ def _describe(row: Any, settings: Settings) -> str:
         sentences = [
             f"{title}: adjusted for lobe, {difference}.",
             f"Without that adjustment, it differs by {row.estimate_by_patient:.2f}, and "
-            f"{_plain_size(row)}.",
+            f"{_size_in_excess_mi(row)}.",
         ]
     else:
-        sentences = [f"{title}: {_plain_size(row)}.", f"{difference[0].upper()}{difference[1:]}."]
+        sentences = [
+            f"{title}: {_size_in_excess_mi(row)}.",
+            f"{difference[0].upper()}{difference[1:]}.",
+        ]
     sentences.append(verdict)
     if row.verdict == NOT_SHOWN and pd.notna(row.excess_earlier):
         scale = settings.group.pac_scale
@@ -175,9 +186,11 @@ def _describe(row: Any, settings: Settings) -> str:
     return " ".join(sentences)
 
 
-def _plain_size(row: Any) -> str:
+def _size_in_excess_mi(row: Any) -> str:
     """Give a contrast in excess MI where possible, and say how many patients show it."""
-    later, earlier = (f"the {x}" if x in ZONES else x for x in row.contrast.split(" - "))
+    comparison = Comparison.of_row(row)
+    later = _with_article(comparison.later)
+    earlier = _with_article(comparison.earlier)
     side = "higher" if row.estimate_by_patient > 0 else "lower"
     patients = f"{side} in {row.n_agreeing} of {row.n_paired} patients"
     if pd.notna(row.mi_ratio):
@@ -193,9 +206,13 @@ def _plain_size(row: Any) -> str:
     return f"coupling in {later} is {patients}"
 
 
-def _add_earlier_results(page: Page, rows: pd.DataFrame) -> None:
-    """Show the contrasts of a version that gave no verdicts."""
-    if rows["finding"].isna().all():
+def _with_article(level: str) -> str:
+    return f"the {level}" if level in ZONES else level
+
+
+def _add_results_without_verdicts(page: Page, contrasts: pd.DataFrame) -> None:
+    """Show the contrasts of the release 0.6.0. The release 0.2.0 had no findings to show."""
+    if contrasts["finding"].isna().all():
         page.reason(
             "An earlier version fitted these PAC models, without the checks that make an effect a "
             "finding. Run both levels again."
@@ -205,10 +222,10 @@ def _add_earlier_results(page: Page, rows: pd.DataFrame) -> None:
         "An earlier version fitted these PAC models. It had no primary contrasts and no verdicts, "
         "and missed true effects of zone. Run the group level again."
     )
-    papers = rows[(rows["bands"] == "Delta-gamma") & (rows["within"] == "all")]
-    # Version 0.5.0 has a ratio with chance in it, and none of excess MI.
-    for row in papers[papers["excess_later"].notna()].itertuples():
+    overall = contrasts[(contrasts["bands"] == "Delta-gamma") & (contrasts["within"] == ALL)]
+    # Only a contrast that was tested in excess MI has a size to give.
+    for row in overall.dropna(subset="excess_later").itertuples():
         if row.contrast in _PAPER:
-            outcome = "A finding." if row.finding else f"It failed: {row.failed_checks}."
-            text = f"{row.bands} coupling ({row.contrast}): {_plain_size(row)}. {outcome}"
+            result = "A finding." if row.finding else f"It failed: {row.failed_checks}."
+            text = f"{row.bands} coupling ({row.contrast}): {_size_in_excess_mi(row)}. {result}"
             page.finding(text, _PAPER[row.contrast])

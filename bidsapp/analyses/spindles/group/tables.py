@@ -1,28 +1,27 @@
 """The group's tables of spindles and slow oscillations."""
 
-from bidsapp.analyses.pac.group.tables import (
-    AGREEING,
-    CHECKS,
-    CONTRAST,
-    CONTRAST_VERDICT,
-    F_TEST,
-    PAC_CHECKS,
-    TERM_BY_PATIENT,
-    VERDICT,
-)
-from bidsapp.derivatives import group_tables
+from bidsapp.derivatives import contrast_columns, group_tables
+from bidsapp.derivatives.contrast_columns import FINDING, VERDICT
 from bidsapp.derivatives.group_tables import CHANNELS, NOTE, PARTICIPANTS, STAGE, ZONE, P, interval
-from bidsapp.derivatives.schema import TableSpec, added_later, count, flag, number, text
+from bidsapp.derivatives.schema import TableSpec, added_later, count, number, text
 
-_MEASURE = text("measure", "spindle_ or slow_, then density, amplitude, duration or frequency.")
-_FINDING = flag("finding", "Whether the verdict is finding.")
+_MEASURE = text(
+    "measure", "spindle_ or slow_, followed by density, amplitude, duration or frequency."
+)
+_MODEL = text("model", "Always mixed, for the mixed model.")
 _FLOOR = number(
     "floor_difference",
-    "The patients' mean difference in the log of `floor`; adjusted for lobe if the contrast is.",
+    "The patients' mean difference in the log of the background (`floor` in spindle_summary); "
+    "adjusted for lobe if the contrast is.",
 )
 _BACKGROUND = (
-    added_later(number("estimate_background", "The difference, adjusted for the log of `floor`.")),
-    added_later(number("p_background", "Its test, with patients as the units.")),
+    added_later(
+        number(
+            "estimate_background",
+            "The difference in the outcome, adjusted for the log of the background (`floor`).",
+        )
+    ),
+    added_later(number("p_background", "p of estimate_background, with patients as the units.")),
 )
 
 SPINDLE_CHANNELS = TableSpec(
@@ -34,72 +33,72 @@ SPINDLE_CHANNELS = TableSpec(
         STAGE,
         ZONE,
         _MEASURE,
-        number("value", "The measure in its own unit, over all recordings."),
-        number("outcome", "What is modelled: a density itself, and else the logarithm."),
+        number("value", "The measure over all recordings, in its unit in spindle_summary."),
+        number("outcome", "The modelled value: `value` for a density, and else its logarithm."),
         number(
-            "strict_outcome", "The same, 2 s clear of the channel's and its neighbours' spikes."
+            "strict_outcome",
+            "The outcome under the strict exclusion: without the 2 s around the spikes of the "
+            "channel and its neighbours.",
         ),
-        number("seconds", "Time behind it.", "s"),
+        number("seconds", "Time that was searched for events, in all recordings.", "s"),
     ),
 )
 SPINDLE_TESTS = TableSpec(
     "spindle_tests",
-    "One row per measure and term: type III F tests of the mixed model, which is that of PAC.",
+    "One row per measure and term: type III F tests of the mixed model of stage and zone.",
     (
         _MEASURE,
-        text("model", "mixed."),
-        text("term", "stage, zone or stage:zone."),
-        *F_TEST,
+        _MODEL,
+        contrast_columns.TERM,
+        *contrast_columns.F_TEST,
         group_tables.holm_over("the measures"),
-        number("seconds_power", "The model weighs a row by its seconds to this power."),
+        contrast_columns.SECONDS_POWER,
         PARTICIPANTS,
         CHANNELS,
         NOTE,
-        *TERM_BY_PATIENT,
+        *contrast_columns.TERM_BY_PATIENT,
     ),
 )
 SPINDLE_CONTRASTS = TableSpec(
     "spindle_contrasts",
-    "One row per measure and difference between two stages or two zones, with PAC's checks.",
+    "One row per measure and difference between two stages or two zones, with its checks and "
+    "verdict.",
     (
         _MEASURE,
-        text("model", "mixed."),
-        *CONTRAST,
-        *CHECKS,
-        *PAC_CHECKS,
+        _MODEL,
+        *contrast_columns.CONTRAST,
+        *contrast_columns.BY_PATIENT,
+        *contrast_columns.CHECKS,
         _FLOOR,
-        added_later(AGREEING),
-        *CONTRAST_VERDICT,
+        added_later(contrast_columns.N_AGREEING),
+        *contrast_columns.CONTRAST_VERDICT,
         *_BACKGROUND,
     ),
 )
 SPINDLE_REGIONS = TableSpec(
     "spindle_regions",
-    "One row per measure and pair of regions, outside the SOZ and EIZ, in the stage of most "
-    "patients.",
+    "One row per measure and pair of regions, outside the SOZ and EIZ, in the NREM stage that "
+    "most patients have.",
     (
         _MEASURE,
         STAGE,
-        text("region", "The region."),
-        text("reference", "The region that is subtracted."),
-        number("estimate", "Their difference in the outcome, in a mixed model."),
+        text("region", "The region that is compared with `reference`."),
+        text("reference", "The region that is subtracted from `region`."),
+        number("estimate", "A mixed model's estimate of region minus reference, in the outcome."),
         *interval(),
         group_tables.DF,
         P,
-        count("n_paired", "Patients who have both regions."),
-        number("estimate_by_patient", "Mean of those patients' own differences."),
-        number("p_by_patient", "Its t test."),
-        number("p_by_patient_adjusted", "That p adjusted over all rows, by Holm's method."),
-        number("estimate_strict", "estimate_by_patient clear of spikes."),
+        contrast_columns.N_PAIRED,
+        contrast_columns.ESTIMATE_BY_PATIENT,
+        contrast_columns.P_BY_PATIENT,
+        number("p_by_patient_adjusted", "p_by_patient, adjusted over all rows by Holm's method."),
+        contrast_columns.ESTIMATE_STRICT,
         _FLOOR,
-        _FINDING,
+        FINDING,
         NOTE,
-        added_later(
-            number("ci_low_by_patient", "Lower end of estimate_by_patient's 95% t interval.")
-        ),
-        added_later(number("ci_high_by_patient", "Its upper end.")),
-        added_later(AGREEING),
-        added_later(number("p_strict", "The t test of estimate_strict.")),
+        *map(added_later, contrast_columns.INTERVAL_BY_PATIENT),
+        added_later(contrast_columns.N_AGREEING),
+        added_later(contrast_columns.P_STRICT),
         *_BACKGROUND,
         *VERDICT,
     ),
@@ -110,16 +109,24 @@ SPINDLE_PHASES = TableSpec(
     "K-complexes, with patients as units.",
     (
         STAGE,
-        number("phase", "Mean of the patients' directions: 0 upstate, pi downstate.", "rad"),
+        number(
+            "phase",
+            "Circular mean of the patients' phases; 0 is the upstate, pi the downstate.",
+            "rad",
+        ),
         *interval("rad"),
-        number("resultant", "How well the patients agree; 1 for all alike."),
-        number("p", "Rayleigh's test; the larger of p_signed and p_axis where there are both."),
+        number("resultant", "Length of the mean of the patients' unit vectors; 1 if all agree."),
+        number(
+            "p",
+            "p of Rayleigh's test of the phase. Where gamma oriented channels, it is the larger of "
+            "p_signed and p_axis.",
+        ),
         group_tables.holm_over("the stages"),
-        number("share_significant", "Share of the channels whose own p is below group.alpha."),
-        count("n_spindles", "Spindles behind it."),
+        number("share_significant", "Share of the channels whose coupling has p < group.alpha."),
+        count("n_spindles", "Number of spindles on the oriented channels."),
         PARTICIPANTS,
         CHANNELS,
-        _FINDING,
+        FINDING,
         NOTE,
         added_later(
             text("polarity_source", "What oriented the channels: gamma, overrides or both.")
@@ -127,15 +134,20 @@ SPINDLE_PHASES = TableSpec(
         added_later(
             number(
                 "p_axis",
-                "Where gamma oriented channels: V test of the doubled phases of all channels, "
-                "oriented or not, in the direction of the other patients' phase.",
+                "Where gamma oriented channels: p of a V test of the doubled phases of all "
+                "channels, oriented or not. Each patient's expected direction comes from the "
+                "other patients.",
             )
         ),
         added_later(
-            number("p_signed", "Beside p_axis: Rayleigh's test of the phase. Do not use it alone.")
+            number(
+                "p_signed",
+                "Where gamma oriented channels: p of Rayleigh's test of the phase. Do not use it "
+                "without p_axis.",
+            )
         ),
-        added_later(count("n_participants_axis", "Patients behind p_axis.")),
-        added_later(count("n_channels_axis", "Channels behind p_axis.")),
+        added_later(count("n_participants_axis", "Number of patients in the test of p_axis.")),
+        added_later(count("n_channels_axis", "Number of channels in the test of p_axis.")),
         *VERDICT,
     ),
 )
@@ -144,18 +156,20 @@ SPINDLE_KCS = TableSpec(
     "One row per stage: spindles that follow a KC beyond chance, with patients as units.",
     (
         STAGE,
-        number("observed", "Patients' mean of such spindles per KC."),
-        number("expected", "The same by chance."),
-        number("estimate", "Their difference."),
+        number("observed", "Patients' mean number of spindles that follow a KC, per KC."),
+        number("expected", "Patients' mean number of spindles that follow a KC by chance, per KC."),
+        number("estimate", "observed minus expected."),
         *interval(),
         group_tables.DF,
         P,
         group_tables.holm_over("the stages"),
         PARTICIPANTS,
         CHANNELS,
-        _FINDING,
+        FINDING,
         NOTE,
-        added_later(count("n_agreeing", "Patients whose own difference has the sign of estimate.")),
+        added_later(
+            count("n_agreeing", "Number of patients whose difference has the sign of estimate.")
+        ),
         *VERDICT,
     ),
 )
@@ -164,9 +178,9 @@ SPINDLE_HISTOGRAMS = TableSpec(
     "One row per stage and bin of the slow phase or of the time from a KC, over all patients.",
     (
         STAGE,
-        text("against", "phase, or kc."),
+        text("against", "What is binned: phase for the slow phase, or kc for the time from a KC."),
         number("centre", "Middle of the bin, in radians from the upstate or seconds from the KC."),
-        number("observed", "Spindle peaks in it."),
-        number("expected", "Their mean number by chance."),
+        number("observed", "Number of spindle peaks in the bin."),
+        number("expected", "Mean number of spindle peaks in the bin by chance."),
     ),
 )

@@ -5,47 +5,62 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.primary import verdict_without_row
 from bidsapp.analyses.spindles.group import tables
-from bidsapp.analyses.spindles.group.phases import CIRCULAR_TEST, ONLY_SIGNED, what_oriented
+from bidsapp.analyses.spindles.group.models import LEAST
+from bidsapp.analyses.spindles.group.models.phases import GAMMA, GIVEN, ONLY_SIGNED
+from bidsapp.derivatives.contrast_columns import has_verdicts
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page
-from bidsapp.stats.findings import is_contrast
+from bidsapp.stats.contrasts.by_patient import ALL
+from bidsapp.stats.contrasts.primary import is_contrast, verdict_without_row
 from bidsapp.stats.verdicts import FINDING, NOT_SHOWN, QUALIFIED, Verdict
 
+EARLIER_PHASE_TEST = (
+    "An earlier version tested the slow phase of spindles, in a way that can give a false finding. "
+    "Run the group level again."
+)
 _PAPER = "Staresina et al. (2015): spindles ride the upstate of slow oscillations."
 _KINDS = {"spindle": "Spindle", "slow": "Slow-oscillation"}
-_MOST_LISTED = 3
-# The columns of a difference between regions that stand for those of stages and zones.
-_AS_MAIN = {f"{name}_by_patient": f"{name}_main" for name in ("estimate", "ci_low", "ci_high", "p")}
-_AS_MAIN |= {"p_by_patient_adjusted": "p_main_adjusted"}
+_ORIENTED_BY = {
+    GIVEN: "the polarities that you gave",
+    GAMMA: "the fall of gamma at their confirmed K-complexes",
+}
+# The summary spells out at most this many exploratory differences in density.
+_MAX_LISTED = 3
 
 
 def add_findings(page: Page, group: SavedGroup) -> None:
     """Give the primary contrasts, the coupling of spindles, and the exploratory findings."""
     if not group.has(tables.SPINDLE_CHANNELS):
         return
-    phases, kcs = group.table(tables.SPINDLE_PHASES), group.table(tables.SPINDLE_KCS)
-    if kcs["verdict"].isna().all():
-        _add_earlier_results(page, group)
+    after_kcs = group.table(tables.SPINDLE_KCS)
+    if not has_verdicts(after_kcs):
+        _add_results_without_verdicts(page, group)
         return
     _add_primary(page, group)
-    page.finding(" ".join([*_phases(phases), *_after_kcs(kcs)]), _PAPER)
-    page.text(_densities(group))
+    sentences = [*describe_phases(group.table(tables.SPINDLE_PHASES)), *_describe_kcs(after_kcs)]
+    page.finding(" ".join(sentences), _PAPER)
+    page.text(_describe_densities(group))
+
+
+def what_oriented(sources: pd.Series) -> str:
+    """Say in a sentence what oriented the channels, from their `polarity_source`."""
+    named = [words for source, words in _ORIENTED_BY.items() if sources.str.contains(source).any()]
+    return f"Channels were oriented by {', or else by '.join(named)}."
 
 
 def _add_primary(page: Page, group: SavedGroup) -> None:
-    rows = group.table(tables.SPINDLE_CONTRASTS)
+    contrasts = group.table(tables.SPINDLE_CONTRASTS)
     for contrast in group.record.settings_used().primary_contrasts:
-        # Only a pair of bands has a hyphen in its name.
-        if "-" in contrast.measure:
+        if not any(contrast.is_of(measure) for measure in LEAST):
             continue
         name = contrast.name
-        if contrast.within != "all":
+        if contrast.within != ALL:
             name += f" within {contrast.within}"
-        matches = rows[is_contrast(rows, contrast)]
+        matches = contrasts[is_contrast(contrasts, contrasts["measure"], contrast)]
         if matches.empty:
-            verdict = verdict_without_row(contrast, group.table(tables.SPINDLE_TESTS))
+            tests = group.table(tables.SPINDLE_TESTS)
+            verdict = verdict_without_row(tests, tests["measure"], contrast)
             text = f"{_title(contrast.measure, name)}. {verdict}"
         else:
             row = next(matches.assign(contrast=name).itertuples())
@@ -53,12 +68,14 @@ def _add_primary(page: Page, group: SavedGroup) -> None:
         page.finding(f"Primary: {text}", "")
 
 
-def _phases(phases: pd.DataFrame) -> list[str]:
+def describe_phases(phases: pd.DataFrame) -> list[str]:
+    """Say in which stages patients share a slow phase of spindles, from spindle_phases."""
     tested = phases.dropna(subset="p")
     if tested.empty:
         return ["The slow phase of spindles was not tested.", *_verdicts_by_stage(phases)]
     sentences = [f"{_phase(row)} {_verdict(row)}" for row in phases.query("finding").itertuples()]
     others = phases.query("not finding")
+    # If only the test of the axis fails, it would be wrong to say that patients disagree.
     agree_with_sign = others["reason"].str.startswith(ONLY_SIGNED).any()
     if not sentences and not agree_with_sign and (others["verdict"] == NOT_SHOWN).any():
         sentences.append("Patients do not clearly share a slow phase at which spindles peak.")
@@ -77,7 +94,8 @@ def _phase(row: Any) -> str:
     )
 
 
-def _after_kcs(kcs: pd.DataFrame) -> list[str]:
+def _describe_kcs(kcs: pd.DataFrame) -> list[str]:
+    """Say in which stages spindles follow K-complexes beyond chance, from spindle_kcs."""
     if kcs["p"].isna().all():
         return ["Spindles after K-complexes were not tested.", *_verdicts_by_stage(kcs)]
     sentences = [f"{_excess(row)} {_verdict(row)}" for row in kcs.query("finding").itertuples()]
@@ -98,7 +116,7 @@ def _excess(row: Any) -> str:
 
 
 def _verdicts_by_stage(rows: pd.DataFrame) -> list[str]:
-    """Give each verdict once, with its stages if they differ in it."""
+    """Give each distinct verdict once, and name its stages if there are several verdicts."""
     groups = rows.groupby(["verdict", "reason"], sort=False)["stage"]
     sentences = []
     for (word, reason), stages in groups:
@@ -107,18 +125,33 @@ def _verdicts_by_stage(rows: pd.DataFrame) -> list[str]:
     return sentences
 
 
+def _by_patient_as_main(contrasts: pd.DataFrame) -> pd.DataFrame:
+    """Take the paired t test as the main estimate, in a table that has no main estimates."""
+    return contrasts.assign(
+        estimate_main=contrasts["estimate_by_patient"],
+        ci_low_main=contrasts["ci_low_by_patient"],
+        ci_high_main=contrasts["ci_high_by_patient"],
+        p_main=contrasts["p_by_patient"],
+        p_main_adjusted=contrasts["p_by_patient_adjusted"],
+        adjusted_for_lobe=False,
+    )
+
+
 def _density_rows(group: SavedGroup, contrasts: pd.DataFrame) -> pd.DataFrame:
     """Stack the differences in density: overall, between regions, and within a stage or zone."""
-    regions = group.table(tables.SPINDLE_REGIONS).rename(columns=_AS_MAIN)
-    names = regions["region"] + " - " + regions["reference"] + " in " + regions["stage"]
-    regions = regions.assign(contrast=names, adjusted_for_lobe=False)
-    within = contrasts.query("within != 'all'")
+    overall = contrasts[contrasts["within"] == ALL]
+    regions = _by_patient_as_main(group.table(tables.SPINDLE_REGIONS))
+    regions["contrast"] = (
+        regions["region"] + " - " + regions["reference"] + " in " + regions["stage"]
+    )
+    within = contrasts[contrasts["within"] != ALL]
     within = within.assign(contrast=within["contrast"] + " within " + within["within"])
-    rows = pd.concat([contrasts.query("within == 'all'"), regions, within])
+    rows = pd.concat([overall, regions, within])
     return rows[rows["measure"].str.endswith("density", na=False)]
 
 
-def _densities(group: SavedGroup) -> str:
+def _describe_densities(group: SavedGroup) -> str:
+    """Give the first exploratory differences in density that hold, or say that none does."""
     contrasts = group.table(tables.SPINDLE_CONTRASTS)
     rows = _density_rows(group, contrasts.query("not primary")).dropna(subset="p_main")
     if rows.empty and contrasts["primary"].any():
@@ -137,7 +170,7 @@ def _densities(group: SavedGroup) -> str:
             "passes the checks. The tables say of each why it is not shown or not testable, and "
             "give the smallest difference that could have been shown."
         )
-    listed = holding.head(_MOST_LISTED)
+    listed = holding.head(_MAX_LISTED)
     sentences = [f"{_difference(row)} {_verdict(row)}" for row in listed.itertuples()]
     if len(holding) > len(listed):
         sentences.append(f"The tables have {len(holding) - len(listed)} more that hold.")
@@ -150,7 +183,7 @@ def _title(measure: str, contrast: str) -> str:
 
 
 def _difference(row: Any) -> str:
-    """Give a contrast's main estimate: a density's a minute, and any other in percent."""
+    """Give a contrast's main estimate: in events a minute for a density, and else in percent."""
     title = _title(row.measure, row.contrast)
     if pd.isna(row.estimate_main):
         return f"{title}."
@@ -162,7 +195,8 @@ def _difference(row: Any) -> str:
         estimate, low, high = (f"{value:+.1%}" for value in np.expm1(values))
         estimate += f", or {row.estimate_main:.2g} in the logarithm"
     if row.adjusted_for_lobe:
-        title, patients = f"{title}, adjusted for lobe", f"{row.n_paired} patients"
+        title += ", adjusted for lobe"
+        patients = f"{row.n_paired} patients"
     else:
         patients = _patients(row.n_agreeing, row.n_paired)
     interval = f"95% CI {low} to {high}; " if pd.notna(row.ci_low_main) else ""
@@ -177,14 +211,14 @@ def _patients(n_agreeing: int, n_all: int) -> str:
     return f"{n_agreeing} of {n_all} patients" if pd.notna(n_agreeing) else f"{n_all} patients"
 
 
-def _add_earlier_results(page: Page, group: SavedGroup) -> None:
-    """Give the findings of a version that had no verdicts, but not its phase."""
+def _add_results_without_verdicts(page: Page, group: SavedGroup) -> None:
+    """Give the findings of the release 0.6.0, except for the phase, whose test was not valid."""
     page.reason("An earlier version fitted the spindle models, and gave no verdicts.")
-    page.reason(CIRCULAR_TEST)
-    kcs = group.table(tables.SPINDLE_KCS).query("finding")
-    page.finding(" ".join(map(_excess, kcs.itertuples())), _PAPER)
-    contrasts = group.table(tables.SPINDLE_CONTRASTS).drop(columns=list(_AS_MAIN.values()))
-    contrasts = contrasts.rename(columns=_AS_MAIN).assign(adjusted_for_lobe=False)
-    found = _density_rows(group, contrasts).query("finding")
-    if len(found):
-        page.text(f"Its findings in density: {' '.join(map(_difference, found.itertuples()))}")
+    page.reason(EARLIER_PHASE_TEST)
+    after_kcs = group.table(tables.SPINDLE_KCS).query("finding")
+    page.finding(" ".join(map(_excess, after_kcs.itertuples())), _PAPER)
+    contrasts = _by_patient_as_main(group.table(tables.SPINDLE_CONTRASTS))
+    findings = _density_rows(group, contrasts).query("finding")
+    if len(findings):
+        differences = " ".join(map(_difference, findings.itertuples()))
+        page.text(f"That version's findings in density: {differences}")

@@ -1,0 +1,1 @@
+"""The statistics of PAC over patients: tables in, tables out."""
