@@ -17,12 +17,12 @@ from bidsapp.analyses.kc.method.across_channels.propagation import front_to_back
 from bidsapp.analyses.kc.participant import record_facts
 from bidsapp.analyses.kc.participant import tables as kc_tables
 from bidsapp.analyses.kc.participant.channel_columns import CHANNELS
-from bidsapp.analyses.pac.method.modulation import bin_centres
 from bidsapp.analyses.pac.participant import tables as pac_specs
 from bidsapp.derivatives.files import table_files
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import Record, save_recording
 from bidsapp.settings import Settings
+from bidsapp.signal.phase_bins import bin_centres
 from tests.support.cohorts import REGIONS, STAGES
 
 COHORT_SIZES = (10, 100)

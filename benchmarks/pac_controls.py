@@ -45,11 +45,13 @@ def show(table):
 def detector(data):
     for source in ("zurich", "ripplelab 1", "ripplelab 2", "ripplelab 3"):
         samples, sfreq = epileptic.spiking_channel(data, source)
-        found = epileptic.found_among(epileptic.plain_spikes(samples, sfreq), samples, sfreq)
+        found = epileptic.is_detected(
+            epileptic.reference_spike_times(samples, sfreq), samples, sfreq
+        )
         print(f"{source}: {found.sum()} of {len(found)} plain spikes")
     pieces = list(stage_pieces(data / "mni-atlas", ["N2"]))
     for source in epileptic.SOURCES:
-        planted = epileptic.planted_recall(Spikes.real(data, source, ATLAS_RATE), pieces)
+        planted = epileptic.planted_sensitivity(Spikes.real(data, source, ATLAS_RATE), pieces)
         print(f"{source}, planted in the atlas's N2: {planted.round(2).to_dict()}")
     rates = pac_trials.spike_rates(pieces)
     print(f"spike-free N2: {rates.mean():.2f} a minute; {(rates > 1.99).mean():.1%} reach 2")

@@ -21,10 +21,10 @@ from bidsapp import detect_spindles
 from bidsapp.analyses.spindles.group.models import (
     after_kcomplexes,
     channel_outcomes,
+    judged_contrasts,
+    preferred_phases,
     region_contrasts,
 )
-from bidsapp.analyses.spindles.group.phases import preferred_phases
-from bidsapp.analyses.spindles.group.step import judged_contrasts
 from bidsapp.settings import Contrast, GroupSettings
 from tests.support import spindles
 from tests.support.atlas import stage_minutes

@@ -19,9 +19,6 @@ Band: TypeAlias = tuple[float, float]
 
 EPILEPTIC_ZONES = ("EIZ", "SOZ")
 
-# The columns that name a pair of bands.
-BAND_COLUMNS = ["phase_band", "amplitude_band"]
-
 # The stages in which detectors of sleep events learn their thresholds. N1 has too few events.
 NREM_STAGES = ("N2", "N3", "NREM", "sleep")
 
@@ -54,7 +51,7 @@ def format_range(band: Band) -> str:
     return f"{low:g}-{high:g}"
 
 
-def run_order(name: str) -> list[str | int]:
+def natural_order(name: str) -> list[str | int]:
     """Return the key that sorts names by their numbers, so that run-10 follows run-2."""
     parts = re.split("([0-9]+)", name)
     return [int(part) if re.fullmatch("[0-9]+", part) else part for part in parts]

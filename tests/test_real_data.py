@@ -85,9 +85,9 @@ def test_the_zurich_spike_is_found(real_data):
 @pytest.mark.parametrize("source", ["zurich", "ripplelab 1", "ripplelab 3"])
 def test_the_plain_spikes_of_real_channels_are_found(real_data, source):
     samples, sfreq = epileptic.spiking_channel(real_data, source)
-    plain = epileptic.plain_spikes(samples, sfreq)
+    plain = epileptic.reference_spike_times(samples, sfreq)
     assert len(plain) > 30
-    assert epileptic.found_among(plain, samples, sfreq).mean() >= 0.8
+    assert epileptic.is_detected(plain, samples, sfreq).mean() >= 0.8
 
 
 def test_the_lower_rate_changes_mi_by_under_two_percent(real_data):

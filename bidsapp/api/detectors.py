@@ -13,7 +13,7 @@ from bidsapp.analyses.kc.method.traces import make_traces
 from bidsapp.api.checks import checked_channel, checked_rate
 from bidsapp.settings import KcSettings, SpikeSettings
 from bidsapp.signal import intervals, spikes
-from bidsapp.signal.background import LEAST_NREM, Reference
+from bidsapp.signal.background import MIN_NREM_SECONDS, Reference
 from bidsapp.signal.downsampling import Downsampler
 from bidsapp.signal.mains import find_mains, segment_starts
 from bidsapp.vocabulary import Floats, Intervals
@@ -68,7 +68,7 @@ def detect_kcomplexes(
     sfreq = checked_rate(sfreq, _LEAST_RATE)
     if polarity not in (None, -1, 1) or isinstance(polarity, bool):
         raise ValueError(f"polarity is {polarity!r}. Give -1, 1, or None to ask high gamma.")
-    channel = prepare_channel(signal, sfreq, mask, LEAST_NREM)
+    channel = prepare_channel(signal, sfreq, mask, MIN_NREM_SECONDS)
     settings = KcSettings()
     gamma = gamma_band(sfreq / 2, channel.mains)
     reference = Reference("NREM", channel.usable)

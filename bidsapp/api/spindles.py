@@ -8,7 +8,7 @@ from bidsapp.api.checks import checked_rate
 from bidsapp.api.detectors import prepare_channel
 from bidsapp.settings import SpindleSettings
 from bidsapp.signal import intervals
-from bidsapp.signal.background import LEAST_NREM, Reference
+from bidsapp.signal.background import MIN_NREM_SECONDS, Reference
 
 _MIN_RATE = 100.0  # Hz
 
@@ -34,11 +34,13 @@ def detect_spindles(
     Raises:
         ValueError: On NaNs, a flat or too short signal, or an empty mask.
     """
-    channel = prepare_channel(signal, checked_rate(sfreq, _MIN_RATE), mask, LEAST_NREM)
+    channel = prepare_channel(signal, checked_rate(sfreq, _MIN_RATE), mask, MIN_NREM_SECONDS)
     settings = SpindleSettings()
     searched = intervals.subtract(channel.usable, intervals.around(channel.spikes, AROUND_SPIKE))
     # The threshold comes from the time without spikes, unless the spikes leave too little.
-    reference_time = searched if intervals.total(searched) >= LEAST_NREM / 2 else channel.usable
+    reference_time = (
+        searched if intervals.total(searched) >= MIN_NREM_SECONDS / 2 else channel.usable
+    )
     reference = Reference("sleep" if mask is None else "NREM", reference_time)
     traces = filter_sigma(channel.signal, channel.sfreq, reference, settings)
     spindles = find_spindles(traces, searched, settings)

@@ -97,8 +97,7 @@ def _option(name: str, field: FieldInfo) -> dict[str, Any]:
         entry["list"] = True
     if kind == "Number":
         entry |= {"integer": int in types, "minimum": field.metadata[0].ge}
-    declared: Any = field.json_schema_extra
-    choices = list(declared["choices"]) or [value for value in types if isinstance(value, str)]
+    choices = [value for value in types if isinstance(value, str)]
     if choices and get_origin(field.annotation) is not dict:
         entry["value-choices"] = choices
     return entry

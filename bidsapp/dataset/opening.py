@@ -15,7 +15,7 @@ from bidsapp.dataset.channels.leads import Lead, count_channels, list_leads, nam
 from bidsapp.dataset.channels.montage import build_montage
 from bidsapp.dataset.channels.names import contact_of, split_pairs
 from bidsapp.dataset.channels.overrides import Overrides, read_overrides
-from bidsapp.dataset.events.scoring import Scored, read_scoring
+from bidsapp.dataset.events.scoring import RawScoring, read_scoring
 from bidsapp.dataset.formats.header import Header
 from bidsapp.dataset.formats.signal_file import READERS, Samples, read_header
 from bidsapp.dataset.layout import RecordingFiles
@@ -58,7 +58,7 @@ class Opened:
     space: str
     overrides: Overrides
     contact_tables: list[Table]
-    scored: Scored
+    scored: RawScoring
     joins: list[float]
     lacks_joins: bool
 

@@ -14,7 +14,7 @@ from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.settings.earlier_releases import settings_of_results
-from bidsapp.vocabulary import Info, run_order
+from bidsapp.vocabulary import Info, natural_order
 
 RECORD_ENDING = "_record.json"
 
@@ -51,7 +51,7 @@ class SetRecord(BaseModel):
 
     def predates(self, release: str) -> bool:
         """Tell whether the results were written by a version before this one."""
-        return run_order(self.version) < run_order(release)
+        return natural_order(self.version) < natural_order(release)
 
     def holds(self, analysis: str) -> bool:
         """Tell whether an analysis was asked for."""

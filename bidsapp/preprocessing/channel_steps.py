@@ -7,7 +7,7 @@ from typing import Any
 from bidsapp.dataset.recording import Recording
 from bidsapp.preprocessing.downsampling import DownsampledSignals
 from bidsapp.preprocessing.screening import ScreenedChannel, SpikesElsewhere
-from bidsapp.preprocessing.staging import Staged
+from bidsapp.preprocessing.staging import StagingResult
 from bidsapp.runtime.threads import Threads
 from bidsapp.vocabulary import Floats, Intervals
 
@@ -56,7 +56,7 @@ class ScreenedRecording:
     left_out: dict[str, str]
     muscle: dict[str, Intervals]
     mains: float | None
-    staged: Staged
+    staged: StagingResult
     signals: DownsampledSignals
     threads: Threads
 

@@ -109,7 +109,7 @@ class DownsampledSignals:
         ]
         threads.map(self._downsample_block, blocks, advance)
 
-    def leave_out_steps(self, joins: list[float]) -> list[str]:
+    def exclude_jumps(self, joins: list[float]) -> list[str]:
         """Add a dropout wherever a channel jumps between two runs.
 
         Args:

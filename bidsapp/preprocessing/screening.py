@@ -67,11 +67,11 @@ class SpikesElsewhere:
 
     Attributes:
         near: The times (s) of its neighbours' spikes, in order.
-        rest: The channels that are not its neighbours.
+        distant: The channels that are not its neighbours.
     """
 
     near: Floats
-    rest: list[OtherChannel]
+    distant: list[OtherChannel]
 
 
 def screen_channel(
@@ -191,7 +191,7 @@ def time_near_seizures(recording: Recording, notes: list[str]) -> Intervals:
     return near_any if settings.exclude_near_seizure else intervals.union()
 
 
-def others_spikes(channel: Channel, screened: Iterable[ScreenedChannel]) -> SpikesElsewhere:
+def spikes_elsewhere(channel: Channel, screened: Iterable[ScreenedChannel]) -> SpikesElsewhere:
     """Collect the spikes of all other channels, those of this channel's neighbours separately."""
     neighbour_spikes: list[Floats] = [np.empty(0)]
     distant = []
@@ -222,7 +222,7 @@ def stage_at(recording: Recording, times: Floats) -> list[str | None]:
     return list(stages)
 
 
-def interval_rows(time: Intervals) -> pd.DataFrame:
+def interval_table(time: Intervals) -> pd.DataFrame:
     """Convert intervals to a table with the columns `onset` and `duration`."""
     return pd.DataFrame({"onset": time[:, 0], "duration": time[:, 1] - time[:, 0]})
 

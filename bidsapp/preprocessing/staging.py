@@ -27,7 +27,7 @@ _MAX_HIGH_PASS = 0.6
 _REMEDY = "Score it, or give it one stage with --assume-stage in place of --auto-stage."
 
 
-class Staged(NamedTuple):
+class StagingResult(NamedTuple):
     """What staging adds to a recording's results.
 
     Attributes:
@@ -54,7 +54,7 @@ def channels_to_measure(recording: Recording, channels: list[Channel]) -> set[st
 
 def stage_recording(
     recording: Recording, measured: list[tuple[Channel, ChannelEpochs]], notes: list[str]
-) -> tuple[Recording, Staged]:
+) -> tuple[Recording, StagingResult]:
     """Stage a recording automatically if it awaits that, and else check its given stages.
 
     Args:
@@ -82,7 +82,7 @@ def stage_recording(
     # 2. Given stages are only checked, and never changed.
     if not recording.awaits_stages:
         notes += _check_hypnogram(recording, epochs)
-        return recording, Staged(spectrogram)
+        return recording, StagingResult(spectrogram)
 
     # 3. Otherwise the confident epochs become the recording's stages.
     if epochs is None:
@@ -96,7 +96,9 @@ def stage_recording(
     min_confidence = recording.settings.staging.min_confidence
     epochs["trial_type"] = epochs["stage"].where(epochs["confidence"] >= min_confidence, UNSCORED)
     notes += _staging_warnings(epochs, [channel for channel, _ in broadband], min_confidence)
-    return recording.with_stages(_stage_intervals(recording, epochs)), Staged(spectrogram, epochs)
+    return recording.with_stages(_stage_intervals(recording, epochs)), StagingResult(
+        spectrogram, epochs
+    )
 
 
 def _mean_spectrogram(channels: list[ChannelEpochs]) -> Floats:

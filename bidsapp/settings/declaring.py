@@ -28,11 +28,10 @@ def option(
     group: str,
     metavar: str = "",
     unit: str = "",
-    choices: tuple[str, ...] = (),
     **limits: Any,
 ) -> Any:
     """Declare a setting that is also a flag, listed under `group` by --help."""
-    extra: dict[str, Any] = {"unit": unit, "group": group, "metavar": metavar, "choices": choices}
+    extra: dict[str, Any] = {"unit": unit, "group": group, "metavar": metavar}
     return Field(default, description=text, json_schema_extra=extra, **limits)
 
 

@@ -15,7 +15,7 @@ from bidsapp.signal.robust import median, robust_sd
 from bidsapp.vocabulary import Floats, Intervals, Mask
 
 # A stage can be the reference if it has this much usable time (s).
-LEAST_NREM = 20.0
+MIN_NREM_SECONDS = 20.0
 # The stages that can be the reference, the best first.
 _REFERENCE_STAGES = ("N2", "NREM", "sleep", "N3")
 # This many samples are enough for a median.
@@ -54,7 +54,7 @@ def choose_reference(usable_by_stage: Mapping[str, Intervals]) -> Reference:
     If no stage has enough, the time of all the given stages together counts as NREM.
     """
     for stage in _REFERENCE_STAGES:
-        if stage in usable_by_stage and intervals.total(usable_by_stage[stage]) >= LEAST_NREM:
+        if stage in usable_by_stage and intervals.total(usable_by_stage[stage]) >= MIN_NREM_SECONDS:
             return Reference(stage, usable_by_stage[stage])
     return Reference("NREM", intervals.union(*usable_by_stage.values()))
 
@@ -77,7 +77,7 @@ def measure_background(slow: Floats, sfreq: float, reference: Reference) -> floa
     return robust_sd(thinned(samples))
 
 
-def light_time(signal: Floats, sfreq: float, reference: Reference) -> Intervals:
+def light_sleep_intervals(signal: Floats, sfreq: float, reference: Reference) -> Intervals:
     """Return the part of the reference time that is light sleep.
 
     Args:

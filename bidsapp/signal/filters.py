@@ -145,7 +145,7 @@ class Spectrum:
         passed[:, transition] *= ramp(frequencies, start, stop)
         return self._to_signal(slice(0, passed.shape[1]), passed)
 
-    def whole(self) -> Floats:
+    def without_mains(self) -> Floats:
         """Return the signal with only the mains removed."""
         return self._to_signal(slice(0, self._n_bins), self._values, with_offset=True)
 

@@ -21,7 +21,7 @@ from bidsapp.workflows.cohort.channels import cohort_channels
 from bidsapp.workflows.cohort.participants import cohort_participants
 from bidsapp.workflows.cohort.shared_settings import settings_in_force
 from bidsapp.workflows.cohort.spelling import with_one_spelling
-from bidsapp.workflows.notes import once_each, tell
+from bidsapp.workflows.notes import log_notes, merge_alike
 from bidsapp.workflows.reports import redraw_patients
 from bidsapp.workflows.run_log import logged_run
 from bidsapp.workflows.verdicts import import_verdicts
@@ -50,7 +50,7 @@ def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> 
     with output.lock("group"), threadpool_limits(1):
         saved = SavedGroup.find(output.group)
         if saved and settings.reports_only:
-            tell(saved.warnings_of_age(output))
+            log_notes(saved.warnings_of_age(output))
             print(write_group_report(output, saved, all_analyses()))
         else:
             print(_analyse(dataset, output, recordings, settings, saved))
@@ -87,7 +87,9 @@ def _analyse(
             log.info(SIMULATED)
         outputs = _fit(recordings, settings, notes)
         contents = outputs.table_files(simulated, model_staged)
-        contents |= map_files(outputs.channels, outputs.maps, settings.maps.radius, simulated, True)
+        contents |= map_files(
+            outputs.channels, outputs.maps, settings.maps.radius, simulated=simulated, is_group=True
+        )
         record = GroupRecord(
             version=__version__,
             simulated=simulated,
@@ -102,7 +104,7 @@ def _analyse(
             **outputs.facts,
         )
         saved = save_group(output.group, record, contents)
-        tell(notes)
+        log_notes(notes)
         if settings.no_reports:
             # A page of earlier results would pass for these.
             output.group_page.unlink(missing_ok=True)
@@ -121,7 +123,7 @@ def _names_by_patient(recordings: list[SavedRecording]) -> dict[str, list[str]]:
 def _participant_warnings(recordings: list[SavedRecording]) -> tuple[str, ...]:
     """Return the warnings of the recordings, with those that are alike merged."""
     notes = {recording.prefix.name: recording.record.typed_notes() for recording in recordings}
-    return tuple(note for note in once_each(notes) if not isinstance(note, Info))
+    return tuple(note for note in merge_alike(notes) if not isinstance(note, Info))
 
 
 def _check_primary(settings: Settings) -> None:

@@ -20,7 +20,7 @@ class _RecordingNote(NamedTuple):
     text: str
 
 
-def once_each(by_recording: dict[str, list[str]]) -> list[str]:
+def merge_alike(by_recording: dict[str, list[str]]) -> list[str]:
     """Merge the recordings' notes that differ only in numbers and names. Warnings come first."""
     alike: dict[str, list[_RecordingNote]] = defaultdict(list)
     for recording, notes in sorted(by_recording.items()):
@@ -67,7 +67,7 @@ def once_per_night(notes: list[str]) -> list[str]:
     return merged
 
 
-def tell(notes: list[str]) -> None:
+def log_notes(notes: list[str]) -> None:
     """Log warnings as such, and information as a plain note."""
     for note in notes:
         if isinstance(note, Info):

@@ -23,7 +23,7 @@ from bidsapp.runtime.progress import Tracker
 from bidsapp.runtime.threads import Threads
 from bidsapp.settings import Settings
 from bidsapp.workflows.cohort.loading import saved_recordings
-from bidsapp.workflows.notes import once_each, tell
+from bidsapp.workflows.notes import log_notes, merge_alike
 from bidsapp.workflows.recording.dry_run import describe_recording, without_repeats
 from bidsapp.workflows.recording.job import RecordingJob, process_recording
 from bidsapp.workflows.reports import (
@@ -217,7 +217,7 @@ def _process(
                 notes[name] = outcome.value or []
                 for note in notes[name]:
                     log.debug("%s: %s", name, note)
-    tell(once_each(notes))
+    log_notes(merge_alike(notes))
     if not done and not failures:
         # With nothing else to analyse, the missing stages are the failure.
         failures = skipped

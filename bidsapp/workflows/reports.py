@@ -13,7 +13,7 @@ from bidsapp.report.pages.participant import has_current_report, write_participa
 from bidsapp.report.pages.review import write_review_page
 from bidsapp.runtime.threads import ONE, Threads
 from bidsapp.settings import Settings
-from bidsapp.workflows.notes import tell
+from bidsapp.workflows.notes import log_notes
 
 
 def draw_patient(output: OutputFolder, label: str, settings: Settings, threads: Threads) -> None:
@@ -46,7 +46,7 @@ def redraw_group(output: OutputFolder, settings: Settings) -> None:
 def mark_group_if_outdated(output: OutputFolder, settings: Settings) -> None:
     """Warn if the group's results are out of date, and have its report say so too."""
     if (saved := SavedGroup.find(output.group)) and (warnings := saved.warnings_of_age(output)):
-        tell(warnings)
+        log_notes(warnings)
         # Damaged group tables are no failure of the participant level.
         with suppress(DataError):
             if not has_stamp(output.group_page, OUTDATED):

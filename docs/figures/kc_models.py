@@ -37,7 +37,7 @@ def simulate_patient(rng):
         peaks[name] = np.sort(np.concatenate([travelling, local]))
     pairs = pd.DataFrame(combinations(y_of_channel, 2), columns=["anterior", "posterior"])
     pairs["gap"] = pairs["anterior"].map(y_of_channel) - pairs["posterior"].map(y_of_channel)
-    return pairwise.Matched.of(pairs, peaks)
+    return pairwise.MatchedPeaks.of(pairs, peaks)
 
 
 def draw_one_distance(axes, histogram):

@@ -62,8 +62,8 @@ def region_model(kcs, measure, within=("channel",)):
     numbers = kcs.groupby(keys, sort=False).ngroup().to_numpy()
     values = kcs[measure].to_numpy()
     exponent = regions.box_cox_exponent(values) if measure == "interval" else 0
-    sums = regions.per_channel(channels, numbers, values, exponent)
-    return regions.by_region(sums, exponent, within, GroupSettings()).set_index("region")
+    sums = regions.channel_sums(channels, numbers, values, exponent)
+    return regions.compare_regions(sums, exponent, within, GroupSettings()).set_index("region")
 
 
 def kc_cohort(rng, n_patients, frontal_gain=1.0):

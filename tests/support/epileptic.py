@@ -33,7 +33,7 @@ def in_band(samples, sfreq, band, order=3):
     return signal.sosfiltfilt(filters, samples)
 
 
-def plain_spikes(samples, sfreq):
+def reference_spike_times(samples, sfreq):
     """Times of the 20-80 Hz peaks above 8 robust SD, found without the product's code."""
     rectified = np.abs(in_band(samples, sfreq, (20, 80)))
     threshold = 8 * 1.4826 * np.median(rectified)
@@ -41,12 +41,12 @@ def plain_spikes(samples, sfreq):
     return peaks / sfreq
 
 
-def found_among(times, samples, sfreq):
+def is_detected(times, samples, sfreq):
     """Whether the detector has a spike within 0.1 s of each time."""
     return (np.abs(times[:, None] - detect_spikes(samples, sfreq)) < 0.1).any(axis=1)
 
 
-def planted_recall(spikes, pieces):
+def planted_sensitivity(spikes, pieces):
     """Sensitivity to real spikes that are added to real sleep, by their size in SD of the sleep."""
     rng = np.random.default_rng(0)
     outcomes = []
@@ -58,7 +58,7 @@ def planted_recall(spikes, pieces):
             shape = spikes.shapes[rng.integers(len(spikes.shapes))]
             height = np.ptp(shape[: spikes.sfreq // 5])
             add_at(samples, spikes.sfreq, time - 0.1, size * piece.std() * shape / height)
-        outcomes += zip(sizes, found_among(times, samples, spikes.sfreq), strict=True)
+        outcomes += zip(sizes, is_detected(times, samples, spikes.sfreq), strict=True)
     table = pd.DataFrame(outcomes, columns=["size", "found"])
     return table.groupby(pd.cut(table["size"], [3, 5, 7, 12]).astype(str))["found"].mean()
 
@@ -101,7 +101,7 @@ class Spikes:
         samples, rate = spiking_channel(data, source)
         samples = signal.resample_poly(samples, sfreq, rate)
         length = sfreq // 2
-        starts = np.rint((plain_spikes(samples, sfreq) - 0.1) * sfreq).astype(int)
+        starts = np.rint((reference_spike_times(samples, sfreq) - 0.1) * sfreq).astype(int)
         starts = starts[(starts > 0) & (starts < len(samples) - length)]
         cuts = [samples[start : start + length] for start in starts]
         taper = signal.windows.tukey(length, 0.25)

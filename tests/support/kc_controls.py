@@ -314,7 +314,7 @@ def matched_times(rng, n_channels, slope, seconds=3600, own_lag=0.0, both_ways=F
     pairs = front_to_back_pairs(channels.assign(z=0.0), max_lateral_gap=10)
     y_of = dict(zip(names, y, strict=True))
     gaps = [y_of[front] - y_of[back] for front, back, _ in pairs.to_numpy()]
-    return pairwise.Matched.of(pairs.assign(gap=np.array(gaps)), peaks)
+    return pairwise.MatchedPeaks.of(pairs.assign(gap=np.array(gaps)), peaks)
 
 
 def pairwise_fit(rng, n_patients, n_channels, slope, slope_sd=0.0, **options):

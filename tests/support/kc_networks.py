@@ -39,7 +39,7 @@ def _poisson_times(rng, stages, rates):
     return times[np.diff(times, prepend=-1) > 1]
 
 
-def related(rng, shared_per_minute=0, lag=0.015, n_shuffles=1000):
+def simulated_network(rng, shared_per_minute=0, lag=0.015, n_shuffles=1000):
     """Analyse five channels, each with its own gaps in the usable time and its own local KCs.
 
     Shared events run from channel A to E, with a delay of `lag` (s) per channel.

@@ -35,7 +35,7 @@ def gamma_drop(rng):
 
 def independent_channels(rng):
     """KC rates that rise and fall together with the stage, and nothing else in common."""
-    network = kc_networks.related(rng, n_shuffles=199)
+    network = kc_networks.simulated_network(rng, n_shuffles=199)
     tests = network.cooccurrence
     pairs = network.order.query("size == 2")
     return {
@@ -50,7 +50,7 @@ def independent_channels(rng):
 
 def random_orders(rng):
     """Events that are shared, in no order."""
-    tests = kc_networks.related(rng, shared_per_minute=1, lag=0, n_shuffles=19).order
+    tests = kc_networks.simulated_network(rng, shared_per_minute=1, lag=0, n_shuffles=19).order
     return tests.groupby("size")["p_adjusted"].min().add_prefix("any set of ").to_dict()
 
 

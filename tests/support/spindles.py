@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import signal
 
 from bidsapp import detect_spindles
-from bidsapp.analyses.spindles.group.phases import with_polarity_source
+from bidsapp.analyses.spindles.group.models.phases import with_polarity_source
 from bidsapp.analyses.spindles.report.summary import add_findings
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.page import Page

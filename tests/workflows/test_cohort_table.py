@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidsapp.workflows.notes import once_each
+from bidsapp.workflows.notes import merge_alike
 from tests.support.datasets import SFREQ, add_recording, noise_on, read_tsv
 from tests.support.nights import write_runs
 from tests.support.signals import bumps, pink_noise
@@ -37,12 +37,12 @@ def test_the_worst_recording_stands_for_those_with_the_same_warning():
     minutes = {
         f"sub-0{n}": [f"{m} min of sleep were kept."] for n, m in enumerate([1, 3, 2, 240, 4])
     }
-    assert once_each(minutes) == [
+    assert merge_alike(minutes) == [
         "sub-03: 240 min of sleep were kept. Likewise, with their own details: all 4 other "
         "recordings."
     ]
     lists = {"sub-01": ["Flat: A1."], "sub-02": ["Flat: B1, C2."], "sub-03": ["Flat: all of it."]}
-    assert once_each(lists) == [
+    assert merge_alike(lists) == [
         "sub-02: Flat: B1, C2. Likewise, with their own details: sub-01.",
         "sub-03: Flat: all of it.",
     ]

@@ -16,7 +16,7 @@ from bidsapp.analyses.protocol import Analysis, Correction, GroupLevel, Particip
 from bidsapp.dataset.recording import MarkReader
 from bidsapp.derivatives.schema import tables_in
 from bidsapp.report.pages.contributions import Reporting
-from bidsapp.signal.background import LEAST_NREM
+from bidsapp.signal.background import MIN_NREM_SECONDS
 from bidsapp.vocabulary import DETECTOR_BANDWIDTH
 
 KC = Analysis(
@@ -32,7 +32,7 @@ KC = Analysis(
         tables=tables_in(tables),
         channel_columns=CHANNEL_COLUMNS,
         bands=lambda settings: [(settings.kc.band[0], DETECTOR_BANDWIDTH)],
-        least_seconds=lambda _settings: LEAST_NREM,
+        least_seconds=lambda _settings: MIN_NREM_SECONDS,
         dry_run=recording.feasibility,
         mark_reader=MarkReader(marked_events.MARK_KIND, "K-complexes", marked_events.read_kc_marks),
         channel_step=channel.search_channel,

@@ -9,7 +9,7 @@ from bidsapp.analyses.spindles.report import methods_text, sections, summary
 from bidsapp.derivatives.event_kinds import EventKind
 from bidsapp.derivatives.schema import tables_in
 from bidsapp.report.pages.contributions import Reporting
-from bidsapp.signal.background import LEAST_NREM
+from bidsapp.signal.background import MIN_NREM_SECONDS
 
 _SPINDLE = EventKind(
     name="spindle",
@@ -29,8 +29,11 @@ SPINDLES = Analysis(
     stages_setting="spindle_stages",
     participant=ParticipantLevel(
         tables=tables_in(tables),
-        bands=lambda settings: [settings.spindles.slow_band, (0.5, channel.highest(settings))],
-        least_seconds=lambda _settings: LEAST_NREM,
+        bands=lambda settings: [
+            settings.spindles.slow_band,
+            (0.5, channel.highest_frequency(settings)),
+        ],
+        least_seconds=lambda _settings: MIN_NREM_SECONDS,
         dry_run=recording.feasibility,
         channel_step=channel.search_channel,
         recording_step=recording.add_tables,
@@ -38,7 +41,7 @@ SPINDLES = Analysis(
     ),
     group=GroupLevel(
         tables=tables_in(group_tables),
-        measures=lambda _settings: list(models.LEAST),
+        measures=lambda _settings: list(models.LEAST_EFFECTS),
         step=group_step.add_tables,
     ),
     report=Reporting(

@@ -32,7 +32,7 @@ Stages = dict[str, Intervals]
 _MODEL_COLUMN = "p_n2"
 
 
-class Scored(NamedTuple):
+class RawScoring(NamedTuple):
     """What a recording's files say of its stages, before those are cut to the signal.
 
     Attributes:
@@ -71,7 +71,7 @@ class Scoring:
 
 def read_scoring(
     files: RecordingFiles, header: Header, samples: Samples, settings: Settings, notes: list[str]
-) -> Scored:
+) -> RawScoring:
     """Read every source of events of a recording, and take the stages of the best.
 
     The sources are tried in order: events.tsv, a separate scoring file, and the signal file's
@@ -109,7 +109,7 @@ def read_scoring(
             if not isinstance(error, NoScoringError):
                 raise error
             unread = unread or error
-        return Scored(stages={}, path=None, sources=reader.sources, unread=unread)
+        return RawScoring(stages={}, path=None, sources=reader.sources, unread=unread)
     if errors and best.may_be_remarks(duration):
         raise errors[0]
 
@@ -118,11 +118,11 @@ def read_scoring(
     if best.events is not events:
         notes.append(Info(f"The stages come from {best.events.name}."))
     notes += best.notes
-    return Scored(best.stages, best.events.table.path, reader.sources)
+    return RawScoring(best.stages, best.events.table.path, reader.sources)
 
 
 def settle_scoring(
-    files: RecordingFiles, read: Scored, duration: float, settings: Settings, notes: list[str]
+    files: RecordingFiles, read: RawScoring, duration: float, settings: Settings, notes: list[str]
 ) -> Scoring:
     """Decide which stages the analyses use: scored ones, an assumed one, or the model's.
 

@@ -11,11 +11,11 @@ from pathlib import Path
 from bidsapp.dataset.events.event_table import STANDARD_EPOCH, Events
 from bidsapp.dataset.events.exports.stamps import DAY
 from bidsapp.dataset.events.mark_types import MarkedRow
-from bidsapp.dataset.events.scoring import Scored, Stages
+from bidsapp.dataset.events.scoring import RawScoring, Stages
 from bidsapp.dataset.formats.signal_file import read_header
-from bidsapp.dataset.layout import RecordingFiles, differing_parts, entities_of
+from bidsapp.dataset.layout import RecordingFiles, differing_time_entities, entities_of
 from bidsapp.errors import AppError, DataError
-from bidsapp.vocabulary import run_order
+from bidsapp.vocabulary import natural_order
 
 # A protocol can repeat these marks at the same times in every run. Other marks happen once.
 _REPEATABLE_KINDS = ("stimulation", "join")
@@ -48,7 +48,7 @@ class _UsedContent:
 
 def check_shared_tables(
     files: RecordingFiles,
-    scored: Scored,
+    scored: RawScoring,
     marks: dict[str, list[MarkedRow]],
     duration: float,
     notes: list[str],
@@ -84,10 +84,12 @@ def check_shared_tables(
             continue
 
         # 3. A night's table counts from the start of the first run, so it can be right for that.
-        differing = {key for other in others for key in differing_parts(owner.signal, other)}
+        differing = {
+            key for other in others for key in differing_time_entities(owner.signal, other)
+        }
         entity = next(key for key in _REMEDIES if key in differing)
         is_first = not files.timing.onset and all(
-            run_order(owner.signal.name) < run_order(other.name) for other in others
+            natural_order(owner.signal.name) < natural_order(other.name) for other in others
         )
         if entity == "run" and is_first and content.fits(duration):
             continue

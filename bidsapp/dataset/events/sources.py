@@ -13,9 +13,9 @@ from bidsapp.dataset.formats.header import Annotation, Header
 from bidsapp.dataset.formats.signal_file import (
     READERS,
     Samples,
-    main_samples,
     read_header,
     reading,
+    samples_at_commonest_rate,
 )
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.sidecars.json_files import read_json
@@ -161,4 +161,4 @@ def _combined_span(
 @lru_cache(maxsize=4096)
 def _start_and_duration(signal: Path, _modified: int) -> tuple[datetime | None, float]:
     header = read_header(signal)
-    return header.start, main_samples(header).duration
+    return header.start, samples_at_commonest_rate(header).duration

@@ -148,7 +148,7 @@ def _scale(stored: np.ndarray, gain: np.float32, offset: np.float32, scaled: Flo
         scaled[index] = np.float32(stored[index] * gain) + offset
 
 
-def main_samples(header: Header) -> Samples:
+def samples_at_commonest_rate(header: Header) -> Samples:
     """Open one signal of a file's commonest rate, which is enough to tell its rate and length."""
     rates = [signal.sfreq for signal in header.inputs]
     if not rates:

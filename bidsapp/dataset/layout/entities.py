@@ -39,7 +39,7 @@ def without_variants(entities: dict[str, str]) -> dict[str, str]:
     return {key: value for key, value in entities.items() if key not in VARIANT_ENTITIES}
 
 
-def differing_parts(signal: Path, other: Path) -> list[str]:
+def differing_time_entities(signal: Path, other: Path) -> list[str]:
     """List the entities which show that two recordings were made at different times."""
     first = entities_of(signal)
     second = entities_of(other)

@@ -56,7 +56,7 @@ class Listing:
     def selected(self, settings: Settings) -> list[RecordingFiles]:
         """Return the recordings that pass the participant, session and task filters."""
         signals = select(self.signals, entities_of, settings, "iEEG recording", self.root)
-        return refuse_twins([self.files_of(signal) for signal in signals])
+        return refuse_duplicate_names([self.files_of(signal) for signal in signals])
 
     def files_of(self, signal: Path, replacing: Collection[Path] = ()) -> RecordingFiles:
         """Find the sidecars of a signal file.
@@ -79,7 +79,7 @@ class Listing:
         return [table for table in tables if entities_of(table).get("sub") == participant]
 
 
-def refuse_twins(recordings: list[RecordingFiles]) -> list[RecordingFiles]:
+def refuse_duplicate_names(recordings: list[RecordingFiles]) -> list[RecordingFiles]:
     """Return the recordings, or raise an error if two of them have the same name."""
     signal_by_name: dict[str, Path] = {}
     for files in recordings:

@@ -8,7 +8,7 @@ from bidsapp.dataset.layout.entities import (
     TIME_ENTITIES,
     VARIANT_ENTITIES,
     applies_to,
-    differing_parts,
+    differing_time_entities,
     entities_of,
     have_same_entities,
     inherited_files,
@@ -129,7 +129,7 @@ def _find_shared_tables(files: RecordingFiles, all_signals: list[Path]) -> dict[
             for signal in all_signals
             if applies_to(table_entities, entities_of(signal))
             and table.parent in signal.parents
-            and differing_parts(files.signal, signal)
+            and differing_time_entities(files.signal, signal)
             # A task that is not sleep does not make a table of stages ambiguous.
             and is_sleep_task(signal) == files.is_sleep_task
         ]

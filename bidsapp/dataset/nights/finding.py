@@ -4,8 +4,8 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
-from bidsapp.dataset.formats.signal_file import main_samples, read_header
-from bidsapp.dataset.layout import Listing, RecordingFiles, entities_of, refuse_twins
+from bidsapp.dataset.formats.signal_file import read_header, samples_at_commonest_rate
+from bidsapp.dataset.layout import Listing, RecordingFiles, entities_of, refuse_duplicate_names
 from bidsapp.dataset.nights.clocks import fill_time_zones, header_start, without_identical
 from bidsapp.dataset.nights.grouping import as_joined_nights, as_single_runs
 from bidsapp.dataset.nights.other_seizures import with_other_seizures
@@ -48,7 +48,7 @@ def find_recordings(
             f"{len(sleep_runs)} runs, as of {sleep_runs[0].timing.night}, may be parts of a night, "
             "and each is analysed alone. --join-runs analyses a night as one recording."
         )
-    return refuse_twins(recordings)
+    return refuse_duplicate_names(recordings)
 
 
 def _place_in_time(
@@ -93,7 +93,7 @@ def _read_times(
             header = read_header(signal)
             if start := header_start(header):
                 header_starts[signal] = start
-            durations[signal] = main_samples(header).duration
+            durations[signal] = samples_at_commonest_rate(header).duration
     header_starts = fill_time_zones(header_starts)
     scans_tables = listing.scans_tables(patient_files[0].participant)
     scans = read_scan_times(scans_tables, signals, without_identical(header_starts), notes)

@@ -13,7 +13,7 @@ from bidsapp.dataset.nights.daylight_saving import RunNote
 from bidsapp.dataset.nights.run_times import PatientTimes, RunTimes, find_run_times
 from bidsapp.errors import DataError
 from bidsapp.settings import DatasetSettings
-from bidsapp.vocabulary import run_order
+from bidsapp.vocabulary import natural_order
 
 _RUN_ENTITY = re.compile("_run-[^_]+")
 _NOON_IN_UTC = (
@@ -96,7 +96,7 @@ def _without_shared_tables(run: RecordingFiles, shared: RecordingFiles) -> Recor
 
 
 def _sorted_by_number(runs: list[RecordingFiles]) -> list[RecordingFiles]:
-    return sorted(runs, key=lambda run: run_order(run.name))
+    return sorted(runs, key=lambda run: natural_order(run.name))
 
 
 def _group_by_night(

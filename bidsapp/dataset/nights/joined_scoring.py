@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidsapp.dataset.events.scoring import Scored, Stages, read_scoring
+from bidsapp.dataset.events.scoring import RawScoring, Stages, read_scoring
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.nights.clocks import HOUR, MINUTE, header_for_night_tables
 from bidsapp.dataset.nights.joined_samples import JoinedSamples
@@ -23,7 +23,7 @@ def join_scorings(
     samples: JoinedSamples,
     settings: Settings,
     notes: list[str],
-) -> Scored:
+) -> RawScoring:
     """Merge the scorings of a night's runs with that of the whole night.
 
     Within a run, that run's stages count first, then those of the night's table, and then those of
@@ -71,7 +71,7 @@ def join_scorings(
                 stages[stage] = intervals.union(stages.get(stage, free), free)
 
     scorings = [*(run.scored for run in runs), shared]
-    return Scored(
+    return RawScoring(
         stages={stage: _close_tiny_gaps(time) for stage, time in stages.items()},
         path=next((scored.path for scored in scorings if scored.path), None),
         sources=[source for scored in scorings for source in scored.sources],
@@ -90,7 +90,9 @@ def _close_tiny_gaps(time: Intervals) -> Intervals:
     return intervals.widen(intervals.widen(time, _ROUNDING_MARGIN), -_ROUNDING_MARGIN).round(9)
 
 
-def _refuse_clock_times_over_a_change(shared: Scored, runs: list[Opened], onsets: Floats) -> None:
+def _refuse_clock_times_over_a_change(
+    shared: RawScoring, runs: list[Opened], onsets: Floats
+) -> None:
     """Refuse a night's table of clock times if the headers' clock changes by an hour in the night.
 
     Some programs follow the change and others count on, and the table does not say which.

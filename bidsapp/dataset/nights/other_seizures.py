@@ -11,7 +11,7 @@ from bidsapp.dataset.events.mark_types import Mark
 from bidsapp.dataset.events.marks import marked_rows
 from bidsapp.dataset.events.seizures import read_seizures
 from bidsapp.dataset.events.sources import read_mark_sources
-from bidsapp.dataset.formats.signal_file import main_samples, read_header
+from bidsapp.dataset.formats.signal_file import read_header, samples_at_commonest_rate
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.nights.clocks import HOUR, header_for_night_tables
 from bidsapp.dataset.nights.run_times import PatientTimes
@@ -124,7 +124,7 @@ def _read_seizures_of(files: RecordingFiles, settings: Settings) -> list[Mark]:
     for part in (*files.runs, files):
         origin = (part.timing.onset or 0) if files.runs else 0
         header = read_header(part.signal)
-        samples = main_samples(header)
+        samples = samples_at_commonest_rate(header)
         is_night = "run" not in part.entities and part.timing.sources
         if is_night:
             # A night's signal file is that of its first run, whose annotations are read once.

@@ -37,7 +37,7 @@ class _Map(NamedTuple):
 
 
 def map_files(
-    channels: pd.DataFrame, sets: list[MapSet], radius: float, simulated: bool, is_group: bool
+    channels: pd.DataFrame, sets: list[MapSet], radius: float, *, simulated: bool, is_group: bool
 ) -> dict[str, bytes]:
     """Project channel values to both hemispheres and to the volume, and encode the maps.
 

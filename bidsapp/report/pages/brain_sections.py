@@ -10,7 +10,7 @@ from bidsapp.report.maps import channel_values, glass, surface
 from bidsapp.report.pages.page import Page
 
 # Fewer channels than this are listed in a table, because their figure would be nearly empty.
-FEWEST_DRAWN = 6
+MIN_CHANNELS_DRAWN = 6
 VIEWER_HELP = (
     "Drag the view or use the arrow keys to rotate it. Point at a channel to see its name and "
     "value. Faint channels lie in the far half of the brain, and white channels have no value."
@@ -84,7 +84,7 @@ class Placement:
         title = what[0].upper() + what[1:]
         norm = style.scale_of(values)
 
-        if len(located) < FEWEST_DRAWN:
+        if len(located) < MIN_CHANNELS_DRAWN:
             caption = f"{title}: {label}. A map needs more channels."
             self._page.table(self._value_table(located, values), caption)
             return
@@ -95,14 +95,14 @@ class Placement:
             return
 
         is_deep = channel_values.is_deep(located, self._radius)
-        if (~is_deep).sum() >= FEWEST_DRAWN:
+        if (~is_deep).sum() >= MIN_CHANNELS_DRAWN:
             self._add_surface(located, values, norm=norm, label=label, name=name, title=title)
             remaining = located[is_deep]
             title += ", away from the template's cortex"
         else:
             remaining = located
         values = values.loc[remaining.index].dropna(axis="columns", how="all")
-        if len(remaining) >= FEWEST_DRAWN:
+        if len(remaining) >= MIN_CHANNELS_DRAWN:
             caption = f"{title}, on {len(remaining)} channels seen through the brain."
             self._page.figure(glass.values(remaining, values, norm, label), f"{name}-deep", caption)
         elif len(remaining):

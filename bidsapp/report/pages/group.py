@@ -13,7 +13,7 @@ from bidsapp.report.figures import style
 from bidsapp.report.maps import channel_values, glass, surface, viewer
 from bidsapp.report.pages.brain_sections import VIEWER_HELP, Placement
 from bidsapp.report.pages.methods import add_circularity, add_methods
-from bidsapp.report.pages.page import Cell, Page, spelled
+from bidsapp.report.pages.page import Cell, Page, format_value
 from bidsapp.report.pages.review import add_precision
 from bidsapp.vocabulary import STAGES
 
@@ -91,7 +91,7 @@ def _add_patients(page: Page, group: SavedGroup, spec: TableSpec) -> None:
     headings |= {f"minutes_{stage.lower()}": f"{stage} (min)" for stage in STAGES}
     cells = {
         headings[name] or name: [
-            Cell(spelled(value), is_marked=name in outlying_columns)
+            Cell(format_value(value), is_marked=name in outlying_columns)
             for value, outlying_columns in zip(patients[name], outliers, strict=True)
         ]
         for name in patients

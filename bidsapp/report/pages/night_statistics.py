@@ -48,7 +48,7 @@ def place_runs(runs: list[SavedRecording]) -> tuple[list[float], float]:
     return onsets, max(onset + length for onset, length in zip(onsets, lengths, strict=True))
 
 
-def along_night(parts: list[pd.DataFrame], onsets: list[float]) -> pd.DataFrame:
+def concatenate_runs(parts: list[pd.DataFrame], onsets: list[float]) -> pd.DataFrame:
     """Concatenate one table per run, and add the run's onset (s) to its column `onset`."""
     placed = zip(parts, onsets, strict=True)
     return pd.concat(
@@ -64,7 +64,7 @@ def add_statistics(page: Page, runs: list[SavedRecording]) -> None:
         page.table(pd.DataFrame([_range_texts(runs)]), f"{_CAPTION} {meaning}")
         return
     onsets, duration = place_runs(runs)
-    stages = along_night([run.table(tables.STAGE_TIMES) for run in runs], onsets)
+    stages = concatenate_runs([run.table(tables.STAGE_TIMES) for run in runs], onsets)
     page.table(sleep_statistics(stages, duration), _CAPTION)
 
 
@@ -105,8 +105,8 @@ def _range_texts(runs: list[SavedRecording]) -> pd.Series:
     channel_tables = [run.table(tables.CHANNELS) for run in runs if run.record.model_staged]
     is_limited = any(staging_limits(table[table["status"] == "good"]) for table in channel_tables)
     ranges = sleep_ranges(
-        epochs=along_night([_uncertain_epochs(run) for run in runs], onsets),
-        scored=along_night([_certain_stages(run) for run in runs], onsets),
+        epochs=concatenate_runs([_uncertain_epochs(run) for run in runs], onsets),
+        scored=concatenate_runs([_certain_stages(run) for run in runs], onsets),
         duration=duration,
         limited_implant=is_limited,
     )

@@ -12,7 +12,7 @@ from bidsapp.report.figures import time_charts
 from bidsapp.report.pages import night_statistics
 from bidsapp.report.pages.page import Page
 from bidsapp.report.pages.results import FROM_EARLIER_RELEASE
-from bidsapp.vocabulary import STAGES, ordered_stages, reworded, run_order
+from bidsapp.vocabulary import STAGES, natural_order, ordered_stages, reworded
 
 if TYPE_CHECKING:
     from bidsapp.analyses.protocol import Analyses
@@ -25,7 +25,7 @@ _MOST_NAMED = 5
 def group_by_night(recordings: list[SavedRecording]) -> dict[str, list[SavedRecording]]:
     """Group the runs that were analysed singly by their night, in order."""
     by_night = defaultdict(list)
-    for recording in sorted(recordings, key=lambda recording: run_order(recording.prefix.name)):
+    for recording in sorted(recordings, key=lambda recording: natural_order(recording.prefix.name)):
         by_night[recording.record.night or recording.prefix.name].append(recording)
     nights = {}
     for night, runs in by_night.items():
@@ -63,7 +63,7 @@ def add_timeline(page: Page, name: str, runs: list[SavedRecording], analyses: "A
     onsets, duration = night_statistics.place_runs(runs)
 
     def along_night(spec: TableSpec) -> pd.DataFrame:
-        return night_statistics.along_night([run.table(spec) for run in runs], onsets)
+        return night_statistics.concatenate_runs([run.table(spec) for run in runs], onsets)
 
     stages = along_night(tables.STAGE_TIMES)
     epochs = along_night(tables.HYPNOGRAM)

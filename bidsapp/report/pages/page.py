@@ -215,7 +215,7 @@ def has_stamp(path: Path, stamp: str) -> bool:
         return stamp.encode() in file.read(_STAMP_SEARCH_BYTES)
 
 
-def spelled(value: Any) -> str:
+def format_value(value: Any) -> str:
     """Format a value for a table. A float has 3 significant digits, or no decimals from 100 on."""
     if pd.isna(value):
         return "n/a"
@@ -227,7 +227,7 @@ def spelled(value: Any) -> str:
 
 
 def _as_cell(value: Any) -> Cell:
-    return value if isinstance(value, Cell) else Cell(spelled(value))
+    return value if isinstance(value, Cell) else Cell(format_value(value))
 
 
 @cache

@@ -9,7 +9,7 @@ from bidsapp.derivatives.record import Record, SavedRecording
 from bidsapp.errors import DataError
 from bidsapp.settings import Settings
 from bidsapp.settings.earlier_releases import ONLY_ADD_ROWS
-from bidsapp.vocabulary import format_patients, ordered_stages, run_order
+from bidsapp.vocabulary import format_patients, natural_order, ordered_stages
 
 _OF_PREPROCESSING = ("stage_margin", "artefacts", "spikes")
 
@@ -24,7 +24,7 @@ def settings_in_force(
     for name in _method_names():
         dependent = [record for record in records if _depends_on(record, name)]
         # The newest results know every step of a method.
-        newest = max(dependent or records[:1], key=lambda record: run_order(record.version))
+        newest = max(dependent or records[:1], key=lambda record: natural_order(record.version))
         methods[name] = getattr(newest.settings_used(), name)
     notes += _about_lacking_rows(recordings, methods)
 

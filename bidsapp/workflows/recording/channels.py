@@ -87,7 +87,7 @@ def analyse_channels(
         # 2. Read the samples once, into a scratch file of downsampled channels.
         downsampled.read_all(threads, _within(advance, 0, _READ))
         later_runs = recording.night.runs[1:] if recording.night else []
-        notes += downsampled.leave_out_steps([run.onset for run in later_runs])
+        notes += downsampled.exclude_jumps([run.onset for run in later_runs])
 
         # 3. Screen every channel before any is analysed, as an analysis needs what others show.
         for_staging = channels_to_measure(recording, channels)
@@ -147,7 +147,7 @@ def analyse_channels(
                     screened=screened[channels[index].name],
                     signal=signal,
                     sfreq=downsampled.sfreq,
-                    others=screening.others_spikes(channels[index], screened.values()),
+                    others=screening.spikes_elsewhere(channels[index], screened.values()),
                     muscle=muscle,
                     mains=mains,
                 )

@@ -10,8 +10,8 @@ from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.preprocessing import screening
 from bidsapp.preprocessing.channel_steps import ChannelResults, ScreenedRecording
-from bidsapp.preprocessing.screening import interval_rows
-from bidsapp.preprocessing.staging import Staged
+from bidsapp.preprocessing.screening import interval_table
+from bidsapp.preprocessing.staging import StagingResult
 from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.report.maps.map_files import map_files
 from bidsapp.signal import intervals
@@ -43,7 +43,9 @@ def recording_files(
     channels = analysed_channels(outputs.channels, "")
     # Another thread makes the maps meanwhile.
     wait_for_maps = screened.threads.start(
-        lambda: map_files(channels, outputs.maps, settings.maps.radius, simulated, False)
+        lambda: map_files(
+            channels, outputs.maps, settings.maps.radius, simulated=simulated, is_group=False
+        )
     )
     kinds = requested(settings).event_kinds
     outputs.tables[tables.EXAMPLES] = example_traces(screened, kinds, outputs.tables)
@@ -74,7 +76,7 @@ def _add_runs(outputs: Outputs, runs: list[Run]) -> None:
     outputs.tables[tables.RUNS] = run_table
 
 
-def _staging_tables(staged: Staged) -> dict[TableSpec, pd.DataFrame]:
+def _staging_tables(staged: StagingResult) -> dict[TableSpec, pd.DataFrame]:
     epochs, columns = np.nonzero(np.isfinite(staged.spectrogram))
     spectrogram = {
         "onset": EPOCH * epochs,
@@ -90,12 +92,12 @@ def _staging_tables(staged: Staged) -> dict[TableSpec, pd.DataFrame]:
 def _time_tables(screened: ScreenedRecording) -> dict[TableSpec, pd.DataFrame]:
     recording = screened.recording
     stages = [
-        interval_rows(time).assign(stage=stage, stage_source=recording.scoring.source)
+        interval_table(time).assign(stage=stage, stage_source=recording.scoring.source)
         for stage, time in recording.stages.items()
     ]
     all_time = intervals.union([0, recording.samples.duration])
     uses = [
-        interval_rows(intervals.subtract(all_time, channel.usable)).assign(
+        interval_table(intervals.subtract(all_time, channel.usable)).assign(
             channel=name, use="excluded"
         )
         for name, channel in screened.screened.items()

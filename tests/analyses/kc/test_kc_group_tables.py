@@ -103,7 +103,7 @@ def test_matches_are_compared_with_primary_kcs_in_pairs_and_their_lags_pooled():
 def test_every_two_peaks_of_a_pair_are_matched_and_distant_ones_measure_chance():
     pairs = pd.DataFrame({"anterior": ["A"], "posterior": ["B"], "gap": [40.2]})
     peaks = {"A": np.array([10.0, 20, 30]), "B": np.array([9.5, 10.05, 21.2, 35])}
-    histogram = pairwise.delay_histogram([pairwise.Matched.of(pairs, peaks)])
+    histogram = pairwise.delay_histogram([pairwise.MatchedPeaks.of(pairs, peaks)])
     filled_bins = histogram.query("observed > 0")[["distance", "delay"]]
     assert filled_bins.to_numpy().tolist() == [[45, -500], [45, 50]]
     # One delay (1.2 s) lies in the range for chance, which is twice as wide as the histogram.
@@ -116,7 +116,7 @@ def test_unrelated_peaks_get_no_pairwise_slope():
     patients = []
     for _ in range(5):
         peaks = {name: np.sort(rng.uniform(0, 3600, 500)) for name in "AB"}
-        patients.append(pairwise.Matched.of(pairs, peaks))
+        patients.append(pairwise.MatchedPeaks.of(pairs, peaks))
     fit = pairwise.pairwise_slope(patients, SETTINGS)
     assert "slope" not in fit
     assert "no more K-complexes than by chance" in fit["note"]

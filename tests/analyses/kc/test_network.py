@@ -100,7 +100,7 @@ def test_a_circular_shift_keeps_a_peak_in_its_stretch_and_out_of_blocked_time(fr
 
 
 def test_planted_cooccurrence_and_order_are_found():
-    network = kc_networks.related(np.random.default_rng(0), shared_per_minute=1)
+    network = kc_networks.simulated_network(np.random.default_rng(0), shared_per_minute=1)
     assert (network.cooccurrence[["p_adjusted", "p_permutation_adjusted"]] < 0.05).all(axis=None)
     orders = network.order.query("p_adjusted < 0.05")["order"]
     assert {"A > B", "A > E", "A > B > C > D > E"} <= set(orders)

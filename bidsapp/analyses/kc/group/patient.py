@@ -11,7 +11,7 @@ from typing import Self
 import pandas as pd
 
 from bidsapp.analyses.kc.group.models import matches, propagation, stages
-from bidsapp.analyses.kc.group.models.pairwise import Matched
+from bidsapp.analyses.kc.group.models.pairwise import MatchedPeaks
 from bidsapp.analyses.kc.group.patient_spread import PatientSpread
 from bidsapp.analyses.kc.group.reading import KcTables, read_patient
 from bidsapp.derivatives.record import SavedRecording
@@ -74,7 +74,7 @@ class ReducedPatient:
     """
 
     inputs: dict[str, ModelInputs]
-    matched_peaks: dict[str, Matched]
+    matched_peaks: dict[str, MatchedPeaks]
     time_searched: pd.DataFrame
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.kc.group.models.overlap import separate_excess
-from bidsapp.analyses.kc.group.models.pairwise import Matched
+from bidsapp.analyses.kc.group.models.pairwise import MatchedPeaks
 from bidsapp.analyses.kc.method.across_channels.propagation import front_to_back_pairs
 from bidsapp.analyses.kc.participant import channel_columns, tables
 from bidsapp.anatomy import spaces
@@ -77,7 +77,7 @@ class PatientData(NamedTuple):
     """
 
     tables: KcTables
-    matched_peaks: dict[str, Matched]
+    matched_peaks: dict[str, MatchedPeaks]
 
 
 def background_stages(recording: SavedRecording) -> set[str]:
@@ -96,7 +96,7 @@ def read_patient(
         settings: The settings of the run.
     """
     recording_tables = []
-    matched_peaks: dict[str, Matched] = {}
+    matched_peaks: dict[str, MatchedPeaks] = {}
     is_comparable = _comparable_recordings(recordings, settings)
     for run, recording in enumerate(recordings):
         # 1. Read the rows of NREM sleep and of the selected channels.
@@ -218,7 +218,7 @@ def _pairs_for_delays(
 
 def _match_peaks(
     primary_kcs: pd.DataFrame, pairs: pd.DataFrame, cohort_channels: pd.DataFrame
-) -> dict[str, Matched]:
+) -> dict[str, MatchedPeaks]:
     """Return one recording's histogram of delays for each pairwise model, by the model's name.
 
     Template matches are not used, because they lie close to another channel's peak by definition.
@@ -228,9 +228,9 @@ def _match_peaks(
     onsets = {name: np.sort(times) for name, times in by_channel["onset"]}
     posterior_lobes = pairs["posterior"].map(cohort_channels.set_index("channel")["lobe"])
     return {
-        "pairwise": Matched.of(pairs, peaks),
-        "pairwise_onset": Matched.of(pairs, onsets),
-        "pairwise_without_temporal": Matched.of(pairs[posterior_lobes != "Temporal"], peaks),
+        "pairwise": MatchedPeaks.of(pairs, peaks),
+        "pairwise_onset": MatchedPeaks.of(pairs, onsets),
+        "pairwise_without_temporal": MatchedPeaks.of(pairs[posterior_lobes != "Temporal"], peaks),
     }
 
 

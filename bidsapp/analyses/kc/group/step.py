@@ -162,11 +162,11 @@ def _compare_regions(
     exponent = regions.box_cox_exponent(values) if measure == "interval" else 0.0
     is_reference = [isinstance(name, str) and is_orbitofrontal(name) for name in channels["region"]]
     channels = channels[["participant", "channel", "region", "kc_background"]]
-    channel_sums = regions.per_channel(
+    channel_sums = regions.channel_sums(
         channels.assign(is_reference=is_reference), kcs["number"].to_numpy(), values, exponent
     )
     fits = [
-        regions.by_region(channel_sums, exponent, within, settings).assign(model=model)
+        regions.compare_regions(channel_sums, exponent, within, settings).assign(model=model)
         for model, within in _REGION_MODELS[measure].items()
     ]
     # The tables of amplitude and of interval have the same columns.

@@ -78,7 +78,7 @@ def make_traces(
         if step > 1:
             samples = spectrum.lowpass(_PASS_FRACTION * low_sfreq, _STOP_FRACTION * low_sfreq)
         else:
-            samples = spectrum.whole()
+            samples = spectrum.without_mains()
         stop = start + len(samples)
         downsampled[start:stop] = samples
         np.abs(spectrum.analytic_rows([_SPIKE_BAND, *gamma_bands]), out=envelopes[:, start:stop])

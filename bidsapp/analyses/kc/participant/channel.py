@@ -21,7 +21,7 @@ from bidsapp.preprocessing.channel_steps import ChannelResult, PreparedChannel
 from bidsapp.preprocessing.screening import OtherChannel, ScreenedChannel, SpikesElsewhere, time_in
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.signal.background import LEAST_NREM, choose_reference
+from bidsapp.signal.background import MIN_NREM_SECONDS, choose_reference
 from bidsapp.vocabulary import NREM_STAGES, Band, Floats, Intervals
 
 # Another channel's spikes are tested from this rate (1/min). The spike detector finds about half
@@ -77,8 +77,8 @@ def search_channel(channel: PreparedChannel) -> ChannelResult:
 
     # 1. The threshold and the polarity come from NREM sleep, so there must be enough of it.
     nrem = intervals.intersect(screened.usable, time_in(recording, NREM_STAGES))
-    if intervals.total(nrem) < LEAST_NREM:
-        result = ChannelKcs(reason=f"less than {LEAST_NREM:g} s of usable NREM sleep")
+    if intervals.total(nrem) < MIN_NREM_SECONDS:
+        result = ChannelKcs(reason=f"less than {MIN_NREM_SECONDS:g} s of usable NREM sleep")
         return ChannelResult(SearchedChannel(screened=screened, gamma_band=gamma, result=result))
 
     # 2. Filter the channel, measure its background, and find its half-waves.
@@ -160,7 +160,7 @@ def _spikes_of_other_channels(
             return False
         return any(share_after_spikes(peaks, other.spikes, settings.kc) for peaks in large_peaks)
 
-    distant_spikes = [other.spikes for other in others.rest if can_explain_waves(other)]
+    distant_spikes = [other.spikes for other in others.distant if can_explain_waves(other)]
     return np.concatenate([others.near, *distant_spikes])
 
 

@@ -30,7 +30,7 @@ from bidsapp.preprocessing.screening import time_in
 from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.runtime.seeds import generator
 from bidsapp.signal import intervals
-from bidsapp.signal.background import LEAST_NREM
+from bidsapp.signal.background import MIN_NREM_SECONDS
 from bidsapp.vocabulary import NREM_STAGES, Info, ordered_stages
 
 
@@ -116,8 +116,8 @@ def feasibility(recording: Recording) -> dict[str, str]:
 
 
 def _kc_feasibility(recording: Recording) -> str:
-    if intervals.total(time_in(recording, NREM_STAGES)) < LEAST_NREM:
-        return f"no, it has under {LEAST_NREM:g} s of N2, N3, NREM or unspecified sleep"
+    if intervals.total(time_in(recording, NREM_STAGES)) < MIN_NREM_SECONDS:
+        return f"no, it has under {MIN_NREM_SECONDS:g} s of N2, N3, NREM or unspecified sleep"
     searched_stages = recording.settings.kc_stages
     stages = ordered_stages(recording.stages.keys() & searched_stages)
     if not stages:

@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from bidsapp.report.figures import style
 from bidsapp.vocabulary import Floats
 
-PER_FIGURE = 30  # channels
+CHANNELS_PER_FIGURE = 30  # channels
 _MAX_COLUMNS = 6
 
 # The ranges and the ticks of the plots.

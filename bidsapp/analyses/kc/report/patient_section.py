@@ -9,7 +9,7 @@ from bidsapp.analyses.kc.report.overview import channels_with_measures
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.report.maps import glass
 from bidsapp.report.maps.channel_values import positions_of
-from bidsapp.report.pages.brain_sections import FEWEST_DRAWN
+from bidsapp.report.pages.brain_sections import MIN_CHANNELS_DRAWN
 from bidsapp.report.pages.results import FROM_EARLIER_RELEASE, RecordingResults
 
 # A pair of channels has a consistent order if its adjusted p is below this.
@@ -60,9 +60,11 @@ def _add_gallery(results: RecordingResults) -> None:
     names = list(contents["mean"])
     kcs = results.table(tables.KC_EVENTS)
     n_primary = kcs["channel"][kcs["source"] != "template"].value_counts()
-    for number, start in enumerate(range(0, len(names), kc_gallery.PER_FIGURE), start=1):
+    for number, start in enumerate(range(0, len(names), kc_gallery.CHANNELS_PER_FIGURE), start=1):
         results.figure(
-            kc_gallery.gallery(names[start : start + kc_gallery.PER_FIGURE], contents, n_primary),
+            kc_gallery.gallery(
+                names[start : start + kc_gallery.CHANNELS_PER_FIGURE], contents, n_primary
+            ),
             "kcomplexes" if number == 1 else f"kcomplexes-{number}",
             "Each confirmed channel has three plots. Top: some of its n K-complexes and their "
             "mean, with the recorded sign. Middle: the change in its gamma envelope. Bottom: its "
@@ -97,7 +99,7 @@ def _add_template_matches(results: RecordingResults) -> None:
         return
 
     caption = "Each selected channel's K-complexes, as z scores against its epochs without any."
-    if n_channels < FEWEST_DRAWN:
+    if n_channels < MIN_CHANNELS_DRAWN:
         results.page.table(scores.filter(regex="^channel$|_z_"), caption, folded=True)
     else:
         results.figure(

@@ -14,18 +14,12 @@ from bidsapp.analyses.pac.participant.window import Window, measure_window
 from bidsapp.derivatives.recording_tables import CHANNEL_TIMES
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.preprocessing.channel_steps import ChannelResult, PreparedChannel
-from bidsapp.preprocessing.screening import interval_rows, time_in
+from bidsapp.preprocessing.screening import interval_table, time_in
 from bidsapp.runtime.seeds import generator
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.signal.phase_bins import bin_centres
 from bidsapp.vocabulary import Floats, ordered_stages
-
-# If spikes leave too little of a window, a window this many times as long is tried. Otherwise the
-# channels with the most spikes would be missing from their zone.
-LONGER_WINDOW_FACTOR = 4
-# The start of the `reason` of a cell whose frequencies the channel does not hold.
-ABOVE_BANDWIDTH = "the band lies above"
 
 
 def measure_pac(channel: PreparedChannel) -> ChannelResult:
@@ -76,7 +70,7 @@ def _measure_stage(channel: PreparedChannel, stage: str) -> dict[TableSpec, pd.D
         rows_by_table |= {
             tables.PAC_HISTOGRAM: pd.DataFrame(labels | _histogram_columns(cells, measures)),
             tables.DELTA_POWER: pd.DataFrame([{**labels, **power, "seconds": seconds}]),
-            CHANNEL_TIMES: interval_rows(time_taken).assign(channel=name, use="pac"),
+            CHANNEL_TIMES: interval_table(time_taken).assign(channel=name, use="pac"),
         }
     return rows_by_table
 

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from bidsapp.analyses.pac.band_columns import BAND_COLUMNS
 from bidsapp.report.maps.channel_values import MapSet, by_channel
 from bidsapp.settings import PacSettings
-from bidsapp.vocabulary import BAND_COLUMNS, ordered_stages
+from bidsapp.vocabulary import ordered_stages
 
 
 def pac_maps(channels: pd.DataFrame, outcomes: pd.DataFrame, label: str) -> MapSet:
@@ -23,7 +24,7 @@ def pac_maps(channels: pd.DataFrame, outcomes: pd.DataFrame, label: str) -> MapS
     return MapSet("pacmap", f"{label}, averaged over the sub-bands", values)
 
 
-def slow_pac(
+def slowest_phase_outcomes(
     channels: pd.DataFrame, outcomes: pd.DataFrame, settings: PacSettings
 ) -> dict[str, pd.DataFrame]:
     """Tabulate the coupling to the slowest phase band.

@@ -12,7 +12,7 @@ from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives.recording_tables import CHANNEL_TIMES
 from bidsapp.derivatives.schema import tables_in
 from bidsapp.preprocessing.channel_steps import ChannelResults, ScreenedRecording
-from bidsapp.preprocessing.screening import interval_rows
+from bidsapp.preprocessing.screening import interval_table
 from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
@@ -113,7 +113,7 @@ def _muscle_rows(recording: Recording, muscle: Intervals, notes: list[str]) -> p
     rows_by_stage = []
     for stage in ordered_stages(recording.stages):
         muscle_in_stage = intervals.intersect(muscle, recording.stages[stage])
-        rows_by_stage.append(interval_rows(muscle_in_stage).assign(stage=stage, cause="muscle"))
+        rows_by_stage.append(interval_table(muscle_in_stage).assign(stage=stage, cause="muscle"))
         stage_seconds = intervals.total(recording.stages[stage])
         share = intervals.total(muscle_in_stage) / stage_seconds if stage_seconds else 0
         if share > _MUSCLE_WARNING_SHARE:

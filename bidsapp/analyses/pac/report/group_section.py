@@ -4,7 +4,7 @@ import pandas as pd
 
 from bidsapp.analyses.pac.band_columns import BAND_COLUMNS, pair_names
 from bidsapp.analyses.pac.group import tables
-from bidsapp.analyses.pac.participant.maps import slow_pac
+from bidsapp.analyses.pac.participant.maps import slowest_phase_outcomes
 from bidsapp.analyses.pac.report import group_charts as charts
 from bidsapp.analyses.pac.report import patient_charts as pac_charts
 from bidsapp.derivatives.contrast_columns import has_verdicts
@@ -81,7 +81,9 @@ def add_pac(page: Page, group: SavedGroup, placement: Placement) -> None:
     _add_descriptives(page, group, outcomes, settings)
     _add_phases(page, group, settings.pac.slowest_phase)
     _add_delta_power(page, group, outcomes, settings)
-    for pair, values in slow_pac(group.table(COHORT_CHANNELS), outcomes, settings.pac).items():
+    for pair, values in slowest_phase_outcomes(
+        group.table(COHORT_CHANNELS), outcomes, settings.pac
+    ).items():
         placement.add_values(values, label, f"pac-surface-{pair}", f"{pair} coupling by stage")
 
 
@@ -170,7 +172,7 @@ def _add_descriptives(
             pac_charts.comodulograms(cells),
             "pac-comodulograms",
             "Excess modulation index over n channels, with patients weighing equally. "
-            + pac_charts.CROSSES,
+            + pac_charts.COMODULOGRAM_HELP,
         )
     if len(known := outcomes.dropna(subset="significant")):
         shares = _panels_by_bands(known.assign(outcome=100 * known["significant"]), settings)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bidsapp.analyses.pac.group.tables import PAC_CHANNELS
-from bidsapp.analyses.pac.participant.maps import slow_pac
+from bidsapp.analyses.pac.participant.maps import slowest_phase_outcomes
 from bidsapp.analyses.pac.participant.tables import PAC
 from bidsapp.derivatives.group_record import SavedGroup
 from bidsapp.report.pages.contributions import ChannelOverview, TimeUse
@@ -24,7 +24,7 @@ def slow_coupling(results: RecordingResults) -> dict[str, pd.DataFrame]:
     """Tabulate excess MI x 1000 by channel and stage, for each pair with the slowest phase band."""
     measured = measured_rows(results)
     scaled = measured.assign(outcome=_DISPLAY_FACTOR * measured["excess"])
-    return slow_pac(results.channels, scaled, results.settings.pac)
+    return slowest_phase_outcomes(results.channels, scaled, results.settings.pac)
 
 
 def patient_overview(results: RecordingResults) -> ChannelOverview:
@@ -40,6 +40,8 @@ def group_overview(group: SavedGroup, channels: pd.DataFrame) -> ChannelOverview
     """Give the 3D view the coupling to the slowest phase, in every stage."""
     settings = group.record.settings_used().pac
     measures: dict[str, pd.Series] = {}
-    for pair, by_stage in slow_pac(channels, group.table(PAC_CHANNELS), settings).items():
+    for pair, by_stage in slowest_phase_outcomes(
+        channels, group.table(PAC_CHANNELS), settings
+    ).items():
         measures |= {f"{pair} in {stage}": by_stage[stage] for stage in by_stage}
     return ChannelOverview(viewer_measures=measures)

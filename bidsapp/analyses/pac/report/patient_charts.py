@@ -16,7 +16,7 @@ from bidsapp.report.figures.style import Margins, TitledTable
 from bidsapp.vocabulary import ordered_stages
 
 EXCESS_LABEL = "Excess MI x 1000"
-CROSSES = (
+COMODULOGRAM_HELP = (
     "Look for bright cells, and for how they change between panels. A cross marks an amplitude "
     "band too narrow to show coupling to that phase, so a low value there is no evidence."
 )

@@ -69,7 +69,7 @@ def _add_comodulograms(results: RecordingResults) -> None:
             pac_charts.comodulograms(cells[~cells["wide"]]),
             "comodulograms",
             "Excess modulation index by stage and zone, averaged over n channels. "
-            f"{pac_charts.CROSSES}",
+            f"{pac_charts.COMODULOGRAM_HELP}",
         )
     if cells["wide"].any():
         results.figure(

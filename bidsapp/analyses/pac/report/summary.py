@@ -10,7 +10,7 @@ from bidsapp.analyses.pac.group import tables
 from bidsapp.analyses.pac.report.directions import describe_directions
 from bidsapp.derivatives.contrast_columns import has_verdicts
 from bidsapp.derivatives.group_record import SavedGroup
-from bidsapp.report.pages.page import Page, spelled
+from bidsapp.report.pages.page import Page, format_value
 from bidsapp.settings import PAPERS_CONTRASTS, Contrast, Settings
 from bidsapp.stats.contrasts.by_patient import ALL, Comparison
 from bidsapp.stats.contrasts.primary import is_contrast, verdict_without_row
@@ -195,8 +195,8 @@ def _size_in_excess_mi(row: Any) -> str:
     patients = f"{side} in {row.n_agreeing} of {row.n_paired} patients"
     if pd.notna(row.mi_ratio):
         return (
-            f"excess MI in {later} is {spelled(row.mi_ratio)} times that in {earlier} (95% CI "
-            f"{spelled(row.mi_ratio_low)} to {spelled(row.mi_ratio_high)}; {patients})"
+            f"excess MI in {later} is {format_value(row.mi_ratio)} times that in {earlier} (95% CI "
+            f"{format_value(row.mi_ratio_low)} to {format_value(row.mi_ratio_high)}; {patients})"
         )
     if pd.notna(row.excess_later):
         return (

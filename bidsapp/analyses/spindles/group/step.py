@@ -29,7 +29,9 @@ def add_tables(recordings: list[SavedRecording], settings: Settings, outputs: Ou
     bins = _pooled_rows(recordings, spindle_tables.HISTOGRAM, settings).merge(labels)
 
     # 2. Compare stages and zones on all channels.
-    tests, contrasts = judged_contrasts(outcomes, models.LEAST, settings.primary_contrasts, group)
+    tests, contrasts = judged_contrasts(
+        outcomes, models.LEAST_EFFECTS, settings.primary_contrasts, group
+    )
     saved_columns = [column.name for column in tables.SPINDLE_CHANNELS.columns]
     outputs.tables |= {
         tables.SPINDLE_CHANNELS: outcomes[saved_columns],

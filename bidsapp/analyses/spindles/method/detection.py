@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from bidsapp.settings import SpindleSettings
 from bidsapp.signal import intervals
-from bidsapp.signal.background import Reference, light_time, thinned
+from bidsapp.signal.background import Reference, light_sleep_intervals, thinned
 from bidsapp.signal.filters import in_parts
 from bidsapp.signal.peaks import vertex
 from bidsapp.signal.robust import median
@@ -128,7 +128,9 @@ def filter_sigma(
         np.sqrt(ndimage.convolve1d(band_trace, weights), out=band_trace)
 
     # 3. Measure the background of every band in light sleep.
-    is_light_sleep = intervals.to_mask(light_time(signal, sfreq, reference), trace_rate, n_samples)
+    is_light_sleep = intervals.to_mask(
+        light_sleep_intervals(signal, sfreq, reference), trace_rate, n_samples
+    )
     background = median(rms[:, thinned(np.flatnonzero(is_light_sleep))])
 
     # 4. The advance of the phase from one sample to the next gives the frequency.

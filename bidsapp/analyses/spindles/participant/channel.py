@@ -25,7 +25,7 @@ from bidsapp.preprocessing.screening import stage_at, time_in
 from bidsapp.runtime.seeds import generator
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
-from bidsapp.signal.background import LEAST_NREM, choose_reference
+from bidsapp.signal.background import MIN_NREM_SECONDS, choose_reference
 from bidsapp.vocabulary import NREM_STAGES, Floats, Intervals, ordered_stages
 
 # The slow wave of a spike lies in this time after the spike (s), so no slow oscillation may.
@@ -81,7 +81,7 @@ class SearchedChannel:
     phase_coupling: dict[str, PhaseCoupling]
 
 
-def highest(settings: Settings) -> float:
+def highest_frequency(settings: Settings) -> float:
     """Return the highest frequency (Hz) that spindle detection needs."""
     _, high = detection.band_above_sigma(settings.spindles)
     return high
@@ -97,8 +97,8 @@ def search_channel(channel: PreparedChannel) -> ChannelResult:
     settings = recording.settings
     name = channel.screened.channel.name
     spikes = channel.screened.spike_times
-    if recording.bandwidth(channel.screened.channel) < highest(settings):
-        return ChannelResult(f"it does not reach {highest(settings):g} Hz")
+    if recording.bandwidth(channel.screened.channel) < highest_frequency(settings):
+        return ChannelResult(f"it does not reach {highest_frequency(settings):g} Hz")
 
     # 1. Choose the sleep that sets the thresholds, and the time to search. Both avoid the spikes.
     around_spikes = intervals.around(spikes, detection.AROUND_SPIKE)
@@ -109,8 +109,8 @@ def search_channel(channel: PreparedChannel) -> ChannelResult:
             for stage in NREM_STAGES
         }
     )
-    if intervals.total(reference.time) < LEAST_NREM:
-        return ChannelResult(f"it has under {LEAST_NREM:g} s of usable NREM sleep")
+    if intervals.total(reference.time) < MIN_NREM_SECONDS:
+        return ChannelResult(f"it has under {MIN_NREM_SECONDS:g} s of usable NREM sleep")
     searched = intervals.intersect(spike_free, time_in(recording, settings.spindle_stages))
 
     # 2. Filter the sigma band and the slow band.

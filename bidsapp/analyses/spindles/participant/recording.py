@@ -16,7 +16,7 @@ from bidsapp.preprocessing.channel_steps import ChannelResults, ScreenedRecordin
 from bidsapp.preprocessing.screening import time_in
 from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.signal import intervals
-from bidsapp.signal.background import LEAST_NREM
+from bidsapp.signal.background import MIN_NREM_SECONDS
 from bidsapp.vocabulary import NREM_STAGES, ordered_stages
 
 
@@ -64,8 +64,8 @@ def add_tables(screened: ScreenedRecording, results: ChannelResults, outputs: Ou
 
 def feasibility(recording: Recording) -> dict[str, str]:
     """Say whether the recording's stages allow the detection of spindles and slow oscillations."""
-    if intervals.total(time_in(recording, NREM_STAGES)) < LEAST_NREM:
-        return {"spindles": f"no, it has under {LEAST_NREM:g} s of NREM sleep"}
+    if intervals.total(time_in(recording, NREM_STAGES)) < MIN_NREM_SECONDS:
+        return {"spindles": f"no, it has under {MIN_NREM_SECONDS:g} s of NREM sleep"}
     requested = recording.settings.spindle_stages
     present = ordered_stages(recording.stages.keys() & requested)
     if not present:

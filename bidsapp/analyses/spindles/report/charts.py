@@ -84,7 +84,7 @@ def mean_waves(waveforms: pd.DataFrame) -> Figure:
     return figure
 
 
-def against_chance(bins: pd.DataFrame) -> Figure:
+def coupling_histograms(bins: pd.DataFrame) -> Figure:
     """Plot histograms of the spindles by slow-oscillation phase and by time from a K-complex.
 
     Args:

@@ -136,7 +136,7 @@ def _add_coupling(
         caption += f" {what_oriented(sources)}"
         if sources.str.contains(phases.GAMMA).any():
             caption += f" {_GAMMA_BIAS}"
-    page.figure(spindle_charts.against_chance(bins), name, caption)
+    page.figure(spindle_charts.coupling_histograms(bins), name, caption)
 
 
 def _add_patient_coupling(results: RecordingResults) -> None:

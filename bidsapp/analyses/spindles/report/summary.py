@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.spindles.group import tables
-from bidsapp.analyses.spindles.group.models import LEAST
+from bidsapp.analyses.spindles.group.models import LEAST_EFFECTS
 from bidsapp.analyses.spindles.group.models.phases import GAMMA, GIVEN, ONLY_SIGNED
 from bidsapp.derivatives.contrast_columns import has_verdicts
 from bidsapp.derivatives.group_record import SavedGroup
@@ -52,7 +52,7 @@ def what_oriented(sources: pd.Series) -> str:
 def _add_primary(page: Page, group: SavedGroup) -> None:
     contrasts = group.table(tables.SPINDLE_CONTRASTS)
     for contrast in group.record.settings_used().primary_contrasts:
-        if not any(contrast.is_of(measure) for measure in LEAST):
+        if not any(contrast.is_of(measure) for measure in LEAST_EFFECTS):
             continue
         name = contrast.name
         if contrast.within != ALL:

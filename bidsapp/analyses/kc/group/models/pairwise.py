@@ -51,7 +51,7 @@ _TOLERANCES = {"ftol": 1e-14, "gtol": 1e-9}
 
 
 @dataclass(frozen=True)
-class Matched:
+class MatchedPeaks:
     """A histogram of the delays between peaks on front-to-back pairs of channels.
 
     Attributes:
@@ -103,7 +103,7 @@ class Matched:
         return len({name for pair in self.pairs for name in pair})
 
 
-def pairwise_slope(patients: list[Matched], settings: GroupSettings) -> dict[str, Any]:
+def pairwise_slope(patients: list[MatchedPeaks], settings: GroupSettings) -> dict[str, Any]:
     """Fit the slope of delay against gap to all patients, and test it by a jackknife over them.
 
     Args:
@@ -168,7 +168,7 @@ def pairwise_slope(patients: list[Matched], settings: GroupSettings) -> dict[str
     return result | estimate.columns("slope") | {"standard_error": estimate.standard_error}
 
 
-def delay_histogram(patients: list[Matched]) -> pd.DataFrame:
+def delay_histogram(patients: list[MatchedPeaks]) -> pd.DataFrame:
     """Sum the patients' histograms in wider bins of gap, as the rows of the table kc_delays."""
     if not patients:
         return pd.DataFrame()

@@ -56,7 +56,7 @@ def pair_means(delays: pd.DataFrame) -> pd.DataFrame:
 
 
 def delay_on_distance(
-    pairs: pd.DataFrame, settings: GroupSettings, random_pair: bool = True
+    pairs: pd.DataFrame, settings: GroupSettings, *, random_pair: bool = True
 ) -> pd.DataFrame:
     """Regress delay on distance in two mixed models, each with a random intercept per patient.
 

@@ -40,7 +40,7 @@ def box_cox_exponent(values: Floats) -> float:
     return float(round(best, 2))
 
 
-def per_channel(
+def channel_sums(
     channels: pd.DataFrame, channel_numbers: Integers, values: Floats, exponent: float
 ) -> pd.DataFrame:
     """Summarise each channel's values after the Box-Cox transform.
@@ -67,7 +67,7 @@ def per_channel(
     return channels.join(pd.DataFrame(sums), how="inner")
 
 
-def by_region(
+def compare_regions(
     channels: pd.DataFrame, exponent: float, within: Sequence[str], settings: GroupSettings
 ) -> pd.DataFrame:
     """Compare each region with a reference region.

@@ -1,7 +1,7 @@
 """The statistics of spindles and slow oscillations over patients: tables in, tables out."""
 
 from bidsapp.analyses.spindles.group.models.contrasts import (
-    LEAST,
+    LEAST_EFFECTS,
     judged_contrasts,
     region_contrasts,
 )
@@ -10,7 +10,7 @@ from bidsapp.analyses.spindles.group.models.outcomes import channel_outcomes
 from bidsapp.analyses.spindles.group.models.phases import pooled_histograms, preferred_phases
 
 __all__ = [
-    "LEAST",
+    "LEAST_EFFECTS",
     "after_kcomplexes",
     "channel_outcomes",
     "judged_contrasts",

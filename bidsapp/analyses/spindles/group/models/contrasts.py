@@ -17,7 +17,7 @@ from bidsapp.stats.contrasts import (
 
 # The least difference in each measure's outcome that can be a finding. For a density, it is as many
 # events a minute as spikes or muscle can add. The other outcomes are logarithms, so 0.05 is 5%.
-LEAST = {
+LEAST_EFFECTS = {
     "spindle_density": 0.2,
     "spindle_amplitude": 0.05,
     "spindle_duration": 0.05,
@@ -64,7 +64,7 @@ def _measure(name: str) -> Measure:
     return Measure(
         name,
         labels={"measure": name},
-        least_effect=LEAST[name],
+        least_effect=LEAST_EFFECTS[name],
         why_missing="no channel has enough such events",
         confound_checks=[ConfoundCheck("masking", masking.describe_masking)],
     )
