@@ -83,7 +83,7 @@ def draw_estimates(axes: Axes, contrast: pd.Series) -> None:
     axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.6, 1))
 
 
-def main(output: Path = Path(__file__).with_suffix(".png")) -> None:
+def main(output: Path) -> None:
     """Simulate the cohort, run the group model on it, and save the figure."""
     rng = np.random.default_rng(0)
     outcomes = simulate_cohort(rng)
@@ -103,4 +103,4 @@ def main(output: Path = Path(__file__).with_suffix(".png")) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:2]))
+    main(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).with_suffix(".png"))

@@ -107,7 +107,7 @@ def test_region_effects(measure, within, exponent):
 @pytest.mark.parametrize("name", ["pair", "event", "event_paper"])
 def test_delay_on_distance(name):
     pairs = propagation.pair_means(data("delays"))
-    table = propagation.delay_on_distance(pairs, GroupSettings(), "paper" not in name)
+    table = propagation.delay_on_distance(pairs, GroupSettings(), random_pair="paper" not in name)
     ours, theirs = table.set_index("level").loc[name.split("_")[0]], R[name]["coefficients"]
     if "paper" in name:
         assert ours[["intercept", "slope"]].to_numpy(float) == close(R["event_paper_nlme"])

@@ -22,7 +22,8 @@ CIRCULAR = (
 _LIBRARIES = {
     "finding the files": ("pybids",),
     "reading BrainVision and EEGLAB files": ("mne",),
-    "signals, tables and statistics": ("numpy", "scipy", "numba", "pandas", "statsmodels"),
+    "signals, tables and statistics": ("numpy", "scipy", "numba", "pandas"),
+    "plain regressions and numerical derivatives": ("statsmodels",),
     "brain maps and figures": ("nibabel", "nilearn", "matplotlib", "pillow"),
 }
 # A paper is listed if the text names its first author.

@@ -10,6 +10,10 @@ from bidsapp.vocabulary import Intervals
 # may stop just before the recording's last sample.
 _MIN_STAGE_GAP = 1
 
+# If spikes leave too little of a window, a window this many times as long is tried. Otherwise the
+# channels with the most spikes would be missing from their zone.
+LONGER_WINDOW_FACTOR = 4
+
 
 def trim_stage_changes(stage: Intervals, duration: float, margin: float) -> Intervals:
     """Remove a margin from a stage at every change of stage, but not at the recording's ends.

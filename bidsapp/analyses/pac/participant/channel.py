@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.pac.method.bands import Cell, is_resolvable, list_cells
-from bidsapp.analyses.pac.method.windows import choose_windows, sleep_cycles, trim_stage_changes
+from bidsapp.analyses.pac.method.windows import (
+    LONGER_WINDOW_FACTOR,
+    choose_windows,
+    sleep_cycles,
+    trim_stage_changes,
+)
 from bidsapp.analyses.pac.participant import tables
 from bidsapp.analyses.pac.participant.averaging import StageMeasures, average_windows
 from bidsapp.analyses.pac.participant.window import Window, measure_window
@@ -20,6 +25,9 @@ from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.signal.phase_bins import bin_centres
 from bidsapp.vocabulary import Floats, ordered_stages
+
+# The start of the `reason` of a cell whose frequencies the channel does not hold.
+ABOVE_BANDWIDTH = "the band lies above"
 
 
 def measure_pac(channel: PreparedChannel) -> ChannelResult:

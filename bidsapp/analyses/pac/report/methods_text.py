@@ -1,7 +1,7 @@
 """The methods text of the PAC analysis."""
 
 from bidsapp.analyses.pac.method.exclusion import SMALL_PEAK_MARGIN
-from bidsapp.analyses.pac.participant.channel import LONGER_WINDOW_FACTOR
+from bidsapp.analyses.pac.method.windows import LONGER_WINDOW_FACTOR
 from bidsapp.report.pages.contributions import MethodsContext
 from bidsapp.settings import PacSettings, Settings
 from bidsapp.vocabulary import format_range
