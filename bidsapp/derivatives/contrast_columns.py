@@ -19,12 +19,12 @@ TERM_BY_PATIENT = (
     added_later(
         number(
             "p_by_patient",
-            "Test of the term with patients as the units: the smallest p of its paired t tests, "
-            "times their number (Bonferroni).",
+            "Test of the term with patients as the units: the smallest p of the term's paired t "
+            "tests, multiplied by the number of tests (Bonferroni).",
         )
     ),
     added_later(
-        number("p_by_patient_adjusted", "p_by_patient, adjusted in the way of p_adjusted.")
+        number("p_by_patient_adjusted", "p_by_patient, adjusted in the same way as p_adjusted.")
     ),
 )
 
@@ -32,13 +32,13 @@ TERM_BY_PATIENT = (
 CONTRAST = (
     text(
         "within",
-        "The zone in which stages are compared, or the stage in which zones are compared; all for "
-        "the mean over all of them.",
+        "The zone in which stages are compared, or the stage in which zones are compared. The "
+        "value all means the average over zones or stages.",
     ),
     text(
         "contrast",
-        "The two levels, as later minus earlier in the order W REM N1 N2 N3 NREM sleep, or "
-        "NoZ EIZ SOZ.",
+        "The two compared stages or zones, as in N3 - REM. The one that comes earlier in this "
+        "order is subtracted: W, REM, N1, N2, N3, NREM, sleep; or NoZ, EIZ, SOZ.",
     ),
     number("estimate", "The model's estimate of the difference in the outcome."),
     *interval(),
@@ -83,8 +83,8 @@ BY_PATIENT = (
     ),
     number(
         "estimate_lobe",
-        "The difference between two zones, adjusted for lobe; n/a if lobes are unknown or cannot "
-        "be told from the zones.",
+        "The difference between two zones, adjusted for lobe; n/a if lobes are unknown or fully "
+        "confounded with the zones.",
     ),
     number("p_lobe", "p of estimate_lobe, by a jackknife over patients."),
     flag("eiz_from_spike_rate", "Whether the contrast involves an EIZ defined by the spike rate."),
@@ -120,15 +120,16 @@ _MAIN_ESTIMATE = (
     number("ci_high_main", "Upper end of the unadjusted 95% interval of estimate_main."),
     number(
         "df_main",
-        "Degrees of freedom of estimate_main: the effective number of patients, less one.",
+        "Degrees of freedom of estimate_main: the effective number of patients minus one.",
     ),
     number("p_main", "p of estimate_main, with patients as the units."),
     number(
         "p_main_adjusted",
         "p_main, adjusted by Holm's method. A primary contrast is adjusted over the primary "
         "contrasts of its factor (stage or zone). An exploratory contrast is adjusted over the "
-        "factor's contrasts in its family of measures, and the families share alpha equally. An "
-        "exploratory p is also doubled if the factor has a primary contrast.",
+        "factor's contrasts in its family of measures, and multiplied by the number of families. "
+        "In PAC, the delta phase is one family and the faster phases are another. An exploratory "
+        "p is also doubled if the factor has a primary contrast.",
     ),
     number("estimate_main_strict", "estimate_main under the strict exclusion of spikes."),
     number("p_main_strict", "p of estimate_main_strict."),
@@ -149,7 +150,10 @@ _MAIN_ESTIMATE = (
         "measure without the check `waveform`.",
     ),
     number("p_main_fundamental", "p of estimate_main_fundamental."),
-    number("least_effect", "The least estimate_main that can be a finding for this measure."),
+    number(
+        "least_effect",
+        "The smallest absolute estimate_main that can be a finding for this measure.",
+    ),
     number(
         "detectable_effect",
         "The smallest true difference in the outcome for which the test of estimate_main has a "

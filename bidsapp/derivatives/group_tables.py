@@ -10,11 +10,13 @@ STAGE = text("stage", "Sleep stage.")
 ZONE = text("zone", "SOZ, EIZ or NoZ.")
 DF = number("df", "Degrees of freedom; Satterthwaite's for a mixed model.")
 P = number("p", "Unadjusted p.")
-PARTICIPANTS = count("n_participants", "Number of patients that the row rests on.")
-CHANNELS = count("n_channels", "Number of channels that the row rests on.")
+PARTICIPANTS = count("n_participants", "Number of patients that the row is based on.")
+CHANNELS = count("n_channels", "Number of channels that the row is based on.")
 NOTE = text("note", "How the analysis was simplified, or why there is no result.")
 UNIT = text(
-    "unit", "The unit of the test: patient, or channel as in the paper, where p is too small."
+    "unit",
+    "The unit of observation in the test: patient, or channel as in the original paper. With "
+    "channel, p is too small, because a patient's channels are not independent.",
 )
 COHORT_CHANNELS = TableSpec(
     "cohort_channels",
@@ -31,13 +33,15 @@ COHORT_CHANNELS = TableSpec(
         added_later(
             text(
                 "zone_source",
-                "labels, or spike_rate where the spike rate decided between EIZ and NoZ.",
+                "Where the zone comes from: labels, or spike_rate if the spike rate decided "
+                "between EIZ and NoZ.",
             )
         ),
         added_later(
             text(
                 "lobe_group",
-                "The covariate of zone contrasts: the lobe, with mesial temporal apart.",
+                "The covariate of zone contrasts: the lobe, with the mesial temporal regions as a "
+                "separate group.",
             )
         ),
     ),
@@ -58,16 +62,23 @@ COHORT_PARTICIPANTS = TableSpec(
             )
             for stage in STAGES
         ),
-        text("stage_source", "scored, assumed, or model for model-labelled."),
+        text(
+            "stage_source",
+            "Where the stages come from: scored, assumed, or model for automatic staging.",
+        ),
         count("n_channels", "Number of analysed channels."),
         count("n_left_out", "Number of channels that were left out in every recording."),
-        number("percent_excluded", "Share of the analysed channels' recorded time left out.", "%"),
+        number(
+            "percent_excluded",
+            "Share of the recorded time that was left out on the analysed channels.",
+            "%",
+        ),
         number("spike_rate", "Mean spike rate of the channels, in sleep if there is any.", "1/min"),
         number("sampling_frequency", "The lowest sampling rate of the recordings.", "Hz"),
         number("low_cutoff", "The highest high-pass filter that is stated.", "Hz"),
         number("high_cutoff", "The lowest low-pass filter that is stated.", "Hz"),
         count("n_warnings", "Number of warnings in the patient's report."),
-        text("outliers", "The columns in which the patient is far from the others."),
+        text("outliers", "The columns in which the patient is an outlier."),
         added_later(text("warnings", "The texts of the patient's warnings.")),
     ),
 )

@@ -37,8 +37,8 @@ class DatasetSettings(Section):
     file_annotations: bool = setting(True, "Read stages and marks from the signal file too.")
     epoch_length: Positive | None = setting(
         None,
-        "Length of an epoch in a list of stages without times. By default, it is the usual "
-        "length that makes the list as long as the recording.",
+        "Length of an epoch in a list of stages without times. By default, it is the common epoch "
+        "length (such as 30 or 20 s) with which the list is as long as the recording.",
         "s",
     )
     seizure_length: Positive = setting(300.0, "Length of a seizure with no marked end.", "s")
@@ -72,6 +72,6 @@ class DatasetSettings(Section):
     )
     run_order: Literal["time", "number"] = setting(
         "time",
-        "How runs are ordered when they are joined. `time` uses their start times. `number` "
-        "puts them end to end in the order of their labels, whatever their start times.",
+        "How runs are ordered when they are joined. `time` uses their start times. `number` puts "
+        "them end to end in the order of their run numbers, whatever their start times.",
     )

@@ -34,7 +34,9 @@ class GroupSettings(Section):
         "MI, or `z` for the z score against the surrogates.",
     )
     pac_scale: Positive = setting(
-        0.001, "The PAC models explain asinh(excess or raw MI / `pac_scale`)."
+        0.001,
+        "Scale of the outcome of the PAC models, which is asinh(MI / `pac_scale`) for excess "
+        "or raw MI.",
     )
     min_participants: int = setting(3, "Fewest patients for whom a model is fitted.", ge=3)
     alpha: float = setting(
@@ -46,7 +48,7 @@ class GroupSettings(Section):
     )
     least_effect: float = setting(
         0.00005,
-        "Least difference in excess MI that can be a finding. Missed spikes cause smaller "
+        "Smallest difference in excess MI that can be a finding. Missed spikes cause smaller "
         "differences than this.",
         ge=0,
     )
@@ -57,9 +59,9 @@ class GroupSettings(Section):
     )
     regions: Literal["auto", "named", "lobes"] = setting(
         "auto",
-        "The regions that the models compare: `named` for the regions as named, or `lobes`. `auto` "
-        "takes lobes if there are over 12 regions and at least half of them name a lobe, unless "
-        "--region-column is given.",
+        "The regions that the models compare: `named` for the channels' own region names, or "
+        "`lobes`. `auto` takes lobes if there are over 12 regions and the lobe is known for at "
+        "least half of them, unless --region-column is given.",
     )
 
     @property

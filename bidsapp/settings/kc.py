@@ -45,8 +45,9 @@ class KcSettings(Section):
     )
     spike_reach: Literal["own", "nearby", "all"] = setting(
         "nearby",
-        "Which channels' spikes rule out a KC: the channel's `own`, also those `nearby`, or "
-        "also `all` channels that reach the irritative rate.",
+        "Which channels' spikes rule out a KC. `own`: only the channel itself. `nearby`: also its "
+        "neighbours, and channels whose spikes affect its signal. `all`: also every channel that "
+        "reaches `spikes.irritative_rate`.",
     )
     polarity_threshold: Positive = setting(
         1.0, "Smallest amplitude of the half-waves at which the gamma drop is tested, in robust SD."
@@ -73,8 +74,8 @@ class KcSettings(Section):
     )
     one_per_source: bool = setting(
         True,
-        "Correlate the channels, and of those that show one source select only the one with "
-        "the largest KCs.",
+        "If the correlation of several channels shows that they record the same source, select "
+        "only the one with the largest KCs.",
     )
     select_hippocampus: bool = setting(
         False, "Allow channels in the hippocampus and amygdala to be selected."
@@ -92,8 +93,8 @@ class KcSettings(Section):
     )
     shuffle_stretch: float = setting(
         30.0,
-        "Shuffles and circular shifts keep each KC within a stretch of one stage that is at "
-        "most this long.",
+        "For shuffles and circular shifts, each stage is cut into segments of at most this "
+        "length. A KC stays within its segment.",
         "s",
         ge=10,
     )
@@ -107,7 +108,8 @@ class KcSettings(Section):
     min_events: int = setting(5, "Fewest events for a test of co-occurrence or order.", ge=1)
     templates: bool = setting(
         True,
-        "Look for smaller KCs by matching each channel's mean KC at the events that it missed.",
+        "Look for smaller KCs by template matching. The template is the channel's mean KC, and it "
+        "is tried at the events in which only other channels have a KC.",
     )
     template_band: Range = setting(
         (0.2, 5.0), "Frequency band in which templates are matched.", "Hz"
@@ -120,7 +122,8 @@ class KcSettings(Section):
     )
     template_percentile: float = setting(
         99.0,
-        "A template match must exceed this percentile of the scores in null epochs.",
+        "A template match must exceed this percentile of the template's scores in null epochs, "
+        "which are random epochs without a large slow wave.",
         ge=50,
         lt=100,
     )

@@ -28,7 +28,8 @@ class PacSettings(Section):
             "gamma": tuple((float(low), low + 10.0) for low in range(30, 80, 10)),
             "ripple": tuple((float(low), low + 30.0) for low in range(80, 260, 30)),
         },
-        "The sub-bands that give the amplitude, by the name of their class.",
+        "The sub-bands that give the amplitude, listed under the name of the band that they make "
+        "up, such as gamma.",
         "Hz",
         min_length=1,
     )
@@ -37,17 +38,20 @@ class PacSettings(Section):
             "gammawide": ((35.0, 80.0),),
             "ripplewide": ((80.0, 140.0), (140.0, 200.0), (200.0, 260.0)),
         },
-        "Further amplitude bands, by the name of their class. They are paired with the phase bands "
-        "for which the narrowest sub-band in `amplitude_bands` is too narrow. If you change "
-        "`amplitude_bands` or set `widen_bands`, there are no wide bands unless you give them.",
+        "Wider amplitude bands, listed like `amplitude_bands`. They are used for a phase band if "
+        "the narrowest sub-band in `amplitude_bands` is too narrow to show coupling to it. If you "
+        "change `amplitude_bands` or set `widen_bands`, there are no wide bands unless you give "
+        "them.",
         "Hz",
     )
     widen_bands: bool = setting(
-        False, "Widen each amplitude sub-band until it holds the sidebands of the phase band."
+        False,
+        "Widen each amplitude sub-band until it includes the sidebands that modulation by the "
+        "phase band produces.",
     )
     window: Positive = setting(240.0, "The usable time that is taken from each stage.", "s")
     min_length: float = setting(
-        30.0, "The least time that must remain after spikes and artefacts are dropped.", "s", ge=5
+        30.0, "The minimum time that must remain after spikes and artefacts are dropped.", "s", ge=5
     )
     whole_night: bool = setting(
         False, "Average over all windows of a stage, instead of analysing one window."
@@ -61,20 +65,21 @@ class PacSettings(Section):
     )
     transient_threshold: float = setting(
         6.0,
-        "The least height of a sharp transient, in robust SD. With 0, no transients are dropped, "
-        "but spikes still are.",
+        "The minimum height of a sharp transient, in robust SD. With 0, no transients are "
+        "dropped, but spikes still are.",
         ge=0,
     )
     transient_threshold_if_dense: float = setting(
         3.8,
-        "The least height of a peak that is dropped where transients are dense (see `dense_rate`), "
-        "in robust SD.",
+        "Where transients are frequent (see `dense_rate`), smaller peaks are dropped too if they "
+        "reach this height, in robust SD.",
         ge=3,
     )
     dense_rate: Positive = setting(
         12.0,
-        "Transients are dense from this rate on. The rate counts spikes, and the peaks that reach "
-        "the mean of `transient_threshold` and `transient_threshold_if_dense`.",
+        "At this rate of transients or more, `transient_threshold_if_dense` applies. The rate "
+        "counts spikes, and the peaks that reach the mean of `transient_threshold` and "
+        "`transient_threshold_if_dense`.",
         "1/min",
     )
     run_gap: float = setting(
@@ -82,7 +87,7 @@ class PacSettings(Section):
     )
     burst_threshold: float = setting(
         5.0,
-        "The least rise of fast activity that counts as a burst or a muscle artefact, in robust "
+        "The minimum rise of fast activity that counts as a burst or a muscle artefact, in robust "
         "SD. With 0, neither is dropped.",
         ge=0,
     )

@@ -62,8 +62,8 @@ class SpikeSettings(Section):
     )
     prominence: float = setting(
         2.0,
-        "Minimum prominence of a candidate: its height above the signal 30, 60 or 90 ms to both "
-        "sides, in robust SD.",
+        "Minimum prominence of a candidate: the smaller of its rise and its fall, in robust SD. "
+        "It is measured over 30, 60 and 90 ms, and the largest value counts.",
         ge=0,
     )
     sharpness: float = setting(
@@ -86,7 +86,8 @@ class SpikeSettings(Section):
     merge: Positive = setting(0.12, "Detections closer than this count as one spike.", "s")
     irritative_rate: Positive = setting(
         2.0,
-        "If the dataset labels only the SOZ, another channel counts as EIZ from this spike rate.",
+        "If the dataset labels only the SOZ, a channel outside the SOZ counts as EIZ if it has at "
+        "least this spike rate.",
         "1/min",
     )
 

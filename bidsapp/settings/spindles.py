@@ -26,7 +26,8 @@ class SpindleSettings(Section):
     duration: Range = setting((0.6, 3.0), "The shortest and the longest spindle.", "s")
     band_ratio: float = setting(
         1.9,
-        "In a spindle, sigma must rise this many times as much as the bands below and above it.",
+        "In a spindle, the sigma RMS relative to its background must be at least this many times "
+        "that of the bands below and above sigma.",
         ge=0,
     )
     time_ratio: float = setting(
@@ -37,8 +38,8 @@ class SpindleSettings(Section):
     )
     sustained_level: Positive = setting(
         1.6,
-        "The median sigma RMS within 12 s of a spindle's peak must not exceed this multiple of its "
-        "median in N2. A higher level is taken for a waking rhythm.",
+        "The median sigma RMS within 12 s of a spindle's peak must not exceed this multiple of "
+        "its median in N2. A higher level suggests a continuous rhythm of wake.",
     )
     slow_band: Range = setting(
         (0.16, 1.25), "The band in which slow oscillations and the slow phase are measured.", "Hz"
@@ -48,8 +49,8 @@ class SpindleSettings(Section):
     )
     slow_threshold: Positive = setting(
         4.0,
-        "The least height of a slow oscillation from trough to peak, in robust SD of the slow band "
-        "in the channel's N2.",
+        "The minimum height of a slow oscillation from trough to peak, in robust SD of the slow "
+        "band in the channel's N2.",
     )
     kc_window: Span = setting(
         (0.0, 1.5),

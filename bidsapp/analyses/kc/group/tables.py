@@ -55,8 +55,9 @@ def _region_table(ending: str, measure: str, units: str) -> TableSpec:
             added_later(
                 text(
                     "model",
-                    "mixed has random intercepts for patient and channel. paper, which is fitted "
-                    "only to the intervals, has one for patient alone.",
+                    "The model. mixed has random intercepts for patient and channel. paper is the "
+                    "model of Mak-McCully et al., with a random intercept only for patient; it is "
+                    "fitted only to the intervals.",
                 ),
                 "mixed",
             ),
@@ -84,8 +85,8 @@ KC_INTERVAL = _region_table("kc_interval", "interval between K-complexes", "s")
 
 _N_DELAYS = count(
     "n_events",
-    "Number of single delays: one per pair of channels and event, or, in a pairwise model, one per "
-    "two matched peaks.",
+    "Number of single delays: one per pair of channels and event. In a pairwise model, it is the "
+    "number of matched pairs of peaks.",
 )
 _N_IN_EACH_DIRECTION = (
     added_later(
@@ -100,7 +101,7 @@ _REGRESSION_COLUMNS = (
     text(
         "level",
         "pair if the model is fitted to each pair's mean delay, and event if it is fitted to the "
-        "single delays within events. The pairwise models have pair.",
+        "single delays within events. It is always pair for the pairwise models.",
     ),
     number("slope", "Delay per distance. It is positive if the front peaks first.", "ms/mm"),
     *interval("ms/mm"),
@@ -327,8 +328,9 @@ KC_SPREAD_TESTS = TableSpec(
         EVENTS,
         text(
             "measure",
-            "A column of kc_spread_by_stage, or share_ordered: n_ordered_n2 or n_ordered_n3 "
-            "divided by n_pairs_both, from kc_stage_events.",
+            "A column of kc_spread_by_stage, or share_ordered. share_ordered is the share of "
+            "channel pairs with a consistent order: n_ordered_n2 or n_ordered_n3 divided by "
+            "n_pairs_both, from kc_stage_events.",
         ),
         text(
             "unit",
@@ -384,7 +386,8 @@ KC_LEADING = TableSpec(
         ),
         number(
             "share_of_events_chance",
-            "Chance level of share_of_events, if any channels could make up each event.",
+            "Chance level of share_of_events, if all channels were equally likely to take part in "
+            "an event.",
         ),
         number(
             "share_leads",
@@ -393,7 +396,8 @@ KC_LEADING = TableSpec(
         ),
         number(
             "share_leads_chance",
-            "Chance level of share_leads, if any channel of an event could peak first.",
+            "Chance level of share_leads, if all channels of an event were equally likely to peak "
+            "first.",
         ),
         number(
             "estimate",
@@ -543,7 +547,8 @@ KC_STAGE_EVENTS = TableSpec(
         added_later(
             number(
                 "p_paper",
-                "p of chi2. It is low wherever N3 has more K-complexes, even without any spread.",
+                "p of chi2. It is small whenever N3 has more K-complexes than N2, even if they "
+                "co-occur only by chance.",
             )
         ),
         chance_column(_mean_channels_in("N2")),

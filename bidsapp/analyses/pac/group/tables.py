@@ -28,12 +28,20 @@ _MEAN = (
 _SIZE_IN_EXCESS_MI = (
     number(
         "mi_ratio",
-        "excess_later divided by excess_earlier; n/a unless both levels are significantly above 0.",
+        "excess_later divided by excess_earlier; n/a unless both are significantly above 0.",
     ),
     number("mi_ratio_low", "Lower end of mi_ratio's 95% interval, by a jackknife over patients."),
     number("mi_ratio_high", "Upper end of mi_ratio's 95% interval, by a jackknife over patients."),
-    number("excess_earlier", "Mean excess MI in the earlier level, of the patients who have both."),
-    number("excess_later", "Mean excess MI in the later level, of the patients who have both."),
+    number(
+        "excess_earlier",
+        "Mean excess MI in the stage or zone that is subtracted (REM in N3 - REM), over the "
+        "patients who have both levels.",
+    ),
+    number(
+        "excess_later",
+        "Mean excess MI in the stage or zone that is named first (N3 in N3 - REM), over the "
+        "patients who have both levels.",
+    ),
 )
 
 
@@ -110,8 +118,8 @@ PAC_CHANNELS = TableSpec(
         *_BANDS,
         number(
             "outcome",
-            "The modelled value, from the mean over recordings and sub-bands. Outcome in the "
-            "sidecar gives its formula.",
+            "The modelled value, from the mean over recordings and sub-bands. The key Outcome in "
+            "the JSON sidecar gives its formula.",
         ),
         _SECONDS,
         added_later(
@@ -123,7 +131,8 @@ PAC_CHANNELS = TableSpec(
         added_later(
             number(
                 "strict_outcome",
-                "The outcome under the strict exclusion of spikes; only if it is excess MI.",
+                "The outcome under the strict exclusion of spikes; n/a unless the outcome is "
+                "based on excess MI.",
             )
         ),
         added_later(
@@ -188,7 +197,11 @@ PAC_AUC = TableSpec(
         *_BANDS,
         STAGE,
         group_tables.PARTICIPANT,
-        number("auc", "Chance that an SOZ channel has a higher outcome than an NoZ channel."),
+        number(
+            "auc",
+            "Area under the ROC curve: the probability that an SOZ channel has a higher outcome "
+            "than an NoZ channel.",
+        ),
         count("n_soz", "Number of SOZ channels."),
         count("n_noz", "Number of NoZ channels."),
     ),
@@ -223,8 +236,8 @@ PAC_PHASES = TableSpec(
         added_later(
             text(
                 "polarity_source",
-                "What oriented the channels: overrides if the user gave the polarities, or gamma. "
-                "With gamma, the phase has no test.",
+                "Where the channels' polarities come from: overrides if the user gave them, or "
+                "gamma if the gamma drop did. With gamma, the phase is not tested.",
             )
         ),
         *VERDICT,
@@ -238,7 +251,12 @@ PAC_AXES = TableSpec(
         *_BANDS,
         STAGE,
         ZONE,
-        number("axis", "Half the mean doubled phase: 0 is peak or trough, pi/2 a flank.", "rad"),
+        number(
+            "axis",
+            "Preferred phase modulo pi (half the circular mean of the doubled phases). 0 is a "
+            "peak or a trough, and pi/2 is a flank.",
+            "rad",
+        ),
         *interval("rad"),
         *_DIRECTION,
         _DIRECTION_FINDING,
@@ -307,7 +325,7 @@ DELTA_CORRELATION_MEANS = TableSpec(
         text(
             "channels",
             "pooled if the channels of all patients are correlated together, or within_patient if "
-            "each patient's correlations are averaged.",
+            "the correlation is computed within each patient and then averaged.",
         ),
         number("r", "Mean of Pearson's correlations over channels, tested with patients as units."),
         number(

@@ -11,14 +11,15 @@ _MEASURE = text(
 _MODEL = text("model", "Always mixed, for the mixed model.")
 _FLOOR = number(
     "floor_difference",
-    "The patients' mean difference in the log of the background (`floor` in spindle_summary); "
-    "adjusted for lobe if the contrast is.",
+    "The patients' mean difference in the log of the noise floor (`floor` in spindle_summary). It "
+    "is adjusted for lobe if the contrast is adjusted for lobe.",
 )
 _BACKGROUND = (
     added_later(
         number(
             "estimate_background",
-            "The difference in the outcome, adjusted for the log of the background (`floor`).",
+            "The difference in the outcome, adjusted for the log of the noise floor (`floor` in "
+            "spindle_summary).",
         )
     ),
     added_later(number("p_background", "p of estimate_background, with patients as the units.")),
@@ -118,32 +119,36 @@ SPINDLE_PHASES = TableSpec(
         number("resultant", "Length of the mean of the patients' unit vectors; 1 if all agree."),
         number(
             "p",
-            "p of Rayleigh's test of the phase. Where gamma oriented channels, it is the larger of "
-            "p_signed and p_axis.",
+            "p of Rayleigh's test of the phase. If any polarity comes from the gamma drop, it is "
+            "the larger of p_signed and p_axis.",
         ),
         group_tables.holm_over("the stages"),
         number("share_significant", "Share of the channels whose coupling has p < group.alpha."),
-        count("n_spindles", "Number of spindles on the oriented channels."),
+        count("n_spindles", "Number of spindles on the channels with a known polarity."),
         PARTICIPANTS,
         CHANNELS,
         FINDING,
         NOTE,
         added_later(
-            text("polarity_source", "What oriented the channels: gamma, overrides or both.")
+            text(
+                "polarity_source",
+                "Where the channels' polarities come from: gamma, overrides or both.",
+            )
         ),
         added_later(
             number(
                 "p_axis",
-                "Where gamma oriented channels: p of a V test of the doubled phases of all "
-                "channels, oriented or not. Each patient's expected direction comes from the "
-                "other patients.",
+                "Only if any polarity comes from the gamma drop: p of a V test (Rayleigh's test "
+                "with an expected direction) of the doubled phases of all channels, with or "
+                "without a polarity. Each patient's expected direction comes from the other "
+                "patients.",
             )
         ),
         added_later(
             number(
                 "p_signed",
-                "Where gamma oriented channels: p of Rayleigh's test of the phase. Do not use it "
-                "without p_axis.",
+                "Only if any polarity comes from the gamma drop: p of Rayleigh's test of the "
+                "phase. Do not use it without p_axis.",
             )
         ),
         added_later(count("n_participants_axis", "Number of patients in the test of p_axis.")),
@@ -153,7 +158,8 @@ SPINDLE_PHASES = TableSpec(
 )
 SPINDLE_KCS = TableSpec(
     "spindle_kcs",
-    "One row per stage: spindles that follow a KC beyond chance, with patients as units.",
+    "One row per stage: whether more spindles follow a K-complex (KC) than by chance, with "
+    "patients as units.",
     (
         STAGE,
         number("observed", "Patients' mean number of spindles that follow a KC, per KC."),
