@@ -137,9 +137,16 @@ def fit_mixed(
     if n_values == n_patients:
         return _least_squares(outcome, design)
 
-    # 2. Standardise the outcome, and number the levels of each random factor within its patient.
-    centre = outcome.mean()
-    spread = np.sqrt(outcome.var() + squares.sum() / n_values)
+    # 2. Take out the least-squares fit, and standardise what is left. This leaves the variances as
+    # they are, and keeps a large fixed effect from drowning the criterion in rounding.
+    first_coefficients = np.linalg.lstsq(design, outcome)[0]
+    residuals = outcome - design @ first_coefficients
+    spread = np.sqrt(residuals.var() + squares.sum() / n_values)
+    if not spread**2 > _ZERO_RESIDUAL * outcome.var():
+        # Without any residual variance, the criterion has no minimum.
+        raise NoFitError("The fit did not converge.")
+
+    # 3. Number the levels of each random factor within its patient.
     patients = pd.factorize(data["participant"])[0]
     factors = _random_factors(data, patients, within, n_values)
     levels = [
@@ -151,7 +158,7 @@ def fit_mixed(
 
     def criterion_at(length_power: float) -> Criterion:
         return Criterion(
-            (outcome - centre) / spread,
+            residuals / spread,
             design,
             weights=counts * relative_lengths**length_power,
             patients=patients,
@@ -160,7 +167,7 @@ def fit_mixed(
             within_row_df=int(n_values) - n_rows,
         )
 
-    # 3. Find the power of the length and the variances that fit best, and their uncertainty.
+    # 4. Find the power of the length and the variances that fit best, and their uncertainty.
     powers = _LENGTH_POWERS if np.ptp(relative_lengths) else (0.0,)
     try:
         length_power, criterion, ratios = _best_fit(criterion_at, powers, level_sizes)
@@ -172,11 +179,12 @@ def fit_mixed(
     except np.linalg.LinAlgError as error:
         raise NoFitError("The fit did not converge.") from error
 
-    # 4. Return to the unit of the outcome.
-    fixed_variance = np.cov(design @ solution.coefficients, fweights=counts.astype(int))
-    total_variance = fixed_variance + residual_variance * (1 + ratios.sum())
+    # 5. Return to the unit of the outcome.
+    coefficients = first_coefficients + spread * solution.coefficients
+    fixed_variance = np.cov(design @ coefficients, fweights=counts.astype(int))
+    total_variance = fixed_variance + spread**2 * residual_variance * (1 + ratios.sum())
     return MixedFit(
-        coefficients=spread * solution.coefficients + centre * np.eye(n_fixed)[0],
+        coefficients=coefficients,
         covariance=spread**2 * residual_variance * solution.unscaled_covariance,
         r2_marginal=float(fixed_variance / total_variance),
         length_power=length_power,
@@ -235,9 +243,9 @@ def _best_fit(
     criterion_at: Callable[[float], Criterion], powers: Sequence[float], level_sizes: Floats
 ) -> _Candidate:
     """Minimise the criterion over the powers of the length and over the variance ratios."""
-    # The criterion can have a second minimum, so the search starts from large and small ratios.
+    # The criterion can have a second minimum, so the search starts from small and large ratios.
     small_ratios = 1 / level_sizes
-    starts: list[Floats] = [np.ones(len(level_sizes)), small_ratios]
+    starts: list[Floats] = [small_ratios, np.ones(len(level_sizes))]
     candidates = {}
     for power in powers:
         criterion = criterion_at(power)
@@ -246,12 +254,16 @@ def _best_fit(
         starts = [ratios]
     power, criterion, ratios = candidates[min(candidates)]
     if len(candidates) > 1:
-        ratios = _search(criterion, [ratios, small_ratios], level_sizes)
+        ratios = _search(criterion, [small_ratios, ratios], level_sizes)
     return _Candidate(power, criterion, _newton_step(criterion, ratios, level_sizes))
 
 
 def _search(criterion: Criterion, starts: list[Floats], level_sizes: Floats) -> Floats:
-    """Search for the best variance ratios from each start, and return the best of the results."""
+    """Search for the best variance ratios from each start, and return the best of the results.
+
+    Of equally good results, the first is taken. In a very small cohort, the data may leave a
+    variance open, and rounding should not choose it.
+    """
 
     def deviance(point: Floats) -> float:
         return criterion.deviance(np.expm1(point) / level_sizes)
@@ -267,7 +279,8 @@ def _search(criterion: Criterion, starts: list[Floats], level_sizes: Floats) -> 
         )
         for start in starts
     ]
-    best = min(searches, key=lambda search: search.fun)
+    lowest = min(search.fun for search in searches)
+    best = next((search for search in searches if search.fun <= lowest + _ROUNDING), searches[0])
     # A variance at zero can go no lower, however steep the slope there.
     if not np.all(np.abs(np.minimum(best.jac, best.x)) < _FLAT):
         raise NoFitError("The fit did not converge.")

@@ -71,6 +71,15 @@ def test_any_scrap_of_a_cohort_gives_a_p_or_a_reason(seed, n_patients, share, lo
         assert n_patients >= 3 or "p" not in row
 
 
+def test_a_huge_effect_of_stage_leaves_the_test_of_zone_alone(rng):
+    rows = cohorts.pac_cohort(rng, 4)
+    shifted = rows.assign(outcome=rows["outcome"] + np.where(rows["stage"] == "N3", 1e6, 0))
+    _, plain, _ = factorial.mixed_model(rows, SETTINGS).tests
+    _, beside_huge, _ = factorial.mixed_model(shifted, SETTINGS).tests
+    for column in ("F", "df_den", "p"):
+        assert beside_huge[column] == pytest.approx(plain[column], rel=1e-4)
+
+
 def test_channels_are_compared_on_the_sub_bands_that_all_hold():
     rows = pd.DataFrame({"channel": list("aabb"), "amplitude_low": [30, 40] * 2})
     rows = rows.assign(participant="p", stage="N2", phase_band="delta", amplitude_band="gamma")
