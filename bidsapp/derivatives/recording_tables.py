@@ -56,7 +56,7 @@ CHANNELS = TableSpec(
         number("low_cutoff", "The recording's high-pass filter.", "Hz"),
         number("high_cutoff", "The recording's low-pass filter.", "Hz"),
         text("group", "Shaft, strip or grid, taken from the contacts' names."),
-        text("anode", "The contact that is subtracted from."),
+        text("anode", "The first contact; the channel is anode minus cathode."),
         text("cathode", "The contact that is subtracted."),
         text("status", "good if analysed, bad if left out."),
         text("status_description", "Why the channel was left out."),
@@ -92,7 +92,8 @@ STAGE_TIMES = TableSpec(
 )
 HYPNOGRAM = TableSpec(
     "desc-autostage_events",
-    "One row per epoch of a recording that the model staged. Correct trial_type, and give it back.",
+    "One row per epoch of a recording that the model staged. You can correct trial_type, "
+    "and use the file as your hypnogram.",
     (
         *STRETCH,
         text("trial_type", "The model-labelled stage if it is confident, and else unscored."),

@@ -219,7 +219,7 @@ class _Judge:
         return checks.check_size(size, row.least_effect)
 
     def _amplitude(self, row: Any) -> Verdict | None:
-        # The adjustment for signal size builds on that for lobe, which only zones have.
+        # The adjustment for signal size builds on that for lobe, which only zone contrasts have.
         if pd.isna(row.p_lobe):
             return None
         return checks.check_adjusted(
@@ -243,7 +243,7 @@ class _Judge:
     def _model_applies(self, row: Any) -> bool:
         """Tell whether the mixed model estimates the same difference as the main estimate."""
         if row.adjusted_for_lobe:
-            # The mixed model knows no lobes.
+            # The mixed model is not adjusted for lobe.
             return False
         other_factor = "stage" if Comparison.of_row(row).factor == "zone" else "zone"
         return row.within != ALL or self._is_well_sampled[other_factor]

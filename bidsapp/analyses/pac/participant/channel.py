@@ -56,7 +56,7 @@ def _measure_stage(channel: PreparedChannel, stage: str) -> dict[TableSpec, pd.D
     all_cells = list_cells(settings.pac)
     cells = [cell for cell in all_cells if cell.highest_frequency <= bandwidth]
 
-    # 2. Measure the windows. Those with too little time count only if no window has enough.
+    # 2. Measure the windows. Ignore those that are too short, unless all are.
     windows = _measure_windows(channel, stage, cells)
     window_measures = [window.measures for window in windows if window.measures]
     if window_measures:
@@ -123,16 +123,16 @@ def _pac_columns(
         "resolvable": [is_resolvable(cell.phase_band, cell.amplitude_band) for cell in all_cells],
         "wide": [cell.is_wide for cell in all_cells],
     }
-    is_held = np.array([cell.highest_frequency <= bandwidth for cell in all_cells])
+    is_within_bandwidth = np.array([cell.highest_frequency <= bandwidth for cell in all_cells])
     reasons = np.full(len(all_cells), None)
-    reasons[~is_held] = f"{ABOVE_BANDWIDTH} the {bandwidth:g} Hz that the channel holds"
+    reasons[~is_within_bandwidth] = f"{ABOVE_BANDWIDTH} the {bandwidth:g} Hz that the channel holds"
     if measures:
         for column, values in measures.columns.items():
             columns[column] = np.full(len(all_cells), np.nan)
-            columns[column][is_held] = values
-        reasons[is_held & np.isnan(columns["z"])] = "a band holds no varying signal"
+            columns[column][is_within_bandwidth] = values
+        reasons[is_within_bandwidth & np.isnan(columns["z"])] = "a band holds no varying signal"
     else:
-        reasons[is_held] = (
+        reasons[is_within_bandwidth] = (
             f"the usable time is too short: under {settings.pac.min_length:g} s, once "
             f"{settings.stage_margin:g} s at stage changes (--stage-margin), spikes and "
             "artefacts are gone"

@@ -185,7 +185,7 @@ def find_spindles(
     )
 
     # 3. Keep the candidates that have the length and frequency of a spindle, stand out from the
-    # neighbouring bands and from their surroundings, and are no part of a sustained rhythm.
+    # neighbouring bands and from their surroundings, and are not part of a sustained rhythm.
     is_spindle = (
         intervals.covers(searched, onsets, onsets + durations)
         & candidates["duration"].between(*settings.duration)
