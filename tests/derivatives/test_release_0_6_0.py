@@ -35,6 +35,12 @@ def test_the_group_level_keeps_their_numbers_and_adds_verdicts(run, released, tm
         if path.stem not in ("spindle_phases", "spindle_histograms"):
             saved = pd.read_csv(path, sep="\t").drop(columns=CORRECTED, errors="ignore")
             again = pd.read_csv(released / "group" / path.name, sep="\t")[saved.columns]
+            if path.stem in ("spindle_tests", "spindle_contrasts"):
+                # This model fits almost exactly (F = 1.5e8). In 0.6.0, its degrees of freedom
+                # changed by 1% with the order of the rows.
+                pd.testing.assert_frame_equal(again, saved, rtol=0.02, atol=1e-6, obj=path.name)
+                is_stable = saved["measure"] != "spindle_density"
+                again, saved = again[is_stable], saved[is_stable]
             pd.testing.assert_frame_equal(again, saved, rtol=1e-3, atol=1e-6, obj=path.name)
     contrasts = read_tsv(released, "pac_contrasts").query("model == 'mixed'")
     assert contrasts["verdict"].notna().all()

@@ -63,7 +63,8 @@ def detect(search: ChannelSearch) -> ChannelKcs:
     # 2. Take the half-waves of that sign that are large and isolated, and follow no spike.
     candidates = search.candidates(drop.sign, search.threshold)
 
-    # 3. Reject the channel if most of its large waves follow spikes, and the others seem to.
+    # 3. Reject the channel if most of its large waves follow spikes, and the rest seem to
+    # follow undetected spikes.
     mostly_after_spikes = search.count_large_after_spikes(drop.sign) > len(candidates)
     if mostly_after_spikes and _follow_missed_spikes(search, candidates):
         return ChannelKcs(reason="its large slow waves follow spikes", gamma_p=drop.p)
