@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -16,6 +17,19 @@ settings.load_profile("seeded")
 def one_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_process():
+    """Starting workers takes longer than a small run. A test that wants them gives --n-cpus."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bidsapp.workflows.participant.allowed_cpus", lambda: 1)
+        yield
+
+
+def pytest_collection_finish():
+    # Some libraries collect garbage on every call, which need not scan all that was imported.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

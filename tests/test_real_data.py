@@ -18,6 +18,7 @@ from tests.support.datasets import add_recording, read_tsv
 pytestmark = pytest.mark.realdata
 
 
+@pytest.mark.slow
 def test_atlas_sleep_through_both_levels(run, real_data, tmp_path):
     """Every third patient; benchmarks/atlas.py runs all."""
     atlas = real_data / "mni-atlas"
@@ -107,6 +108,7 @@ def test_phase_randomised_channels_give_false_positives_at_the_stated_rate(n2_pi
     assert channels < 0.09
 
 
+@pytest.mark.slow
 def test_spikes_planted_in_the_atlas_are_found_and_its_own_sleep_passes(real_data, n2_pieces):
     nrem = [*n2_pieces, *stage_pieces(real_data / "mni-atlas", ["N3"])]
     assert pac_trials.planted_spikes(nrem[::3])["found"].mean() >= 0.9

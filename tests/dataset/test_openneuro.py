@@ -61,6 +61,7 @@ def test_the_dry_run_counts_as_the_facts_do(run, copied, tmp_path, name):
                 assert f" {label[6:].replace('unknown', 'sleep')} {seconds:.1f}" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ds004551", "ds005398"])
 def test_sets_without_stages_run_through_both_levels_and_keep_their_soz(
     run, copied, tmp_path, name

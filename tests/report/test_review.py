@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from bidsapp.analyses.declared import all_analyses
 from bidsapp.cli.main import main
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.reviews import review_traces
@@ -173,7 +174,7 @@ def test_unsaved_work_outlasts_an_added_detector_but_not_other_results(run, tmp_
 
     def analyse(*options):
         assert run(*command, "--config", config, "--analyses", *options)[0] == 0
-        write_review_page(OutputFolder(out), "01")
+        write_review_page(OutputFolder(out), "01", all_analyses())
         return {item["kind"] for item in sample_of(out)["items"]}
 
     assert analyse("pac") == {"spike"}

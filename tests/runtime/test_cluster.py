@@ -22,6 +22,7 @@ def start_dask(stack, *arguments):
     return process
 
 
+@pytest.mark.slow
 def test_results_equal_the_local_ones_even_if_a_worker_dies(run, tmp_path):
     bids, out, file = tmp_path / "bids", tmp_path / "cluster", tmp_path / "scheduler.json"
     add_patients(bids, ["01", "02", "03", "04"], seconds=240)

@@ -66,6 +66,7 @@ def test_gain_sign_and_order_change_nothing(order, gains):
     assert np.allclose(changed["p_n3"], stage_sleep(signals, RATE)["p_n3"], atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:(The signal looks like volts|Sleep staging needs)")
 @pytest.mark.parametrize(
     ("make", "reason"),
     [
@@ -127,6 +128,7 @@ def test_the_model_is_read_back_from_its_table():
     assert Model.of_table(table).table().equals(table)
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_ranges_hold_the_sleep_statistics_of_held_out_patients(held_out, real_data):
     model, patients = held_out

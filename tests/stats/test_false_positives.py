@@ -8,6 +8,7 @@ from scipy import stats
 from tests.support import nulls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulation", "n_draws"),
     [
@@ -31,6 +32,7 @@ def test_no_more_rejections_than_chance_gives(simulation, n_draws):
     assert (p < 0.25).any().all()
 
 
+@pytest.mark.slow
 def test_intervals_cover_planted_effects():
     n_missed = (nulls.p_values(nulls.missed_effects, 20) == 0).sum()
     assert (n_missed <= stats.binom.ppf(0.995, 20, 0.05)).all()

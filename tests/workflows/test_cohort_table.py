@@ -28,7 +28,7 @@ def test_shared_notes_are_said_once_and_the_odd_patient_is_marked(run, tmp_path)
     ].drop_duplicates().to_numpy().tolist() == [[1, 2, 1]]
     page = (folders[1] / "group.html").read_text(encoding="utf-8")
     assert "No labels of zones" not in page
-    assert page.partition("own warnings, in full")[0].count("high-pass filter at") == 1
+    assert page.partition("every patient, in full")[0].count("high-pass filter at") == 1
     assert rows["warnings"].str.startswith("A high-pass filter at").all()
     assert ('<a href="sub-04.html">' in page, "<mark>1024</mark>" in page) == (True, True)
 

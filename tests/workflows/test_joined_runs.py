@@ -329,6 +329,7 @@ def test_another_set_of_runs_makes_the_night_stale(run, tmp_path, change):
     assert run(bids, out, "group", "--dry-run")[0] == 0
 
 
+@pytest.mark.slow
 def test_a_report_of_single_runs_has_one_timeline_and_a_bounded_size(run, tmp_path):
     short_runs(bids := tmp_path / "bids", [0, 60, 200])
     (config := tmp_path / "c.toml").write_text("[reports]\npage_size = 0.1")

@@ -155,6 +155,7 @@ def test_results_that_are_replaced_while_they_are_read_are_refused(run, bids, ou
         saved.table(pac_tables.PAC)
 
 
+@pytest.mark.slow
 @posix
 def test_eight_runs_into_one_folder_give_what_one_does(run, bids, tmp_path):
     labels = [f"0{number}" for number in range(1, 8)]

@@ -12,7 +12,9 @@ from tests.support.kc_controls import MINUTE, RATE, Sleep
 from tests.support.signals import bumps, with_kcomplexes
 
 real_too = pytest.mark.parametrize(
-    "sleep", ["simulated", pytest.param("real", marks=pytest.mark.realdata)], indirect=True
+    "sleep",
+    ["simulated", pytest.param("real", marks=[pytest.mark.realdata, pytest.mark.slow])],
+    indirect=True,
 )
 
 
@@ -61,6 +63,7 @@ def test_planted_spread_and_a_slow_wave_from_the_front_are_found(sleep, rng, tmp
     assert slopes["by_patient"] < 0.85 * 1.8
 
 
+@pytest.mark.slow
 def test_spread_that_is_planted_in_n3_alone_is_found_there(sleep, rng, tmp_path):
     # The summary claims an excess from 5% of chance, which six a minute do not quite reach.
     out = controls.cohort(tmp_path, sleep, rng, [25] * 8, shared=("N3",), rate=12)
@@ -70,6 +73,7 @@ def test_spread_that_is_planted_in_n3_alone_is_found_there(sleep, rng, tmp_path)
     assert "more channels in N3 than in N2" in controls.summary_of(out)
 
 
+@pytest.mark.slow
 @real_too
 def test_rates_that_rise_and_fall_together_are_not_claimed_as_spread(sleep, rng, tmp_path):
     out = controls.bursting_cohort(tmp_path, sleep, rng, [20] * 5)

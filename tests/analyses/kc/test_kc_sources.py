@@ -190,12 +190,14 @@ def test_real_cortex_stays_selected_and_its_faint_copies_do_not(real_sleep, rng,
     assert channels["kc_confirmed"][10:].sum() <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_real_twins_give_no_spread(real_sleep, rng, tmp_path):
     sources.write_twins(tmp_path, real_sleep, rng, 6, minutes=2)
     assert sources.claims(controls.summary_of(sources.both_levels(tmp_path))) == set()
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 @pytest.mark.parametrize("slope", [None, 1.4])
 def test_a_grid_shows_spread_and_delay_only_where_they_are_planted(

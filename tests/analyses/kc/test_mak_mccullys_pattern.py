@@ -12,6 +12,8 @@ JITTER = 0.04  # s
 SECONDS = 900
 REGIONS = ["orbitofrontal", "middle frontal", "precentral", "superior temporal", "angular"]
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def group(tmp_path_factory, without_reports):

@@ -109,6 +109,7 @@ def test_planted_coupling_is_found_in_its_cell_and_at_its_phase(phase):
     assert np.corrcoef(result.histogram[0, 0], np.cos(bin_centres(18) - phase))[0, 1] > 0.95
 
 
+@pytest.mark.filterwarnings("ignore:The signal (looks like volts|is far too large)")
 @pytest.mark.parametrize("scale", [-1, 1e-6, -3e20])
 def test_scale_and_sign_change_only_the_preferred_phase(scale):
     signal = coupled(np.random.default_rng(0), 60, 250)

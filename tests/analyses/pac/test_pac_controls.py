@@ -44,6 +44,7 @@ def soz_minus_noz(out):
     return rows.query("phase_band == 'delta' and contrast == 'SOZ - NoZ'").iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spikes", "planting"),
     [
@@ -87,6 +88,7 @@ def test_coupling_beside_spikes_is_kept(tmp_path, rng, spikes):
     assert controls.share_of_coupling_kept(out).between(0.8, 1.1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [True, False])
 @pytest.mark.parametrize("kind", ["chewing", "movements", "pops"])
 def test_artefacts_of_any_size_make_no_coupling(tmp_path, rng, kind, shared):
@@ -174,6 +176,7 @@ def occipital_soz(real_data, tmp_path_factory):
     return controls.atlas_with_soz(real_data / "mni-atlas", folder, "Occipital", n_patients=8)
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_a_lobe_of_the_normal_atlas_is_no_soz(occipital_soz):
     rows = controls.contrasts_of(occipital_soz)
@@ -182,6 +185,7 @@ def test_a_lobe_of_the_normal_atlas_is_no_soz(occipital_soz):
     assert of_zones["eiz_from_spike_rate"].equals(of_zones["contrast"].str.contains("EIZ"))
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_null_cohorts_of_real_outcomes_have_no_more_findings_than_chance(occipital_soz, rng):
     outcomes = controls.outcomes_of(occipital_soz).query("phase_band == 'delta'")

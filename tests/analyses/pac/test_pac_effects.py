@@ -50,6 +50,7 @@ def test_coupling_to_theta_and_alpha_is_found_in_the_wide_band(tmp_path, patient
     assert "alpha-gammawide (N3 above REM)" in controls.summary_of(out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("patients", "waves"),
     [
@@ -98,6 +99,7 @@ def test_wide_bands_leave_the_papers_rows_as_they_are(tmp_path, rng):
     assert (added.query("phase_band == 'alpha'")["p_fwe"] < 0.05).all()
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_a_spiking_soz_twice_as_large_holds_from_signals_to_summary(
     tmp_path, rng, real_data, atlas_patients

@@ -62,6 +62,7 @@ def test_planted_spindles_come_back_with_their_time_and_frequency():
     assert detected["frequency"].mean() == pytest.approx(13, abs=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:The signal (looks like volts|is far too large)")
 @settings(max_examples=8)
 @given(st.sampled_from([-1000, -1, 1e-6, 7]), st.sampled_from([100, 256, 500, 2048]))
 def test_sign_scale_and_rate_change_nothing(gain, rate):
@@ -221,6 +222,7 @@ def test_a_regions_verdict_names_its_confound(rng, strict_share, floor, verdict,
     assert reason in row.reason
 
 
+@pytest.mark.slow
 def test_primary_contrasts_are_given_whatever_their_verdict(rng, run, tmp_path):
     def channel(per_minute):
         samples = spindles.simulated_sleep(rng, 120)
@@ -247,6 +249,7 @@ def test_primary_contrasts_are_given_whatever_their_verdict(rng, run, tmp_path):
         assert rows["reason"].notna().all()
 
 
+@pytest.mark.slow
 def test_spindles_at_random_times_on_asymmetric_waves_are_not_coupled(rng, tmp_path):
     patients = [[sleep_with_spindles(rng, 240, per_minute=9) for _ in range(12)] for _ in range(6)]
     out = spindles.cohort(tmp_path, patients, [-1] * 12, region=["frontal", "occipital"] * 6)
