@@ -15,9 +15,9 @@ RUN python3 -m venv /opt/ieeg-sleep \
 FROM ${BASE}
 LABEL org.opencontainers.image.title="ieeg-sleep" \
       org.opencontainers.image.description="A BIDS App for phase-amplitude coupling and K-complexes in intracranial sleep recordings. Research software, not a medical device." \
-      org.opencontainers.image.version="0.7.0" \
+      org.opencontainers.image.version="0.8.0" \
       org.opencontainers.image.authors="The ieeg-sleep developers" \
-      org.opencontainers.image.licenses="BSD-3-Clause"
+      org.opencontainers.image.licenses="BSD-3-Clause AND CC-BY-NC-4.0"
 COPY --from=build /opt/ieeg-sleep /opt/ieeg-sleep
 ENV PATH="/opt/ieeg-sleep/bin:${PATH}" \
     LANG=C.UTF-8

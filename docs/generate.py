@@ -1,6 +1,8 @@
-"""Write settings.md, columns.md and boutiques.json from the declarations: make docs"""
+"""Write settings.md, columns.md, boutiques.json and tutorial.md from their sources: make docs"""
 
 import json
+import re
+from itertools import groupby
 from pathlib import Path
 
 from bidsapp.analyses.declared import all_analyses
@@ -90,9 +92,26 @@ def columns_page():
     return parts
 
 
+def tutorial_page():
+    """The tutorial's comments as text, and its code between them."""
+    script = Path(__file__).with_name("tutorial.py").read_text(encoding="utf-8")
+    parts = []
+    for is_text, blocks in groupby(script.split("\n\n"), lambda block: block.startswith("#")):
+        content = "\n\n".join(blocks).strip()
+        if is_text:
+            parts.append(re.sub(r"^# ?", "", content, flags=re.MULTILINE))
+        else:
+            parts.append(f"```python\n{content}\n```")
+    return ["<!-- Written by `make docs` from tutorial.py; edit that. -->", *parts]
+
+
 def pages():
     """Each page's text, by its path."""
-    made = {"settings.md": settings_page(), "columns.md": columns_page()}
+    made = {
+        "settings.md": settings_page(),
+        "columns.md": columns_page(),
+        "tutorial.md": tutorial_page(),
+    }
     return {
         Path(__file__).with_name(name): "\n\n".join(parts) + "\n" for name, parts in made.items()
     }

@@ -1,14 +1,20 @@
 """The demo, run once: its planted answers come back, and its files are as documented."""
 
 import json
+import os
+import re
+import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
+import bidsapp
 from bidsapp.cli.demo import main
 from bidsapp.simulate import planted
 from tests.reference.pin import PINNED, listing
@@ -21,7 +27,7 @@ CHANNEL = ["participant", "channel"]
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
+    folder = tmp_path_factory.mktemp("tutorial") / "demo"
     assert main([str(folder)]) == 0
     return folder
 
@@ -186,6 +192,31 @@ def test_a_report_works_in_a_browser_without_errors_or_a_network(demo, name):
 def test_files_and_columns_are_those_that_programs_rely_on(demo):
     """outputs.txt may gain lines and columns, and never loses one."""
     assert listing(demo / "derivatives") == PINNED.read_text().splitlines()
+
+
+def test_the_tutorial_runs_and_r_gets_the_same_model(demo):
+    options = {"cwd": demo.parent, "capture_output": True, "text": True}
+    script = Path(__file__).parents[1] / "docs" / "tutorial.py"
+    environment = os.environ | {"MPLBACKEND": "agg"}
+    python = subprocess.run([sys.executable, script], env=environment, **options)
+    assert (python.returncode, python.stderr) == (0, "")
+    for name in ("tutorial-kcomplexes.png", "tutorial-map.png"):
+        with Image.open(demo / name) as made, Image.open(script.parent / "figures" / name) as shown:
+            assert made.size == pytest.approx(shown.size, rel=0.02)
+    if not shutil.which("Rscript"):
+        pytest.skip("R is not installed")
+    code = re.search(r"```r(.*?)```", script.with_suffix(".md").read_text("utf-8"), re.DOTALL)[1]
+    r = subprocess.run(["Rscript", "-"], input=code, **options)
+    in_python = re.findall(r"\d\.\d+", python.stdout.splitlines()[-1])
+    assert list(map(float, r.stdout.splitlines()[-1].split())) == list(map(float, in_python))
+
+
+def test_read_results_gives_every_table_of_the_demo(demo):
+    results = bidsapp.read_results(demo / "derivatives")
+    n_rows = Counter()
+    for path in demo.glob("derivatives/**/*.tsv"):
+        n_rows[path.stem.rpartition("_task-sleep_")[2]] += len(path.read_bytes().splitlines()) - 1
+    assert {name: len(results.table(name)) for name in n_rows} == n_rows
 
 
 def test_the_demo_leaves_a_real_dataset_alone(tmp_path, capsys):

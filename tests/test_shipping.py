@@ -37,6 +37,19 @@ def test_the_version_is_the_same_everywhere():
     assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
+def test_both_licences_are_stated_everywhere():
+    for name in ("pyproject.toml", "Dockerfile"):
+        assert '"BSD-3-Clause AND CC-BY-NC-4.0"' in (ROOT / name).read_text()
+    assert "\nlicense:\n  - BSD-3-Clause\n  - CC-BY-NC-4.0\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize(("options", "times"), [(["--auto-stage"], 1), ([], 0)])
+def test_automatic_staging_states_its_licence_once(run, tmp_path, options, times):
+    add_patients(tmp_path / "bids", ["01", "02"])
+    _, printed = run(tmp_path / "bids", tmp_path / "out", "participant", "--dry-run", *options)
+    assert " ".join(printed.split()).count("CC BY-NC 4.0, allows no commercial use") == times
+
+
 def test_boutiques_runs_both_levels_with_a_space_in_the_paths(tmp_path):
     pytest.importorskip("boutiques")
     bids, out = tmp_path / "my data", tmp_path / "my results"

@@ -1,1 +1,1 @@
-"""The public functions, which take one channel as an array. `bidsapp` exports them."""
+"""The public functions, on arrays, on an MNE-Python Raw, and on saved results."""

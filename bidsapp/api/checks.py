@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,6 +13,26 @@ from bidsapp.settings import ArtefactSettings
 from bidsapp.signal import intervals
 from bidsapp.signal.artefacts import bridge, find_dropouts
 from bidsapp.vocabulary import Band, Floats, Intervals, Mask
+
+
+class UnusableSignalError(ValueError):
+    """A channel's samples give no result. The other channels of a Raw may still give one."""
+
+
+@dataclass(frozen=True)
+class CheckedChannel:
+    """A copy of a channel that is fit to filter.
+
+    Attributes:
+        signal: Shape (n_samples,), scaled to a range of one. Straight lines replace NaNs and flat
+            or clipped stretches.
+        unit: The microvolts that a value of one stands for.
+        usable: The time that may be analysed (s).
+    """
+
+    signal: Floats
+    unit: float
+    usable: Intervals
 
 
 def checked_rate(sfreq: Any, least: float = 0) -> float:
@@ -51,28 +72,30 @@ def checked_bands(bands: Iterable[Any], name: str, sfreq: float) -> list[Band]:
 
 def checked_channel(
     signal: ArrayLike, sfreq: float, mask: ArrayLike | None, least_seconds: float
-) -> tuple[Floats, float, Intervals]:
-    """Check a signal, and return a copy fit to filter, its unit and its usable time."""
+) -> CheckedChannel:
+    """Check one channel, of shape (n_samples,) in µV, and find its usable time."""
     samples = _as_samples(signal)
     if len(samples) < least_seconds * sfreq:
         raise ValueError(
             f"The signal is too short: {len(samples) / sfreq:.3g} s, where at least "
             f"{least_seconds:.3g} s are needed."
         )
-    allowed = _as_mask(mask, len(samples))
+    allowed = checked_mask(mask, len(samples))
     if n_missing := np.count_nonzero(~np.isfinite(samples) & allowed):
-        raise ValueError(
+        raise UnusableSignalError(
             f"The signal holds {n_missing} samples that are NaN or infinite. Cut them off, or "
             "mask them where the function takes a mask."
         )
     settings = ArtefactSettings()
     lost = find_dropouts(samples, sfreq, settings)
     if not (allowed & ~lost).any():
-        raise ValueError("The signal is flat (constant). Choose a channel that holds a signal.")
+        raise UnusableSignalError(
+            "The signal is flat (constant). Choose a channel that holds a signal."
+        )
     spoiled = intervals.widen(intervals.true_runs(lost) / sfreq, settings.margin)
     usable = intervals.subtract(intervals.true_runs(allowed) / sfreq, spoiled)
     if (seconds := intervals.total(usable)) < least_seconds - 1 / sfreq:
-        raise ValueError(
+        raise UnusableSignalError(
             f"The usable signal is too short: the mask and flat stretches leave {seconds:.3g} s, "
             f"where at least {least_seconds:.3g} s are needed."
         )
@@ -82,7 +105,7 @@ def checked_channel(
     # At one common scale, the rounding of the single-precision filters is the same for any unit.
     unit = float(np.ptp(samples))
     samples /= unit
-    return samples, unit, intervals.intersect(usable, inner)
+    return CheckedChannel(samples, unit, usable=intervals.intersect(usable, inner))
 
 
 def _as_samples(signal: ArrayLike) -> Floats:
@@ -90,11 +113,14 @@ def _as_samples(signal: ArrayLike) -> Floats:
     if samples.dtype.kind not in "fiu":
         raise ValueError(f"The signal is of type {samples.dtype}. Give real numbers.")
     if samples.ndim != 1:
-        raise ValueError(f"The signal has shape {samples.shape}. Give one channel, as a 1-D array.")
+        raise ValueError(
+            f"The signal has shape {samples.shape}. Give one channel as a 1-D array, or a Raw."
+        )
     return np.ma.filled(samples.astype(np.float64), np.nan)
 
 
-def _as_mask(mask: ArrayLike | None, n_samples: int) -> Mask:
+def checked_mask(mask: ArrayLike | None, n_samples: int) -> Mask:
+    """Check a mask of the samples that may be used. None allows all."""
     allowed = np.ones(n_samples, dtype=bool) if mask is None else np.asarray(mask)
     if allowed.shape != (n_samples,):
         raise ValueError(
@@ -104,5 +130,8 @@ def _as_mask(mask: ArrayLike | None, n_samples: int) -> Mask:
     if allowed.dtype != bool and not np.isin(allowed, (0, 1)).all():
         raise ValueError("The mask must be boolean: true where a sample may be used.")
     if not allowed.any():
-        raise ValueError("The mask is empty. It must be true where a sample may be used.")
+        raise UnusableSignalError(
+            "The mask is empty, or all its time is annotated as bad. "
+            "A mask must be true where a sample may be used."
+        )
     return allowed.astype(bool, copy=False)

@@ -1,6 +1,7 @@
 """The output folder: where things go, and its description."""
 
 import json
+import os
 import tempfile
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, suppress
@@ -12,6 +13,7 @@ from bidsapp import __version__
 from bidsapp.derivatives import files, writing
 from bidsapp.derivatives.locks import locked
 from bidsapp.derivatives.record import RECORD_ENDING, SavedRecording
+from bidsapp.derivatives.recording_tables import CHANNELS
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.errors import DataError, OutputError, UsageError
 
@@ -60,10 +62,8 @@ class OutputFolder:
 
     def recordings(self, participant: str | None = None) -> list[SavedRecording]:
         """Open every complete set of recording results, or those of one patient."""
-        folders = [self.root / f"sub-{participant}"] if participant else self.root.glob("sub-*")
-        records = sorted(
-            path for folder in folders for path in folder.rglob(f"sub-*{RECORD_ENDING}")
-        )
+        records = self._files_of_patients(participant, RECORD_ENDING)
+        records = sorted(path for path in records if path.name.startswith("sub-"))
         recordings = []
         for path in records:
             # One that another run is replacing just now is among the unfinished.
@@ -73,11 +73,27 @@ class OutputFolder:
 
     def unfinished(self) -> list[str]:
         """List the recordings whose results are half replaced, as after a killed run."""
-        journals = self.root.glob(f"sub-*/**/.sub-*{RECORD_ENDING}{writing.JOURNAL}")
-        records = (path.with_name(path.stem[1:]) for path in journals)
-        return sorted(
-            path.name.removesuffix(RECORD_ENDING) for path in records if not path.exists()
-        )
+        # A killed run leaves a journal. An interrupted copy leaves tables without their record.
+        endings = (RECORD_ENDING + writing.JOURNAL, f"_{CHANNELS.ending}.tsv")
+        names = set()
+        for path in self._files_of_patients(None, *endings):
+            name = path.name.removeprefix(".")
+            for ending in endings:
+                name = name.removesuffix(ending)
+            if name.startswith("sub-") and not path.with_name(name + RECORD_ENDING).exists():
+                names.add(name)
+        return sorted(names)
+
+    def _files_of_patients(self, participant: str | None, *endings: str) -> list[Path]:
+        """Find the files with these endings, in the folder of one patient or of all."""
+        folders = [self.root / f"sub-{participant}"] if participant else self.root.glob("sub-*")
+        return [
+            Path(parent, name)
+            for folder in folders
+            for parent, _, names in os.walk(folder)
+            for name in names
+            if name.endswith(endings)
+        ]
 
     def lock(self, name: str, wait: bool = True) -> AbstractContextManager[bool]:
         """Lock the files of `sub-X` or `group` while any of them is written."""
@@ -113,23 +129,32 @@ class OutputFolder:
                 f"Choose a folder outside it, or {dataset / 'derivatives' / _NAME}.",
                 self.root,
             )
-        path = self.root / "dataset_description.json"
-        if not path.is_file():
-            return
-        try:
-            description = json.loads(path.read_bytes())
-            ours = description["GeneratedBy"][0]["Name"] == _NAME
-            newer = ours and description["DerivativeFormatVersion"] > FORMAT_VERSION
-        except (ValueError, LookupError, TypeError):
-            ours = newer = False
-        if not ours:
+        if self.is_foreign():
             raise OutputError(
                 "The folder holds a dataset that ieeg-sleep did not write.",
                 "Choose a new or empty folder; the input comes first and the output second.",
                 self.root,
             )
-        if newer:
+        self.check_format()
+
+    def is_foreign(self) -> bool:
+        """Tell whether the folder holds a dataset that this program did not write."""
+        return (self.root / "dataset_description.json").is_file() and self._format() is None
+
+    def check_format(self) -> None:
+        """Refuse results in a format that this version does not know."""
+        if (self._format() or 0) > FORMAT_VERSION:
             raise DataError("A newer ieeg-sleep wrote these results.", "Upgrade.", self.root)
+
+    def _format(self) -> int | None:
+        """Return the format version of the folder's results, or None if they are not ours."""
+        try:
+            description = json.loads((self.root / "dataset_description.json").read_bytes())
+            if description["GeneratedBy"][0]["Name"] == _NAME:
+                return int(description["DerivativeFormatVersion"])
+        except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError):
+            pass
+        return None
 
     def create(self, source: dict[str, Any], simulated: bool, tables: list[TableSpec]) -> None:
         """Make the output folder, its dataset_description.json, and a .bidsignore for `tables`."""

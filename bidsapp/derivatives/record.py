@@ -142,14 +142,22 @@ class SavedRecording:
         if not self.has(spec):
             return spec.frame()
         try:
-            return files.read_table(Path(f"{self.prefix}_{spec.ending}.tsv"), spec)
+            return files.read_table(self.path_of(spec), spec)
         finally:
-            if _stamp(self.prefix) != self.stamp:
-                raise DataError(
-                    "Another run replaced these results while they were read.",
-                    "Run again when the participant level has ended.",
-                    self.prefix,
-                )
+            self.check_unchanged()
+
+    def check_unchanged(self) -> None:
+        """Raise an error if another run has replaced the results since they were opened."""
+        if _stamp(self.prefix) != self.stamp:
+            raise DataError(
+                "Another run replaced these results while they were read.",
+                "Read them again when the participant level has ended.",
+                self.prefix,
+            )
+
+    def path_of(self, spec: TableSpec) -> Path:
+        """Return the file of one of the recording's tables."""
+        return Path(f"{self.prefix}_{spec.ending}.tsv")
 
 
 def save_recording(prefix: Path, record: Record, contents: dict[str, bytes]) -> None:

@@ -10,6 +10,7 @@ from bidsapp.derivatives.schema import (
     number,
     text,
     timestamp,
+    trial_type,
 )
 
 CHANNEL = channel_name("channel", "Name of the bipolar channel.")
@@ -176,5 +177,6 @@ SPIKES = TableSpec(
         PEAK_TIME,
         STAGE,
         text("source", "detected, or marked in the dataset's events.tsv."),
+        trial_type("spike"),
     ),
 )

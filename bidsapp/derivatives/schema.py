@@ -1,9 +1,11 @@
 """How an output table is declared."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 
@@ -18,6 +20,8 @@ class Column:
         units: Its unit, as BIDS spells it.
         digits: The format in which a number is written.
         came_later: Whether the results of an earlier release lack it. It then reads as `fill`.
+        derive: Computes the column from the table's other columns. It is used when the table is
+            written, and when an earlier release's table lacks the column.
         names_channel: Whether a cell is the name of one channel.
         before: Where it goes when it is added to a shared table: before the column of this name.
         heading: Its heading where a report shows a shared table.
@@ -30,6 +34,7 @@ class Column:
     digits: str = ".7g"
     came_later: bool = False
     fill: Any = None
+    derive: Callable[[pd.DataFrame], Any] | None = None
     names_channel: bool = False
     before: str | None = None
     heading: str = ""
@@ -43,6 +48,34 @@ def added_later(column: Column, fill: Any = None) -> Column:
 def channel_name(name: str, description: str) -> Column:
     """Declare a column of channel names. The group level gives a channel one spelling in these."""
     return Column(name, "str", description, names_channel=True)
+
+
+def trial_type(name: str, by_source: dict[str, str] | None = None) -> Column:
+    """Declare the column by which BIDS tools name a table's events.
+
+    `by_source` gives another name to the events that have certain values in the column `source`.
+    """
+    description = (
+        f"The kind of event, for BIDS tools: {' or '.join([name, *(by_source or {}).values()])}."
+    )
+    derive = _EventNames(name, tuple((by_source or {}).items()))
+    return Column("trial_type", "str", description, came_later=True, derive=derive)
+
+
+@dataclass(frozen=True)
+class _EventNames:
+    """Names a table's events. Unlike a lambda, it stays equal to itself in another process."""
+
+    name: str
+    by_source: tuple[tuple[str, str], ...]
+
+    def __call__(self, events: pd.DataFrame) -> pd.Series:
+        names = [self.name]
+        codes = np.zeros(len(events), dtype=int)
+        for source, name in self.by_source:
+            codes[events["source"].isin([source]).to_numpy()] = len(names)
+            names.append(name)
+        return pd.Series(pd.array(names, dtype="str").take(codes), events.index)
 
 
 def text(name: str, description: str) -> Column:

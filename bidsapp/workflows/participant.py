@@ -22,6 +22,7 @@ from bidsapp.runtime.execution import Executor, Outcome, ThisMachine, allowed_cp
 from bidsapp.runtime.progress import Tracker
 from bidsapp.runtime.threads import Threads
 from bidsapp.settings import Settings
+from bidsapp.vocabulary import Info
 from bidsapp.workflows.cohort.loading import saved_recordings
 from bidsapp.workflows.notes import log_notes, merge_alike
 from bidsapp.workflows.recording.dry_run import describe_recording, without_repeats
@@ -37,11 +38,17 @@ from bidsapp.workflows.verdicts import OtherResultsError, import_verdicts
 
 log = logging.getLogger("bidsapp")
 _SKIPPED = "skipped, as it is no sleep task and has no stages"
+_STAGER_LICENCE = (
+    "The weights of the sleep stager (--auto-stage) come from the MNI Open iEEG Atlas. Their "
+    "licence, CC BY-NC 4.0, allows no commercial use."
+)
 
 
 def run_participant_level(dataset: Path, output: OutputFolder, settings: Settings) -> None:
     """Analyse every recording and draw the reports, then raise if any failed."""
     output.check(dataset)
+    if settings.auto_stage and not settings.reports_only:
+        log_notes([Info(_STAGER_LICENCE)])
     if settings.dry_run:
         _dry_run(dataset, settings)
     elif settings.reports_only:

@@ -10,7 +10,7 @@ import bidsapp
 from tests.support.signals import pink_noise
 
 # stage_sleep takes several, and leaves out what is bad; tests/staging has its cases.
-OF_ONE_CHANNEL = [name for name in bidsapp.__all__ if name != "stage_sleep"]
+OF_ONE_CHANNEL = [name for name in bidsapp.__all__ if name not in ("stage_sleep", "read_results")]
 NOISE = pink_noise(np.random.default_rng(0), 60, 600)
 GAP = np.where(np.arange(len(NOISE)) == 9, np.nan, NOISE)
 

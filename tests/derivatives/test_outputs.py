@@ -1,12 +1,13 @@
 """Files are whole, and users' text stays text."""
 
+import csv
 import json
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from bidsapp.derivatives import files
@@ -17,13 +18,18 @@ SPEC = TableSpec("table", "A test.", (text("label", "Any text."), timestamp("tim
 
 
 @given(st.lists(st.text("=+-@'\"n/aNA0, é<", min_size=1, max_size=5), min_size=1, max_size=5))
+@example(["007", "1.0"])
+@example(["True", "false"])
 def test_text_reads_back_as_written_and_no_cell_is_a_formula(tmp_path_factory, labels):
     content = files.table_files(SPEC, SPEC.frame({"label": labels, "time": 28800.0005}), {})
     (path := tmp_path_factory.getbasetemp() / "table.tsv").write_bytes(content["table.tsv"])
     table = files.read_table(path, SPEC)
     assert table["label"].tolist() == labels
     assert set(table["time"]) == {28800.0005}
-    assert not any(line[0] in '=+-@"' for line in content["table.tsv"].decode().splitlines())
+    # A spreadsheet takes the quotes off, as the csv module does, and then looks for a formula.
+    rows = list(csv.reader(content["table.tsv"].decode().splitlines(), delimiter="\t"))
+    assert len(rows) == 1 + len(labels)
+    assert not any(label[0] in '=+-@"' for label, _ in rows)
 
 
 @pytest.mark.parametrize("level", ["participant", "group"])

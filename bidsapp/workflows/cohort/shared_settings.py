@@ -80,22 +80,33 @@ def _about_lacking_rows(recordings: list[SavedRecording], methods: dict[str, Any
 
 
 def _refuse_mixed_methods(recordings: list[SavedRecording], output: OutputFolder) -> None:
-    """Refuse to pool results that were made with different settings."""
+    if difference := first_difference(recordings):
+        raise DataError(
+            difference,
+            "Run the participant level again with one value, or choose patients with "
+            "--participant-label.",
+            output.root,
+        )
+
+
+def first_difference(recordings: list[SavedRecording]) -> str:
+    """Name a setting of the methods in which the results differ, or return ""."""
     patients: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    values_by_settings: dict[str, dict[str, Any]] = {}
     for recording in recordings:
-        for name, value in _method_settings(recording.record).items():
+        # Most recordings have the same settings, which are then read only once.
+        key = str(recording.record.settings)
+        if key not in values_by_settings:
+            values_by_settings[key] = _method_settings(recording.record)
+        for name, value in values_by_settings[key].items():
             patients[name][str(value)].add(recording.participant)
     for name, by_value in patients.items():
         if len(by_value) > 1:
             values = "; ".join(
                 f"{value} for {format_patients(labels)}" for value, labels in by_value.items()
             )
-            raise DataError(
-                f"The results differ in the setting {name}: {values}.",
-                "Run the participant level again with one value, or choose patients with "
-                "--participant-label.",
-                output.root,
-            )
+            return f"The results differ in the setting {name}: {values}."
+    return ""
 
 
 def _method_settings(record: Record) -> dict[str, Any]:

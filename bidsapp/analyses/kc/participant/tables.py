@@ -11,6 +11,7 @@ from bidsapp.derivatives.schema import (
     number,
     text,
     timestamp,
+    trial_type,
 )
 
 EVENTS = text(
@@ -130,6 +131,7 @@ KC_EVENTS = TableSpec(
                 "%",
             )
         ),
+        trial_type("K-complex", by_source={"template": "K-complex template match"}),
     ),
 )
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from bidsapp.analyses.pac.method.modulation import Modulation
 from bidsapp.signal.phase_bins import bin_centres
-from bidsapp.vocabulary import Floats, Integers, Mask
+from bidsapp.vocabulary import Band, Floats, Integers, Mask
 
 # A standard deviation needs at least so many surrogates.
 _MIN_DISTANT_SHIFTS = 2
@@ -37,6 +37,8 @@ class Comodulogram:
             slow wave, pi at a trough.
         histogram: The mean amplitude per phase bin from -pi to pi, on a last axis that sums to one.
         seconds: The time analysed.
+        phase_bands: The (low, high) edges in Hz of the rows, from `bidsapp.comodulogram`.
+        amplitude_bands: The edges of the columns.
     """
 
     mi: Floats
@@ -47,6 +49,8 @@ class Comodulogram:
     preferred_phase: Floats
     histogram: Floats
     seconds: float
+    phase_bands: tuple[Band, ...] = ()
+    amplitude_bands: tuple[Band, ...] = ()
 
 
 class Shifts(NamedTuple):

@@ -1,7 +1,16 @@
 """The tables of spindles and slow oscillations that are written for each recording."""
 
 from bidsapp.derivatives.recording_tables import CHANNEL, STAGE
-from bidsapp.derivatives.schema import TableSpec, added_later, count, flag, number, text, timestamp
+from bidsapp.derivatives.schema import (
+    TableSpec,
+    added_later,
+    count,
+    flag,
+    number,
+    text,
+    timestamp,
+    trial_type,
+)
 
 KIND = text("kind", "Kind of event: spindle, or slow for a slow oscillation.")
 _ONSET = timestamp("onset", "Start of the event, from the start of the recording.")
@@ -24,6 +33,7 @@ SPINDLE_EVENTS = TableSpec(
         number(
             "phase", f"Phase of the slow band at the spindle's peak. {_PHASE_CONVENTION}", "rad"
         ),
+        trial_type("spindle"),
     ),
 )
 SLOW_EVENTS = TableSpec(
@@ -42,6 +52,7 @@ SLOW_EVENTS = TableSpec(
             "Whether kc_polarity gives the sign of the channel's downstate. If it does not, the "
             "sign that gives more slow oscillations is used.",
         ),
+        trial_type("slow oscillation"),
     ),
 )
 SUMMARY = TableSpec(
