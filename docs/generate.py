@@ -30,8 +30,9 @@ Flags may also be spelled with underscores, and labels with or without their `su
 that has no session or task passes that filter.
 
 The group level takes the methods from the participant results. Of the settings here it uses the
-filters, `--analyses`, `--primary`, `--region-column`, `[maps]` and `[group]`. If you give it
-`--pac-stages`, `--kc-stages` or `--spindle-stages`, it models only those stages."""
+filters, `--analyses`, `--primary`, `--covariates`, `--compare`, `--region-column`, `[maps]` and
+`[group]`. If you give it `--pac-stages`, `--kc-stages` or `--spindle-stages`, it models only
+those stages."""
 EXIT_INTRO = """\
 One recording's failure does not stop the others. The run then ends with a list of the failures and
 the code of the first."""

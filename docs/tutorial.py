@@ -31,8 +31,9 @@ if not (demo / "derivatives" / "group.html").exists():
 #
 # `table` gives one table over all recordings, with the column `participant`. Group tables go by
 # their names. [Columns](columns.md) describes every table, and `print(results)` lists them.
-# Here we show the contrasts of delta-gamma coupling over all stages and zones (`within == 'all'`),
-# with their [verdicts](models.md#verdicts).
+# Here we show how delta-gamma coupling differs between stages and between zones, with the
+# [verdicts](models.md#verdicts). `within == 'all'` leaves out the contrasts within one zone or
+# stage. `mi_ratio` is the ratio of the two [excess MIs](glossary.md), so 1 means no difference.
 
 results = bidsapp.read_results(demo / "derivatives")
 kcs = results.table("kc_events")
@@ -54,8 +55,8 @@ anodes, cathodes, names = (channels[column].tolist() for column in ("anode", "ca
 recorded.pick(sorted({*anodes, *cathodes})).load_data()
 raw = mne.set_bipolar_reference(recorded, anodes, cathodes, ch_name=names).pick(names)
 
-# `annotations` gives the stages and all events of one file. With `ch_names`, it keeps the events of
-# those channels. We shade the K-complexes of the first channel, from the first K-complex in N2.
+# `results.annotations` gives the stages and all events of one file. With `ch_names`, it keeps the
+# events of those channels. We plot 20 s of N2, and shade the K-complexes of the first channel.
 # Leave out `show=False` to get a window, and browse with the arrow keys.
 
 annotations = results.annotations("sim01", ch_names=names[:1])
@@ -76,9 +77,9 @@ print(spindles.groupby("channel")["frequency"].agg(["count", "mean"]).round(1))
 
 # ## Plot a map
 #
-# `map` gives an image for nilearn. Without a participant, it is the group's map, which holds
-# the [outcome](models.md) of the PAC models. Voxels far from every channel are NaN; we draw them
-# as empty.
+# `map` gives an image for nilearn. Without a participant, it is the group's map. Its values are
+# the [outcome](models.md) of the PAC models, asinh(excess MI / 0.001). Voxels far from every
+# channel are NaN; we draw them as empty.
 
 coupling = results.map("pac", stage="N3", phase_band="delta", amplitude_band="gamma")
 display = plotting.plot_glass_brain(
@@ -91,6 +92,18 @@ display.savefig(demo / "tutorial-map.png", dpi=100)
 
 # ![Delta-gamma coupling in N3, seen through the brain](figures/tutorial-map.png)
 #
+# ## Ask about age
+#
+# The demo's group level ran with [`--covariates age`](questions.md), which reads that column of
+# `participants.tsv`. In the demo, the amplitude of spindles falls by 1% per year of age, so
+# expect an estimate near -0.01 log µV. `cohort_measures` has every patient's measures beside the
+# age, for a plot or a model of your own.
+
+effects = results.table("covariate_effects").query("verdict == 'finding'")
+print(effects[["covariate", "measure", "stage", "estimate", "unit", "p_adjusted"]].round(4))
+sizes = results.table("cohort_measures").query("measure == 'spindle_amplitude' and stage == 'N2'")
+print(sizes.pivot_table("value", "age", "zone").round())
+
 # ## Fit a model of your own
 #
 # Are K-complexes larger in N3 than in N2? The events of one patient are not independent, and

@@ -122,6 +122,15 @@ def test_planted_regional_amplitudes_come_back(demo):
     assert table.loc["frontal", "ci_low"] > 0 > table.loc["occipital", "ci_high"]
 
 
+def test_the_planted_effect_of_age_comes_back_and_no_other(demo):
+    effects = read_tsv(demo, "covariate_effects").set_index(["measure", "stage"])
+    row = effects.loc["spindle_amplitude", "N2"]
+    assert row["verdict"] == "finding"
+    # Only the larger of the smallest spindles are detected, which flattens the slope.
+    assert 0.7 < row["estimate"] / planted.SPINDLE_AGE_SLOPE < 1.05
+    assert all(measure.startswith("spindle") for measure, _ in effects.index[effects["finding"]])
+
+
 def test_zones_positions_and_polarities_are_as_planted(demo):
     truth = read_tsv(demo, "planted_channels").set_index(CHANNEL)
     found = of_all_patients(demo, "bipolar_channels").set_index(["participant", "name"])

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bidsapp.derivatives import group_tables, recording_tables
+from bidsapp.derivatives import group_tables, question_tables, recording_tables
 from bidsapp.derivatives.event_kinds import SPIKE, EventKind
 from bidsapp.derivatives.files import table_files
 from bidsapp.derivatives.record import SavedRecording
@@ -18,6 +18,7 @@ from bidsapp.derivatives.schema import Column, TableSpec, tables_in
 from bidsapp.report.maps.channel_values import MapSet
 from bidsapp.report.pages.contributions import Reporting
 from bidsapp.settings import Settings
+from bidsapp.stats.questions.measures import SPIKE_RATE, CohortMeasure
 from bidsapp.vocabulary import Band
 
 if TYPE_CHECKING:
@@ -49,6 +50,10 @@ class Outputs:
     sidecars: dict[TableSpec, dict[str, Any]] = field(default_factory=dict)
     maps: list[MapSet] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
+
+    def append(self, spec: TableSpec, parts: list[pd.DataFrame]) -> None:
+        """Add rows to a table that other analyses may also add to."""
+        self.tables[spec] = spec.stack([self.tables.get(spec, spec.frame()), *parts])
 
     def table_files(self, simulated: bool, model_staged: list[str]) -> dict[str, bytes]:
         """Return the bytes of every table and sidecar, by the ending of the file's name."""
@@ -111,6 +116,41 @@ class CohortColumns:
 
 
 @dataclass(frozen=True)
+class MeasureRequest:
+    """Which form of an analysis's measures the group level wants.
+
+    Attributes:
+        settings: The group's settings.
+        by_cycle: Whether the rows are those of each sleep cycle, with the column `cycle`.
+        with_common_threshold: Whether `common_threshold_value` is needed.
+        notes: Gets warnings for the user.
+    """
+
+    settings: Settings
+    by_cycle: bool = False
+    with_common_threshold: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class CohortMeasures:
+    """An analysis's main measures, for cohort_measures, --covariates and --compare.
+
+    `event_measures.EventMeasures` gives both functions for the density and amplitude of events.
+
+    Attributes:
+        declare: Returns the measures.
+        read: Returns a row per `recording` (its name), `channel`, `stage` and `measure`, with the
+            `value` and the `seconds` behind it. It may add `strict_value`, the value under the
+            strict exclusion of spikes; `threshold`, the detection threshold (µV); and
+            `common_threshold_value`, the value at a threshold that a patient's recordings share.
+    """
+
+    declare: Callable[[Settings], list[CohortMeasure]]
+    read: Callable[[list[SavedRecording], MeasureRequest], pd.DataFrame]
+
+
+@dataclass(frozen=True)
 class GroupLevel:
     """How an analysis treats a cohort. It reads saved tables, and never a signal.
 
@@ -119,12 +159,14 @@ class GroupLevel:
         step: Gets the recordings for which the analysis was run, and adds to the outputs.
         measures: Returns the names of the measures that --primary can name.
         cohort_columns: Its columns in the tables that all analyses share.
+        cohort_measures: Its main measures, on which covariates and conditions are tested.
     """
 
     tables: list[TableSpec]
     step: Callable[[list[SavedRecording], Settings, Outputs], None]
     measures: Callable[[Settings], list[str]] = lambda _settings: []
     cohort_columns: CohortColumns | None = None
+    cohort_measures: CohortMeasures | None = None
 
 
 @dataclass(frozen=True)
@@ -205,6 +247,12 @@ class Analyses:
         readers = (analysis.participant.mark_reader for analysis in self)
         return [reader for reader in readers if reader]
 
+    def cohort_measures(self, settings: Settings) -> dict[str, CohortMeasure]:
+        """Return the main measures of these analyses and the spike rate, by name."""
+        sources = [analysis.group.cohort_measures for analysis in self]
+        measures = [measure for source in sources if source for measure in source.declare(settings)]
+        return {measure.name: measure for measure in (*measures, SPIKE_RATE)}
+
     @property
     def recording_tables(self) -> list[TableSpec]:
         """Every table that can be written for a recording."""
@@ -217,7 +265,7 @@ class Analyses:
     @property
     def group_tables(self) -> list[TableSpec]:
         """Every table that can be written for the group."""
-        shared = [self.cohort_channel_table, self.cohort_patient_table]
+        shared = [self.cohort_channel_table, self.cohort_patient_table, *tables_in(question_tables)]
         return shared + [spec for analysis in self for spec in analysis.group.tables]
 
 

@@ -40,5 +40,5 @@ def _parse_and_run(argv: Sequence[str] | None) -> None:
             level,
             folder / "bids",
             folder / "derivatives",
-            Settings(analyses=ANALYSIS_NAMES),
+            Settings(analyses=ANALYSIS_NAMES, covariates=("age",)),
         )

@@ -6,14 +6,32 @@ from pathlib import Path
 from typing import Self
 
 import pandas as pd
+from pydantic import BaseModel, ConfigDict
+from pydantic.alias_generators import to_pascal
 
 from bidsapp.derivatives import files, writing
 from bidsapp.derivatives.folder import OutputFolder
 from bidsapp.derivatives.record import SetRecord
-from bidsapp.derivatives.schema import TableSpec
+from bidsapp.derivatives.schema import Column, TableSpec, number, text
 from bidsapp.errors import DataError
 
 _RECORD_NAME = "record.json"
+
+
+class SavedCovariate(BaseModel):
+    """A covariate: its `name` in the dataset, its `column` in the results, and its `levels`."""
+
+    model_config = ConfigDict(alias_generator=to_pascal, populate_by_name=True, frozen=True)
+
+    name: str
+    column: str
+    levels: tuple[str, ...]
+
+    @property
+    def declaration(self) -> Column:
+        """Its column in the tables that have one."""
+        description = f"The covariate {self.name}."
+        return text(self.column, description) if self.levels else number(self.column, description)
 
 
 class GroupRecord(SetRecord):
@@ -23,6 +41,7 @@ class GroupRecord(SetRecord):
     recordings: dict[str, list[str]]
     participant_warnings: tuple[str, ...] = ()  # the recordings' warnings, with alike ones merged
     fingerprints: tuple[str, ...] = ()  # of the recordings' results
+    covariates: tuple[SavedCovariate, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -62,7 +81,14 @@ class SavedGroup:
         """Read a group table; it has no rows if its analysis was not run."""
         if not self.has(spec):
             return spec.frame()
-        return files.read_table(self.folder / f"{spec.ending}.tsv", spec)
+        table = files.read_table(self.folder / f"{spec.ending}.tsv", spec)
+        declared = {column.name for column in spec.columns}
+        for covariate in self.record.covariates:
+            if covariate.column in table and covariate.column not in declared:
+                table[covariate.column] = table[covariate.column].astype(
+                    covariate.declaration.dtype
+                )
+        return table
 
 
 def save_group(folder: Path, record: GroupRecord, contents: dict[str, bytes]) -> SavedGroup:

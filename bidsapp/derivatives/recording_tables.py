@@ -16,6 +16,10 @@ from bidsapp.derivatives.schema import (
 CHANNEL = channel_name("channel", "Name of the bipolar channel.")
 STAGE = text("stage", "Sleep stage: W, N1, N2, N3, REM, or NREM or sleep if scored no finer.")
 PEAK_TIME = timestamp("peak_time", "Time of the peak, from the recording's start.")
+CYCLE = count("cycle", "Number of the sleep cycle, from 1.")
+EVENT_CYCLE = added_later(
+    count("cycle", "The sleep cycle of the event's peak; n/a outside the cycles.")
+)
 HEMISPHERE_CONFLICT = added_later(
     flag("hemisphere_conflict", "Whether the stated hemisphere contradicts the sign of x (0 is R).")
 )
@@ -89,6 +93,25 @@ STAGE_TIMES = TableSpec(
         *STRETCH,
         STAGE,
         added_later(text("stage_source", "scored, assumed, or model for model-labelled.")),
+    ),
+)
+CYCLES = TableSpec(
+    "desc-cycle_intervals",
+    "One row per sleep cycle.",
+    (*STRETCH, CYCLE, flag("has_rem", "Whether the cycle ends with a period of REM sleep.")),
+)
+CYCLE_SUMMARY = TableSpec(
+    "desc-cycle_summary",
+    "With --by-cycle, one row per channel, sleep cycle, stage and kind of event.",
+    (
+        CHANNEL,
+        CYCLE,
+        STAGE,
+        text("kind", "The kind of event."),
+        number("seconds", "Time in which an event could have been found.", "s"),
+        count("count", "Number of events."),
+        number("density", "Number of events per minute of that time.", "1/min"),
+        number("amplitude", "Geometric mean amplitude of the events.", "uV"),
     ),
 )
 HYPNOGRAM = TableSpec(
@@ -178,5 +201,6 @@ SPIKES = TableSpec(
         STAGE,
         text("source", "detected, or marked in the dataset's events.tsv."),
         trial_type("spike"),
+        EVENT_CYCLE,
     ),
 )

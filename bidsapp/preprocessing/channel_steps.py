@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from bidsapp.dataset.recording import Recording
 from bidsapp.preprocessing.downsampling import DownsampledSignals
 from bidsapp.preprocessing.screening import ScreenedChannel, SpikesElsewhere
@@ -47,6 +49,7 @@ class ScreenedRecording:
         muscle: The muscle artefacts, by the name of the analysis that asked for them.
         mains: The mains frequency (Hz), or None if the signal holds none.
         staged: The spectrogram, and the epochs if the model staged them.
+        cycles: The sleep cycles, as `staging.cycles.find_cycles` gives them.
         signals: The downsampled signals, in a scratch file.
         threads: The threads that a step may use.
     """
@@ -57,6 +60,7 @@ class ScreenedRecording:
     muscle: dict[str, Intervals]
     mains: float | None
     staged: StagingResult
+    cycles: pd.DataFrame
     signals: DownsampledSignals
     threads: Threads
 

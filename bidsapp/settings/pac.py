@@ -54,10 +54,19 @@ class PacSettings(Section):
         30.0, "The minimum time that must remain after spikes and artefacts are dropped.", "s", ge=5
     )
     whole_night: bool = setting(
-        False, "Average over all windows of a stage, instead of analysing one window."
+        False,
+        "Average over all windows of a stage, instead of analysing one window (--pac-whole-night).",
+    )
+    cycle_window: Positive = setting(
+        120.0,
+        "With --by-cycle, the usable time that is taken from each stage of each cycle. It is at "
+        "least twice `min_length`.",
+        "s",
     )
     cycle_gap: Positive = setting(
-        900.0, "REM bouts with a gap up to this length belong to the same sleep cycle.", "s"
+        900.0,
+        "When the default window is chosen, REM bouts with a gap up to this length are one period.",
+        "s",
     )
     exclude_spikes: bool = setting(True, "Drop the time around spikes and sharp transients.")
     spike_window: Span = setting(

@@ -4,6 +4,7 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import field_validator, model_validator
 
+from bidsapp.settings.cycles import CycleSettings
 from bidsapp.settings.dataset import DatasetSettings
 from bidsapp.settings.declaring import Section, option
 from bidsapp.settings.group import GroupSettings
@@ -54,6 +55,24 @@ class Settings(Section):
         "selection",
         "CONTRAST",
         min_length=1,
+    )
+    covariates: tuple[str, ...] = option(
+        (),
+        "Columns of participants.tsv or sessions.tsv whose effects the group level estimates.",
+        "questions",
+        "COLUMN",
+    )
+    compare: Literal["session", "task", "acquisition", "cycle"] | None = option(
+        None,
+        "Conditions that the group level compares within patients. cycle needs --by-cycle results.",
+        "questions",
+        "{session,task,acquisition,cycle}",
+    )
+    by_cycle: bool = option(
+        False, "Also measure PAC and the densities of events in each sleep cycle.", "questions"
+    )
+    pac_whole_night: bool = option(
+        False, "Measure PAC in all of each stage, which takes far longer.", "questions"
     )
 
     assume_stage: Stage | None = option(
@@ -141,6 +160,7 @@ class Settings(Section):
     artefacts: ArtefactSettings = ArtefactSettings()
     spikes: SpikeSettings = SpikeSettings()
     staging: StagingSettings = StagingSettings()
+    cycles: CycleSettings = CycleSettings()
     pac: PacSettings = PacSettings()
     kc: KcSettings = KcSettings()
     spindles: SpindleSettings = SpindleSettings()
@@ -160,6 +180,17 @@ class Settings(Section):
     @classmethod
     def _are_contrasts(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(str(Contrast.parse(text)) for text in texts))
+
+    @field_validator("covariates")
+    @classmethod
+    def _once_each(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple({name.strip().lower(): name.strip() for name in names}.values())
+
+    @model_validator(mode="after")
+    def _with_whole_night(self) -> Self:
+        if self.pac_whole_night:
+            object.__setattr__(self, "pac", self.pac.model_copy(update={"whole_night": True}))
+        return self
 
     @property
     def primary_contrasts(self) -> tuple[Contrast, ...]:
@@ -187,4 +218,6 @@ class Settings(Section):
         unrelated = {"participant_label", "session_label", "task", "group", "dask_scheduler"}
         unrelated |= {"n_cpus", "overwrite", "reports_only", "dry_run", "skip_bids_validator"}
         unrelated |= {"join_runs", "reports", "no_reports", "review", "primary"}
+        # pac.whole_night holds what its flag asks for.
+        unrelated |= {"covariates", "compare", "pac_whole_night"}
         return self.model_dump(mode="json", exclude=unrelated)

@@ -33,7 +33,7 @@ def simulate_night(
 
     Args:
         contacts: The table of `implant.place_contacts`.
-        sources: The table of `implant.place_sources`.
+        sources: The table of `implant.place_sources`, with `spindle_amplitude` (µV).
         rng: The patient's random generator.
 
     Returns:
@@ -102,7 +102,11 @@ def _source_signal(
     for centre in _event_times(planted.SPINDLES_PER_MINUTE, min_gap=2.0, rng=rng):
         span, time = _window_around(centre, half_length=1.0)
         frequency = rng.uniform(11, 15)
-        waves[span] += 30 * _gaussian(time, sd=0.25) * np.sin(2 * np.pi * frequency * time)
+        waves[span] += (
+            source["spindle_amplitude"]
+            * _gaussian(time, sd=0.25)
+            * np.sin(2 * np.pi * frequency * time)
+        )
 
     # 5. Spikes, each followed by a slow wave of the opposite sign.
     for peak in spike_times:

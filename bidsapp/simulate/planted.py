@@ -16,6 +16,12 @@ SLOW_RHYTHM_SD = {"W": 12.0, "REM": 14.0, "N1": 17.0, "N2": 22.0, "N3": 36.0}  #
 SPIKES_PER_MINUTE = {"NoZ": 0.0, "EIZ": 4.0, "SOZ": 10.0}
 SPINDLES_PER_MINUTE = {"N2": 3.0, "N3": 1.0}
 
+# The patients' ages (years). A spindle's amplitude is SPINDLE_AMPLITUDE (µV) at the age of 40, and
+# its logarithm changes by SPINDLE_AGE_SLOPE per year.
+AGES = (52, 24, 61, 37, 18, 45)
+SPINDLE_AMPLITUDE = 30.0
+SPINDLE_AGE_SLOPE = -0.01
+
 # K-complexes are events of the whole brain. A cortical channel joins each with this probability.
 KCS_PER_MINUTE = {"N2": 7.0, "N3": 4.0}
 KC_CHANCE = 0.7

@@ -20,7 +20,8 @@ _SPACE = "MNI152NLin2009aSym"
 _README = f"""{_NAME}
 
 Every signal here is simulated; no patient was recorded. sourcedata/ lists what was planted:
-each bipolar channel's zone, polarity, coupling and K-complex size, and each event's peak time.
+each bipolar channel's zone, polarity, coupling, and K-complex and spindle size, and each event's
+peak time.
 """
 _COLUMN_DESCRIPTIONS = {
     "region": "Anatomical region.",
@@ -36,11 +37,15 @@ def write_cohort(root: Path, n_patients: int = planted.N_PATIENTS, seed: int = 0
     """
     _prepare_folder(root)
     truth: dict[str, list[pd.DataFrame]] = {"channels": [], "events": []}
+    ages: dict[str, int] = {}
     for patient in range(n_patients):
         rng = np.random.default_rng([seed, patient])
         label = f"sim{patient + 1:02}"
         contacts = implant.place_contacts(patient, rng)
         sources = implant.place_sources(contacts, rng)
+        age = ages[f"sub-{label}"] = planted.AGES[patient % len(planted.AGES)]
+        age_factor = np.exp(planted.SPINDLE_AGE_SLOPE * (age - 40))
+        sources["spindle_amplitude"] = planted.SPINDLE_AMPLITUDE * age_factor
         signals, events = night.simulate_night(contacts, sources, rng)
         path = mne_bids.BIDSPath(subject=label, task="sleep", datatype="ieeg", root=root)
         file_format = "BrainVision" if patient % 2 else "EDF"
@@ -49,6 +54,9 @@ def write_cohort(root: Path, n_patients: int = planted.N_PATIENTS, seed: int = 0
         _write_electrodes(path, contacts)
         truth["channels"].append(sources.assign(participant=label))
         truth["events"].append(events.assign(participant=label))
+    participants = pd.DataFrame({"participant_id": ages.keys(), "age": ages.values()})
+    _write_table(root / "participants.tsv", participants)
+    _write_json(root / "participants.json", {"age": {"Description": "Age.", "Units": "year"}})
     (root / "sourcedata").mkdir(exist_ok=True)
     for name, tables in truth.items():
         _write_table(root / "sourcedata" / f"planted_{name}.tsv", pd.concat(tables))

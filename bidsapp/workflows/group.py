@@ -22,6 +22,7 @@ from bidsapp.workflows.cohort.participants import cohort_participants
 from bidsapp.workflows.cohort.shared_settings import settings_in_force
 from bidsapp.workflows.cohort.spelling import with_one_spelling
 from bidsapp.workflows.notes import log_notes, merge_alike
+from bidsapp.workflows.questions.answers import add_answers, check_questions
 from bidsapp.workflows.reports import redraw_patients
 from bidsapp.workflows.run_log import logged_run
 from bidsapp.workflows.verdicts import import_verdicts
@@ -35,7 +36,9 @@ def run_group_level(dataset: Path, output: OutputFolder, settings: Settings) -> 
     if settings.dry_run:
         notes: list[str] = []
         recordings = loading.without_repeats(loading.saved_recordings(output, settings), notes)
-        for note in notes + pooling.check(dataset, output, recordings):
+        notes += pooling.check(dataset, output, recordings)
+        check_questions(dataset, recordings, settings, notes)
+        for note in notes:
             log.warning("%s", note)
         for recording in recordings:
             print(f"{recording.prefix.name}: would be pooled")
@@ -73,6 +76,10 @@ def _analyse(
     settings = settings.keeping_analyses_of(saved.record.settings if saved else {})
     settings = settings_in_force(recordings, output, settings, notes)
     _check_primary(settings)
+    questions = check_questions(dataset, recordings, settings, notes)
+    settings = settings.model_copy(
+        update={"by_cycle": any(record.settings_used().by_cycle for record in records)}
+    )
     simulated = any(record.simulated for record in records)
     model_staged = [name for record in records for name in record.model_staged]
     settings = settings.model_copy(update={"auto_stage": bool(model_staged), "assume_stage": None})
@@ -86,6 +93,7 @@ def _analyse(
         if simulated:
             log.info(SIMULATED)
         outputs = _fit(recordings, settings, notes)
+        add_answers(recordings, questions, settings, outputs)
         contents = outputs.table_files(simulated, model_staged)
         contents |= map_files(
             outputs.channels, outputs.maps, settings.maps.radius, simulated=simulated, is_group=True
@@ -101,6 +109,7 @@ def _analyse(
             model_staged=model_staged,
             participant_warnings=_participant_warnings(recordings),
             fingerprints=tuple(record.fingerprint for record in records),
+            covariates=questions.saved_covariates,
             **outputs.facts,
         )
         saved = save_group(output.group, record, contents)

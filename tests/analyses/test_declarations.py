@@ -77,6 +77,8 @@ def test_an_analysis_of_one_module_appears_everywhere(run, tmp_path, with_toy):
         planted, abs=0.05
     )
     assert read_tsv(out / "group", "peak_counts")["n_peaks"].item() == 3
+    measures = read_tsv(out, "cohort_measures").set_index("measure")
+    assert measures["value"]["peak_height"] == pytest.approx(400, rel=0.15)
 
     patient, group, review = (
         html.unescape((out / name).read_text(encoding="utf-8"))

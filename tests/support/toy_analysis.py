@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.signal import find_peaks
 
-from bidsapp.analyses.protocol import Analysis, GroupLevel, ParticipantLevel
+from bidsapp.analyses.protocol import Analysis, CohortMeasures, GroupLevel, ParticipantLevel
 from bidsapp.derivatives.event_kinds import EventKind
 from bidsapp.derivatives.recording_tables import CHANNEL, PEAK_TIME, STAGE, STRETCH
 from bidsapp.derivatives.schema import TableSpec, count, number, text
 from bidsapp.preprocessing.channel_steps import ChannelResult
 from bidsapp.preprocessing.screening import stage_at
 from bidsapp.report.pages.contributions import Reporting
+from bidsapp.stats.questions.measures import CohortMeasure
 
 LEAST_HEIGHT = 300.0  # µV
 PEAKS = TableSpec(
@@ -49,6 +50,20 @@ def join_channels(_recording, results, outputs):
 def count_by_recording(recordings, _settings, outputs):
     outputs.tables[PEAK_COUNTS] = PEAK_COUNTS.frame(
         {"participant": recording.participant, "n_peaks": len(recording.table(PEAKS))}
+        for recording in recordings
+    )
+
+
+def read_heights(recordings, _request):
+    return pd.concat(
+        recording.table(PEAKS)
+        .groupby(["channel", "stage"], as_index=False)
+        .agg(value=("amplitude", "mean"))
+        .assign(
+            recording=recording.prefix.name,
+            measure="peak_height",
+            seconds=recording.record.duration,
+        )
         for recording in recordings
     )
 
@@ -90,7 +105,14 @@ TOY = Analysis(
             ),
         ),
     ),
-    group=GroupLevel(tables=[PEAK_COUNTS], step=count_by_recording),
+    group=GroupLevel(
+        tables=[PEAK_COUNTS],
+        step=count_by_recording,
+        cohort_measures=CohortMeasures(
+            declare=lambda _settings: [CohortMeasure("peak_height", "peak height", "uV")],
+            read=read_heights,
+        ),
+    ),
     report=Reporting(
         patient_section=add_patient_section,
         group_summary=add_group_summary,

@@ -3,6 +3,7 @@
 from bidsapp.analyses.kc.group import step as group_step
 from bidsapp.analyses.kc.group import tables as group_tables
 from bidsapp.analyses.kc.group.cohort_columns import COHORT_COLUMNS
+from bidsapp.analyses.kc.group.measures import COHORT_MEASURES
 from bidsapp.analyses.kc.participant import channel, marked_events, recording, tables
 from bidsapp.analyses.kc.participant.channel_columns import CHANNEL_COLUMNS
 from bidsapp.analyses.kc.report import (
@@ -42,6 +43,7 @@ KC = Analysis(
     group=GroupLevel(
         tables=tables_in(group_tables),
         cohort_columns=COHORT_COLUMNS,
+        cohort_measures=COHORT_MEASURES,
         step=group_step.add_tables,
     ),
     report=Reporting(

@@ -2,6 +2,7 @@
 
 from bidsapp.analyses.pac.group import step as group_step
 from bidsapp.analyses.pac.group import tables as group_tables
+from bidsapp.analyses.pac.group.measures import COHORT_MEASURES
 from bidsapp.analyses.pac.participant import channel, recording, tables
 from bidsapp.analyses.pac.report import (
     group_section,
@@ -37,6 +38,7 @@ PAC = Analysis(
     group=GroupLevel(
         tables=tables_in(group_tables),
         measures=group_step.measures,
+        cohort_measures=COHORT_MEASURES,
         step=group_step.add_tables,
     ),
     report=Reporting(

@@ -4,6 +4,7 @@ from bidsapp.analyses.protocol import Analysis, GroupLevel, ParticipantLevel
 from bidsapp.analyses.spindles.group import models
 from bidsapp.analyses.spindles.group import step as group_step
 from bidsapp.analyses.spindles.group import tables as group_tables
+from bidsapp.analyses.spindles.group.measures import COHORT_MEASURES
 from bidsapp.analyses.spindles.participant import channel, recording, tables
 from bidsapp.analyses.spindles.report import methods_text, sections, summary
 from bidsapp.derivatives.event_kinds import EventKind
@@ -42,6 +43,7 @@ SPINDLES = Analysis(
     group=GroupLevel(
         tables=tables_in(group_tables),
         measures=lambda _settings: list(models.LEAST_EFFECTS),
+        cohort_measures=COHORT_MEASURES,
         step=group_step.add_tables,
     ),
     report=Reporting(

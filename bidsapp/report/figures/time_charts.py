@@ -24,6 +24,8 @@ _N_TIME_BINS = 900
 _BIN_TOLERANCE = 1e-3
 _SPECTROGRAM_EPOCH_SECONDS = 30.0
 _SPECTROGRAM_RANGE_DB = 8
+# More cycles than this are labelled by their number alone.
+_MAX_CYCLES_NAMED = 8
 _MAX_CHANNEL_LABELS = 30
 _MAX_TRACE_NAME_LENGTH = 14
 # The event that an example was chosen for peaks within this time of the example's middle.
@@ -102,6 +104,20 @@ def mark_runs(figure: Figure, starts: list[float], duration: float) -> None:
     axes = figure.axes[0]
     x = np.divide(starts, duration)
     axes.vlines(x, 1, 1.08, colors="0.3", lw=0.6, transform=axes.transAxes, clip_on=False)
+
+
+def mark_cycles(figure: Figure, cycles: pd.DataFrame, duration: float) -> None:
+    """Add a numbered bar above a hypnogram for each cycle, from its `onset` and `duration` (s)."""
+    axes = figure.axes[0]
+    for cycle in cycles.itertuples():
+        start, stop = cycle.onset / duration, (cycle.onset + cycle.duration) / duration
+        # The bars stop short of each other, so that two cycles do not look like one.
+        x = [start + 0.003, stop - 0.003]
+        axes.plot(x, [1.03, 1.03], color=style.LINE, lw=1, transform=axes.transAxes, clip_on=False)
+        label = f"cycle {cycle.cycle}" if len(cycles) <= _MAX_CYCLES_NAMED else str(cycle.cycle)
+        axes.text(
+            np.mean(x), 1.05, label, ha="center", va="bottom", size=7, transform=axes.transAxes
+        )
 
 
 def _plot_stages(

@@ -14,6 +14,7 @@ from bidsapp.report.maps import channel_values, glass, surface, viewer
 from bidsapp.report.pages.brain_sections import VIEWER_HELP, Placement
 from bidsapp.report.pages.methods import add_circularity, add_methods
 from bidsapp.report.pages.page import Cell, Page, format_value
+from bidsapp.report.pages.questions import add_answers
 from bidsapp.report.pages.review import add_precision
 from bidsapp.vocabulary import STAGES
 
@@ -43,6 +44,9 @@ def write_group_report(output: OutputFolder, group: SavedGroup, analyses: "Analy
     page.notes(age_warnings := group.warnings_of_age(output))
     page.text(_describe_cohort(group, channels, analyses))
     add_circularity(page, record)
+    with style.figure_style():
+        measures = analyses.cohort_measures(record.settings_used())
+        add_answers(page, group, {name: measure.label for name, measure in measures.items()})
     for analysis in analyses:
         analysis.report.group_summary(page, group)
     page.notes(record.typed_notes())
@@ -53,10 +57,10 @@ def write_group_report(output: OutputFolder, group: SavedGroup, analyses: "Analy
 
     with style.figure_style():
         page.heading("Electrodes")
-        measures: dict[str, pd.Series] = {}
+        in_viewer: dict[str, pd.Series] = {}
         for analysis in analyses:
-            measures |= analysis.report.group_overview(group, channels).viewer_measures
-        _add_electrodes(page, placement, channels, measures)
+            in_viewer |= analysis.report.group_overview(group, channels).viewer_measures
+        _add_electrodes(page, placement, channels, in_viewer)
         for analysis in analyses:
             page.heading(analysis.title)
             add_circularity(page, record)

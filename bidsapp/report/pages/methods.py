@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 from bidsapp import __version__
 from bidsapp.derivatives.folder import SIMULATED
 from bidsapp.derivatives.record import SetRecord
+from bidsapp.report.pages import questions
 from bidsapp.report.pages.contributions import MethodsContext
 from bidsapp.report.pages.page import Page
 from bidsapp.settings import SpikeSettings, StagingSettings
+from bidsapp.settings.cycles import CycleSettings
 from bidsapp.vocabulary import format_range
 
 if TYPE_CHECKING:
@@ -28,6 +30,8 @@ _LIBRARIES = {
 }
 # A paper is listed if the text names its first author.
 _REFERENCES = (
+    "Feinberg I, Floyd TC (1979). Systematic trends across the night in human sleep cycles. "
+    "Psychophysiology 16:283-291.",
     "Frauscher B et al. (2018). Atlas of the normal intracranial electroencephalogram: "
     "neurophysiological awake activity in different cortical areas. Brain 141:1130-1144.",
     "Janca R et al. (2015). Detection of interictal epileptiform discharges using signal envelope "
@@ -77,12 +81,15 @@ def methods_text(analyses: "Analyses", context: MethodsContext, *, simulated: bo
     paragraphs.append(_preprocessing(settings.spikes))
     if settings.auto_stage:
         paragraphs.append(_staging(settings.staging))
+    if settings.by_cycle:
+        paragraphs.append(_cycles(settings.cycles))
     references = set(_REFERENCES)
     for analysis in analyses:
         if analysis.name in settings.analyses:
             paragraphs.append(analysis.report.methods_text(context))
             references.update(analysis.report.references)
     if context.with_group:
+        paragraphs += questions.methods_text(settings)
         paragraphs.append(
             "Mixed models were fitted by restricted maximum likelihood and tested with "
             "Satterthwaite's degrees of freedom, both implemented in ieeg-sleep on NumPy and SciPy."
@@ -115,6 +122,15 @@ def _staging(staging: StagingSettings) -> str:
         "its variation, trained on the MNI Open iEEG Atlas (Frauscher et al. 2018), were averaged "
         "over channels, with less weight for channels with spikes. Epochs with a confidence of "
         f"{staging.min_confidence:g} or more were analysed. {CIRCULAR}"
+    )
+
+
+def _cycles(cycles: CycleSettings) -> str:
+    return (
+        "Sleep cycles followed Feinberg and Floyd (1979): at least "
+        f"{cycles.min_nrem / 60:g} min of NREM sleep, and the following REM period of at least "
+        f"{cycles.min_rem / 60:g} min, with no minimum in the first cycle. Events were counted in "
+        "each cycle and stage."
     )
 
 

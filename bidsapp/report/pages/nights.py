@@ -78,6 +78,8 @@ def add_timeline(page: Page, name: str, runs: list[SavedRecording], analyses: "A
     )
     run_starts = onsets[1:] or runs[0].table(tables.RUNS)["onset"].tolist()[1:]
     time_charts.mark_runs(figure, run_starts, duration)
+    cycles = along_night(tables.CYCLES)
+    time_charts.mark_cycles(figure, cycles, duration)
 
     if any(run.record.model_staged for run in runs):
         caption = "The model-labelled stages, pale where the model is unsure"
@@ -88,6 +90,8 @@ def add_timeline(page: Page, name: str, runs: list[SavedRecording], analyses: "A
         "in N3, and power at 11-16 Hz in N2. Brief exclusions are drawn wider than they are. "
         "Where two analyses use the same time, only one colour shows."
     )
+    if len(cycles):
+        caption += " Numbered bars above the stages show the sleep cycles."
     if run_starts:
         caption += " Ticks at the top show where a run starts."
     if len(runs) > 1 and not night_statistics.has_start_times(runs):

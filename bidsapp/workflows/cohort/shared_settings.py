@@ -11,7 +11,7 @@ from bidsapp.settings import Settings
 from bidsapp.settings.earlier_releases import ONLY_ADD_ROWS
 from bidsapp.vocabulary import format_patients, natural_order, ordered_stages
 
-_OF_PREPROCESSING = ("stage_margin", "artefacts", "spikes")
+_OF_PREPROCESSING = ("stage_margin", "artefacts", "spikes", "cycles")
 
 
 def settings_in_force(

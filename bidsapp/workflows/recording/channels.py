@@ -20,6 +20,7 @@ from bidsapp.preprocessing.channel_steps import (
     ScreenedRecording,
     StoredResult,
 )
+from bidsapp.preprocessing.cycles import cycles_of
 from bidsapp.preprocessing.downsampling import DownsampledSignals
 from bidsapp.preprocessing.muscle import fast_activity, find_muscle
 from bidsapp.preprocessing.screening import ScreenedChannel, SpikesElsewhere
@@ -169,6 +170,7 @@ def analyse_channels(
         muscle=muscle,
         mains=mains,
         staged=staged,
+        cycles=cycles_of(recording),
         signals=downsampled,
         threads=threads,
     )

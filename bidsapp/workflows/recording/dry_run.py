@@ -14,6 +14,7 @@ from bidsapp.dataset.events.unused import Unused
 from bidsapp.dataset.layout import RecordingFiles
 from bidsapp.dataset.recording import Recording, open_recording
 from bidsapp.errors import NoStagesError
+from bidsapp.preprocessing.cycles import cycles_of, why_no_cycles
 from bidsapp.settings import Settings
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import Info, ordered_stages
@@ -42,6 +43,7 @@ def describe_recording(
     lines = [
         *_run_lines(recording),
         *_stage_lines(recording),
+        *_cycle_lines(recording),
         _mark_line(recording),
         *_channel_lines(recording),
         *_analysis_lines(recording),
@@ -91,6 +93,13 @@ def _run_lines(recording: Recording) -> list[str]:
         if (gap := after.onset - before.onset - before.duration) > 1e-6
     ]
     return [f"{len(runs)} runs: {_unbroken(listed)}", f"gaps: {_unbroken(gaps) or 'none'}"]
+
+
+def _cycle_lines(recording: Recording) -> list[str]:
+    if recording.awaits_stages or not recording.stages:
+        return []
+    n_cycles = len(cycles_of(recording))
+    return [f"sleep cycles: {n_cycles or f'none, as {why_no_cycles(recording)}'}"]
 
 
 def _mark_line(recording: Recording) -> str:

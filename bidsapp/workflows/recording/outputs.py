@@ -10,13 +10,15 @@ from bidsapp.derivatives import recording_tables as tables
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.preprocessing import screening
 from bidsapp.preprocessing.channel_steps import ChannelResults, ScreenedRecording
+from bidsapp.preprocessing.cycles import count_by_cycle, why_no_cycles
 from bidsapp.preprocessing.screening import interval_table
 from bidsapp.preprocessing.staging import StagingResult
 from bidsapp.report.maps.channel_values import analysed_channels
 from bidsapp.report.maps.map_files import map_files
 from bidsapp.signal import intervals
+from bidsapp.staging.cycles import cycle_at
 from bidsapp.staging.features import EPOCH, SPECTROGRAM_FREQUENCIES
-from bidsapp.vocabulary import Info
+from bidsapp.vocabulary import STAGES, Info
 from bidsapp.workflows.recording.examples import example_traces
 from bidsapp.workflows.recording.review_sample import review_sample
 
@@ -29,9 +31,16 @@ def recording_outputs(
     outputs = Outputs(channels, notes)
     outputs.tables[tables.SPIKES] = _spike_table(screened)
     outputs.tables |= _time_tables(screened) | _staging_tables(screened.staged)
+    outputs.tables[tables.CYCLES] = screened.cycles
+    if screened.recording.settings.by_cycle:
+        _count_spikes_by_cycle(screened, outputs)
     for analysis in requested(screened.recording.settings):
         analysis.participant.recording_step(screened, results[analysis.name], outputs)
     outputs.tables[channel_spec] = outputs.channels
+    for spec, events in outputs.tables.items():
+        if tables.EVENT_CYCLE in spec.columns:
+            cycles = cycle_at(screened.cycles, events["peak_time"].to_numpy(float))
+            outputs.tables[spec] = events.assign(cycle=cycles.array)
     return outputs
 
 
@@ -59,6 +68,19 @@ def recording_files(
             Info("No brain maps: they need coordinates in an MNI or fsaverage space.")
         )
     return contents | maps
+
+
+def _count_spikes_by_cycle(screened: ScreenedRecording, outputs: Outputs) -> None:
+    recording = screened.recording
+    if screened.cycles.empty:
+        outputs.notes.append(f"--by-cycle found no sleep cycles, as {why_no_cycles(recording)}.")
+    counts = [
+        count_by_cycle(recording, screened.cycles, STAGES, channel.spikes, channel.usable).assign(
+            channel=name, kind="spike"
+        )
+        for name, channel in screened.screened.items()
+    ]
+    outputs.append(tables.CYCLE_SUMMARY, counts)
 
 
 def _add_runs(outputs: Outputs, runs: list[Run]) -> None:

@@ -7,6 +7,8 @@ from bidsapp.analyses.kc.participant import tables
 from bidsapp.analyses.kc.participant.channel import SearchedChannel
 from bidsapp.analyses.kc.participant.marked_events import marked_kcomplexes
 from bidsapp.dataset.recording import Recording
+from bidsapp.preprocessing.channel_steps import ScreenedRecording
+from bidsapp.preprocessing.cycles import count_by_cycle
 from bidsapp.preprocessing.screening import stage_at, time_in
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import NREM_STAGES, ordered_stages
@@ -94,3 +96,18 @@ def summary_table(
     if match_counts:
         summary = summary.merge(pd.concat(match_counts), how="left")
     return summary
+
+
+def cycle_counts(
+    screened: ScreenedRecording, confirmed: dict[str, SearchedChannel]
+) -> list[pd.DataFrame]:
+    """Count the primary K-complexes of each confirmed channel in every sleep cycle and stage."""
+    recording = screened.recording
+    counts = []
+    for name, channel in confirmed.items():
+        searched = intervals.subtract(channel.screened.usable, channel.blocked)
+        rows = count_by_cycle(
+            recording, screened.cycles, recording.settings.kc_stages, channel.result.kcs, searched
+        )
+        counts.append(rows.assign(channel=name, kind="kc"))
+    return counts

@@ -24,6 +24,7 @@ from bidsapp.analyses.kc.participant.spread import spread_tables
 from bidsapp.analyses.protocol import Outputs, dry_run_answer
 from bidsapp.anatomy import spaces
 from bidsapp.dataset.recording import Recording
+from bidsapp.derivatives.recording_tables import CYCLE_SUMMARY
 from bidsapp.derivatives.schema import TableSpec, tables_in
 from bidsapp.preprocessing.channel_steps import ChannelResults, ScreenedRecording
 from bidsapp.preprocessing.screening import time_in
@@ -88,6 +89,8 @@ def add_tables(screened: ScreenedRecording, results: ChannelResults, outputs: Ou
             kc_tables[tables.KC_PAIRS] = propagation.pair_delays(pairs, all_kcs)
         kc_tables |= _waveform_tables(confirmed, network)
     outputs.tables |= kc_tables
+    if settings.by_cycle:
+        outputs.append(CYCLE_SUMMARY, events.cycle_counts(screened, confirmed))
 
     # 4. Write the sidecars and the remaining notes.
     outputs.notes += notes.about_marks(recording, confirmed.keys(), kc_tables[tables.KC_EVENTS])

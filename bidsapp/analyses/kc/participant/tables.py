@@ -1,7 +1,7 @@
 """The K-complex tables that are written for each recording."""
 
 from bidsapp.analyses.kc.participant.chance_columns import chance_column, local_chance_column
-from bidsapp.derivatives.recording_tables import CHANNEL, PEAK_TIME, STAGE
+from bidsapp.derivatives.recording_tables import CHANNEL, EVENT_CYCLE, PEAK_TIME, STAGE
 from bidsapp.derivatives.schema import (
     TableSpec,
     added_later,
@@ -132,6 +132,7 @@ KC_EVENTS = TableSpec(
             )
         ),
         trial_type("K-complex", by_source={"template": "K-complex template match"}),
+        EVENT_CYCLE,
     ),
 )
 

@@ -11,11 +11,11 @@ from bidsapp.analyses.pac.method.windows import (
     LONGER_WINDOW_FACTOR,
     choose_windows,
     sleep_cycles,
-    trim_stage_changes,
 )
 from bidsapp.analyses.pac.participant import tables
 from bidsapp.analyses.pac.participant.averaging import StageMeasures, average_windows
-from bidsapp.analyses.pac.participant.window import Window, measure_window
+from bidsapp.analyses.pac.participant.by_cycle import measure_by_cycle
+from bidsapp.analyses.pac.participant.window import Window, measure_window, usable_time
 from bidsapp.derivatives.recording_tables import CHANNEL_TIMES
 from bidsapp.derivatives.schema import TableSpec
 from bidsapp.preprocessing.channel_steps import ChannelResult, PreparedChannel
@@ -42,6 +42,8 @@ def measure_pac(channel: PreparedChannel) -> ChannelResult:
     for stage in ordered_stages(recording.stages.keys() & recording.settings.pac_stages):
         for spec, table_rows in _measure_stage(channel, stage).items():
             rows_by_table[spec].append(table_rows)
+    if recording.settings.by_cycle:
+        rows_by_table[tables.PAC_BY_CYCLE] = measure_by_cycle(channel)
     return ChannelResult(rows_by_table)
 
 
@@ -87,11 +89,7 @@ def _measure_windows(channel: PreparedChannel, stage: str, cells: list[Cell]) ->
     """Choose and measure the windows of a stage. If all are too short, try longer windows."""
     recording = channel.recording
     settings = recording.settings
-    steady = trim_stage_changes(
-        recording.stages[stage], recording.samples.duration, settings.stage_margin
-    )
-    usable = intervals.intersect(steady, channel.screened.usable)
-    usable = intervals.subtract(usable, channel.muscle["pac"])
+    usable = usable_time(channel, stage)
     cycles = sleep_cycles(time_in(recording, ("REM",)), settings.pac)
     rng = generator(settings.seed, recording.files.name, channel.screened.channel.name, stage)
 

@@ -32,9 +32,8 @@ def add_tables(screened: ScreenedRecording, results: ChannelResults, outputs: Ou
 
     # 2. Append the channels' rows. Another analysis may have started the table of times.
     for spec in (*tables_in(tables), CHANNEL_TIMES):
-        earlier_rows = outputs.tables.get(spec, spec.frame())
-        channel_rows = [stage_rows for result in results for stage_rows in result.value[spec]]
-        outputs.tables[spec] = spec.stack([earlier_rows, *channel_rows])
+        if spec is not tables.PAC_BY_CYCLE or recording.settings.by_cycle:
+            outputs.append(spec, [rows for result in results for rows in result.value[spec]])
     times = outputs.tables[CHANNEL_TIMES]
     outputs.tables[CHANNEL_TIMES] = times.sort_values("onset", kind="stable")
 

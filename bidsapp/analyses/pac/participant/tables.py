@@ -1,6 +1,6 @@
 """The PAC tables that are written for each recording."""
 
-from bidsapp.derivatives.recording_tables import CHANNEL, STAGE, STRETCH
+from bidsapp.derivatives.recording_tables import CHANNEL, CYCLE, STAGE, STRETCH
 from bidsapp.derivatives.schema import TableSpec, added_later, channel_name, flag, number, text
 
 _PHASE_BAND = text("phase_band", "Name of the band that gives the phase, such as delta.")
@@ -142,5 +142,20 @@ DELTA_POWER = TableSpec(
             "Power in pac.delta_band divided by the power in pac.power_band.",
         ),
         added_later(number("rms", "Root mean square of the signal in pac.power_band.", "uV")),
+    ),
+)
+_BY_CYCLE = (
+    "phase_band", "amplitude_band", "amplitude_low", "amplitude_high", "seconds", "mi",
+    "mi_surrogate", "strict_excess",
+)  # fmt: skip
+PAC_BY_CYCLE = TableSpec(
+    "desc-cycle_pac",
+    "With --by-cycle, the coupling to the slowest phase band. One row per channel, sleep cycle, "
+    "stage and amplitude sub-band that has enough usable time.",
+    (
+        CHANNEL,
+        CYCLE,
+        STAGE,
+        *(column for column in PAC.columns if column.name in _BY_CYCLE),
     ),
 )

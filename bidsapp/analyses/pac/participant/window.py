@@ -9,6 +9,7 @@ from bidsapp.analyses.pac.method.bands import Cell
 from bidsapp.analyses.pac.method.exclusion import exclude_transients
 from bidsapp.analyses.pac.method.filtering import FilteredChannel
 from bidsapp.analyses.pac.method.modulation import Modulation
+from bidsapp.analyses.pac.method.windows import trim_stage_changes
 from bidsapp.preprocessing.channel_steps import PreparedChannel
 from bidsapp.preprocessing.downsampling import read_channels
 from bidsapp.preprocessing.screening import bridged
@@ -96,6 +97,16 @@ class _DistinctBands:
         if cell.is_wide:
             return len(self.amplitude_bands) + self.wide_bands.index(cell.amplitude_band)
         return self.amplitude_bands.index(cell.amplitude_band)
+
+
+def usable_time(channel: PreparedChannel, stage: str) -> Intervals:
+    """Return the time of a stage that is away from stage changes, artefacts and muscle."""
+    recording = channel.recording
+    steady = trim_stage_changes(
+        recording.stages[stage], recording.samples.duration, recording.settings.stage_margin
+    )
+    usable = intervals.intersect(steady, channel.screened.usable)
+    return intervals.subtract(usable, channel.muscle["pac"])
 
 
 def measure_window(

@@ -11,6 +11,8 @@ from bidsapp.analyses.spindles.participant import tables
 from bidsapp.analyses.spindles.participant.channel import Events, SearchedChannel, spindle_times
 from bidsapp.dataset.recording import Recording
 from bidsapp.derivatives.schema import TableSpec
+from bidsapp.preprocessing.channel_steps import ScreenedRecording
+from bidsapp.preprocessing.cycles import count_by_cycle
 from bidsapp.signal import intervals
 from bidsapp.vocabulary import Floats, Intervals, Mask, ordered_stages
 
@@ -33,9 +35,8 @@ def tabulate_channel(
         polarity: The sign of the channel's downstate: -1, 1, or 0 if it is unknown.
         kcs: The channel's K-complexes, with their `stage` and `peak_time`.
     """
-    spindles = channel.spindles
-    slow = channel.slow_by_sign[polarity or _more_common_sign(channel.slow_by_sign)]
-    events_by_kind = {"spindle": spindles, "slow": slow}
+    events_by_kind = _events_by_kind(channel, polarity)
+    spindles, slow = events_by_kind["spindle"], events_by_kind["slow"]
     phases = _from_upstate(spindles.table["phase"].to_numpy(), polarity)
     coupling_rows = _coupling_rows(recording, channel, polarity, kcs)
     return {
@@ -51,6 +52,25 @@ def tabulate_channel(
             events.waveform.assign(kind=kind) for kind, events in events_by_kind.items()
         ],
     }
+
+
+def cycle_counts(
+    screened: ScreenedRecording, channel: SearchedChannel, polarity: int
+) -> list[pd.DataFrame]:
+    """Count one channel's spindles and slow oscillations in every sleep cycle and stage."""
+    recording = screened.recording
+    stages = recording.settings.spindle_stages
+    return [
+        count_by_cycle(recording, screened.cycles, stages, events.table, events.detectable).assign(
+            channel=channel.name, kind=kind
+        )
+        for kind, events in _events_by_kind(channel, polarity).items()
+    ]
+
+
+def _events_by_kind(channel: SearchedChannel, polarity: int) -> dict[str, Events]:
+    sign = polarity or _more_common_sign(channel.slow_by_sign)
+    return {"spindle": channel.spindles, "slow": channel.slow_by_sign[sign]}
 
 
 def _more_common_sign(slow_by_sign: dict[int, Events]) -> int:

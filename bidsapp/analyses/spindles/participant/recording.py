@@ -8,9 +8,10 @@ from bidsapp.analyses.kc.participant.tables import KC_EVENTS
 from bidsapp.analyses.protocol import Outputs
 from bidsapp.analyses.spindles.participant import tables
 from bidsapp.analyses.spindles.participant.channel import SearchedChannel
-from bidsapp.analyses.spindles.participant.channel_tables import tabulate_channel
+from bidsapp.analyses.spindles.participant.channel_tables import cycle_counts, tabulate_channel
 from bidsapp.analyses.spindles.participant.maps import spindle_maps
 from bidsapp.dataset.recording import Recording
+from bidsapp.derivatives.recording_tables import CYCLE_SUMMARY
 from bidsapp.derivatives.schema import TableSpec, tables_in
 from bidsapp.preprocessing.channel_steps import ChannelResults, ScreenedRecording
 from bidsapp.preprocessing.screening import time_in
@@ -53,6 +54,13 @@ def add_tables(screened: ScreenedRecording, results: ChannelResults, outputs: Ou
         )
     for spec in (tables.SPINDLE_EVENTS, tables.SLOW_EVENTS):
         outputs.tables[spec] = outputs.tables[spec].sort_values(["onset", "channel"])
+    if screened.recording.settings.by_cycle:
+        counts = [
+            rows
+            for channel in searched
+            for rows in cycle_counts(screened, channel, int(polarities[channel.name]))
+        ]
+        outputs.append(CYCLE_SUMMARY, counts)
 
     # 3. Map the density and the amplitude of both kinds of event.
     summary = outputs.tables[tables.SUMMARY]

@@ -1,6 +1,6 @@
 """The tables of spindles and slow oscillations that are written for each recording."""
 
-from bidsapp.derivatives.recording_tables import CHANNEL, STAGE
+from bidsapp.derivatives.recording_tables import CHANNEL, EVENT_CYCLE, STAGE
 from bidsapp.derivatives.schema import (
     TableSpec,
     added_later,
@@ -34,6 +34,7 @@ SPINDLE_EVENTS = TableSpec(
             "phase", f"Phase of the slow band at the spindle's peak. {_PHASE_CONVENTION}", "rad"
         ),
         trial_type("spindle"),
+        EVENT_CYCLE,
     ),
 )
 SLOW_EVENTS = TableSpec(
@@ -53,6 +54,7 @@ SLOW_EVENTS = TableSpec(
             "sign that gives more slow oscillations is used.",
         ),
         trial_type("slow oscillation"),
+        EVENT_CYCLE,
     ),
 )
 SUMMARY = TableSpec(
