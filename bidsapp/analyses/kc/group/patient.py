@@ -5,22 +5,21 @@ time. The models are fitted to two kinds of events: `primary` has the detected o
 K-complexes, and `all` also has the template matches.
 """
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
 
 import pandas as pd
 
 from bidsapp.analyses.kc.group.models import matches, propagation, stages
 from bidsapp.analyses.kc.group.models.pairwise import MatchedPeaks
 from bidsapp.analyses.kc.group.patient_spread import PatientSpread
-from bidsapp.analyses.kc.group.reading import KcTables, read_patient
+from bidsapp.analyses.kc.group.reading import KcTables, TableSet, read_patient
 from bidsapp.derivatives.record import SavedRecording
 from bidsapp.runtime.seeds import generator
 from bidsapp.settings import Settings
 
 
 @dataclass(frozen=True)
-class ModelInputs:
+class ModelInputs(TableSet):
     """The inputs of the group models for one kind of events, of one patient or of the cohort.
 
     Attributes:
@@ -51,15 +50,6 @@ class ModelInputs:
     counts_by_region: pd.DataFrame
     match_means: pd.DataFrame
     match_lags: pd.DataFrame
-
-    @classmethod
-    def concat(cls, patients: list[Self]) -> Self:
-        """Join the inputs of several patients."""
-        joined = {}
-        for field in fields(cls):
-            pieces = [getattr(patient, field.name) for patient in patients]
-            joined[field.name] = pd.concat(pieces, ignore_index=True)
-        return cls(**joined)
 
 
 @dataclass(frozen=True)

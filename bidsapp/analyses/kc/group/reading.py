@@ -20,7 +20,21 @@ _ChannelPairs = set[tuple[str, str]]
 
 
 @dataclass(frozen=True)
-class KcTables:
+class TableSet:
+    """Tables that belong together, as the fields of a subclass."""
+
+    @classmethod
+    def concat(cls, sets: list[Self]) -> Self:
+        """Join the rows of several recordings or patients, table by table."""
+        joined = {}
+        for field in fields(cls):
+            pieces = [getattr(table_set, field.name) for table_set in sets]
+            joined[field.name] = pd.concat(pieces, ignore_index=True)
+        return cls(**joined)
+
+
+@dataclass(frozen=True)
+class KcTables(TableSet):
     """The saved tables of one or more recordings, for NREM sleep and the selected channels.
 
     Each recording keeps its own selection of channels here. Every table has four more columns:
@@ -47,15 +61,6 @@ class KcTables:
     template_stats: pd.DataFrame
     spread_stats: pd.DataFrame
     stage_sizes: pd.DataFrame
-
-    @classmethod
-    def concat(cls, recordings: list[Self]) -> Self:
-        """Join the tables of several recordings."""
-        joined = {}
-        for field in fields(cls):
-            pieces = [getattr(recording, field.name) for recording in recordings]
-            joined[field.name] = pd.concat(pieces, ignore_index=True)
-        return cls(**joined)
 
     def of_comparable_recordings(self) -> Self:
         """Keep the recordings that are used to compare N3 with N2."""
