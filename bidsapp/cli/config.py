@@ -41,7 +41,7 @@ def load_settings(config: Path | None, flags: dict[str, Any]) -> Settings:
     # A choice in the wrong letter case is corrected, and the settings are then checked again.
     while True:
         try:
-            return Settings.model_validate(given)
+            return Settings.model_validate(given).with_flags_in_sections()
         except ValidationError as error:
             problem = error.errors()[0]
             if not _correct_spelling(given, problem):

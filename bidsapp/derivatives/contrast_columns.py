@@ -128,7 +128,7 @@ _MAIN_ESTIMATE = (
         "p_main, adjusted by Holm's method. A primary contrast is adjusted over the primary "
         "contrasts of its factor (stage or zone). An exploratory contrast is adjusted over the "
         "factor's contrasts in its family of measures, and multiplied by the number of families. "
-        "In PAC, the delta phase is one family and the faster phases are another. An exploratory "
+        "Coupling to the delta phase is one family, and to faster phases another. An exploratory "
         "p is also doubled if the factor has a primary contrast.",
     ),
     number("estimate_main_strict", "estimate_main under the strict exclusion of spikes."),

@@ -186,11 +186,11 @@ class Settings(Section):
     def _once_each(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple({name.strip().lower(): name.strip() for name in names}.values())
 
-    @model_validator(mode="after")
-    def _with_whole_night(self) -> Self:
-        if self.pac_whole_night:
-            object.__setattr__(self, "pac", self.pac.model_copy(update={"whole_night": True}))
-        return self
+    def with_flags_in_sections(self) -> Self:
+        """Copy the flag that stands for a section's setting into that section."""
+        if not self.pac_whole_night:
+            return self
+        return self.model_copy(update={"pac": self.pac.model_copy(update={"whole_night": True})})
 
     @property
     def primary_contrasts(self) -> tuple[Contrast, ...]:

@@ -49,7 +49,7 @@ class _Reads:
             return self.held_by(node.func, scope)
         if not isinstance(node, ast.Attribute):
             return set()
-        if node.attr == "model_copy":
+        if node.attr in ("model_copy", "model_validate"):
             return self.held_by(node.value, scope)
         return scope[ast.unparse(node)] or self.annotated[node.attr]
 
